@@ -1,0 +1,168 @@
+//! The one instruction form that every ISA decodes into.
+//!
+//! The decoder alone says what is a constant ([`Op::Const`]), a copy ([`Op::Copy`], [`Op::Select`]) or a calculation
+//! (every other operation that writes a register).
+
+use crate::Reg;
+use serde::{Deserialize, Serialize};
+
+/// A decoded instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Instruction {
+    /// What it does.
+    pub op: Op,
+    /// Its length in bytes.
+    pub size: u8,
+    /// Whether the next instruction runs before control moves.
+    pub delay: Delay,
+}
+
+/// What becomes of the instruction after a branch or jump.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delay {
+    /// There is no delay slot.
+    None,
+    /// The slot runs after the condition and target are read and the link is written, taken or not.
+    Always,
+    /// As `Always` when taken; the slot is skipped otherwise.
+    IfTaken,
+}
+
+/// An operand of a calculation or a comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operand {
+    /// A register's value.
+    Reg(Reg),
+    /// A constant, already extended to 32 bits.
+    Imm(u32),
+}
+
+/// An operation on two words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub enum Alu {
+    Add,
+    Sub,
+    And,
+    Or,
+    Xor,
+    Nor,
+    Nand,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightSigned,
+    RotateRight,
+    Mul,
+    MulHigh,
+    MulHighUnsigned,
+    MulHighMixed,
+    Div,
+    DivUnsigned,
+    Rem,
+    RemUnsigned,
+    /// 1 if the comparison holds, else 0.
+    Set(Compare),
+    /// The field of the first operand that the second, a mask of adjacent bits, selects, moved down to bit 0.
+    Extract,
+    /// The first operand, sign-extended from as many bits as the second says.
+    SignExtend,
+    /// The three below ignore their second operand.
+    LeadingZeros,
+    LeadingOnes,
+    SwapBytesInHalves,
+}
+
+/// A comparison of two words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub enum Compare {
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+    LtUnsigned,
+    LeUnsigned,
+    GtUnsigned,
+    GeUnsigned,
+}
+
+/// What a branch, a select or a trap tests.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Condition {
+    /// It always holds. `beq zero,zero` and the like decode to this.
+    Always,
+    /// A comparison of a register with an operand.
+    Compare(Compare, Reg, Operand),
+    /// Bit `bit` of `reg` is `set`.
+    #[allow(missing_docs)]
+    Bit { reg: Reg, bit: u8, set: bool },
+}
+
+/// The address of an access: the calculation `base + offset`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Address {
+    pub base: Reg,
+    pub offset: Operand,
+}
+
+/// Which bytes an access moves, and the registers that it moves them to or from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Data {
+    /// `signed` is false in a store.
+    Byte { reg: Reg, signed: bool },
+    Half { reg: Reg, signed: bool },
+    Word(Reg),
+    /// Two words under one address calculation; the byte order says which comes first.
+    Double { lower: Reg, upper: Reg },
+    /// The most significant bytes of `reg`, and the bytes from the address to the less significant end of its aligned
+    /// word (`lwl`, `swl`). A load keeps the other bytes of `reg`.
+    Left(Reg),
+    /// The mirror image of `Left` (`lwr`, `swr`).
+    Right(Reg),
+}
+
+/// Where a branch or a jump goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    /// To this address.
+    Direct(u32),
+    /// To the register's number plus a distance.
+    Indirect(Reg, i32),
+}
+
+/// What an instruction does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Op {
+    /// Nothing that a register or memory shows: also barriers, prefetches and results sent to the zero register.
+    Nop,
+    Const { dst: Reg, value: u32 },
+    Copy { dst: Reg, src: Reg },
+    /// Both words of a 64-bit register, `[lower, upper]`, copied if the condition holds.
+    CopyPair { dst: [Reg; 2], src: [Reg; 2], condition: Condition },
+    /// A copy of `then` if the condition holds, else of `otherwise`.
+    Select { dst: Reg, condition: Condition, then: Reg, otherwise: Reg },
+    Calc { dst: Reg, alu: Alu, left: Reg, right: Operand },
+    Load { data: Data, address: Address },
+    Store { data: Data, address: Address },
+    /// A word load that starts a reservation.
+    LoadLinked { dst: Reg, address: Address },
+    /// A word store that may not happen; `status` gets `success` if it did, and `success ^ 1` if not.
+    StoreConditional { src: Reg, address: Address, status: Reg, success: u32 },
+    /// Loads a word into `dst` and stores it back combined with `src`.
+    Atomic { dst: Reg, src: Reg, address: Address, combine: crate::Combine },
+    /// A branch, jump, call or return. `link` gets the address after the instruction and its slot, taken or not.
+    Jump { condition: Condition, target: Target, link: Option<Reg> },
+    /// A Linux system call, by the convention of [`crate::Abi::system_call`].
+    SystemCall,
+    /// Ends the run with a fault if the condition holds.
+    Trap(Condition),
+    /// Leaves for an address that no register shows (`eret`, `mret`, `l.rfe`).
+    ExceptionReturn,
+    /// Any other calculation on registers alone.
+    Other(crate::Other),
+}

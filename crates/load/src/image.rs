@@ -1,0 +1,136 @@
+//! A program as it lies in memory, whatever file it came from.
+
+use aliasproof_isa::Isa;
+use std::ops::Range;
+
+/// A loaded program or library.
+#[derive(Debug)]
+pub struct Image {
+    /// Its instruction set and byte order.
+    pub isa: Isa,
+    /// Where a run starts. A library (objects, archives, a shared library) has none.
+    pub entry: Option<u32>,
+    /// The mapped memory in address order, without overlap, relocations applied.
+    pub segments: Vec<Segment>,
+    /// What the mapped bytes are for, in address order, without overlap: the allocated sections, or one for each
+    /// segment where the file has none. No object spans two sections.
+    pub sections: Vec<Section>,
+    /// The named places, in address order.
+    pub symbols: Vec<Symbol>,
+    /// The symbols that are used and not defined, in address order. Each has an unmapped stretch of addresses of its
+    /// own, and relocations against it point there.
+    pub imports: Vec<Import>,
+    /// Where functions start, by any evidence in the file: symbols, unwind tables, start-up arrays. Sorted.
+    pub function_starts: Vec<u32>,
+    /// In a library, the code addresses that relocations put in data or build in registers. Sorted.
+    pub code_pointers: Vec<u32>,
+    /// Code in an encoding that is not supported, with that encoding's name.
+    pub foreign_code: Vec<(Range<u32>, &'static str)>,
+    /// The regions that the format itself makes devices (the console and the halt switch of a `.risc` file).
+    pub devices: Vec<Range<u32>>,
+    /// The SHA-256 of the input, in hexadecimal.
+    pub digest: String,
+}
+
+/// A stretch of mapped memory.
+#[derive(Debug)]
+pub struct Segment {
+    /// Its first address.
+    pub start: u32,
+    /// Its length in memory; past `bytes` it is zero. `start + size` does not wrap.
+    pub size: u32,
+    /// Its initial contents.
+    pub bytes: Vec<u8>,
+    /// Whether stores are allowed.
+    pub writable: bool,
+    /// Whether instructions may be fetched.
+    pub executable: bool,
+}
+
+/// A stretch of memory with one purpose.
+#[derive(Debug)]
+pub struct Section {
+    /// Its name, such as `.text`.
+    pub name: String,
+    /// Its addresses.
+    pub range: Range<u32>,
+    /// What it holds.
+    pub kind: SectionKind,
+    /// The object or archive member that it came from, where the input has several.
+    pub member: Option<String>,
+}
+
+/// What a section holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SectionKind {
+    /// Instructions, perhaps with constants among them.
+    Code,
+    /// Data that the program is not meant to write: read-only data, the GOT, relocated read-only data.
+    Constant,
+    /// Writable data.
+    Data,
+}
+
+/// A named place.
+#[derive(Debug)]
+pub struct Symbol {
+    /// Its name.
+    pub name: String,
+    /// Its address.
+    pub address: u32,
+    /// Its length in bytes, or 0 if the file does not say. A `.risc` data label reaches to the next label.
+    pub size: u32,
+    /// Whether code outside the input can name it.
+    pub exported: bool,
+}
+
+/// A symbol that code outside the input defines.
+#[derive(Debug)]
+pub struct Import {
+    /// Its name.
+    pub name: String,
+    /// The address that stands for it.
+    pub address: u32,
+    /// The addresses that count as this symbol plus or minus a distance; `address` is among them.
+    pub range: Range<u32>,
+}
+
+impl Image {
+    /// The segment that holds `address`.
+    pub fn segment(&self, address: u32) -> Option<&Segment> {
+        let after = self.segments.partition_point(|segment| segment.start <= address);
+        self.segments[..after].last().filter(|segment| address - segment.start < segment.size)
+    }
+
+    /// The section that holds `address`.
+    pub fn section(&self, address: u32) -> Option<&Section> {
+        let after = self.sections.partition_point(|section| section.range.start <= address);
+        self.sections[..after].last().filter(|section| section.range.contains(&address))
+    }
+
+    /// The import whose stretch holds `address`.
+    pub fn import(&self, address: u32) -> Option<&Import> {
+        let after = self.imports.partition_point(|import| import.range.start <= address);
+        self.imports[..after].last().filter(|import| import.range.contains(&address))
+    }
+
+    /// The initial bytes from `address` to the end of its segment's contents.
+    pub fn bytes_from(&self, address: u32) -> &[u8] {
+        let rest = self.segment(address).and_then(|segment| segment.bytes.get((address - segment.start) as usize..));
+        rest.unwrap_or_default()
+    }
+
+    /// The initial word at `address`, if all of it is mapped.
+    pub fn word(&self, address: u32) -> Option<u32> {
+        self.segment(address).filter(|segment| segment.size - (address - segment.start) >= 4)?;
+        let mut word = [0; 4];
+        word.iter_mut().zip(self.bytes_from(address)).for_each(|(to, from)| *to = *from);
+        Some(if self.isa.big_endian() { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
+    }
+
+    /// The best name of exactly this address: the first of its symbols.
+    pub fn name(&self, address: u32) -> Option<&str> {
+        let first = self.symbols.partition_point(|symbol| symbol.address < address);
+        self.symbols.get(first).filter(|symbol| symbol.address == address).map(|symbol| symbol.name.as_str())
+    }
+}

@@ -1,0 +1,1 @@
+//! Rewriting programs so that they certify.

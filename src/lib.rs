@@ -1,0 +1,1 @@
+//! Proves RISC machine code safe from hardware aliasing.
