@@ -64,6 +64,7 @@ pub enum Service {
     Break,
     Map,
     Unmap,
+    /// Copies its first argument to [`Reg::THREAD`], which no other call changes.
     SetThreadArea,
 }
 
@@ -73,3 +74,15 @@ impl SystemCallAbi {
         self.services.iter().find(|(known, _)| *known == number).map(|(_, service)| *service)
     }
 }
+
+/// The numbers that Linux gives its calls on every newer architecture.
+pub(crate) const GENERIC_SERVICES: &[(u32, Service)] = &[
+    (63, Service::Read),
+    (64, Service::Write),
+    (66, Service::WriteVector),
+    (93, Service::Exit),
+    (94, Service::Exit),
+    (214, Service::Break),
+    (215, Service::Unmap),
+    (222, Service::Map),
+];

@@ -1,1 +1,25 @@
 //! Decoders, encoders and calling conventions.
+//!
+//! Every ISA decodes into the one form of [`Instruction`]. Whatever else differs between ISAs is a description that
+//! [`Isa`] hands out: an [`Abi`], a [`FloatUnit`], and a few facts for those who emit code.
+
+mod abi;
+mod arithmetic;
+mod float_unit;
+mod form;
+mod isa;
+mod mips;
+mod openrisc;
+mod other;
+mod reg;
+mod riscv;
+mod uses;
+
+pub use abi::{Abi, Service, SystemCallAbi};
+pub use float_unit::{Exceptions, FloatUnit, InvalidConversion, StatusPart};
+pub use form::{Address, Alu, Combine, Compare, Condition, Data, Delay, Instruction, Op, Operand, Overflow, Target};
+pub use isa::Isa;
+pub use mips::{Mips, MipsLevel};
+pub use other::{Accumulate, Float, FloatBinary, FloatUnary, Other, Relation, Rounding, StatusChange};
+pub use reg::{Reg, RegSet};
+pub use riscv::{FloatAbi, RiscV};

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 pub struct Reg(pub u8);
 
 impl Reg {
-    /// Always the constant 0. Only a load may name it as a destination, and the value is then dropped.
+    /// Always the constant 0. Only an access or an [`crate::Other`] may name it as a destination, and the value is
+    /// then dropped.
     pub const ZERO: Reg = Reg(0);
     /// The upper word of a product or accumulator.
     pub const HI: Reg = Reg(96);
@@ -59,6 +60,14 @@ impl RegSet {
     /// The registers from `first` to `last`, both included.
     pub const fn span(first: Reg, last: Reg) -> RegSet {
         RegSet((2 << last.0) - (1 << first.0))
+    }
+
+    /// The registers of a list.
+    pub const fn of(regs: &[Reg]) -> RegSet {
+        match regs {
+            [] => RegSet::EMPTY,
+            [first, rest @ ..] => RegSet::of(rest).with(*first),
+        }
     }
 
     /// This set and `reg`.
