@@ -1,7 +1,11 @@
 //! A program as it lies in memory, whatever file it came from.
 
-use aliasproof_isa::Isa;
+use crate::lines::{Lines, SourceLine};
+use crate::risc::Statement;
+use aliasproof_isa::{Instruction, Isa, Op, Target};
+use sha2::{Digest, Sha256};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// A loaded program or library.
 #[derive(Debug)]
@@ -24,12 +28,22 @@ pub struct Image {
     pub function_starts: Vec<u32>,
     /// In a library, the code addresses that relocations put in data or build in registers. Sorted.
     pub code_pointers: Vec<u32>,
-    /// Code in an encoding that is not supported, with that encoding's name.
+    /// Code in an encoding that is not supported, with that encoding's name. Sorted, without overlap.
     pub foreign_code: Vec<(Range<u32>, &'static str)>,
     /// The regions that the format itself makes devices (the console and the halt switch of a `.risc` file).
     pub devices: Vec<Range<u32>>,
-    /// The SHA-256 of the input, in hexadecimal.
-    pub digest: String,
+    /// The address and number of the ELF program headers, where they are mapped. A C library's start-up reads them.
+    pub program_headers: Option<(u32, u32)>,
+    /// Whether the addresses were chosen here, as they are for objects, so that a finished program has others.
+    pub relocatable: bool,
+    /// The instructions of a `.risc` file, which have no encoding.
+    pub(crate) statements: Vec<Statement>,
+    /// The jumps whose targets lie too far away for their encoding, with those targets. Sorted. Each is encoded as a
+    /// jump to itself.
+    pub(crate) far_jumps: Vec<(u32, u32)>,
+    pub(crate) lines: Lines,
+    /// The contents of each input file.
+    pub(crate) inputs: Vec<Arc<Vec<u8>>>,
 }
 
 /// A stretch of mapped memory.
@@ -48,7 +62,7 @@ pub struct Segment {
 }
 
 /// A stretch of memory with one purpose.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Section {
     /// Its name, such as `.text`.
     pub name: String,
@@ -93,10 +107,106 @@ pub struct Import {
     pub address: u32,
     /// The addresses that count as this symbol plus or minus a distance; `address` is among them.
     pub range: Range<u32>,
+    /// Whether it may stay undefined, so that its address is 0 in the finished program.
+    pub weak: bool,
 }
 
 impl Image {
+    /// An image with nothing in it.
+    pub fn new(isa: Isa) -> Image {
+        Image {
+            isa,
+            entry: None,
+            segments: Vec::new(),
+            sections: Vec::new(),
+            symbols: Vec::new(),
+            imports: Vec::new(),
+            function_starts: Vec::new(),
+            code_pointers: Vec::new(),
+            foreign_code: Vec::new(),
+            devices: Vec::new(),
+            program_headers: None,
+            relocatable: false,
+            statements: Vec::new(),
+            far_jumps: Vec::new(),
+            lines: Lines::default(),
+            inputs: Vec::new(),
+        }
+    }
+
+    /// The SHA-256 of the input files, one after the other, in hexadecimal.
+    pub fn digest(&self) -> String {
+        let hash = self.inputs.iter().fold(Sha256::new(), |hash, input| hash.chain_update(input.as_slice()));
+        hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    /// The instruction at `address`. There is none at a misaligned address, outside the initial contents of executable
+    /// memory, or in foreign code.
+    #[inline]
+    pub fn instruction(&self, address: u32) -> Option<Instruction> {
+        if !self.statements.is_empty() {
+            return self.statement(address).map(|statement| statement.instruction);
+        }
+        if address & (self.isa.alignment() - 1) != 0 || self.foreign_encoding(address).is_some() {
+            return None;
+        }
+        let segment = self.segment(address).filter(|segment| segment.executable)?;
+        let mut instruction = self.isa.decode(segment.bytes.get((address - segment.start) as usize..)?, address)?;
+        if let Op::Jump { target: Target::Direct(target), .. } = &mut instruction.op
+            && *target == address
+        {
+            *target = self.far_target(address).unwrap_or(address);
+        }
+        Some(instruction)
+    }
+
+    /// What stands at `address`, in assembly language.
+    pub fn text(&self, address: u32) -> String {
+        if let Some(statement) = self.statement(address) {
+            return statement.text.clone();
+        }
+        if let Some(encoding) = self.foreign_encoding(address) {
+            return format!("({encoding} code)");
+        }
+        let bytes = self.bytes_from(address);
+        if bytes.is_empty() || !self.statements.is_empty() {
+            return "(no code)".to_owned();
+        }
+        let text = self.isa.text(bytes, address);
+        match (self.far_target(address), text.strip_suffix(&format!("{address:x}"))) {
+            (Some(target), Some(start)) => format!("{start}{target:x}"),
+            _ => text,
+        }
+    }
+
+    /// The source line of the instruction at `address`. Debugging information is read when it is first asked for.
+    pub fn source(&self, address: u32) -> Option<SourceLine> {
+        self.lines.find(address)
+    }
+
+    /// The name of the unsupported encoding that the code at `address` is in, if any.
+    #[inline]
+    pub fn foreign_encoding(&self, address: u32) -> Option<&'static str> {
+        let after = self.foreign_code.partition_point(|(range, _)| range.start <= address);
+        self.foreign_code[..after].last().filter(|(range, _)| range.contains(&address)).map(|(_, name)| *name)
+    }
+
+    /// Whether `address` lies in a code section.
+    pub fn is_code(&self, address: u32) -> bool {
+        self.section(address).is_some_and(|section| section.kind == SectionKind::Code)
+    }
+
+    fn statement(&self, address: u32) -> Option<&Statement> {
+        self.statements.get(address as usize / 4).filter(|_| address.is_multiple_of(4))
+    }
+
+    fn far_target(&self, address: u32) -> Option<u32> {
+        let found = self.far_jumps.binary_search_by_key(&address, |(place, _)| *place);
+        found.ok().map(|index| self.far_jumps[index].1)
+    }
+
     /// The segment that holds `address`.
+    #[inline]
     pub fn segment(&self, address: u32) -> Option<&Segment> {
         let after = self.segments.partition_point(|segment| segment.start <= address);
         self.segments[..after].last().filter(|segment| address - segment.start < segment.size)

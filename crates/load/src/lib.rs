@@ -1,1 +1,26 @@
 //! Files into memory images.
+//!
+//! [`load`] tells the format of each input, hands it to that format's reader, and gives one [`Image`]. Nothing that
+//! reads an image needs to know where it came from.
+
+mod configuration;
+mod declarations;
+mod elf;
+mod error;
+mod files;
+mod format;
+mod image;
+mod input;
+pub mod limits;
+mod lines;
+mod risc;
+mod text;
+
+pub use declarations::{Argument, Contract, Declarations, Region, Returns};
+pub use error::{Cause, Error};
+pub use files::{read_bytes, read_text, write_atomically, write_atomically_like};
+pub use format::Format;
+pub use image::{Image, Import, Section, SectionKind, Segment, Symbol};
+pub use input::{LoadOptions, load, load_bytes};
+pub use lines::SourceLine;
+pub use text::{Encoding, decode_text};

@@ -1,0 +1,106 @@
+//! The segments and sections of a linked file.
+
+use super::file::Elf;
+use crate::{Cause, Image, Section, SectionKind, Segment};
+use object::elf;
+use object::read::elf::{FileHeader, ProgramHeader};
+use std::ops::Range;
+
+/// Maps the file's memory into an empty image.
+pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
+    map_segments(elf, image)?;
+    image.sections = described_sections(elf, image);
+    if !image.sections.iter().any(|section| section.kind == SectionKind::Code) {
+        image.sections = image.segments.iter().enumerate().flat_map(sections_of_segment).collect();
+    }
+    if let Some(relro) = elf.segments.iter().find(|segment| segment.p_type(elf.endian) == elf::PT_GNU_RELRO) {
+        let start = relro.p_vaddr(elf.endian);
+        make_constant(image, start..start.saturating_add(relro.p_memsz(elf.endian)));
+    }
+    Ok(())
+}
+
+fn map_segments(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
+    let endian = elf.endian;
+    for header in elf.segments.iter().filter(|header| header.p_type(endian) == elf::PT_LOAD) {
+        let (start, size) = (header.p_vaddr(endian), header.p_memsz(endian));
+        let (offset, stored) = (header.p_offset(endian), header.p_filesz(endian));
+        let bytes = elf.part(offset, stored, || format!("the segment at {start:#x}"))?;
+        if stored > size {
+            return Err(Cause::Damaged(format!("the segment at {start:#x} has more bytes than it has room for")));
+        }
+        if start.checked_add(size).is_none() {
+            return Err(Cause::Damaged(format!("the segment at {start:#x} runs past the end of memory")));
+        }
+        if let Some(inside) = elf.header.e_phoff(endian).checked_sub(offset).filter(|inside| *inside < stored) {
+            image.program_headers = Some((start + inside, elf.segments.len() as u32));
+        }
+        let may = |flag: elf::ProgramFlags| header.p_flags(endian).0 & flag.0 != 0;
+        if size > 0 {
+            let (writable, executable) = (may(elf::PF_W), may(elf::PF_X));
+            image.segments.push(Segment { start, size, bytes: bytes.to_vec(), writable, executable });
+        }
+    }
+    image.segments.sort_by_key(|segment| segment.start);
+    if let Some([_, second]) = image.segments.array_windows().find(|[a, b]| a.start + a.size > b.start) {
+        return Err(Cause::Invalid(format!("two segments overlap at {:#x}; overlays are not supported", second.start)));
+    }
+    if image.segments.is_empty() {
+        return Err(Cause::Damaged("it has no segment to load".to_owned()));
+    }
+    Ok(())
+}
+
+/// The sections that the section headers describe, cut to what is mapped.
+fn described_sections(elf: &Elf, image: &Image) -> Vec<Section> {
+    let mut described = Vec::new();
+    for section in &elf.sections {
+        let takes_no_room = section.kind == elf::SHT_NOBITS && section.has(elf::SHF_TLS);
+        if let (Some(kind), Some(segment), false) = (section.purpose(), image.segment(section.address), takes_no_room) {
+            let end = section.address.saturating_add(section.size).min(segment.start + segment.size);
+            described.push(Section { name: section.name.to_string(), range: section.address..end, kind, member: None });
+        }
+    }
+    described.retain(|section| !section.range.is_empty());
+    described.sort_by_key(|section| section.range.start);
+    // Where two overlap, the bytes may be written if either says so.
+    let mut sections: Vec<Section> = Vec::new();
+    for mut section in described {
+        if let Some(last) = sections.last_mut().filter(|last| last.range.end > section.range.start) {
+            if last.kind == SectionKind::Constant {
+                last.kind = section.kind;
+            }
+            section.range.start = last.range.end;
+        }
+        sections.extend((!section.range.is_empty()).then_some(section));
+    }
+    sections
+}
+
+fn sections_of_segment((index, segment): (usize, &Segment)) -> impl Iterator<Item = Section> {
+    let other = if segment.writable { SectionKind::Data } else { SectionKind::Constant };
+    let code_end = segment.start + if segment.executable { segment.bytes.len() as u32 } else { 0 };
+    let parts = [(segment.start..code_end, SectionKind::Code), (code_end..segment.start + segment.size, other)];
+    let section = move |(range, kind)| Section { name: format!("segment {index}"), range, kind, member: None };
+    parts.into_iter().filter(|(range, _)| !range.is_empty()).map(section)
+}
+
+/// Marks the data in `range` as set before the program starts.
+pub(super) fn make_constant(image: &mut Image, range: Range<u32>) {
+    for edge in [range.start, range.end] {
+        split_section(image, edge);
+    }
+    let inside = image.sections.iter_mut().filter(|section| range.contains(&section.range.start));
+    inside.filter(|section| section.kind == SectionKind::Data).for_each(|section| section.kind = SectionKind::Constant);
+}
+
+/// Ends a data section at `edge`, if one lies across it, and starts another there.
+fn split_section(image: &mut Image, edge: u32) {
+    let index = image.sections.partition_point(|section| section.range.end <= edge);
+    let across = |section: &&mut Section| section.range.start < edge && section.kind != SectionKind::Code;
+    if let Some(section) = image.sections.get_mut(index).filter(across) {
+        let rest = Section { range: edge..section.range.end, ..section.clone() };
+        section.range.end = edge;
+        image.sections.insert(index + 1, rest);
+    }
+}

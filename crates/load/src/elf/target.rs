@@ -1,0 +1,158 @@
+//! Which processor an ELF file is for.
+
+use super::file::{Elf, Header};
+use crate::Cause;
+use aliasproof_isa::{FloatAbi, Isa, Mips, MipsLevel, RiscV};
+use object::read::elf::{AttributesSection, FileHeader};
+use object::{Endianness, elf};
+
+pub(super) const MIPS16: &str = "MIPS16";
+pub(super) const MICROMIPS: &str = "microMIPS";
+
+fn unsupported<T>(what: &str) -> Result<T, Cause> {
+    Err(Cause::Unsupported(what.to_owned()))
+}
+
+/// Refuses a file for another processor, by the fields that 32-bit and 64-bit files share.
+pub(super) fn check_identity(bytes: &[u8]) -> Result<(), Cause> {
+    let Some(header) = bytes.get(..size_of::<Header>()) else {
+        return Err(Cause::Truncated("the ELF header".to_owned()));
+    };
+    let machine = match header[5] {
+        1 => u16::from_le_bytes([header[18], header[19]]),
+        2 => u16::from_be_bytes([header[18], header[19]]),
+        other => return Err(Cause::Damaged(format!("its byte order is {other}, which is neither 1 nor 2"))),
+    };
+    let wide = match header[4] {
+        1 => false,
+        2 => true,
+        other => return Err(Cause::Damaged(format!("its ELF class is {other}, which is neither 1 nor 2"))),
+    };
+    let name = match (elf::Machine(machine), wide) {
+        (elf::EM_MIPS | elf::EM_RISCV | elf::EM_OPENRISC, false) => return Ok(()),
+        (elf::EM_MIPS, true) => "MIPS64",
+        (elf::EM_RISCV, true) => "RV64 (64-bit RISC-V)",
+        (elf::EM_386, _) => "x86",
+        (elf::EM_X86_64, _) => "x86-64",
+        (elf::EM_ARM, _) => "Arm",
+        (elf::EM_AARCH64, _) => "AArch64",
+        (elf::EM_PPC | elf::EM_PPC64, _) => "PowerPC",
+        (elf::EM_SPARC | elf::EM_SPARCV9, _) => "SPARC",
+        (elf::EM_XTENSA, _) => "Xtensa",
+        (elf::EM_AVR, _) => "AVR",
+        (elf::EM_LOONGARCH, _) => "LoongArch",
+        _ => return unsupported(&format!("{}-bit code for ELF machine {machine}", if wide { 64 } else { 32 })),
+    };
+    unsupported(&format!("{name} code"))
+}
+
+/// The ISA, as far as the header tells it.
+pub(super) fn from_header(header: &Header, endian: Endianness) -> Result<Isa, Cause> {
+    const OPENRISC_NO_DELAY: u32 = 1;
+    let flags = header.e_flags(endian).0;
+    match (header.e_machine(endian), endian == Endianness::Big) {
+        (elf::EM_MIPS, big_endian) => mips(flags, big_endian).map(Isa::Mips),
+        (elf::EM_RISCV, false) => riscv(flags).map(Isa::RiscV),
+        (elf::EM_RISCV, true) => unsupported("big-endian RISC-V code"),
+        (_, false) => unsupported("little-endian OpenRISC code"),
+        _ if flags & OPENRISC_NO_DELAY != 0 => unsupported("OpenRISC code without delay slots"),
+        _ => Ok(Isa::OpenRisc),
+    }
+}
+
+fn mips(flags: u32, big_endian: bool) -> Result<Mips, Cause> {
+    if flags & elf::EF_MIPS_ABI2.0 != 0 {
+        return unsupported("MIPS64 code for the n32 ABI");
+    }
+    match flags >> 12 & 0xf {
+        0 | 1 => {}
+        2 => return unsupported("MIPS64 code for the o64 ABI"),
+        3 | 4 => return unsupported("MIPS code for the EABI"),
+        other => return unsupported(&format!("MIPS code for ABI number {other}")),
+    }
+    let level = match flags >> 28 {
+        0 => MipsLevel::One,
+        1..=4 => MipsLevel::Two,
+        5 | 6 => MipsLevel::Release1,
+        7 | 8 => MipsLevel::Release2,
+        9 | 10 => return unsupported("MIPS release 6 (R6) code"),
+        other => return unsupported(&format!("MIPS code of architecture level {other}")),
+    };
+    let (wide_floats, nan2008) = (flags & elf::EF_MIPS_FP64.0 != 0, flags & elf::EF_MIPS_NAN2008.0 != 0);
+    Ok(Mips { big_endian, level, wide_floats, nan2008 })
+}
+
+fn riscv(flags: u32) -> Result<RiscV, Cause> {
+    if flags & elf::EF_RISCV_RVE.0 != 0 {
+        return unsupported("RV32E code (the ilp32e ABI)");
+    }
+    if flags & elf::EF_RISCV_RV64ILP32.0 != 0 {
+        return unsupported("RV64 (64-bit RISC-V) code");
+    }
+    let float_abi = match flags >> 1 & 3 {
+        0 => FloatAbi::Soft,
+        1 => FloatAbi::Single,
+        2 => FloatAbi::Double,
+        _ => return unsupported("RISC-V code for the quad-float ABI"),
+    };
+    let (single, double) = (float_abi != FloatAbi::Soft, float_abi == FloatAbi::Double);
+    Ok(RiscV { compressed: flags & elf::EF_RISCV_RVC.0 != 0, single, double, float_abi, ..RiscV::I })
+}
+
+/// The ISA of the header, with what the file's attributes add to it.
+pub(super) fn with_attributes(elf: &Elf) -> Isa {
+    match elf.isa {
+        Isa::RiscV(mut riscv) => {
+            for extension in riscv_architecture(elf).unwrap_or_default().split('_') {
+                // A name is followed by its version, as in `rv32i2p1_m2p0`.
+                match extension.trim_start_matches("rv32").split(|c: char| c.is_ascii_digit()).next() {
+                    Some("m") => riscv.multiply = true,
+                    Some("a") => riscv.atomic = true,
+                    Some("f") => riscv.single = true,
+                    Some("d") => riscv.double = true,
+                    _ => {}
+                }
+            }
+            Isa::RiscV(riscv)
+        }
+        Isa::Mips(mips) => {
+            const FLOAT_ABI_FIELD: usize = 7;
+            let float_abi = elf.section_named(".MIPS.abiflags").and_then(|flags| flags.bytes.get(FLOAT_ABI_FIELD));
+            Isa::Mips(Mips { wide_floats: mips.wide_floats || matches!(float_abi, Some(4 | 6 | 7)), ..mips })
+        }
+        other => other,
+    }
+}
+
+fn riscv_architecture<'a>(elf: &Elf<'a>) -> Option<&'a str> {
+    const TAG_ARCHITECTURE: u64 = 5;
+    let section = AttributesSection::<Header>::new(elf.endian, elf.section_named(".riscv.attributes")?.bytes).ok()?;
+    let vendor = section.subsections().ok()?.map_while(Result::ok).find(|vendor| vendor.vendor() == b"riscv")?;
+    let mut attributes = vendor.subsubsections().next().ok()??.attributes();
+    loop {
+        // Odd tags carry strings, even ones numbers.
+        match attributes.read_tag().ok()?? {
+            TAG_ARCHITECTURE => return str::from_utf8(attributes.read_string().ok()?).ok(),
+            tag if tag % 2 == 1 => drop(attributes.read_string().ok()?),
+            _ => drop(attributes.read_integer().ok()?),
+        }
+    }
+}
+
+/// The unsupported encoding that the header says some of the code is in.
+pub(super) fn foreign_encoding_in_header(elf: &Elf) -> Option<&'static str> {
+    match (elf.isa, elf.header.e_flags(elf.endian).0 >> 25 & 3) {
+        (Isa::Mips(_), 1 | 3) => Some(MICROMIPS),
+        (Isa::Mips(_), 2) => Some(MIPS16),
+        _ => None,
+    }
+}
+
+/// The unsupported encoding that a symbol's `st_other` marks its code with.
+pub(super) fn foreign_encoding_of_symbol(isa: Isa, other: u8) -> Option<&'static str> {
+    match (isa, other >> 4) {
+        (Isa::Mips(_), 0xf) => Some(MIPS16),
+        (Isa::Mips(_), 0x8..=0xb) => Some(MICROMIPS),
+        _ => None,
+    }
+}
