@@ -230,6 +230,18 @@ impl Image {
         rest.unwrap_or_default()
     }
 
+    pub(crate) fn bytes_from_mut(&mut self, address: u32) -> &mut [u8] {
+        let after = self.segments.partition_point(|segment| segment.start <= address);
+        let segment = self.segments[..after].last_mut();
+        segment.and_then(|segment| segment.bytes.get_mut((address - segment.start) as usize..)).unwrap_or_default()
+    }
+
+    /// The words in `range`, as far as its first segment has contents.
+    pub(crate) fn stored_words(&self, range: Range<u32>) -> impl Iterator<Item = u32> {
+        let word = if self.isa.big_endian() { u32::from_be_bytes } else { u32::from_le_bytes };
+        self.bytes_from(range.start).as_chunks().0.iter().take(range.len() / 4).copied().map(word)
+    }
+
     /// The initial word at `address`, if all of it is mapped.
     pub fn word(&self, address: u32) -> Option<u32> {
         self.segment(address).filter(|segment| segment.size - (address - segment.start) >= 4)?;

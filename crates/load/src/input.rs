@@ -2,7 +2,7 @@
 
 use crate::elf::{self, Elf};
 use crate::files::read_bytes;
-use crate::{Cause, Error, Format, Image, SectionKind, limits, risc};
+use crate::{Cause, Error, Format, Image, SectionKind, limits, link, risc};
 use aliasproof_isa::Isa;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -69,8 +69,8 @@ fn load_inputs(inputs: Vec<Input>, options: &LoadOptions) -> Result<Image, Error
     let blame = |cause: Cause| cause.in_file(&first.name);
     let mut image = match (first.format, inputs.len()) {
         (Format::Risc, 1) => risc::load(first)?,
-        (Format::Elf, 1) if !Elf::is_object(&first.bytes) => elf::load(&first.bytes).map_err(blame)?,
-        _ => return Err(blame(Cause::Unsupported("this format".to_owned()))),
+        (Format::Elf, 1) if !Elf::is_object(&first.bytes) => elf::load(first).map_err(blame)?,
+        _ => link::link(&inputs, options)?,
     };
     check_options(&image, first.format, options).map_err(blame)?;
     image.entry = options.entry.or(image.entry);

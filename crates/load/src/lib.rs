@@ -13,6 +13,8 @@ mod image;
 mod input;
 pub mod limits;
 mod lines;
+mod link;
+mod relocation;
 mod risc;
 mod text;
 

@@ -5,7 +5,7 @@ use crate::error::quoted;
 use crate::{Cause, SectionKind};
 use aliasproof_isa::Isa;
 use object::elf::{self, FileHeader32, ProgramHeader32, SectionHeader32, Sym32};
-use object::read::elf::{FileHeader, SectionHeader, Sym};
+use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{Endianness, Pod};
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -30,7 +30,9 @@ pub(crate) struct ElfSection<'a> {
     pub flags: elf::SectionFlags,
     pub address: u32,
     pub size: u32,
+    pub alignment: u32,
     pub link: usize,
+    pub info: usize,
     /// Empty where the section takes no room in the file.
     pub bytes: &'a [u8],
 }
@@ -50,10 +52,8 @@ pub(crate) struct ElfSymbol<'a> {
 pub(crate) enum Home {
     Undefined,
     Absolute,
-    /// The linker finds room for it; `small` asks for room near the global pointer.
-    Common {
-        small: bool,
-    },
+    /// The linker finds room for it.
+    Common,
     Section(usize),
 }
 
@@ -74,6 +74,11 @@ impl ElfSection<'_> {
         } else {
             SectionKind::Constant
         })
+    }
+
+    /// Whether it is a table of MIPS procedure descriptors, one for each function.
+    pub fn describes_procedures(&self) -> bool {
+        self.name == ".pdr" && self.size > 0
     }
 
     /// Whether it is an array of the functions to call at start or exit.
@@ -152,7 +157,9 @@ impl<'a> Elf<'a> {
                 flags: header.sh_flags(endian),
                 address: header.sh_addr(endian),
                 size: header.sh_size(endian),
+                alignment: header.sh_addralign(endian),
                 link: header.sh_link(endian) as usize,
+                info: header.sh_info(endian) as usize,
             })
         };
         headers.iter().map(section).collect()
@@ -164,6 +171,24 @@ impl<'a> Elf<'a> {
 
     fn section_of_kind(&self, kind: elf::SectionType) -> Option<&ElfSection<'a>> {
         self.sections.iter().find(|section| section.kind == kind)
+    }
+
+    pub fn segment_of_kind(&self, kind: elf::ProgramType) -> Option<&'a ProgramHeader32<Endianness>> {
+        self.segments.iter().find(|segment| segment.p_type(self.endian) == kind)
+    }
+
+    /// A section's contents, decompressed if need be.
+    pub fn expanded(&self, section: &ElfSection<'a>) -> Result<Cow<'a, [u8]>, Cause> {
+        if !section.has(elf::SHF_COMPRESSED) {
+            return Ok(Cow::Borrowed(section.bytes));
+        }
+        let unreadable = || Cause::Unsupported(format!("the compression of section {}", quoted(&section.name)));
+        let (Some(size), Some(stream)) = (self.word(section.bytes, 4), section.bytes.get(12..)) else {
+            return Err(unreadable());
+        };
+        self.spend(size as usize)?;
+        let bytes = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(stream, size as usize);
+        bytes.map(Cow::Owned).map_err(|_| unreadable())
     }
 
     /// The full symbol table, which is empty in a stripped file.
@@ -180,8 +205,7 @@ impl<'a> Elf<'a> {
             let home = match symbol.st_shndx(self.endian) {
                 elf::SHN_UNDEF | elf::SHN_MIPS_SUNDEFINED => Home::Undefined,
                 elf::SHN_ABS => Home::Absolute,
-                elf::SHN_COMMON => Home::Common { small: false },
-                elf::SHN_MIPS_SCOMMON => Home::Common { small: true },
+                elf::SHN_COMMON | elf::SHN_MIPS_SCOMMON => Home::Common,
                 elf::SHN_XINDEX => {
                     let home = self.word(far_homes, index * 4).ok_or_else(|| missing("a symbol's section"))?;
                     Home::Section(home as usize)

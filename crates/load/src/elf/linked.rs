@@ -1,30 +1,54 @@
 //! Executables and shared libraries.
 
-use super::file::{Elf, Home};
+use super::dynamic::Dynamic;
+use super::file::{Elf, ElfSymbol, Home, missing};
 use super::symbols::{self, Placed};
-use super::{memory, starts, target};
+use super::{binding, memory, starts, target};
+use crate::input::Input;
+use crate::link::Member;
 use crate::{Cause, Image};
 use object::elf;
 use object::read::elf::FileHeader;
-use std::sync::Arc;
 
-pub(crate) fn load(bytes: &Arc<Vec<u8>>) -> Result<Image, Cause> {
-    let elf = Elf::parse(bytes)?;
-    match elf.header.e_type(elf.endian) {
-        elf::ET_EXEC => {}
+pub(crate) fn load(input: &Input) -> Result<Image, Cause> {
+    let elf = Elf::parse(&input.bytes)?;
+    let fixed = match elf.header.e_type(elf.endian) {
+        elf::ET_EXEC => true,
+        elf::ET_DYN => false,
         elf::ET_CORE => return Err(Cause::Unsupported("a core dump".to_owned())),
         other => return Err(Cause::Unsupported(format!("an ELF file of type {}", other.0))),
-    }
+    };
     let mut image = Image::new(elf.isa);
     memory::map(&elf, &mut image)?;
-    let entry = elf.header.e_entry(elf.endian);
-    image.entry = Some(entry);
-    let table = elf.symbols()?;
-    let placed = table.iter().filter(|symbol| symbol.home != Home::Undefined && symbol.kind != elf::STT_TLS);
-    symbols::add(&mut image, placed.map(|symbol| Placed { symbol, address: symbol.value, exported: false }).collect());
-    starts::add(&elf, &mut image);
-    if let Some(encoding) = target::foreign_encoding_in_header(&elf).filter(|_| entry % 2 == 1) {
-        return Err(Cause::Unsupported(format!("{encoding} code")));
+    let dynamic = Dynamic::read(&elf, &image)?;
+    if fixed || dynamic.as_ref().ok_or_else(|| missing("its dynamic section"))?.is_program(&elf) {
+        let entry = elf.header.e_entry(elf.endian);
+        if let Some(encoding) = target::foreign_encoding_in_header(&elf).filter(|_| entry % 2 == 1) {
+            return Err(Cause::Unsupported(format!("{encoding} code")));
+        }
+        image.entry = Some(entry);
     }
+    let all_symbols = elf.symbols()?;
+    let mut placed: Vec<Placed> = defined(&all_symbols, false).collect();
+    if let Some(dynamic) = &dynamic {
+        binding::bind(&elf, dynamic, &mut image)?;
+        placed.extend(defined(&dynamic.symbols, true));
+        let called = dynamic.start_and_exit_functions(&image);
+        image.function_starts.extend(&called);
+        image.code_pointers.extend(called);
+    }
+    symbols::add(&mut image, placed);
+    starts::add(&elf, dynamic.as_ref(), &mut image);
+    image.lines.add_file(0, Member::whole(&input.name, input.bytes.clone()), None);
     Ok(image)
+}
+
+fn defined<'a>(table: &'a [ElfSymbol], dynamic: bool) -> impl Iterator<Item = Placed<'a>> {
+    let has_address = |symbol: &&ElfSymbol| symbol.home != Home::Undefined && symbol.kind != elf::STT_TLS;
+    let exported = move |symbol: &ElfSymbol| dynamic && symbol.binding != elf::STB_LOCAL;
+    table.iter().filter(has_address).map(move |symbol| Placed {
+        symbol,
+        address: symbol.value,
+        exported: exported(symbol),
+    })
 }

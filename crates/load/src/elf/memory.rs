@@ -13,9 +13,9 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     if !image.sections.iter().any(|section| section.kind == SectionKind::Code) {
         image.sections = image.segments.iter().enumerate().flat_map(sections_of_segment).collect();
     }
-    if let Some(relro) = elf.segments.iter().find(|segment| segment.p_type(elf.endian) == elf::PT_GNU_RELRO) {
+    if let Some(relro) = elf.segment_of_kind(elf::PT_GNU_RELRO) {
         let start = relro.p_vaddr(elf.endian);
-        make_constant(image, start..start.saturating_add(relro.p_memsz(elf.endian)));
+        make_constant(image, [start..start.saturating_add(relro.p_memsz(elf.endian))]);
     }
     Ok(())
 }
@@ -85,22 +85,53 @@ fn sections_of_segment((index, segment): (usize, &Segment)) -> impl Iterator<Ite
     parts.into_iter().filter(|(range, _)| !range.is_empty()).map(section)
 }
 
-/// Marks the data in `range` as set before the program starts.
-pub(super) fn make_constant(image: &mut Image, range: Range<u32>) {
-    for edge in [range.start, range.end] {
-        split_section(image, edge);
+/// Marks the data in `ranges` as set before the program starts.
+pub(super) fn make_constant(image: &mut Image, ranges: impl IntoIterator<Item = Range<u32>>) {
+    let mut ranges: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
+    ranges.sort_by_key(|range| range.start);
+    ranges.dedup_by(|range, last| {
+        let touches = range.start <= last.end;
+        last.end = last.end.max(if touches { range.end } else { 0 });
+        touches
+    });
+    for section in std::mem::take(&mut image.sections) {
+        let cuts = if section.kind == SectionKind::Data { &ranges[..] } else { &[] };
+        for (range, inside) in parts(section.range.clone(), cuts) {
+            let kind = if inside { SectionKind::Constant } else { section.kind };
+            image.sections.push(Section { range, kind, ..section.clone() });
+        }
     }
-    let inside = image.sections.iter_mut().filter(|section| range.contains(&section.range.start));
-    inside.filter(|section| section.kind == SectionKind::Data).for_each(|section| section.kind = SectionKind::Constant);
 }
 
-/// Ends a data section at `edge`, if one lies across it, and starts another there.
-fn split_section(image: &mut Image, edge: u32) {
-    let index = image.sections.partition_point(|section| section.range.end <= edge);
-    let across = |section: &&mut Section| section.range.start < edge && section.kind != SectionKind::Code;
-    if let Some(section) = image.sections.get_mut(index).filter(across) {
-        let rest = Section { range: edge..section.range.end, ..section.clone() };
-        section.range.end = edge;
-        image.sections.insert(index + 1, rest);
+/// Takes `holes`, which are in order and do not overlap, out of the segments and sections.
+pub(super) fn unmap(image: &mut Image, holes: &[Range<u32>]) {
+    if holes.is_empty() {
+        return;
     }
+    let outside = |whole| parts(whole, holes).into_iter().filter(|(_, inside)| !inside).map(|(range, _)| range);
+    for section in std::mem::take(&mut image.sections) {
+        image.sections.extend(outside(section.range.clone()).map(|range| Section { range, ..section.clone() }));
+    }
+    for segment in std::mem::take(&mut image.segments) {
+        for range in outside(segment.start..segment.start + segment.size) {
+            let bytes = segment.bytes.get((range.start - segment.start) as usize..).unwrap_or_default();
+            let bytes = bytes[..bytes.len().min(range.len())].to_vec();
+            image.segments.push(Segment { start: range.start, size: range.len() as u32, bytes, ..segment });
+        }
+    }
+}
+
+/// `whole`, split at the edges of `cuts`, which are in order and do not overlap. Each part says if it is in a cut.
+fn parts(whole: Range<u32>, cuts: &[Range<u32>]) -> Vec<(Range<u32>, bool)> {
+    let (mut parts, mut next) = (Vec::new(), whole.start);
+    for cut in cuts[cuts.partition_point(|cut| cut.end <= whole.start)..].iter().take_while(|cut| cut.start < whole.end)
+    {
+        let inside = cut.start.max(next)..cut.end.min(whole.end);
+        parts.push((next..inside.start, false));
+        next = inside.end;
+        parts.push((inside, true));
+    }
+    parts.push((next..whole.end, false));
+    parts.retain(|(range, _)| !range.is_empty());
+    parts
 }

@@ -139,8 +139,29 @@ fn riscv_architecture<'a>(elf: &Elf<'a>) -> Option<&'a str> {
     }
 }
 
+/// The ISA that runs the code of both, if they can be linked.
+pub(crate) fn common_isa(a: Isa, b: Isa) -> Option<Isa> {
+    match (a, b) {
+        (Isa::Mips(a), Isa::Mips(b)) if a.big_endian == b.big_endian => Some(Isa::Mips(Mips {
+            level: a.level.max(b.level),
+            wide_floats: a.wide_floats || b.wide_floats,
+            nan2008: a.nan2008 || b.nan2008,
+            ..a
+        })),
+        (Isa::RiscV(a), Isa::RiscV(b)) if a.float_abi == b.float_abi => Some(Isa::RiscV(RiscV {
+            multiply: a.multiply || b.multiply,
+            atomic: a.atomic || b.atomic,
+            single: a.single || b.single,
+            double: a.double || b.double,
+            compressed: a.compressed || b.compressed,
+            ..a
+        })),
+        _ => (a == b).then_some(a),
+    }
+}
+
 /// The unsupported encoding that the header says some of the code is in.
-pub(super) fn foreign_encoding_in_header(elf: &Elf) -> Option<&'static str> {
+pub(crate) fn foreign_encoding_in_header(elf: &Elf) -> Option<&'static str> {
     match (elf.isa, elf.header.e_flags(elf.endian).0 >> 25 & 3) {
         (Isa::Mips(_), 1 | 3) => Some(MICROMIPS),
         (Isa::Mips(_), 2) => Some(MIPS16),

@@ -1,0 +1,120 @@
+//! The objects in the input: given one by one, or as members of archives.
+
+use crate::elf::{Elf, ElfSection, ElfSymbol};
+use crate::input::Input;
+use crate::relocation::{self, Relocation};
+use crate::{Cause, Error, Format, LoadOptions, format};
+use object::elf;
+use object::read::archive::ArchiveFile;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const LONGEST_MEMBER_NAME: usize = 1024;
+
+/// The bytes of one object.
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    /// `file`, or `archive(member)`.
+    pub name: PathBuf,
+    pub file: Arc<Vec<u8>>,
+    pub range: Range<usize>,
+    /// Where it was assembled from a copy of a source file, the path of that copy.
+    pub assembled_from: Option<PathBuf>,
+    pub in_archive: bool,
+}
+
+impl Member {
+    pub fn whole(name: &Path, file: Arc<Vec<u8>>) -> Member {
+        Member { name: name.to_owned(), range: 0..file.len(), file, assembled_from: None, in_archive: false }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.file[self.range.clone()]
+    }
+}
+
+/// Every object of the inputs, in order.
+pub(super) fn gather(inputs: &[Input], _options: &LoadOptions) -> Result<Vec<Member>, Error> {
+    let mut members = Vec::new();
+    for input in inputs {
+        let blame = |cause: Cause| cause.in_file(&input.name);
+        match input.format {
+            Format::Archive => unpack(input, &mut members).map_err(blame)?,
+            Format::Elf => members.push(Member::whole(&input.name, input.bytes.clone())),
+            _ => return Err(blame(stands_alone())),
+        }
+    }
+    Ok(members)
+}
+
+fn stands_alone() -> Cause {
+    let advice = "only objects, archives and assembly source can be linked with other files";
+    Cause::Invalid(format!("this file must be given alone: {advice}"))
+}
+
+fn unpack(input: &Input, members: &mut Vec<Member>) -> Result<(), Cause> {
+    let archive = ArchiveFile::parse(input.bytes.as_slice())?;
+    if archive.is_thin() {
+        let advice = "name the objects that `ar t` lists instead";
+        return Err(Cause::Invalid(format!("a thin archive does not hold its members; {advice}")));
+    }
+    let mut end = 0;
+    for member in archive.members() {
+        let member = member?;
+        if member.name().len() > LONGEST_MEMBER_NAME {
+            return Err(Cause::Damaged("the name of a member has no end".to_owned()));
+        }
+        let (name, (start, size)) = (String::from_utf8_lossy(member.name()), member.file_range());
+        member.data(input.bytes.as_slice()).map_err(|_| Cause::Truncated(format!("the member {name}")))?;
+        end = start + size;
+        let name = PathBuf::from(format!("{}({name})", input.name.display()));
+        let range = start as usize..end as usize;
+        members.push(Member { range, in_archive: true, ..Member::whole(&name, input.bytes.clone()) });
+    }
+    // An archive that is cut between two members shows it only in its index.
+    let mut index = archive.symbols()?.into_iter().flatten().map_while(Result::ok);
+    if index.any(|symbol| symbol.offset().0 >= end) {
+        return Err(Cause::Truncated("the members that its index lists".to_owned()));
+    }
+    Ok(())
+}
+
+/// An object, with the tables that linking needs.
+pub(super) struct Object<'a> {
+    pub member: &'a Member,
+    pub elf: Elf<'a>,
+    pub symbols: Vec<ElfSymbol<'a>>,
+    /// The relocations of each section that is mapped, and of the procedure descriptors.
+    pub relocations: Vec<(usize, Vec<Relocation>)>,
+}
+
+impl<'a> Object<'a> {
+    pub fn parse(member: &'a Member) -> Result<Object<'a>, Cause> {
+        let bytes = member.bytes();
+        if !bytes.starts_with(&elf::ELFMAG) {
+            return Err(format::foreign(bytes).unwrap_or_else(format::no_elf_mark));
+        }
+        let elf = Elf::parse(bytes)?;
+        if !Elf::is_object(bytes) {
+            return Err(stands_alone());
+        }
+        let symbols = elf.symbols()?;
+        if symbols.iter().any(|symbol| symbol.name == "__gnu_lto_slim") {
+            return Err(Cause::Unsupported("an object that holds only GCC's bytecode (from -flto)".to_owned()));
+        }
+        let wanted = |section: &ElfSection| is_mapped(section) || section.describes_procedures();
+        let relocations = relocation::read_object(&elf, &symbols, wanted)?;
+        Ok(Object { member, elf, symbols, relocations })
+    }
+
+    pub fn blame(&self, cause: Cause) -> Error {
+        cause.in_file(&self.member.name)
+    }
+}
+
+/// Whether the program may use the section. Those that only describe the object to a linker are left out.
+pub(super) fn is_mapped(section: &ElfSection) -> bool {
+    const SHT_MIPS_ABIFLAGS: elf::SectionType = elf::SectionType(0x7000_002a);
+    section.purpose().is_some() && !matches!(section.kind, elf::SHT_NULL | elf::SHT_MIPS_REGINFO | SHT_MIPS_ABIFLAGS)
+}

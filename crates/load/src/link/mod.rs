@@ -1,0 +1,169 @@
+//! Objects and archives, linked in memory.
+//!
+//! The steps are a linker's: read the [`members`], [`resolve`] their symbols, choose a [`layout`], and [`apply`] the
+//! relocations. Every member is kept, nothing is relaxed or merged, and what no member defines becomes an import.
+
+mod apply;
+mod got;
+mod layout;
+mod members;
+mod resolve;
+
+pub(crate) use got::MODULE_NUMBER;
+pub(crate) use layout::DATA_DISTANCE;
+pub(crate) use members::Member;
+
+use crate::elf::{self, Home, Placed};
+use crate::input::Input;
+use crate::{Cause, Error, Image, Import, LoadOptions, Section, SectionKind, Segment, relocation};
+use aliasproof_isa::Isa;
+use apply::Relocator;
+use got::Got;
+use layout::{Class, Layout};
+use members::Object;
+use resolve::{Piece, Referent, Resolution};
+
+/// A byte that no ISA decodes a run of.
+const CODE_FILLER: u8 = 0xff;
+
+pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Error> {
+    let blame = |cause: Cause| cause.in_file(&inputs[0].name);
+    let members = members::gather(inputs, options)?;
+    let parse = |member| Object::parse(member).map_err(|cause| cause.in_file(&member.name));
+    let objects = members.iter().map(parse).collect::<Result<Vec<_>, _>>()?;
+    let isa = common_isa(&objects)?.ok_or_else(|| blame(Cause::Invalid("the archive has no members".to_owned())))?;
+    let base = options.base.unwrap_or(0);
+    if !base.is_multiple_of(16) {
+        return Err(blame(Cause::Invalid(format!("the base {base:#x} of objects must be a multiple of 16"))));
+    }
+    let resolution = resolve::resolve(&objects)?;
+    let layout = layout::lay_out(&objects, &resolution, relocation::scheme(isa), base).map_err(blame)?;
+
+    let mut image = Image { relocatable: true, ..Image::new(isa) };
+    map(&mut image, &objects, &resolution, &layout);
+    elf::add_symbols(&mut image, placed_symbols(&objects, &resolution, &layout));
+    let mut relocator = Relocator { image: &mut image, layout: &layout, got: Got::new(layout.end, layout.small_data) };
+    for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
+        relocator.relocate(object, pieces, referents).map_err(|cause| object.blame(cause))?;
+    }
+    let got = relocator.got;
+    map_got(&mut image, &got);
+    image.far_jumps.sort_unstable();
+    image.function_starts.sort_unstable();
+    let mut further_starts = Vec::new();
+    for (object, pieces) in objects.iter().zip(&resolution.sections) {
+        let addresses: Vec<u32> =
+            pieces.iter().map(|piece| piece.map_or(0, |piece| layout.rooms[piece].address)).collect();
+        describe_code(&mut image, object, addresses, &mut further_starts).map_err(|cause| object.blame(cause))?;
+    }
+    image.function_starts.extend(further_starts);
+    Ok(image)
+}
+
+/// The ISA that runs every object; none if there is no object.
+fn common_isa(objects: &[Object]) -> Result<Option<Isa>, Error> {
+    let Some(first) = objects.first() else { return Ok(None) };
+    let widen = |isa: Isa, object: &Object| {
+        elf::common_isa(isa, object.elf.isa).ok_or_else(|| {
+            let (own, other, name) = (object.elf.isa.name(), isa.name(), first.member.name.display());
+            let unlike =
+                if own == other { "another floating-point ABI".to_owned() } else { format!("{own} code, not {other}") };
+            object.blame(Cause::Invalid(format!("it cannot be linked with {name}: it has {unlike}")))
+        })
+    };
+    objects.iter().try_fold(first.elf.isa, widen).map(Some)
+}
+
+/// Makes a segment of each class of pieces, and a section or an import of each piece.
+fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &Layout) {
+    let mut open_class = None;
+    for piece in &layout.order {
+        let (room, range) = (&layout.rooms[*piece], layout.rooms[*piece].range());
+        let (object, name, kind, bytes, writable) = match resolution.pieces[*piece] {
+            _ if range.is_empty() => continue,
+            Piece::Import { name, weak } => {
+                image.imports.push(Import { name: name.to_owned(), address: room.address, range, weak });
+                continue;
+            }
+            Piece::Common { object, .. } => (object, "COMMON", SectionKind::Data, &[][..], true),
+            Piece::Section { object, index } => {
+                let section = &objects[object].elf.sections[index];
+                let kind = section.purpose().unwrap_or(SectionKind::Data);
+                (object, &*section.name, kind, section.bytes, section.has(object::elf::SHF_WRITE))
+            }
+        };
+        let executable = room.class == Class::Code;
+        if open_class.replace(room.class) != Some(room.class) {
+            image.segments.push(Segment { start: range.start, size: 0, bytes: Vec::new(), writable, executable });
+        }
+        if let Some(segment) = image.segments.last_mut() {
+            segment.size = range.end - segment.start;
+            segment.writable |= writable;
+            if room.stored {
+                segment.bytes.resize((range.start - segment.start) as usize, if executable { CODE_FILLER } else { 0 });
+                segment.bytes.extend(bytes);
+            }
+        }
+        let member = objects[object].member;
+        let member = (objects.len() > 1).then(|| member.name.file_name().unwrap_or_default().to_string_lossy().into());
+        image.sections.push(Section { name: name.to_owned(), range, kind, member });
+    }
+}
+
+fn map_got(image: &mut Image, got: &Got) {
+    let to_bytes = if image.isa.big_endian() { u32::to_be_bytes } else { u32::to_le_bytes };
+    let bytes: Vec<u8> = got.words.iter().copied().flat_map(to_bytes).collect();
+    let (start, size) = (got.start, bytes.len() as u32);
+    if size > 0 {
+        image.segments.push(Segment { start, size, bytes, writable: false, executable: false });
+        let (range, kind) = (start..start + size, SectionKind::Constant);
+        image.sections.push(Section { name: ".got".to_owned(), range, kind, member: None });
+    }
+}
+
+/// Each definition at its own place, also one that lost its name to another.
+fn placed_symbols<'a>(objects: &'a [Object], resolution: &Resolution, layout: &Layout) -> Vec<Placed<'a>> {
+    let mut placed = Vec::new();
+    for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
+        for (symbol, referent) in object.symbols.iter().zip(referents) {
+            let inside = |piece: usize, offset| {
+                let room = &layout.rooms[piece];
+                (!room.range().is_empty() && offset <= room.range().end - room.address).then(|| room.address + offset)
+            };
+            let address = match (symbol.home, *referent) {
+                (Home::Section(index), _) => pieces[index].and_then(|piece| inside(piece, symbol.value)),
+                (Home::Common, Referent::Inside(piece, offset)) => inside(piece, offset),
+                (Home::Absolute, _) => Some(symbol.value),
+                _ => None,
+            };
+            let exported = symbol.binding != object::elf::STB_LOCAL;
+            placed.extend(address.map(|address| Placed { symbol, address, exported }));
+        }
+    }
+    placed
+}
+
+/// Notes where an object's source lines are, and adds to `starts` the functions that its symbols may not show.
+/// `addresses` has one for each of its sections.
+fn describe_code(image: &mut Image, object: &Object, addresses: Vec<u32>, starts: &mut Vec<u32>) -> Result<(), Cause> {
+    let sections = || object.elf.sections.iter().zip(addresses.iter().copied()).filter(|(section, _)| section.size > 0);
+    let mut code = sections().filter(|(section, _)| section.purpose() == Some(SectionKind::Code));
+    let Some((first, start)) = code.next() else { return Ok(()) };
+    let end = code.next_back().map_or(start + first.size, |(last, address)| address + last.size);
+    if !object.elf.sections.iter().any(|section| section.describes_procedures()) {
+        for (table, address) in sections().filter(|(section, _)| section.name == ".eh_frame") {
+            let bytes = image.bytes_from(address).get(..table.bytes.len()).unwrap_or_default();
+            starts.extend(elf::unwound_functions(bytes, address, image.isa));
+        }
+    }
+    let from_start = &image.function_starts[image.function_starts.partition_point(|known| *known < start)..];
+    if from_start.first().is_none_or(|known| *known >= end) {
+        // With no function marked, the object's code starts with one.
+        if let (Some(encoding), None) = (elf::foreign_encoding_in_header(&object.elf), image.foreign_encoding(start)) {
+            return Err(Cause::Unsupported(format!("{encoding} code")));
+        }
+        starts.push(start);
+    }
+    image.lines.add_file(start, object.member.clone(), Some(addresses));
+    Ok(())
+}
