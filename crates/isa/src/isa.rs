@@ -1,5 +1,6 @@
 //! The choice of instruction set, and the one place that turns it into tables and descriptions.
 
+use crate::table::{Style, Table, Word};
 use crate::{Abi, FloatUnit, Instruction, Mips, Overflow, Reg, RiscV, mips, openrisc, riscv};
 
 /// An instruction set, with its byte order and level.
@@ -25,6 +26,13 @@ pub(crate) struct Family {
     pub registers: &'static [&'static str],
     /// Further names that an assembler accepts.
     pub synonyms: &'static [(&'static str, Reg)],
+    /// What the assembler wants before a register's name.
+    pub sigil: &'static str,
+    /// The widths of the signed immediate of an addition or access, and of the distance of a branch and of a jump.
+    pub immediate_bits: u8,
+    pub branch_bits: u8,
+    pub jump_bits: u8,
+    pub table: Table,
 }
 
 /// The registers from [`Reg::float_upper`] on, which no assembler names.
@@ -98,18 +106,25 @@ impl Isa {
     }
 
     /// The instruction that starts `bytes`, which lie at `address`, if there is one and the form can express it.
-    pub fn decode(self, _bytes: &[u8], _address: u32) -> Option<Instruction> {
-        None
+    #[inline]
+    pub fn decode(self, bytes: &[u8], address: u32) -> Option<Instruction> {
+        self.table()?.decode(self.fetch(bytes, address)?)
     }
 
     /// What the instruction that starts `bytes` does on overflow, if anything.
-    pub fn overflow(self, _bytes: &[u8]) -> Option<Overflow> {
-        None
+    pub fn overflow(self, bytes: &[u8]) -> Option<Overflow> {
+        self.table()?.overflow(self.fetch(bytes, 0)?)
     }
 
-    /// The instruction that starts `bytes` in assembly language, or a data directive if there is none.
-    pub fn text(self, _bytes: &[u8], _address: u32) -> String {
-        String::new()
+    /// The instruction that starts `bytes` in assembly language, or a data directive if there is none. Some
+    /// instructions that do not decode still have a text.
+    pub fn text(self, bytes: &[u8], address: u32) -> String {
+        let Some(word) = self.fetch(bytes, address) else {
+            let numbers: Vec<_> = bytes.iter().take(4).map(|byte| format!("{byte:#04x}")).collect();
+            return format!(".byte {}", numbers.join(","));
+        };
+        let data = || if self.size_of(bytes[0]) == 2 { format!(".half {:#06x}", word.bits) } else { format!(".word {:#010x}", word.bits) };
+        self.table().and_then(|table| table.text(word, Style::Listing)).unwrap_or_else(data)
     }
 
     /// A register's usual name, without `$`.
@@ -133,6 +148,30 @@ impl Isa {
             .or_else(|| numbered(name.strip_prefix('f').filter(|_| has_floats)?).map(Reg::float))
     }
 
+    /// The size of the instruction that starts with this byte.
+    #[inline]
+    fn size_of(self, first: u8) -> u8 {
+        if matches!(self, Isa::RiscV(_)) && riscv::is_compressed(first) { 2 } else { 4 }
+    }
+
+    /// The bits of the instruction that starts `bytes`, if all of them are there and this level has its size.
+    #[inline]
+    pub(crate) fn fetch(self, bytes: &[u8], address: u32) -> Option<Word> {
+        let bits = match self.size_of(*bytes.first()?) {
+            2 if self.alignment() == 2 => u16::from_le_bytes(*bytes.first_chunk()?).into(),
+            2 => return None,
+            _ if self.big_endian() => u32::from_be_bytes(*bytes.first_chunk()?),
+            _ => u32::from_le_bytes(*bytes.first_chunk()?),
+        };
+        Some(Word { bits, address, isa: self })
+    }
+
+    #[inline]
+    pub(crate) fn table(self) -> Option<&'static Table> {
+        (self != Isa::Paper).then(|| &self.family().table)
+    }
+
+    #[inline]
     pub(crate) fn family(self) -> &'static Family {
         match self {
             Isa::Mips(_) | Isa::Paper => &mips::FAMILY,

@@ -5,14 +5,18 @@
 
 mod abi;
 mod arithmetic;
+mod emit;
 mod float_unit;
 mod form;
 mod isa;
+mod meaning;
 mod mips;
 mod openrisc;
 mod other;
+mod paper;
 mod reg;
 mod riscv;
+mod table;
 mod uses;
 
 pub use abi::{Abi, Service, SystemCallAbi};
@@ -23,3 +27,4 @@ pub use mips::{Mips, MipsLevel};
 pub use other::{Accumulate, Float, FloatBinary, FloatUnary, Other, Relation, Rounding, StatusChange};
 pub use reg::{Reg, RegSet};
 pub use riscv::{FloatAbi, RiscV};
+pub use table::{Encoded, Spelling};

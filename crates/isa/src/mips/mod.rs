@@ -1,9 +1,14 @@
 //! MIPS, from MIPS I to MIPS32 release 2.
 
 mod abi;
+mod fields;
+mod float;
+mod integer;
+mod system;
 
 use crate::isa::Family;
-use crate::{Abi, FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
+use crate::table::{Table, Typed, Word};
+use crate::{Abi, FloatUnit, InvalidConversion, Isa, Reg, Rounding, StatusPart};
 
 /// A variety of 32-bit MIPS.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +55,67 @@ impl Mips {
 #[rustfmt::skip]
 const REGISTERS: [&str; 64] = [
     "zero", "at", "v0", "v1", "a0", "a1", "a2", "a3", "t0", "t1", "t2", "t3", "t4", "t5", "t6", "t7",
-    "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7", "t8", "t9", "k0", "k1", "gp", "sp", "s8", "ra",
+    "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7", "t8", "t9", "k0", "k1", "gp", "sp", "fp", "ra",
     "f0", "f1", "f2", "f3", "f4", "f5", "f6", "f7", "f8", "f9", "f10", "f11", "f12", "f13", "f14", "f15",
     "f16", "f17", "f18", "f19", "f20", "f21", "f22", "f23", "f24", "f25", "f26", "f27", "f28", "f29", "f30", "f31",
 ];
 
-pub(crate) static FAMILY: Family = Family { registers: &REGISTERS, synonyms: &[("fp", Reg(30))] };
+pub(crate) static FAMILY: Family = Family {
+    registers: &REGISTERS,
+    synonyms: &[("s8", Reg(30))],
+    sigil: "$",
+    immediate_bits: 16,
+    branch_bits: 18,
+    jump_bits: 18,
+    table: Table::new(
+        [(26, 6), (0, 6)],
+        &[
+            integer::COPIES_AND_CONSTANTS,
+            integer::CONDITIONAL_COPIES,
+            integer::CALCULATIONS,
+            integer::RELEASE1_CALCULATIONS,
+            integer::RELEASE2_CALCULATIONS,
+            integer::ACCESSES,
+            integer::LINKED_ACCESSES,
+            integer::JUMPS,
+            integer::LIKELY_BRANCHES,
+            float::BASIC,
+            float::COMPARISONS,
+            float::BRANCHES,
+            float::LIKELY_BRANCHES,
+            float::MIPS2,
+            float::RELEASE1,
+            float::RELEASE2,
+            system::EXCEPTIONS,
+            system::TRAPS,
+            system::HINTS,
+            system::HARDWARE_REGISTERS,
+            system::PRIVILEGED,
+            system::COPROCESSOR2,
+        ],
+    ),
+};
+
+fn reaches(word: Word, level: MipsLevel) -> bool {
+    matches!(word.isa, Isa::Mips(mips) if mips.level >= level)
+}
+
+fn from_mips2(word: Word) -> bool {
+    reaches(word, MipsLevel::Two)
+}
+
+fn from_release1(word: Word) -> bool {
+    reaches(word, MipsLevel::Release1)
+}
+
+fn from_release2(word: Word) -> bool {
+    reaches(word, MipsLevel::Release2)
+}
+
+/// Before MIPS32 there was only the first condition code.
+fn has_condition_code(word: Word, code: Typed<u8>) -> bool {
+    code.field.number(word) == 0 || from_release1(word)
+}
 
 const FLOAT_UNIT: FloatUnit = FloatUnit {
     quiet_bit_set: false,

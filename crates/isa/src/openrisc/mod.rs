@@ -3,6 +3,7 @@
 mod abi;
 
 use crate::isa::Family;
+use crate::table::Table;
 use crate::{FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
 
 pub(crate) use abi::ABI;
@@ -14,7 +15,7 @@ const REGISTERS: [&str; 32] = [
 ];
 
 pub(crate) static FAMILY: Family =
-    Family { registers: &REGISTERS, synonyms: &[("sp", Reg(1)), ("fp", Reg(2)), ("lr", Reg(9))] };
+    Family { registers: &REGISTERS, synonyms: &[("sp", Reg(1)), ("fp", Reg(2)), ("lr", Reg(9))], sigil: "", immediate_bits: 16, branch_bits: 28, jump_bits: 28, table: Table::new([(26, 6), (0, 4)], &[]) };
 
 pub(crate) static FLOAT_UNIT: FloatUnit = FloatUnit {
     quiet_bit_set: true,

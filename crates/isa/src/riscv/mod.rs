@@ -3,6 +3,7 @@
 mod abi;
 
 use crate::isa::Family;
+use crate::table::Table;
 use crate::{Abi, FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
 
 /// A variety of RV32: its extensions and ABI.
@@ -67,7 +68,13 @@ const REGISTERS: [&str; 64] = [
     "fa6", "fa7", "fs2", "fs3", "fs4", "fs5", "fs6", "fs7", "fs8", "fs9", "fs10", "fs11", "ft8", "ft9", "ft10", "ft11",
 ];
 
-pub(crate) static FAMILY: Family = Family { registers: &REGISTERS, synonyms: &[("fp", Reg(8))] };
+pub(crate) static FAMILY: Family = Family { registers: &REGISTERS, synonyms: &[("fp", Reg(8))], sigil: "", immediate_bits: 12, branch_bits: 13, jump_bits: 21,
+ table: Table::new([(12, 4), (0, 7)], &[]) };
+
+/// Whether the instruction that starts with this byte is a halfword.
+pub(crate) fn is_compressed(first: u8) -> bool {
+    first & 3 != 3
+}
 
 pub(crate) static FLOAT_UNIT: FloatUnit = FloatUnit {
     quiet_bit_set: true,
