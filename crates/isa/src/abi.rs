@@ -48,6 +48,10 @@ pub struct SystemCallAbi {
     pub failed: Option<Reg>,
     /// Every register that may change, the two above included.
     pub clobbered: RegSet,
+    /// The error for a call that does not exist (`ENOSYS`).
+    pub unknown_call: u32,
+    /// The flag that asks [`Service::Map`] for fresh memory (`MAP_ANONYMOUS`).
+    pub map_anonymous: u32,
     /// The calls that are known, by number.
     pub services: &'static [(u32, Service)],
 }

@@ -6,7 +6,8 @@
 use crate::meaning::{ZERO, branch, calc, when};
 use crate::table::Style;
 use crate::{
-    Alu, Compare, Condition, Delay, Encoded, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, Spelling, Target, paper,
+    Alu, Compare, Condition, Delay, Encoded, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, Spelling,
+    Target, paper,
 };
 use std::ops::RangeInclusive;
 
@@ -27,7 +28,8 @@ impl Isa {
     }
 
     fn encode_if(self, op: Op, address: u32, suits: impl Fn(Instruction) -> bool) -> Option<Encoded> {
-        let vague = matches!(op, Op::ExceptionReturn | Op::Other(Other::Privileged { .. } | Other::ReadHardware { .. }));
+        let vague =
+            matches!(op, Op::ExceptionReturn | Op::Other(Other::Privileged { .. } | Other::ReadHardware { .. }));
         self.table().filter(|_| !vague)?.encode(self, op, address, suits)
     }
 
@@ -89,13 +91,24 @@ impl Isa {
     /// [`Isa::split`].
     pub fn constant(self, dst: Reg, value: u32) -> Vec<Op> {
         let (whole, (upper, lower)) = (Op::Const { dst, value }, self.split(value));
-        if self.has(whole) { vec![whole] } else { vec![Op::Const { dst, value: upper }, calc(Alu::Add, dst, dst, lower as u32)] }
+        if self.has(whole) {
+            vec![whole]
+        } else {
+            vec![Op::Const { dst, value: upper }, calc(Alu::Add, dst, dst, lower as u32)]
+        }
     }
 
     /// The fewest operations that go to `target` if `left` stands in this relation to `right`. The last is the jump,
     /// whose delay slot is the caller's to fill. They may change [`Reg::FLAG`], the carry and `scratch`, which must
     /// differ from both operands. Without a scratch register, or on the paper's machine, there may be no way.
-    pub fn branch(self, compare: Compare, left: Reg, right: Operand, scratch: Option<Reg>, target: u32) -> Option<Vec<Op>> {
+    pub fn branch(
+        self,
+        compare: Compare,
+        left: Reg,
+        right: Operand,
+        scratch: Option<Reg>,
+        target: u32,
+    ) -> Option<Vec<Op>> {
         let right = if right == Operand::Imm(0) { Operand::Reg(ZERO) } else { right };
         let relations = equivalents(compare, left, right);
         let direct = relations.iter().map(|&(compare, left, right)| vec![branch(when(compare, left, right), target)]);

@@ -105,6 +105,17 @@ impl Isa {
         matches!(self, Isa::Mips(_) | Isa::OpenRisc)
     }
 
+    /// The bits that count in the sum of a [`crate::Target::Indirect`].
+    #[inline]
+    pub fn jump_mask(self) -> u32 {
+        if matches!(self, Isa::RiscV(_)) { !1 } else { !0 }
+    }
+
+    /// Whether a halfword or word access at a misaligned address faults on every processor of this ISA.
+    pub fn faults_on_misaligned(self) -> bool {
+        matches!(self, Isa::Mips(_) | Isa::Paper)
+    }
+
     /// The instruction that starts `bytes`, which lie at `address`, if there is one and the form can express it.
     #[inline]
     pub fn decode(self, bytes: &[u8], address: u32) -> Option<Instruction> {
@@ -123,7 +134,13 @@ impl Isa {
             let numbers: Vec<_> = bytes.iter().take(4).map(|byte| format!("{byte:#04x}")).collect();
             return format!(".byte {}", numbers.join(","));
         };
-        let data = || if self.size_of(bytes[0]) == 2 { format!(".half {:#06x}", word.bits) } else { format!(".word {:#010x}", word.bits) };
+        let data = || {
+            if self.size_of(bytes[0]) == 2 {
+                format!(".half {:#06x}", word.bits)
+            } else {
+                format!(".word {:#010x}", word.bits)
+            }
+        };
         self.table().and_then(|table| table.text(word, Style::Listing)).unwrap_or_else(data)
     }
 

@@ -63,7 +63,9 @@ fn jump(condition: Condition, target: Target, link: Option<Reg>, label: Option<&
         (Condition::Always, None) => format!("j{suffix}"),
         (Condition::Always, Some(link)) if link == Isa::Paper.abi().link => format!("jal{suffix}"),
         (Condition::Compare(Compare::Ne, left, Operand::Reg(ZERO)), None) => format!("bnez {}", name(left)),
-        (Condition::Compare(Compare::Ne, left, Operand::Reg(right)), None) => format!("bne {} {}", name(left), name(right)),
+        (Condition::Compare(Compare::Ne, left, Operand::Reg(right)), None) => {
+            format!("bne {} {}", name(left), name(right))
+        }
         (Condition::Compare(Compare::Eq, left, Operand::Reg(right)), None) if left != right => {
             format!("beq {} {}", name(left), name(right))
         }

@@ -35,6 +35,8 @@ pub(super) const O32: Abi = Abi {
         result: V0,
         failed: Some(A3),
         clobbered: RegSet::span(A3, Reg(15)).union(RegSet::of(&[Reg(1), V0, V1, Reg(24), T9, Reg::HI, Reg::LO])),
+        unknown_call: 89,
+        map_anonymous: 0x800,
         services: &[
             (4001, Service::Exit),
             (4003, Service::Read),

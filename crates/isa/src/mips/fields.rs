@@ -23,7 +23,8 @@ pub const near: Typed<u32> = signed(Target, &[(0, 16, 2)]).counted_from(|address
 pub const far: Typed<u32> = unsigned(Target, &[(0, 26, 2)]).counted_from(|address| address.wrapping_add(4) & 0xf << 28);
 
 /// The lowest bit of a bit field, its size less one (`ext`), and its highest bit (`ins`).
-pub const lowest: Typed<u32> = unsigned(Derived { text: |_, n| format!("{n:#x}"), from: u32::trailing_zeros }, &[(6, 5, 0)]);
+pub const lowest: Typed<u32> =
+    unsigned(Derived { text: |_, n| format!("{n:#x}"), from: u32::trailing_zeros }, &[(6, 5, 0)]);
 pub const extent: Typed<u32> = unsigned(
     Derived { text: |_, n| format!("{:#x}", n + 1), from: |mask| mask.count_ones().wrapping_sub(1) },
     &[(11, 5, 0)],

@@ -11,6 +11,13 @@ use crate::meaning::*;
 use crate::table::{Group, rows};
 use crate::{Condition, Delay, Float, Op, Other, Reg, Relation, StatusChange, StatusPart};
 
+/// The encoder prefers these to a move of the odd register, since they work whatever the registers' width.
+pub(super) const UPPER_WORDS: Group = rows! {
+    0x4460_0000 "mfhc1"       [rt fs_upper]             => copy(rt, fs_upper);
+    0x44e0_0000 "mthc1"       [rt fs_upper]             => copy(fs_upper, rt);
+}
+.only_if(from_release2);
+
 pub(super) const BASIC: Group = rows! {
     0xc400_0000 "lwc1"        [ft_word imm base]        => load(Word(ft_word), base, imm);
     0xe400_0000 "swc1"        [ft_word imm base]        => store(Word(ft_word), base, imm);
@@ -76,8 +83,6 @@ pub(super) const RELEASE1: Group = rows! {
 .only_if(from_release1);
 
 pub(super) const RELEASE2: Group = rows! {
-    0x4460_0000 "mfhc1"       [rt fs_upper]             => copy(rt, fs_upper);
-    0x44e0_0000 "mthc1"       [rt fs_upper]             => copy(fs_upper, rt);
     0x4c00_0000 "lwxc1"       [fd_word rt base]         => load(Word(fd_word), base, rt);
     0x4c00_0001 "ldxc1"       [fd_pair rt base]         => load(doubleword(fd_pair), base, rt);
     0x4c00_0008 "swxc1"       [fs_word rt base]         => store(Word(fs_word), base, rt);
@@ -121,5 +126,15 @@ fn compare(code: u32, bit: u8, left: Float, right: Float) -> Op {
 
 fn multiply_add([dst, left, right, addend]: [Float; 4], negate_addend: bool, negate_result: bool) -> Op {
     let (negate_product, fused, rounding) = (false, false, Dynamic);
-    Op::Other(Other::FloatMulAdd { dst, left, right, addend, negate_product, negate_addend, negate_result, fused, rounding })
+    Op::Other(Other::FloatMulAdd {
+        dst,
+        left,
+        right,
+        addend,
+        negate_product,
+        negate_addend,
+        negate_result,
+        fused,
+        rounding,
+    })
 }

@@ -79,6 +79,7 @@ pub(crate) static FAMILY: Family = Family {
             integer::LINKED_ACCESSES,
             integer::JUMPS,
             integer::LIKELY_BRANCHES,
+            float::UPPER_WORDS,
             float::BASIC,
             float::COMPARISONS,
             float::BRANCHES,

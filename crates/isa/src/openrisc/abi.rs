@@ -32,6 +32,8 @@ pub(crate) static ABI: Abi = Abi {
         result: RESULT,
         failed: None,
         clobbered: RegSet::span(RESULT, Reg(31)).minus(SAVED).with(Reg::FLAG).with(Reg::CARRY),
+        unknown_call: 38,
+        map_anonymous: 0x20,
         services: GENERIC_SERVICES,
     },
 };

@@ -1,9 +1,12 @@
 //! OpenRISC 1000: ORBIS32 and ORFPX32.
 
 mod abi;
+mod fields;
+mod float;
+mod integer;
 
 use crate::isa::Family;
-use crate::table::Table;
+use crate::table::{Table, Word};
 use crate::{FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
 
 pub(crate) use abi::ABI;
@@ -14,8 +17,31 @@ const REGISTERS: [&str; 32] = [
     "r16", "r17", "r18", "r19", "r20", "r21", "r22", "r23", "r24", "r25", "r26", "r27", "r28", "r29", "r30", "r31",
 ];
 
-pub(crate) static FAMILY: Family =
-    Family { registers: &REGISTERS, synonyms: &[("sp", Reg(1)), ("fp", Reg(2)), ("lr", Reg(9))], sigil: "", immediate_bits: 16, branch_bits: 28, jump_bits: 28, table: Table::new([(26, 6), (0, 4)], &[]) };
+pub(crate) static FAMILY: Family = Family {
+    registers: &REGISTERS,
+    synonyms: &[("sp", Reg(1)), ("fp", Reg(2)), ("lr", Reg(9))],
+    sigil: "",
+    immediate_bits: 16,
+    branch_bits: 28,
+    jump_bits: 28,
+    table: Table::new(
+        [(26, 6), (0, 4)],
+        &[
+            integer::COPIES_AND_CONSTANTS,
+            integer::CALCULATIONS,
+            integer::ACCESSES,
+            integer::JUMPS,
+            integer::SYSTEM,
+            integer::OPTIONAL,
+            float::SINGLE,
+        ],
+    ),
+};
+
+/// A file does not say which optional instructions its processor has, so the encoder uses none of them.
+fn optional(_: Word) -> bool {
+    false
+}
 
 pub(crate) static FLOAT_UNIT: FloatUnit = FloatUnit {
     quiet_bit_set: true,

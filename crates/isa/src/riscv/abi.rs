@@ -34,6 +34,8 @@ pub(super) const ILP32: Abi = Abi {
         result: A0,
         failed: None,
         clobbered: RegSet::of(&[A0]),
+        unknown_call: 38,
+        map_anonymous: 0x20,
         services: GENERIC_SERVICES,
     },
 };

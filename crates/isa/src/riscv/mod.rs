@@ -1,10 +1,16 @@
 //! RV32IMAFDC with Zicsr, Zifencei and the privileged instructions.
 
 mod abi;
+mod compressed;
+mod fields;
+mod float;
+mod integer;
+mod system;
 
 use crate::isa::Family;
-use crate::table::Table;
-use crate::{Abi, FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
+use crate::meaning::{calc, constant, copy};
+use crate::table::{Table, Word};
+use crate::{Abi, Alu, FloatUnit, InvalidConversion, Isa, Op, Reg, Rounding, StatusPart};
 
 /// A variety of RV32: its extensions and ABI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,8 +74,46 @@ const REGISTERS: [&str; 64] = [
     "fa6", "fa7", "fs2", "fs3", "fs4", "fs5", "fs6", "fs7", "fs8", "fs9", "fs10", "fs11", "ft8", "ft9", "ft10", "ft11",
 ];
 
-pub(crate) static FAMILY: Family = Family { registers: &REGISTERS, synonyms: &[("fp", Reg(8))], sigil: "", immediate_bits: 12, branch_bits: 13, jump_bits: 21,
- table: Table::new([(12, 4), (0, 7)], &[]) };
+pub(crate) static FAMILY: Family = Family {
+    registers: &REGISTERS,
+    synonyms: &[("fp", Reg(8))],
+    sigil: "",
+    immediate_bits: 12,
+    branch_bits: 13,
+    jump_bits: 21,
+    table: Table::new(
+        [(12, 4), (0, 7)],
+        &[
+            integer::COPIES_AND_CONSTANTS,
+            integer::CALCULATIONS,
+            integer::PRODUCTS,
+            integer::ACCESSES,
+            integer::ATOMICS,
+            integer::JUMPS,
+            float::SINGLE,
+            float::DOUBLE,
+            float::EITHER,
+            system::FLOAT_STATUS,
+            system::SYSTEM,
+            compressed::INTEGER,
+            compressed::SINGLE,
+            compressed::DOUBLE,
+        ],
+    ),
+};
+
+fn extensions(word: Word) -> RiscV {
+    if let Isa::RiscV(riscv) = word.isa { riscv } else { RiscV::I }
+}
+
+/// `addi`, in any of its encodings: a constant, a copy or a calculation.
+fn add_immediate(dst: Reg, src: Reg, number: u32) -> Op {
+    match (src, number) {
+        (Reg::ZERO, _) => constant(dst, number),
+        (_, 0) => copy(dst, src),
+        _ => calc(Alu::Add, dst, src, number),
+    }
+}
 
 /// Whether the instruction that starts with this byte is a halfword.
 pub(crate) fn is_compressed(first: u8) -> bool {

@@ -70,7 +70,9 @@ impl Parts {
         let bits_for = |number: &u32| field.bits_for(*number, address);
         let mut found: Few = match field.kind {
             Kind::Register(_) => self.registers.iter().filter_map(bits_for).collect(),
-            Kind::UpperWord => self.registers.iter().flat_map(|upper| [upper & 31, upper & 30]).map(|n| field.scatter(n)).collect(),
+            Kind::UpperWord => {
+                self.registers.iter().flat_map(|upper| [upper & 31, upper & 30]).map(|n| field.scatter(n)).collect()
+            }
             Kind::Choice(names) => return choices(field, names),
             Kind::Derived { from, .. } => self.numbers.iter().filter_map(|number| bits_for(&from(*number))).collect(),
             _ => self.numbers.iter().filter_map(bits_for).collect(),
@@ -87,7 +89,11 @@ fn choices(field: &Field, names: &[&str]) -> Few {
 
 impl Entry {
     /// Fills the fields that are not fixed in every way that `candidates` offers, until `accept` gives something.
-    fn search<T>(&self, candidates: impl Fn(usize, &Field) -> Few, accept: &mut impl FnMut(u32) -> Option<T>) -> Option<T> {
+    fn search<T>(
+        &self,
+        candidates: impl Fn(usize, &Field) -> Few,
+        accept: &mut impl FnMut(u32) -> Option<T>,
+    ) -> Option<T> {
         fn fill<T>(bits: u32, open: &[Few], accept: &mut impl FnMut(u32) -> Option<T>) -> Option<T> {
             let Some((first, rest)) = open.split_first() else { return accept(bits) };
             first.iter().find_map(|field| fill(bits | field, rest, accept))
@@ -154,7 +160,8 @@ impl Table {
         let mut shapes = Shapes::default();
         for entry in self.entries() {
             entry.search(samples, &mut |bits| {
-                let rows = shapes.entry(Parts::of((entry.row.meaning)(Word { bits, address: 0, isa })?).shape).or_default();
+                let rows =
+                    shapes.entry(Parts::of((entry.row.meaning)(Word { bits, address: 0, isa })?).shape).or_default();
                 if !rows.last().is_some_and(|last| std::ptr::eq(last.row, entry.row)) {
                     rows.push(entry);
                 }

@@ -40,7 +40,10 @@ pub(crate) enum Kind {
     /// One of a few variants of the operation, each with its name.
     Choice(&'static [&'static str]),
     /// A number with a text of its own. `from` gives it back from the number that the operation holds.
-    Derived { text: fn(Word, u32) -> String, from: fn(u32) -> u32 },
+    Derived {
+        text: fn(Word, u32) -> String,
+        from: fn(u32) -> u32,
+    },
 }
 
 /// Where an operand stands in the text.
