@@ -1,7 +1,12 @@
 //! What the user declares of a program, with every name resolved to an address.
 
+use crate::Image;
+use crate::error::quoted;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+
+/// The largest step or size in a contract.
+const LARGEST_EXTENT: u32 = 1 << 16;
 
 /// The contents of a configuration file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,4 +66,57 @@ pub enum Returns {
     Fresh,
     /// A copy of the argument with this index.
     Argument(u8),
+}
+
+impl Declarations {
+    /// Says what is wrong, if these could not have been read from a configuration file for `image`.
+    pub fn check(&self, image: &Image) -> Result<(), String> {
+        self.entries.iter().try_for_each(|entry| Declarations::check_entry(*entry, image))?;
+        self.contracts.iter().try_for_each(|contract| contract.check(image))
+    }
+
+    pub(crate) fn check_entry(address: u32, image: &Image) -> Result<(), String> {
+        let runs = image.segment(address).is_some_and(|segment| segment.executable);
+        if runs && address.is_multiple_of(image.isa.alignment()) {
+            return Ok(());
+        }
+        let name = image.name(address).or(image.import(address).map(|import| import.name.as_str()));
+        let name = name.map_or_else(|| format!("{address:#x}"), quoted);
+        Err(format!("the entry point {name} is not the address of an instruction of the program"))
+    }
+}
+
+impl Contract {
+    pub(crate) fn check(&self, image: &Image) -> Result<(), String> {
+        let wrong = |what: String| Err(format!("the contract for {} {what}", quoted(&self.name)));
+        if image.section(self.address).is_some() && !image.is_code(self.address) {
+            return wrong("names data, not a function".to_owned());
+        }
+        let registers = image.isa.abi().arguments.len();
+        if self.arguments.len() > registers {
+            return wrong(format!(
+                "has {} arguments; only the {registers} in registers can be described",
+                self.arguments.len()
+            ));
+        }
+        if matches!(self.returns, Returns::Argument(index) if usize::from(index) >= registers) {
+            return wrong(format!("returns an argument that is not among those in registers, 0 to {}", registers - 1));
+        }
+        for argument in &self.arguments {
+            let (key, extent, width) = match *argument {
+                Argument::Data => continue,
+                Argument::String { step, width, .. } => ("step", step, width),
+                Argument::Array { size, width, .. } => ("size", size, width),
+            };
+            if ![1, 2, 4, 8].contains(&width) {
+                return wrong(format!("has the width {width}, which must be 1, 2, 4 or 8"));
+            }
+            if !(width..=LARGEST_EXTENT).contains(&extent) || !extent.is_multiple_of(width) {
+                return wrong(format!(
+                    "has the {key} {extent}, which must be a multiple of the width, at most {LARGEST_EXTENT}"
+                ));
+            }
+        }
+        Ok(())
+    }
 }

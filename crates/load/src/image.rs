@@ -181,7 +181,7 @@ impl Image {
 
     /// The source line of the instruction at `address`. Debugging information is read when it is first asked for.
     pub fn source(&self, address: u32) -> Option<SourceLine> {
-        self.lines.find(address)
+        self.lines.find(address, self)
     }
 
     /// The name of the unsupported encoding that the code at `address` is in, if any.

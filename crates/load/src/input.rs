@@ -2,7 +2,7 @@
 
 use crate::elf::{self, Elf};
 use crate::files::read_bytes;
-use crate::{Cause, Error, Format, Image, SectionKind, limits, link, risc};
+use crate::{Cause, Error, Format, Image, SectionKind, limits, link, raw, risc};
 use aliasproof_isa::Isa;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -70,6 +70,7 @@ fn load_inputs(inputs: Vec<Input>, options: &LoadOptions) -> Result<Image, Error
     let mut image = match (first.format, inputs.len()) {
         (Format::Risc, 1) => risc::load(first)?,
         (Format::Elf, 1) if !Elf::is_object(&first.bytes) => elf::load(first).map_err(blame)?,
+        (Format::Raw | Format::IntelHex | Format::SRecords, 1) => raw::load(first, options)?,
         _ => link::link(&inputs, options)?,
     };
     check_options(&image, first.format, options).map_err(blame)?;

@@ -3,6 +3,7 @@
 //! [`load`] tells the format of each input, hands it to that format's reader, and gives one [`Image`]. Nothing that
 //! reads an image needs to know where it came from.
 
+mod assembler;
 mod configuration;
 mod declarations;
 mod elf;
@@ -14,6 +15,8 @@ mod input;
 pub mod limits;
 mod lines;
 mod link;
+mod raw;
+mod records;
 mod relocation;
 mod risc;
 mod text;

@@ -48,7 +48,7 @@ pub(super) fn bind(elf: &Elf, dynamic: &Dynamic, image: &mut Image) -> Result<()
         let pointers: Vec<u32> =
             binder.image.stored_words(local.start..place).filter(|word| word % (1 << 16) != 0).collect();
         binder.image.code_pointers.extend(pointers);
-        memory::make_constant(binder.image, [local.start..place]);
+        memory::make_constant(binder.image, Some(local.start..place));
     }
     let (mut slots, mut copies) = (Vec::new(), Vec::new());
     for relocation in &dynamic.relocations {

@@ -15,7 +15,7 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     }
     if let Some(relro) = elf.segment_of_kind(elf::PT_GNU_RELRO) {
         let start = relro.p_vaddr(elf.endian);
-        make_constant(image, [start..start.saturating_add(relro.p_memsz(elf.endian))]);
+        make_constant(image, Some(start..start.saturating_add(relro.p_memsz(elf.endian))));
     }
     Ok(())
 }

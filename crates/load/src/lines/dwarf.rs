@@ -1,10 +1,10 @@
 //! DWARF line tables. They only decorate a report, so one that is damaged gives no lines rather than an error.
 
-use super::{Row, SourceLine};
-use crate::SectionKind;
+use super::{Row, SourceLine, slots};
 use crate::elf::{Elf, ElfSection, Home, dwarf_endian};
 use crate::link::Member;
 use crate::relocation::{self, Origin, Value};
+use crate::{Image, SectionKind};
 use gimli::{AttributeValue, EndianSlice, RunTimeEndian};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
@@ -26,7 +26,7 @@ const NEEDED: [&str; 7] = [
 const LONGEST_PATH: usize = 4096;
 
 /// The rows of a linked file, or of an object whose sections lie at `addresses`, in address order.
-pub(super) fn rows(file: &Member, addresses: Option<&[u32]>) -> Option<Vec<Row>> {
+pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> Option<Vec<Row>> {
     let elf = Elf::parse(file.bytes()).ok()?;
     elf.section_named(NEEDED[0])?;
     let needed = elf.sections.iter().enumerate().filter(|(_, section)| NEEDED.contains(&&*section.name));
@@ -54,7 +54,11 @@ pub(super) fn rows(file: &Member, addresses: Option<&[u32]>) -> Option<Vec<Row>>
         // Units that share tables would have each read again and again.
         let program = unit.line_program.as_ref().map(|program| program.header());
         if program.is_some_and(|program| seen.insert(program.offset().0)) {
+            let known = sequences.len();
             read_unit(&dwarf, &unit, file, &mut sequences);
+            if image.isa.has_delay_slots() && (file.assembled_from.is_some() || is_assembly(&unit)) {
+                sequences[known..].iter_mut().for_each(|sequence| slots::restore(sequence, image));
+            }
         } else if seen.len() > 1 << 16 {
             break;
         }
@@ -67,6 +71,7 @@ pub(super) fn rows(file: &Member, addresses: Option<&[u32]>) -> Option<Vec<Row>>
             sequences.retain(|sequence| !at_0(sequence));
         }
     }
+    // Of the rows at one address, the last describes the instruction.
     let mut rows = sequences.concat();
     rows.sort_by_key(|(address, line)| (*address, line.is_some()));
     Some(rows)
@@ -95,15 +100,19 @@ fn relocate(elf: &Elf, addresses: &[u32], contents: &mut FxHashMap<usize, Cow<[u
     Some(())
 }
 
+fn is_assembly(unit: &gimli::Unit<Reader>) -> bool {
+    let language = unit.entries().next_dfs().ok().flatten().and_then(|root| root.attr_value(gimli::DW_AT_language));
+    language == Some(AttributeValue::Language(gimli::DW_LANG_Mips_Assembler))
+}
+
 /// Adds each whole sequence of a unit's line table. A sequence's last row has no line.
 fn read_unit(dwarf: &Dwarf, unit: &gimli::Unit<Reader>, file: &Member, sequences: &mut Vec<Vec<Row>>) {
     let Some(program) = unit.line_program.clone() else { return };
     let (mut rows, mut paths, mut sequence) = (program.rows(), FxHashMap::default(), Vec::<Row>::new());
     while let Ok(Some((header, row))) = rows.next_row() {
         let address = row.address() as u32;
-        // Of the rows at one address, the last describes the instruction.
-        sequence.pop_if(|(last, _)| *last == address);
         if row.end_sequence() {
+            while sequence.pop_if(|(last, _)| *last == address).is_some() {}
             sequence.push((address, None));
             sequences.push(std::mem::take(&mut sequence));
             continue;

@@ -1,7 +1,9 @@
 //! Source lines, read from a file's debugging information when one of them is first asked for.
 
 mod dwarf;
+mod slots;
 
+use crate::Image;
 use crate::link::Member;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -41,9 +43,9 @@ impl Lines {
         self.0.push(Table { start, rows: OnceLock::new(), file: Some((file, section_addresses)) });
     }
 
-    pub fn find(&self, address: u32) -> Option<SourceLine> {
+    pub fn find(&self, address: u32, image: &Image) -> Option<SourceLine> {
         let table = self.0[..self.0.partition_point(|table| table.start <= address)].last()?;
-        let read = || table.file.as_ref().and_then(|(file, addresses)| dwarf::rows(file, addresses.as_deref()));
+        let read = || table.file.as_ref().and_then(|(file, addresses)| dwarf::rows(file, addresses.as_deref(), image));
         let rows = table.rows.get_or_init(|| read().unwrap_or_default());
         rows[..rows.partition_point(|(start, _)| *start <= address)].last()?.1.clone()
     }

@@ -1,5 +1,6 @@
 //! The objects in the input: given one by one, or as members of archives.
 
+use crate::assembler::assemble;
 use crate::elf::{Elf, ElfSection, ElfSymbol};
 use crate::input::Input;
 use crate::relocation::{self, Relocation};
@@ -35,13 +36,14 @@ impl Member {
 }
 
 /// Every object of the inputs, in order.
-pub(super) fn gather(inputs: &[Input], _options: &LoadOptions) -> Result<Vec<Member>, Error> {
+pub(super) fn gather(inputs: &[Input], options: &LoadOptions) -> Result<Vec<Member>, Error> {
     let mut members = Vec::new();
     for input in inputs {
         let blame = |cause: Cause| cause.in_file(&input.name);
         match input.format {
             Format::Archive => unpack(input, &mut members).map_err(blame)?,
             Format::Elf => members.push(Member::whole(&input.name, input.bytes.clone())),
+            Format::Assembly { preprocessed } => members.push(assemble(input, preprocessed, options).map_err(blame)?),
             _ => return Err(blame(stands_alone())),
         }
     }
