@@ -1,0 +1,151 @@
+//! The inner loop.
+
+use super::{Access, Processor};
+use crate::calculation::{Calculation, Name, Value};
+use crate::code::{Code, Kind, Micro};
+use crate::outcome::{End, Fault, Step};
+use aliasproof_isa::{Alu, Compare, Op, Operand, Overflow, Reg};
+use std::ops::Range;
+
+/// How a block was left before its end.
+pub(crate) struct Left {
+    /// The last micro-operation that ran.
+    pub last: Micro,
+    /// None if only a delay slot was skipped.
+    pub end: Option<Box<End>>,
+}
+
+impl Processor<'_> {
+    /// Runs some micro-operations of one block.
+    #[inline(always)]
+    pub fn execute<const TRACK: bool>(&mut self, code: &mut Code, micros: Range<usize>) -> Result<(), Left> {
+        for micro in &code.micros[micros] {
+            match self.perform::<TRACK>(micro, &code.ops, &mut code.counts) {
+                Ok(true) => {}
+                left => return Err(Left { last: *micro, end: left.err() }),
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs one micro-operation, and says whether the block goes on.
+    #[inline(always)]
+    fn perform<const TRACK: bool>(&mut self, micro: &Micro, ops: &[Op], counts: &mut [u64]) -> Step<bool> {
+        match micro.kind {
+            Kind::Nop => {}
+            Kind::Move => self.put::<TRACK>(micro.data, self.right(micro)),
+            Kind::Add => self.arithmetic::<TRACK>(Alu::Add, micro),
+            Kind::Sub => self.arithmetic::<TRACK>(Alu::Sub, micro),
+            Kind::And => self.arithmetic::<TRACK>(Alu::And, micro),
+            Kind::Or => self.arithmetic::<TRACK>(Alu::Or, micro),
+            Kind::Xor => self.arithmetic::<TRACK>(Alu::Xor, micro),
+            Kind::ShiftLeft => self.arithmetic::<TRACK>(Alu::ShiftLeft, micro),
+            Kind::ShiftRight => self.arithmetic::<TRACK>(Alu::ShiftRight, micro),
+            Kind::RotateRight => self.arithmetic::<TRACK>(Alu::RotateRight, micro),
+            Kind::Calc(alu) => self.arithmetic::<TRACK>(alu, micro),
+            Kind::LoadByte(signed) => self.load_register::<TRACK, 1>(micro, signed)?,
+            Kind::LoadHalf(signed) => self.load_register::<TRACK, 2>(micro, signed)?,
+            Kind::LoadWord => self.load_register::<TRACK, 4>(micro, false)?,
+            Kind::StoreByte => self.store_register::<TRACK, 1>(micro)?,
+            Kind::StoreHalf => self.store_register::<TRACK, 2>(micro)?,
+            Kind::StoreWord => self.store_register::<TRACK, 4>(micro)?,
+            Kind::BranchEq => self.branch(Compare::Eq, micro),
+            Kind::BranchNe => self.branch(Compare::Ne, micro),
+            Kind::Branch(compare) => self.branch(compare, micro),
+            Kind::JumpThrough => self.jump_through(micro.left, micro.constant),
+            Kind::Link => self.link(micro),
+            Kind::SkipSlot => return Ok(self.target.is_some()),
+            Kind::TrapOverflow(subtracts) if self.overflows(true, subtracts, micro) => Err(Fault::Overflow)?,
+            Kind::TrapOverflow(_) => {}
+            Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
+            Kind::StackMoved => self.stack_moved()?,
+            Kind::Count => counts[micro.constant as usize] += 1,
+            Kind::General => self.general(&ops[micro.constant as usize], micro.instruction)?,
+            Kind::JumpInSlot => Err(Fault::JumpInDelaySlot)?,
+            Kind::Undecoded => Err(Fault::Undecoded(micro.instruction))?,
+        }
+        Ok(true)
+    }
+
+    /// A constant's identity is its number, so one sum serves for a register and for a constant.
+    #[inline(always)]
+    fn right(&self, micro: &Micro) -> Value {
+        let Value { number, calculation } = self.get(micro.right);
+        Value { number: number | micro.constant, calculation: Calculation(calculation.0 | u64::from(micro.constant)) }
+    }
+
+    #[inline(always)]
+    fn arithmetic<const TRACK: bool>(&mut self, alu: Alu, micro: &Micro) {
+        let result = self.calculate::<TRACK>(alu, self.get(micro.left), self.right(micro));
+        self.put::<TRACK>(micro.data, result);
+    }
+
+    #[inline(always)]
+    fn access_of<const TRACK: bool>(&mut self, micro: &Micro, width: usize, stores: bool) -> Access {
+        let address = self.calculate::<TRACK>(Alu::Add, self.get(micro.left), self.right(micro));
+        let access = Access::new(micro.instruction, address, width as u8, stores);
+        if TRACK {
+            self.last_access = Some(access);
+        }
+        access
+    }
+
+    #[inline(always)]
+    fn load_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro, signed: bool) -> Step {
+        let access = self.access_of::<TRACK>(micro, WIDTH, false);
+        let value = self.load::<TRACK, WIDTH>(access, signed)?;
+        self.put::<TRACK>(micro.data, value);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn store_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro) -> Step {
+        let access = self.access_of::<TRACK>(micro, WIDTH, true);
+        self.store::<TRACK, WIDTH>(access, self.get(micro.data))
+    }
+
+    #[inline(always)]
+    fn branch(&mut self, compare: Compare, micro: &Micro) {
+        self.target = compare.holds(self.number(micro.left), self.number(micro.right)).then_some(micro.constant);
+    }
+
+    #[inline]
+    pub(super) fn jump_through(&mut self, reg: Reg, distance: u32) {
+        let target = self.number(reg).wrapping_add(distance) & self.isa.jump_mask();
+        self.calls.jump(target);
+        self.target = Some(target);
+    }
+
+    /// A jump to its own return address only reads the program counter, and is no call.
+    #[inline]
+    fn link(&mut self, micro: &Micro) {
+        if self.target.is_some_and(|target| target != micro.constant) {
+            self.calls.call(micro.instruction, micro.constant, self.number(self.abi.stack));
+        }
+        self.put::<true>(micro.data, Value::constant(micro.constant));
+    }
+
+    #[inline(always)]
+    fn overflows(&self, traps: bool, subtracts: bool, micro: &Micro) -> bool {
+        let right = self.right(micro).number;
+        Overflow { traps, subtracts, left: micro.left, right: Operand::Imm(right) }
+            .happens(self.number(micro.left), right)
+    }
+
+    #[inline(always)]
+    fn carry<const TRACK: bool>(&mut self, subtracts: bool, micro: &Micro) {
+        let mut carry = Value::constant(self.overflows(false, subtracts, micro).into());
+        if TRACK {
+            carry =
+                self.result(carry.number, Name::Carry, subtracts.into(), &[self.get(micro.left), self.right(micro)]);
+        }
+        self.put::<TRACK>(micro.data, carry);
+    }
+
+    #[inline]
+    fn stack_moved(&mut self) -> Step {
+        let new = self.number(self.abi.stack);
+        let old = std::mem::replace(&mut self.old_stack_pointer, new);
+        if new > old { self.memory.release(old..new) } else { Ok(()) }
+    }
+}

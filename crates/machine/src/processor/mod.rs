@@ -1,0 +1,147 @@
+//! The state of a run, and what each instruction does to it.
+
+mod access;
+mod execute;
+mod general;
+mod linux;
+mod other;
+mod start;
+mod streams;
+
+pub use access::Access;
+pub(crate) use execute::Left;
+pub(crate) use streams::Streams;
+
+use crate::calculation::{Calculation, Name, Operation, Value};
+use crate::calls::Calls;
+use crate::explain::History;
+use crate::memory::{Frames, Layout};
+use crate::{RunOptions, StaleLoad};
+use aliasproof_isa::{Abi, Alu, Condition, Isa, Operand, Reg};
+use aliasproof_load::Image;
+use std::ops::Range;
+
+pub(crate) struct Processor<'a> {
+    /// Every `u8` is an index, so that none needs checking.
+    numbers: [u32; 256],
+    calculations: [Calculation; 256],
+    isa: Isa,
+    big_endian: bool,
+    abi: &'static Abi,
+    /// Where the current block's jump goes, once it has been taken.
+    pub target: Option<u32>,
+    pub memory: Frames<'a>,
+    pub history: History,
+    pub streams: Streams<'a>,
+    pub last_access: Option<Access>,
+    pub stale_loads: u64,
+    pub first_stale: Option<StaleLoad<Calculation>>,
+    /// The stack bytes that may not be loaded before they are written.
+    guarded: Range<u32>,
+    /// The stack pointer before the latest instruction that wrote it.
+    old_stack_pointer: u32,
+    calls: Calls,
+    /// The address of the latest linked load.
+    reservation: Option<u32>,
+    /// From the first program break to the current one.
+    heap: Range<u32>,
+    /// How many values have come from outside the model.
+    outside_values: u64,
+}
+
+impl<'a> Processor<'a> {
+    pub fn new(image: &'a Image, options: &'a RunOptions, streams: Streams<'a>) -> Self {
+        Processor {
+            numbers: [0; 256],
+            calculations: std::array::from_fn(|index| Calculation::entry(Reg(index as u8))),
+            isa: image.isa,
+            big_endian: image.isa.big_endian(),
+            abi: image.isa.abi(),
+            target: None,
+            memory: Frames::new(Layout::new(image, &options.regions), options.memory),
+            history: History::default(),
+            streams,
+            last_access: None,
+            stale_loads: 0,
+            first_stale: None,
+            guarded: 0..0,
+            old_stack_pointer: 0,
+            calls: Calls::default(),
+            reservation: None,
+            heap: 0..0,
+            outside_values: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, reg: Reg) -> Value {
+        Value { number: self.number(reg), calculation: self.calculations[reg.index()] }
+    }
+
+    #[inline(always)]
+    fn number(&self, reg: Reg) -> u32 {
+        self.numbers[reg.index()]
+    }
+
+    fn set(&mut self, reg: Reg, value: Value) {
+        if reg != Reg::ZERO {
+            self.put::<true>(reg, value);
+        }
+    }
+
+    /// Writes a register that is not the zero register. Here and elsewhere, `TRACK` may be false only with plain
+    /// memory, and then saves the work on calculations.
+    #[inline(always)]
+    fn put<const TRACK: bool>(&mut self, reg: Reg, value: Value) {
+        self.numbers[reg.index()] = value.number;
+        if TRACK {
+            self.calculations[reg.index()] = value.calculation;
+        }
+    }
+
+    fn operand(&self, operand: Operand) -> Value {
+        match operand {
+            Operand::Reg(reg) => self.get(reg),
+            Operand::Imm(number) => Value::constant(number),
+        }
+    }
+
+    fn holds(&self, condition: Condition) -> bool {
+        match condition {
+            Condition::Always => true,
+            Condition::Compare(compare, left, right) => compare.holds(self.number(left), self.operand(right).number),
+            Condition::Bit { reg, bit, set } => (self.number(reg) >> bit & 1 == 1) == set,
+        }
+    }
+
+    #[inline(always)]
+    fn calculate<const TRACK: bool>(&mut self, alu: Alu, left: Value, right: Value) -> Value {
+        let number = alu.apply(left.number, right.number);
+        if !TRACK {
+            return Value::constant(number);
+        }
+        Value { number, calculation: self.history.derive(Operation::Alu(alu), left.calculation, right.calculation) }
+    }
+
+    /// `number` as the result of an operation that is not an [`Alu`]'s.
+    #[inline]
+    fn result(&mut self, number: u32, name: Name, variant: u32, operands: &[Value]) -> Value {
+        if !self.memory.tracked {
+            return Value::constant(number);
+        }
+        let operands = operands.iter().map(|operand| operand.calculation);
+        Value { number, calculation: self.history.derive_named(name, variant, operands) }
+    }
+
+    /// `number` as it comes from a device or the system: a calculation like no other.
+    fn outside(&mut self, number: u32) -> Value {
+        self.outside_values += 1;
+        let serial = [self.outside_values as u32, (self.outside_values >> 32) as u32];
+        self.result(number, Name::Outside, 0, &serial.map(Value::constant))
+    }
+
+    /// The calls that have not returned, innermost first.
+    pub fn open_calls(&self) -> Vec<u32> {
+        self.calls.open(self.number(self.abi.stack))
+    }
+}
