@@ -1,0 +1,57 @@
+//! `aliasproof run`.
+
+use crate::arguments::{Memory, Run};
+use crate::terminal;
+use crate::view::{Places, run_json, run_text};
+use aliasproof_machine::{self as machine, End, RunOptions};
+use anyhow::{Result, ensure};
+use std::io::{self, ErrorKind, Write};
+
+const STALE_LOAD: u8 = 125;
+/// The exit status for a fault, a limit, bad input or usage.
+pub const FAILED: u8 = 126;
+
+pub fn execute(arguments: &Run) -> Result<u8> {
+    let Run { file, input, extra_bits, seed, .. } = arguments;
+    let tuned = extra_bits.is_some() || seed.is_some();
+    ensure!(!tuned || arguments.memory == Memory::Wild, "--extra-bits and --seed need --memory wild");
+    let files = std::slice::from_ref(file);
+    let report = input.output(arguments.report.as_deref(), files)?;
+    let (image, declarations) = input.load(files)?;
+    ensure!(
+        image.entry.is_some(),
+        "{}: there is no entry point; link it into an executable, or give --entry",
+        file.display()
+    );
+
+    let words = std::iter::once(file.as_os_str()).chain(arguments.arguments.iter().map(AsRef::as_ref));
+    let options = RunOptions {
+        memory: match arguments.memory {
+            Memory::Exact => machine::Memory::Exact,
+            Memory::Wild => machine::Memory::Wild { extra_bits: *extra_bits, seed: seed.unwrap_or_default() },
+            Memory::Plain => machine::Memory::Plain,
+        },
+        max_steps: arguments.max_steps,
+        arguments: words.map(|word| word.as_encoded_bytes().to_vec()).collect(),
+        regions: declarations.regions.clone(),
+        ..RunOptions::default()
+    };
+    let run = machine::run(image, &options, &mut io::stdin().lock(), &mut io::stdout().lock(), &mut io::stderr());
+
+    if run.end != End::OutputFailed(ErrorKind::BrokenPipe) && (run.stale_loads > 0 || !matches!(run.end, End::Exit(_)))
+    {
+        terminal::complain(|out| {
+            // The program may have stopped in the middle of a line.
+            writeln!(out)?;
+            run_text::write(out, &run, &Places::new(image, &[]), terminal::error_palette())
+        });
+    }
+    if let Some(report) = report {
+        report.write(&run_json::to_bytes(&run)?)?;
+    }
+    Ok(match run.end {
+        End::Exit(status) => status,
+        End::StaleLoad => STALE_LOAD,
+        _ => FAILED,
+    })
+}

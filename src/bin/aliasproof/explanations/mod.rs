@@ -1,0 +1,31 @@
+//! What each finding means, with a wrong and a right example.
+//!
+//! Each text opens with a summary on one line. An example follows a line such as `Wrong (wrong.risc):`, indented by
+//! four spaces; the tests save it under that name and check it.
+
+use aliasproof_rules::Code;
+
+pub fn text(code: Code) -> &'static str {
+    match code {
+        Code::StackRestoredByArithmetic => include_str!("stack-restored-by-arithmetic.txt"),
+        Code::StackNotRestored => include_str!("stack-not-restored.txt"),
+        Code::UnknownStackPointer => include_str!("unknown-stack-pointer.txt"),
+        Code::FrameTwoWays => include_str!("frame-two-ways.txt"),
+        Code::CallerFrame => include_str!("caller-frame.txt"),
+        Code::UnwrittenSlot => include_str!("unwritten-slot.txt"),
+        Code::TwoCalculations => include_str!("two-calculations.txt"),
+        Code::OverlappingAccesses => include_str!("overlapping-accesses.txt"),
+        Code::UnstableIndex => include_str!("unstable-index.txt"),
+        Code::UnknownAddress => include_str!("unknown-address.txt"),
+        Code::OverwrittenConstant => include_str!("overwritten-constant.txt"),
+        Code::BrokenConvention => include_str!("broken-convention.txt"),
+        Code::UnknownCallee => include_str!("unknown-callee.txt"),
+        Code::UnresolvedJump => include_str!("unresolved-jump.txt"),
+        Code::UndecodedInstruction => include_str!("undecoded-instruction.txt"),
+        Code::TooComplex => include_str!("too-complex.txt"),
+    }
+}
+
+pub fn summary(code: Code) -> &'static str {
+    text(code).lines().next().unwrap_or_default()
+}

@@ -1,0 +1,37 @@
+// The first screen: the verdict, the assumptions, the choices that want a human eye, and the findings by cause.
+
+const CHOICES = {
+  string: "Constants taken as strings",
+  array: "Constants taken as arrays",
+  contract: "Contracts",
+  "indirect-jump": "Jumps and calls through a register",
+};
+
+/** A section with a fold for each kind of item. A fold is filled when it opens, and a short one starts open. */
+function folds(title, items, kindOf, draw, short) {
+  const fold = ([kind, members]) => {
+    const summary = element("summary", {}, kind, element("span", { class: "faint" }, ` (${grouped(members.length)})`));
+    const details = element("details", { toggle: populate }, summary);
+    function populate() {
+      if (details.open && details.children.length === 1) details.append(paged(members, draw));
+    }
+    details.open = members.length <= short;
+    populate();
+    return details;
+  };
+  const body = items.length > 0 ? [...Map.groupBy(items, kindOf)].map(fold) : element("p", { class: "faint" }, "None.");
+  return element("section", {}, element("h2", {}, title), body);
+}
+
+function overview() {
+  const assumption = ([, message, places]) =>
+    element("div", { class: "item" }, message, paged(places, (address) => element("div", {}, placeLink(address)), 3));
+  const choice = ([address, , message]) => element("div", { class: "item" }, message, placeLink(address));
+  const facts = report.facts.flatMap(([name, fact]) => [element("dt", {}, name), element("dd", {}, fact)]);
+  return element("div", { class: "overview" },
+    element("h1", {}, element("span", { class: report.verdict }, report.verdict), ` ${report.title}`),
+    element("dl", {}, facts),
+    findings.length > 0 && folds("Findings", findings, (finding) => finding.code, findingCard, 2),
+    folds("Assumptions", report.assumptions, ([code]) => code, assumption, 8),
+    folds("Choices to confirm", report.choices, ([, kind]) => CHOICES[kind], choice, 12));
+}

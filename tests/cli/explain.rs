@@ -1,0 +1,47 @@
+//! `explain`, and the examples that it prints.
+
+use crate::support::{Desk, each, repository};
+
+fn codes(desk: &Desk) -> Vec<String> {
+    desk.run("explain").exits(0).out.lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect()
+}
+
+/// The file name and the text of the example under a heading.
+fn example<'a>(explanation: &'a str, heading: &str) -> (&'a str, String) {
+    let (name, rest) = explanation.split_once(&format!("\n{heading} (")).unwrap().1.split_once("):\n").unwrap();
+    let lines = rest.lines().take_while(|line| line.is_empty() || line.starts_with("    "));
+    (name, lines.map(|line| format!("{line}\n")).collect())
+}
+
+#[test]
+fn each_wrong_example_has_just_its_finding_and_each_right_one_certifies() {
+    let desk = Desk::new();
+    let mut faults = Vec::new();
+    for code in codes(&desk) {
+        let explanation = desk.run(&format!("explain {code}")).exits(0).says(&[&code, "To mend it, "]).out;
+        for (heading, expected) in [("Wrong", vec![code.as_str()]), ("Right", vec![])] {
+            let (name, text) = example(&explanation, heading);
+            desk.write(name, text);
+            let report = desk.run(&format!("check {name} --format json")).json();
+            if each(&report["findings"], "code") != expected {
+                faults.push(format!("{code}, {name}: {}", report["findings"]));
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn the_manual_lists_every_code() {
+    let manual = std::fs::read_to_string(repository("docs/commands.md")).unwrap();
+    let codes = codes(&Desk::new());
+    assert!(codes.contains(&"unresolved-jump".to_owned()) && codes.contains(&"undecoded-instruction".to_owned()));
+    for code in codes {
+        assert!(manual.contains(&format!("| `{code}` |")), "docs/commands.md lacks {code}");
+    }
+}
+
+#[test]
+fn a_misspelt_code_gets_a_suggestion() {
+    Desk::new().run("explain two-calculation").exits(2).complains(&["did you mean `two-calculations`?"]);
+}

@@ -1,0 +1,81 @@
+//! `fix`, and the story that the README tells.
+
+use crate::support::{Desk, repository, unsafe_functions};
+
+#[test]
+fn a_c_program_is_refused_seen_to_fail_repaired_certified_and_run() {
+    let desk = Desk::new();
+    desk.build_greet();
+    let (original, greeting) = (desk.bytes("greet.elf"), "Hello, aliases!\n");
+    assert_eq!(desk.tool("qemu-mips greet.elf"), greeting);
+    desk.run("check greet.elf").exits(1);
+    desk.run("run greet.elf").exits(125);
+    assert_ne!(desk.run("run greet.elf --memory wild --max-steps 100000").out, greeting);
+
+    desk.run("fix greet.elf -o safe.elf").exits(0).says(&[
+        "rewritten: ",
+        "code ",
+        " times)",
+        "certified: safe.elf",
+        "assumes",
+    ]);
+    assert_eq!(desk.bytes("greet.elf"), original);
+    desk.run("check safe.elf").exits(0);
+    for command in ["aliasproof run safe.elf", "aliasproof run safe.elf --memory wild", "qemu-mips safe.elf"] {
+        assert_eq!(desk.tool(command), greeting);
+    }
+}
+
+#[test]
+fn a_certified_program_is_left_as_it_is() {
+    let desk = Desk::new();
+    desk.build_greet();
+    desk.run("fix greet.elf -o safe.elf").exits(0);
+    for (input, output) in [("safe.elf", "again.elf"), ("countdown.risc", "again.risc")] {
+        desk.run(&format!("fix {input} -o {output}")).exits(0).says(&["nothing to mend"]);
+        assert_eq!(desk.bytes(input), desk.bytes(output));
+    }
+}
+
+#[test]
+fn the_diff_of_a_source_file_is_the_patch_that_gives_the_output() {
+    let desk = Desk::with("lib.s", unsafe_functions(0..2).replace(' ', "\t").replace('\n', "\r\n").trim_end());
+    for name in ["frames.risc", "lib.s"] {
+        desk.run(&format!("fix {name} -o safe-{name}")).exits(0).says(&["edited: ", "certified: safe-"]);
+        desk.tool(&format!("aliasproof fix {name} --diff >edits.patch && patch --binary -p0 <edits.patch"));
+        assert_eq!(desk.read(name), desk.read(&format!("safe-{name}")));
+        desk.run(&format!("check {name}")).exits(0);
+    }
+    assert!(desk.read("frames.risc").contains("# the console"));
+    assert_eq!(desk.run("run frames.risc").exits(0).out, "ok\n");
+}
+
+#[test]
+fn what_is_left_in_source_is_shown_at_its_line_and_nothing_is_written_unasked() {
+    let desk = Desk::with("lib.s", unsafe_functions([0]) + ".globl lost\nlost: sll $t0, $a0, 3\njr $t0\n");
+    let ran = desk.run("fix lib.s -o out.s").exits(1);
+    ran.says(&["error[unresolved-jump]", "lib.s:10", "not repaired: nothing was written", "link the program"]);
+    assert!(!desk.path("out.s").exists());
+    desk.run("fix lib.s -o out.s --write-uncertified").exits(1).says(&["out.s was written all the same"]);
+    desk.run("check out.s").exits(1).never_says("stack-restored-by-arithmetic");
+}
+
+#[test]
+fn an_executable_that_cannot_be_mended_is_told_where_and_keeps_an_old_output() {
+    let desk = Desk::with("odd.s", ".globl __start\n__start: nop\n.word 0xec000000\n1: b 1b\n");
+    desk.write("out.elf", "old");
+    desk.tool("mips-linux-gnu-as -g odd.s -o odd.o && mips-linux-gnu-ld odd.o -o odd.elf");
+    desk.run("fix odd.elf -o out.elf").exits(1).says(&["odd.s:", "not repaired"]).never_says("certified:");
+    assert_eq!(desk.read("out.elf"), "old");
+    desk.run("fix odd.o -o out.o").exits(2).complains(&["link"]);
+    desk.run("fix odd.elf --diff").exits(2).complains(&["--diff is for assembly source"]);
+}
+
+#[test]
+fn the_makefile_rule_of_the_manual_works() {
+    let manual = std::fs::read_to_string(repository("docs/ci.md")).unwrap();
+    let desk = Desk::with("Makefile", manual.split_once("```make\n").unwrap().1.split_once("```").unwrap().0);
+    desk.build_greet();
+    desk.shell("make greet.cert").exits(2);
+    desk.tool("make greet.safe.cert && aliasproof verify greet.safe.elf greet.safe.cert");
+}

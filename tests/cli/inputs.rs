@@ -1,0 +1,114 @@
+//! Files as users bring them, good and bad.
+
+use crate::support::{Desk, LENGTH, each, unsafe_functions};
+
+#[test]
+fn a_bad_or_foreign_file_gets_its_cause_from_every_command() {
+    let desk = Desk::new();
+    desk.build_greet();
+    desk.write("empty.elf", "");
+    desk.write("short.elf", &desk.bytes("greet.elf")[..70]);
+    desk.write("notes.txt", "Nothing to see.\n");
+    desk.write("typo.risc", "main:\n    jump ra\n");
+    desk.write("x86.elf", [b"\x7fELF\x01\x01\x01", &[0; 9][..], b"\x02\0\x03\0\x01", &[0; 43]].concat());
+    desk.write("one.c", "int one(void) { return 1; }");
+    for (name, flags) in [("wide", "-mabi=64 -march=mips64r2"), ("micro", "-mmicromips"), ("sixteen", "-mips16")] {
+        desk.tool(&format!("mips-linux-gnu-gcc -O2 -mno-abicalls -fno-pic -c one.c {flags} -o {name}.o"));
+    }
+    desk.tool("riscv64-unknown-elf-gcc -c one.c -o rv64.o");
+    let causes = [
+        ("absent.elf", "No such file"),
+        ("empty.elf", "empty"),
+        ("short.elf", "truncated"),
+        ("notes.txt", "not an ELF file"),
+        ("greet.c", "compile it first"),
+        ("typo.risc", "jump"),
+        ("x86.elf", "x86"),
+        ("wide.o", "MIPS64"),
+        ("micro.o", "microMIPS"),
+        ("sixteen.o", "MIPS16"),
+        ("rv64.o", "RV64"),
+    ];
+    for (file, cause) in causes {
+        for (command, rest, status) in
+            [("check", "", 2), ("annotate", "", 2), ("verify", "proof", 2), ("fix", "-o out", 2), ("run", "", 126)]
+        {
+            let ran = desk.run(&format!("{command} {file} {rest}")).exits(status);
+            assert_eq!(ran.complains(&["error: ", file, cause]).out, "");
+        }
+    }
+    assert!(!desk.path("out").exists());
+}
+
+#[test]
+fn a_little_foreign_code_is_a_finding() {
+    let desk =
+        Desk::with("mixed.c", "int plain(void) { return 1; } __attribute__((mips16)) int odd(void) { return 2; }");
+    desk.tool("mips-linux-gnu-gcc -O2 -mno-abicalls -fno-pic -c mixed.c");
+    let report = desk.run("check mixed.o --format json").exits(1).json();
+    assert_eq!(each(&report["findings"], "code"), ["undecoded-instruction"]);
+    assert_eq!(each(&report["findings"], "function"), ["odd"]);
+}
+
+#[test]
+fn memory_images_get_the_findings_of_their_elf_file() {
+    let desk = Desk::new();
+    desk.build_greet();
+    let findings = |arguments: &str| {
+        let report = desk.run(&format!("check {arguments} --format json")).exits(1).json();
+        each(&report["findings"], "instruction").join("; ")
+    };
+    let symbols = desk.tool("mips-linux-gnu-nm -n greet.elf");
+    let address = |name: &str| format!("0x{}", &symbols.lines().find(|line| line.ends_with(name)).unwrap()[..8]);
+    let (base, entry) = (format!("--base {}", address(" put")), address(" __start"));
+    for (format, file, base) in [("binary", "greet.bin", &*base), ("ihex", "greet.hex", ""), ("srec", "greet.srec", "")]
+    {
+        desk.tool(&format!("mips-linux-gnu-objcopy -j .text -j .rodata -O {format} greet.elf {file}"));
+        assert_eq!(findings(&format!("{file} --isa mips {base} --entry {entry}")), findings("greet.elf"));
+    }
+    desk.run("check greet.bin").exits(2).complains(&["--isa", "--base"]);
+}
+
+#[test]
+fn source_saved_in_other_ways_gives_the_same_report() {
+    let desk = Desk::new();
+    let clean = desk.read("frames.risc");
+    let expected = desk.run("check frames.risc --format json").exits(1).out;
+    let utf16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let variants: [Vec<u8>; 5] = [
+        format!("\u{feff}{clean}").into(),
+        utf16,
+        clean.replace('\n', "\r\n").into(),
+        clean.replace("    ", "\t").trim_end().into(),
+        [b"# caf\xe9", clean.as_bytes()].concat(),
+    ];
+    for variant in variants {
+        desk.write("frames.risc", variant);
+        assert_eq!(desk.run("check frames.risc --format json").out, expected);
+    }
+}
+
+#[test]
+fn the_assembler_is_named_and_given_options_by_flags() {
+    let desk = Desk::with(
+        "lib.S",
+        format!("#ifdef BAD\n{}#else\n{}#endif\n", unsafe_functions([0]), LENGTH.replace("# ", "// ")),
+    );
+    desk.run("check lib.S").exits(0);
+    desk.run("check lib.S -X -DBAD").exits(1).says(&["lib.S:7"]);
+    assert_eq!(desk.run("check lib.S --assembler mipsel-linux-gnu-gcc --format json").json()["isa"], "mipsel");
+    desk.run("check lib.S --assembler no-such-assembler").exits(2).complains(&["no-such-assembler"]);
+}
+
+#[test]
+fn no_output_overwrites_an_input() {
+    let desk = Desk::new();
+    let before = desk.read("frames.risc");
+    desk.tool("ln -s frames.risc link.risc");
+    for output in ["frames.risc", "./frames.risc", "link.risc"] {
+        for command in ["fix -o", "annotate -o", "check --certificate", "check --write-baseline", "run --report"] {
+            desk.run(&format!("{command} {output} frames.risc")).complains(&["would overwrite the input"]);
+        }
+    }
+    assert_eq!(desk.read("frames.risc"), before);
+}

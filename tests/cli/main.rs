@@ -1,0 +1,20 @@
+//! The `aliasproof` command, tested from outside as a user meets it.
+//!
+//! Most tests need Debian packages, which `scripts/test` installs. Those named `shared_*` need `../shared`.
+
+mod annotate;
+mod baseline;
+mod browser;
+mod cases;
+mod check;
+mod explain;
+mod fix;
+mod inputs;
+mod library;
+mod manners;
+mod paper;
+mod review;
+mod run;
+mod sarif;
+mod support;
+mod verify;

@@ -1,0 +1,68 @@
+//! `run`.
+
+use crate::support::Desk;
+use serde_json::{Value, json};
+
+fn report(desk: &Desk) -> Value {
+    serde_json::from_str(&desk.read("report.json")).unwrap()
+}
+
+#[test]
+fn a_certified_program_runs_alike_under_every_memory() {
+    let desk = Desk::new();
+    for memory in ["exact", "wild", "wild --extra-bits 3 --seed 5", "plain"] {
+        let ran = desk.run(&format!("run countdown.risc --report report.json --memory {memory}")).exits(0);
+        assert_eq!((&*ran.out, &*ran.err), ("3 2 1 go\n", ""));
+        let report = report(&desk);
+        assert_eq!(json!([report["schema"], report["end"], report["exit_code"]]), json!([1, "exit", 0]));
+    }
+}
+
+#[test]
+fn a_stale_load_is_shown_with_its_owner_its_calculations_and_the_call_stack() {
+    let desk = Desk::new();
+    let ran = desk.run("run frames.risc --report report.json").exits(125);
+    assert_eq!(ran.out, "o");
+    let report = report(&desk);
+    assert_eq!(json!([report["end"], report["exit_code"], report["steps"]]), json!(["stale-load", null, 15]));
+    let [load, owner] = ["calculation", "owner_calculation"].map(|field| report["stale_load"][field].as_str().unwrap());
+    assert_ne!(load, owner);
+    ran.complains(&[
+        "error[stale-load]",
+        "--> frames.risc:10",
+        "lw a0 0(sp)",
+        load,
+        "::: frames.risc:7",
+        "sw t0 0(sp)",
+        owner,
+    ]);
+
+    desk.build_greet();
+    desk.run("run greet.elf").exits(125).complains(&["--> greet.c:", "print+", "called from", "greet.c:", "__start+"]);
+}
+
+#[test]
+fn wild_memory_runs_on_and_goes_wrong() {
+    let desk = Desk::new();
+    assert_eq!(desk.run("run frames.risc --memory plain").exits(0).out, "ok\n");
+    let wild = desk.run("run frames.risc --memory wild --max-steps 1000").complains(&["stale load"]);
+    assert!(wild.out.len() > 1 && !wild.out.starts_with("ok"), "{wild:?}");
+    desk.run("run frames.risc --extra-bits 4").exits(126).complains(&["--memory wild"]);
+}
+
+#[test]
+fn a_fault_and_a_limit_are_126() {
+    let desk = Desk::with("null.risc", "main:\nli t0 0x70000001\nlw t0 0(t0)\njr ra\n");
+    desk.run("run null.risc --report report.json").exits(126).complains(&["error[fault]", "0x70000001", "null.risc:3"]);
+    assert_eq!(report(&desk)["end"], "fault");
+    desk.run("run countdown.risc --max-steps 5 --report report.json").exits(126).complains(&["error[limit]"]);
+    assert_eq!(json!([report(&desk)["end"], report(&desk)["steps"]]), json!(["limit", 5]));
+}
+
+#[test]
+fn a_program_gets_its_arguments_and_input_and_gives_its_status() {
+    let main = r#"int main(int count, char **words) { printf("%s %c\n", words[2], getchar()); return 40 + count; }"#;
+    let desk = Desk::with("echo.c", format!("#include <stdio.h>\n{main}"));
+    desk.tool("mips-linux-gnu-gcc -static echo.c -o echo.elf");
+    assert_eq!(desk.shell("echo x | aliasproof run echo.elf --memory plain -- one --two").exits(43).out, "--two x\n");
+}
