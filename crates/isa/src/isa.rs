@@ -167,7 +167,7 @@ impl Isa {
 
     /// The size of the instruction that starts with this byte.
     #[inline]
-    fn size_of(self, first: u8) -> u8 {
+    pub(crate) fn size_of(self, first: u8) -> u8 {
         if matches!(self, Isa::RiscV(_)) && riscv::is_compressed(first) { 2 } else { 4 }
     }
 

@@ -17,6 +17,8 @@ mod paper;
 mod reg;
 mod riscv;
 mod table;
+#[cfg(test)]
+mod tests;
 mod uses;
 
 pub use abi::{Abi, Service, SystemCallAbi};

@@ -9,8 +9,9 @@ pub const rs: Typed<Reg> = register(Reg::ZERO, &[(21, 5, 0)]);
 pub const rt: Typed<Reg> = register(Reg::ZERO, &[(16, 5, 0)]);
 pub const rd: Typed<Reg> = register(Reg::ZERO, &[(11, 5, 0)]);
 pub const base: Typed<Reg> = rs.placed(Place::Base);
-/// The second place of the destination in `clz` and `clo`.
-pub const rd_again: Typed<Reg> = rt.placed(Place::Hidden);
+/// The destination of `clz` and `clo`, which two fields must both name.
+pub const rd_twice: Typed<Reg> = register(Reg::ZERO, &[(11, 5, 0), (16, 5, 0)])
+    .read_as(|word, _| rd.read(word).filter(|reg| rt.read(word) == Some(*reg)));
 /// It keeps the assembler from reading `div` as a macro.
 pub const zero: Typed<Reg> = register(Reg::ZERO, &[]);
 pub const rt_or_none: Typed<Reg> = rt.placed(Place::Optional);

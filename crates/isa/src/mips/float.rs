@@ -106,6 +106,32 @@ pub(super) const RELEASE2: Group = rows! {
 }
 .only_if(from_release2);
 
+/// Two singles in one register, an option of 64-bit units. They have a name and no meaning.
+pub(super) const PAIRED_SINGLE: Group = rows! {
+    0x46c0_0000 "add.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_0001 "sub.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_0002 "mul.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_0005 "abs.ps"      [fd_word fs_word]         => None;
+    0x46c0_0006 "mov.ps"      [fd_word fs_word]         => None;
+    0x46c0_0007 "neg.ps"      [fd_word fs_word]         => None;
+    0x46c0_0011 "mov{}.ps"    [truth fd_word fs_word cc] => None;
+    0x46c0_0012 "movz.ps"     [fd_word fs_word rt]      => None;
+    0x46c0_0013 "movn.ps"     [fd_word fs_word rt]      => None;
+    0x46c0_0020 "cvt.s.pu"    [fd_word fs_word]         => None;
+    0x46c0_0028 "cvt.s.pl"    [fd_word fs_word]         => None;
+    0x4600_0026 "cvt.ps.s"    [fd_word fs_word ft_word] => None;
+    0x46c0_002c "pll.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_002d "plu.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_002e "pul.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_002f "puu.ps"      [fd_word fs_word ft_word] => None;
+    0x46c0_0030 "c.{}.ps"     [relation result_cc fs_word ft_word] => None;
+    0x4c00_001e "alnv.ps"     [fd_word fs_word ft_word rs] => None;
+    0x4c00_0026 "madd.ps"     [fd_word fr_word fs_word ft_word] => None;
+    0x4c00_002e "msub.ps"     [fd_word fr_word fs_word ft_word] => None;
+    0x4c00_0036 "nmadd.ps"    [fd_word fr_word fs_word ft_word] => None;
+    0x4c00_003e "nmsub.ps"    [fd_word fr_word fs_word ft_word] => None;
+};
+
 fn copy_pair(dst: [Reg; 2], src: [Reg; 2], condition: Condition) -> Op {
     Op::CopyPair { dst, src, condition }
 }

@@ -72,8 +72,8 @@ pub(super) const RELEASE1_CALCULATIONS: Group = rows! {
     0x7000_0001 "maddu"  [rs rt]           => multiply_unsigned(Accumulate::Add, rs, rt);
     0x7000_0004 "msub"   [rs rt]           => multiply(Accumulate::Subtract, rs, rt);
     0x7000_0005 "msubu"  [rs rt]           => multiply_unsigned(Accumulate::Subtract, rs, rt);
-    0x7000_0020 "clz"    [rd rs rd_again]  => (rd == rd_again).then(|| calc(LeadingZeros, rd, rs, 0));
-    0x7000_0021 "clo"    [rd rs rd_again]  => (rd == rd_again).then(|| calc(LeadingOnes, rd, rs, 0));
+    0x7000_0020 "clz"    [rd_twice rs]     => calc(LeadingZeros, rd_twice, rs, 0);
+    0x7000_0021 "clo"    [rd_twice rs]     => calc(LeadingOnes, rd_twice, rs, 0);
 }
 .only_if(from_release1);
 

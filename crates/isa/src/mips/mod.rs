@@ -87,6 +87,7 @@ pub(crate) static FAMILY: Family = Family {
             float::MIPS2,
             float::RELEASE1,
             float::RELEASE2,
+            float::PAIRED_SINGLE,
             system::EXCEPTIONS,
             system::TRAPS,
             system::HINTS,

@@ -12,6 +12,7 @@ pub const rd: Typed<Reg> =
 pub const r0: Typed<Reg> = register(Reg::ZERO, &[]);
 pub const ra: Typed<Reg> = register(Reg::ZERO, &[(16, 5, 0)]);
 pub const rb: Typed<Reg> = register(Reg::ZERO, &[(11, 5, 0)]);
+pub const unused: Typed<u32> = unsigned(Hex, &[(11, 5, 0)]).placed(Place::Hidden);
 pub const base: Typed<Reg> = ra.placed(Place::Base);
 
 pub const imm: Typed<u32> = signed(Decimal, &[(0, 16, 0)]);
@@ -24,7 +25,9 @@ pub const upper: Typed<u32> = unsigned(Upper(16), &[(0, 16, 16)]);
 /// A sixth bit, for 64-bit processors, must be clear.
 pub const shift: Typed<u32> = unsigned(Hex, &[(0, 5, 0)]);
 pub const target: Typed<u32> = signed(Target, &[(0, 26, 2)]).counted_from(|address| address);
-pub const page: Typed<u32> = signed(Target, &[(0, 21, 13)]).counted_from(|address| address & !0x1fff);
+pub const page: Typed<u32> = unsigned(Target, &[(0, 19, 13)]).counted_from(|address| address & !0x1fff);
+/// The bits of a page's number that only a 64-bit processor uses.
+pub const page_top: Typed<u32> = unsigned(Hex, &[(19, 2, 0)]).placed(Place::Hidden);
 /// The number with which Linux is called.
 pub const one: Typed<u32> = unsigned(Choice(&["0x1"]), &[]);
 /// The number of the floating-point status among the special registers.

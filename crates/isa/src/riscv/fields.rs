@@ -24,7 +24,7 @@ pub const far: Typed<u32> =
 
 pub const ordering: Typed<u32> = unsigned(Choice(&["", ".rl", ".aq", ".aqrl"]), &[(25, 2, 0)]).placed(Place::Mnemonic);
 pub const before: Typed<u32> = unsigned(
-    Choice(&["0", "w", "r", "rw", "o", "ow", "or", "orw", "i", "iw", "ir", "irw", "io", "iow", "ior", "iorw"]),
+    Choice(&["unknown", "w", "r", "rw", "o", "ow", "or", "orw", "i", "iw", "ir", "irw", "io", "iow", "ior", "iorw"]),
     &[(24, 4, 0)],
 );
 pub const after: Typed<u32> = unsigned(before.field.kind, &[(20, 4, 0)]);
@@ -51,8 +51,9 @@ pub const fs3: Typed<Float> = register(Reg::float(0), &[(27, 5, 0)]).read_as(for
 pub const format: Typed<u32> = unsigned(Choice(&["s", "d"]), &[(25, 1, 0)]).placed(Place::Mnemonic);
 pub const rounding: Typed<Rounding> =
     unsigned(Choice(&["rne", "rtz", "rdn", "rup", "rmm", "unknown", "unknown", ""]), &[(12, 3, 0)]).read_as(mode);
-/// The mode of a conversion that is always exact, where the assembler writes 0 and has no name for the others.
-pub const exact: Typed<Rounding> = rounding.placed(Place::Optional);
+/// The mode of a conversion that is always exact, and so the same in every mode.
+pub const exact: Typed<Rounding> =
+    rounding.placed(Place::Optional).read_as(|word, number| mode(word, number).and(Some(Rounding::NearestEven)));
 
 /// The registers of a compressed instruction: any of the 32, or one of the eight from `s0` or `fs0` on.
 pub const c_rs2: Typed<Reg> = register(Reg::ZERO, &[(2, 5, 0)]);

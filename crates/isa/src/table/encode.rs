@@ -38,7 +38,8 @@ pub struct Spelling(Entry);
 
 impl Spelling {
     /// How many of the instruction's operands it holds, because the operation does not determine them.
-    pub fn kept_operands(&self) -> usize {
+    #[cfg(test)]
+    pub(crate) fn kept_operands(&self) -> usize {
         self.0.row.operands.iter().filter(|field| field.mask() & self.0.mask != 0).count()
     }
 }
@@ -139,6 +140,9 @@ impl Table {
     }
 
     fn spell(&self, entry: &Entry, parts: &Parts, isa: Isa, address: u32) -> Option<Word> {
+        if u32::from(entry.group.size) < isa.alignment() {
+            return None;
+        }
         let wanted = Instruction { op: parts.op, size: entry.group.size, delay: entry.group.delay };
         // The row's own meaning is the quick test. The table has the last word, since an earlier row may match too.
         let decodes = |word: &Word| (entry.row.meaning)(*word) == Some(parts.op) && self.decode(*word) == Some(wanted);

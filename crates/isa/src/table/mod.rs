@@ -131,6 +131,11 @@ impl Table {
         self.key.iter().fold(0, |key, (at, width)| key << width | bits >> at & ((1 << width) - 1)) as usize
     }
 
+    #[cfg(test)]
+    pub fn rows(&self) -> impl Iterator<Item = &'static Row> {
+        self.entries().map(|entry| entry.row)
+    }
+
     fn entries(&self) -> impl Iterator<Item = Entry> {
         self.groups.iter().flat_map(|group| {
             group.rows.iter().map(move |row| {
