@@ -14,6 +14,8 @@ pub struct Image {
     pub isa: Isa,
     /// Where a run starts. A library (objects, archives, a shared library) has none.
     pub entry: Option<u32>,
+    /// Whether the entry is called as a function is, so that a return from it ends the run.
+    pub entry_returns: bool,
     /// The mapped memory in address order, without overlap, relocations applied.
     pub segments: Vec<Segment>,
     /// What the mapped bytes are for, in address order, without overlap: the allocated sections, or one for each
@@ -26,7 +28,8 @@ pub struct Image {
     pub imports: Vec<Import>,
     /// Where functions start, by any evidence in the file: symbols, unwind tables, start-up arrays. Sorted.
     pub function_starts: Vec<u32>,
-    /// In a library, the code addresses that relocations put in data or build in registers. Sorted.
+    /// In a library, the code addresses that relocations put in data or build in registers. Sorted. Code can
+    /// also work out an address in its own section, or its own linked file, with no relocation.
     pub code_pointers: Vec<u32>,
     /// Code in an encoding that is not supported, with that encoding's name. Sorted, without overlap.
     pub foreign_code: Vec<(Range<u32>, &'static str)>,
@@ -117,6 +120,7 @@ impl Image {
         Image {
             isa,
             entry: None,
+            entry_returns: false,
             segments: Vec::new(),
             sections: Vec::new(),
             symbols: Vec::new(),

@@ -6,6 +6,8 @@ use object::elf;
 use object::read::elf::{FileHeader, ProgramHeader};
 use std::ops::Range;
 
+const MOST_LOAD_IMAGES: usize = 64;
+
 /// Maps the file's memory into an empty image.
 pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     map_segments(elf, image)?;
@@ -13,6 +15,7 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     if !image.sections.iter().any(|section| section.kind == SectionKind::Code) {
         image.sections = image.segments.iter().enumerate().flat_map(sections_of_segment).collect();
     }
+    map_load_images(elf, image);
     if let Some(relro) = elf.segment_of_kind(elf::PT_GNU_RELRO) {
         let start = relro.p_vaddr(elf.endian);
         make_constant(image, Some(start..start.saturating_add(relro.p_memsz(elf.endian))));
@@ -49,6 +52,26 @@ fn map_segments(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
         return Err(Cause::Damaged("it has no segment to load".to_owned()));
     }
     Ok(())
+}
+
+/// Firmware keeps the initial contents of its RAM in ROM, at the segment's physical address, and copies them at start.
+fn map_load_images(elf: &Elf, image: &mut Image) {
+    let endian = elf.endian;
+    let moved = elf.segments.iter().filter(|header| header.p_paddr(endian) != header.p_vaddr(endian));
+    for header in moved.filter(|header| header.p_type(endian) == elf::PT_LOAD).take(MOST_LOAD_IMAGES) {
+        let (start, size) = (header.p_paddr(endian), header.p_filesz(endian));
+        let index = image.segments.partition_point(|segment| segment.start + segment.size <= start);
+        let room = image.segments.get(index).map_or(u32::MAX, |next| next.start).saturating_sub(start);
+        // In ROM it follows the code; elsewhere, a physical address is only another view of the same memory.
+        let follows = image.segments[..index].last().is_some_and(|last| start - (last.start + last.size) < 1 << 12);
+        if follows && (1..=room).contains(&size) {
+            let bytes = image.bytes_from(header.p_vaddr(endian)).to_vec();
+            image.segments.insert(index, Segment { start, size, bytes, writable: false, executable: false });
+            let (name, kind) = ("initial data".to_owned(), SectionKind::Constant);
+            let index = image.sections.partition_point(|section| section.range.start < start);
+            image.sections.insert(index, Section { name, range: start..start + size, kind, member: None });
+        }
+    }
 }
 
 /// The sections that the section headers describe, cut to what is mapped.

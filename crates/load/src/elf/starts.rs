@@ -13,10 +13,9 @@ use rustc_hash::FxHashMap;
 const DESCRIPTOR_BYTES: usize = 32;
 
 pub(super) fn add(elf: &Elf, dynamic: Option<&Dynamic>, image: &mut Image) {
-    // Descriptors come first: an unwind table also has entries for the error paths of hand-written functions.
     let mut starts: Vec<u32> = match elf.sections.iter().find(|section| section.describes_procedures()) {
         Some(table) => table.bytes.chunks_exact(DESCRIPTOR_BYTES).filter_map(|entry| elf.word(entry, 0)).collect(),
-        None => unwind_table(elf, image).map_or(Vec::new(), |(bytes, at)| unwound_functions(bytes, at, image.isa)),
+        None => unwind_table(elf, image).map_or(Vec::new(), |(bytes, at)| unwound_functions(bytes, at, image)),
     };
     let words = |start: u32, size: usize| image.stored_words(start..start.saturating_add(size as u32));
     for list in elf.sections.iter().filter(|section| section.lists_functions()) {
@@ -58,8 +57,8 @@ fn unwind_table<'a>(elf: &Elf<'a>, image: &'a Image) -> Option<(&'a [u8], u32)> 
 }
 
 /// The functions that the unwind table at `address` describes, up to its end or its first damaged entry.
-pub(crate) fn unwound_functions(bytes: &[u8], address: u32, isa: Isa) -> Vec<u32> {
-    let mut table = EhFrame::new(bytes, dwarf_endian(isa));
+pub(crate) fn unwound_functions(bytes: &[u8], address: u32, image: &Image) -> Vec<u32> {
+    let mut table = EhFrame::new(bytes, dwarf_endian(image.isa));
     table.set_address_size(4);
     let bases = BaseAddresses::default().set_eh_frame(address.into());
     let (mut entries, mut common, mut starts) = (table.entries(&bases), FxHashMap::default(), Vec::new());
@@ -72,6 +71,11 @@ pub(crate) fn unwound_functions(bytes: &[u8], address: u32, isa: Isa) -> Vec<u32
                 starts.extend(function.map(|entry| entry.initial_address() as u32));
             }
         }
+    }
+    // Hand-written functions give their error paths entries too, which count on the global pointer being set.
+    let abi = image.isa.abi();
+    if let (Some(global), Some(_)) = (abi.global, abi.callee_address) {
+        starts.retain(|start| image.instruction(*start).is_none_or(|first| !first.op.reads().contains(global)));
     }
     starts
 }

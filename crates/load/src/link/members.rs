@@ -5,8 +5,8 @@ use crate::elf::{Elf, ElfSection, ElfSymbol};
 use crate::input::Input;
 use crate::relocation::{self, Relocation};
 use crate::{Cause, Error, Format, LoadOptions, format};
-use object::elf;
 use object::read::archive::ArchiveFile;
+use object::{archive, elf};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -56,19 +56,21 @@ fn stands_alone() -> Cause {
 }
 
 fn unpack(input: &Input, members: &mut Vec<Member>) -> Result<(), Cause> {
-    let archive = ArchiveFile::parse(input.bytes.as_slice())?;
-    if archive.is_thin() {
+    if input.bytes.starts_with(&archive::THIN_MAGIC) {
         let advice = "name the objects that `ar t` lists instead";
         return Err(Cause::Invalid(format!("a thin archive does not hold its members; {advice}")));
     }
-    let mut end = 0;
+    if is_cut_short(&input.bytes) {
+        return Err(Cause::Truncated("its last member".to_owned()));
+    }
+    let (archive, mut end) = (ArchiveFile::parse(input.bytes.as_slice())?, 0);
     for member in archive.members() {
         let member = member?;
         if member.name().len() > LONGEST_MEMBER_NAME {
             return Err(Cause::Damaged("the name of a member has no end".to_owned()));
         }
         let (name, (start, size)) = (String::from_utf8_lossy(member.name()), member.file_range());
-        member.data(input.bytes.as_slice()).map_err(|_| Cause::Truncated(format!("the member {name}")))?;
+        member.data(input.bytes.as_slice())?;
         end = start + size;
         let name = PathBuf::from(format!("{}({name})", input.name.display()));
         let range = start as usize..end as usize;
@@ -80,6 +82,20 @@ fn unpack(input: &Input, members: &mut Vec<Member>) -> Result<(), Cause> {
         return Err(Cause::Truncated("the members that its index lists".to_owned()));
     }
     Ok(())
+}
+
+/// Whether the sizes in an archive's headers lead past its end.
+fn is_cut_short(bytes: &[u8]) -> bool {
+    let mut rest = &bytes[archive::MAGIC.len()..];
+    while !rest.is_empty() {
+        let Ok((header, after)) = object::from_bytes::<archive::Header>(rest) else { return true };
+        let size = str::from_utf8(&header.size).ok().and_then(|size| size.trim_end().parse::<usize>().ok());
+        match size.map(|size| (size % 2, after.get(size..))) {
+            Some((padding, Some(after))) => rest = after.get(padding..).unwrap_or_default(),
+            cut => return cut.is_some(),
+        }
+    }
+    false
 }
 
 /// An object, with the tables that linking needs.

@@ -153,7 +153,7 @@ fn describe_code(image: &mut Image, object: &Object, addresses: Vec<u32>, starts
     if !object.elf.sections.iter().any(|section| section.describes_procedures()) {
         for (table, address) in sections().filter(|(section, _)| section.name == ".eh_frame") {
             let bytes = image.bytes_from(address).get(..table.bytes.len()).unwrap_or_default();
-            starts.extend(elf::unwound_functions(bytes, address, image.isa));
+            starts.extend(elf::unwound_functions(bytes, address, image));
         }
     }
     let from_start = &image.function_starts[image.function_starts.partition_point(|known| *known < start)..];

@@ -155,7 +155,7 @@ impl<'a> Pass<'a> {
         let code_end = self.code.len() as u32 * 4;
         let main = self.labels.addresses.get("main").filter(|(address, _)| *address < code_end);
         let no_main = || Cause::Invalid("no instruction has the label `main`, where a run starts".to_owned());
-        let mut image = Image::new(Isa::Paper);
+        let mut image = Image { entry_returns: true, ..Image::new(Isa::Paper) };
         image.entry = Some(main.ok_or_else(|| no_main().in_file(name))?.0);
         image.symbols = self.symbols();
         image.devices = DEVICES.map(|address| address..address + 1).into();
