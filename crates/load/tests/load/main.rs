@@ -4,6 +4,7 @@ mod configuration;
 mod damage;
 mod dynamic;
 mod executables;
+mod invariants;
 mod linking;
 mod raw;
 mod risc;
