@@ -32,11 +32,14 @@ pub(crate) struct Input {
 impl Input {
     fn new(name: &Path, bytes: Vec<u8>, options: &LoadOptions) -> Result<Input, Error> {
         let check = || {
-            limits::check("the file", bytes.len() as u64, limits::INPUT_BYTES)?;
             let format = Format::of(name, &bytes, options)?;
-            if !matches!(format, Format::Elf | Format::Archive | Format::Raw) {
-                limits::check("the text", bytes.len() as u64, limits::TEXT_BYTES)?;
-            }
+            let limit = match format {
+                Format::Elf | Format::Archive => limits::INPUT_BYTES,
+                Format::Raw => limits::CODE_BYTES,
+                Format::Risc => limits::RISC_BYTES,
+                Format::Assembly { .. } | Format::IntelHex | Format::SRecords => limits::TEXT_BYTES,
+            };
+            limits::check("the file", bytes.len() as u64, limit)?;
             Ok(format)
         };
         let format = check().map_err(|cause: Cause| cause.in_file(name))?;

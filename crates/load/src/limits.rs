@@ -6,7 +6,9 @@ use crate::Cause;
 pub const INPUT_BYTES: u64 = 512 << 20;
 /// The bytes of a configuration file.
 pub const CONFIGURATION_BYTES: u64 = 1 << 20;
-/// The bytes of one file of source or of hexadecimal records.
+/// The bytes of a `.risc` file.
+pub const RISC_BYTES: u64 = 32 << 20;
+/// The bytes of one file of assembly source or of hexadecimal records.
 pub const TEXT_BYTES: u64 = 128 << 20;
 /// The bytes of code in one image.
 pub const CODE_BYTES: u64 = 64 << 20;

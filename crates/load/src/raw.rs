@@ -4,17 +4,13 @@
 
 use crate::input::Input;
 use crate::records::{self, Contents};
-use crate::{Cause, Error, Format, Image, LoadOptions, Section, SectionKind, Segment, limits};
+use crate::{Cause, Error, Format, Image, LoadOptions, Section, SectionKind, Segment};
 use aliasproof_isa::Isa;
 
 pub(crate) fn load(input: &Input, options: &LoadOptions) -> Result<Image, Error> {
     let invalid = |message: String| Cause::Invalid(message).in_file(&input.name);
     let contents = match options.base.filter(|_| input.format == Format::Raw) {
-        Some(base) => {
-            limits::check("the code", input.bytes.len() as u64, limits::CODE_BYTES)
-                .map_err(|c| c.in_file(&input.name))?;
-            Contents { runs: vec![(base, input.bytes.to_vec())], entry: Some(base) }
-        }
+        Some(base) => Contents { runs: vec![(base, input.bytes.to_vec())], entry: Some(base) },
         None => records::read(input)?,
     };
     let Some(isa) = options.isa.filter(|isa| *isa != Isa::Paper) else {

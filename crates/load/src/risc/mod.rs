@@ -108,7 +108,7 @@ impl<'a> Pass<'a> {
         } else {
             let statement = instruction::read(&line.mnemonic, &line.operands, &self.labels).map_err(Cause::Invalid)?;
             self.code.push((statement, number));
-            limits::check("the code", self.code.len() as u64 * 4, limits::CODE_BYTES)
+            Ok(())
         }
     }
 
