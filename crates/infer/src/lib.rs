@@ -1,1 +1,185 @@
-//! Inference of annotations.
+//! Inference: it proposes an annotation, and the rules decide.
+//!
+//! Nothing here needs to be trusted. Each function's annotation is grown from the gaps that the rules report
+//! (`settle`), callees first (`schedule`). The pointers that only the whole program decides are then solved for
+//! (`solve`), which may show further targets of calls (`link`). The verdict is that of the rules' last pass.
+
+mod flow;
+mod layout;
+mod link;
+mod listing;
+mod rebuilders;
+mod schedule;
+mod settle;
+mod solve;
+
+pub use aliasproof_rules::Number;
+pub use flow::{Flow, Step};
+pub use listing::{Cell, Event, Listing, Row};
+
+use aliasproof_load::{Declarations, Image};
+use aliasproof_rules::usage::Usage;
+use aliasproof_rules::{Annotation, Certificate, Claims, Code, Form, Outcome, Pool, Program, Solution, Unmet};
+use rustc_hash::FxHashMap;
+use schedule::Functions;
+use std::sync::OnceLock;
+
+/// The most bytes of code that are analysed.
+pub const MOST_CODE: u64 = 64 << 20;
+/// The most times that further targets of calls are linked in.
+const MOST_LINKS: usize = 32;
+/// In a program that is refused anyway, targets are linked in only until so many instructions have been gone over.
+const EFFORT_WHEN_REFUSED: usize = 200_000;
+
+/// Why a program is not analysed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum TooLarge {
+    /// It has more than [`MOST_CODE`] bytes of code.
+    #[error("the program has {0} bytes of code, and the limit is {MOST_CODE}")]
+    Code(u64),
+    /// Its functions run through the same code too many times over.
+    #[error("the program's functions share so much code that checking each on its own would take too long")]
+    SharedCode,
+    /// Its call graph kept growing.
+    #[error("the program's call graph did not settle")]
+    CallGraph,
+    /// The rules did not accept what was proposed, which is a fault in this tool.
+    #[error("the rules did not accept the inferred annotation: {0}")]
+    Unmet(String),
+}
+
+impl From<Unmet> for TooLarge {
+    fn from(Unmet(claim): Unmet) -> TooLarge {
+        TooLarge::Unmet(claim)
+    }
+}
+
+/// A program with its annotation and the rules' verdict on it.
+#[derive(Debug)]
+pub struct Analysis<'a> {
+    program: Program<'a>,
+    functions: Functions,
+    roots: Vec<u32>,
+    solution: Solution,
+    outcome: Outcome,
+    /// How the whole program uses each constant, for listings.
+    constants: OnceLock<FxHashMap<Form, Usage>>,
+}
+
+/// Infers an annotation and has the rules check it. `progress` is told how many functions are done.
+pub fn analyse<'a>(
+    image: &'a Image,
+    declarations: &Declarations,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Analysis<'a>, TooLarge> {
+    analyse_from(image, declarations, Vec::new(), progress)
+}
+
+/// As [`analyse`], but each function that `hints` has an annotation for starts from that one's claims of targets.
+pub fn analyse_from<'a>(
+    image: &'a Image,
+    declarations: &Declarations,
+    hints: Vec<Annotation>,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Analysis<'a>, TooLarge> {
+    let code =
+        image.segments.iter().filter(|segment| segment.executable).map(|segment| segment.bytes.len() as u64).sum();
+    if code > MOST_CODE {
+        return Err(TooLarge::Code(code));
+    }
+    let attempt = |follows_rebuilt| {
+        let mut program = Program::new(image, declarations);
+        program.follows_rebuilt = follows_rebuilt;
+        Analysis::new(program, &hints, progress)
+    };
+    let first = attempt(false)?;
+    // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
+    let is_mixed = first
+        .outcome
+        .findings
+        .iter()
+        .any(|finding| matches!(finding.code, Code::TwoCalculations | Code::UnknownAddress));
+    if first.program.rebuilder.is_none() || !is_mixed {
+        return Ok(first);
+    }
+    Ok(attempt(true).ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
+}
+
+impl<'a> Analysis<'a> {
+    fn new(
+        mut program: Program<'a>,
+        hints: &[Annotation],
+        progress: &(dyn Fn(usize) + Sync),
+    ) -> Result<Analysis<'a>, TooLarge> {
+        let mut functions = Functions::default();
+        functions.hints = hints.iter().map(|hint| (hint.entry, hint.clone())).collect();
+        functions.discover(&program, program.roots())?;
+        program.rebuilder = functions.rebuilders.first();
+        functions.discover(&program, program.roots())?;
+        let (mut roots, mut links) = (Vec::new(), 0);
+        loop {
+            functions.check(&program, progress)?;
+            let pool = Pool::new(&program, &functions.summaries, &roots)?;
+            let unreached = pool.unreached_code_pointers();
+            if !unreached.is_empty() {
+                roots.extend(&unreached);
+                functions.discover(&program, unreached)?;
+                continue;
+            }
+            let mut solution = solve::solve(&pool);
+            let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
+            let unlinked = link::targets(&pool, &solution).into_iter();
+            let unlinked: Vec<_> =
+                unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?))).collect();
+            solve::prune(&mut solution);
+            let outcome = pool.check(&solution)?;
+            links += 1;
+            let is_hopeful = outcome
+                .findings
+                .iter()
+                .all(|finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee));
+            if unlinked.is_empty()
+                || links > MOST_LINKS
+                || !(is_hopeful || links * outcome.instructions <= EFFORT_WHEN_REFUSED)
+            {
+                return Ok(Analysis { program, functions, roots, solution, outcome, constants: OnceLock::new() });
+            }
+            functions.reopen(unlinked.iter().map(|((function, _), _)| *function).collect());
+            for ((function, site), targets) in unlinked {
+                functions
+                    .found
+                    .get_mut(&function)
+                    .into_iter()
+                    .for_each(|function| drop(function.annotation.targets.insert(site, targets.clone())));
+            }
+        }
+    }
+
+    /// The rules' verdict.
+    pub fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    /// The program, with its rebuilder if it has one.
+    pub fn program(&self) -> &Program<'a> {
+        &self.program
+    }
+
+    /// The calculations that each variable can hold.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// All that was claimed. It verifies if and only if the program is certified.
+    pub fn certificate(&self) -> Certificate {
+        let annotations = self.functions.order.iter().filter_map(|entry| self.functions.found.get(entry));
+        let claims = Claims {
+            declarations: &self.program.declarations,
+            setting: self.program.setting(),
+            roots: &self.roots,
+            annotations: annotations.map(|function| function.annotation.clone()).collect(),
+            solution: &self.solution,
+        };
+        Certificate::new(self.program.image.digest(), claims, &self.outcome)
+    }
+}

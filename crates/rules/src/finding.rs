@@ -91,6 +91,10 @@ codes! {
     /// The targets of a jump or call through a register are not known.
     UnresolvedJump "unresolved-jump"
         "return through a copy of the link value, and bound the index of a jump table"
+    /// A library calls through a pointer whose targets are not all known. What follows the call, and every function
+    /// whose address is taken, is still checked.
+    UnknownCallee "unknown-callee"
+        "keep function pointers as whole words, in memory that keeps one discipline"
     /// Control reaches bytes that are not an instruction of a supported ISA.
     UndecodedInstruction "undecoded-instruction"
         "if a call before this place never returns, declare that in its contract"

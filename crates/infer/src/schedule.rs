@@ -1,0 +1,265 @@
+//! Checking all functions, callees first, on all cores and with the same result on any number of them.
+
+use crate::TooLarge;
+use crate::rebuilders::Rebuilders;
+use crate::settle::{Search, Settled};
+use aliasproof_rules::{Annotation, Interface, Program, Signature, Summaries, Summary};
+use petgraph::graph::{DiGraph, NodeIndex};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// How often the call graph may turn out to have further edges.
+const MOST_PASSES: usize = 200;
+/// The most blocks in all functions together, beyond `BLOCKS_PER_WORD` for each word of code. Functions can share code.
+const SPARE_BLOCKS: usize = 1 << 20;
+const BLOCKS_PER_WORD: usize = 4;
+
+/// A function that has been found.
+#[derive(Debug)]
+pub(crate) struct Function {
+    pub annotation: Annotation,
+    /// All that it has ever seemed to call.
+    pub callees: Vec<u32>,
+}
+
+/// The functions of a program, and the summaries of those that have been checked.
+#[derive(Debug, Default)]
+pub(crate) struct Functions {
+    pub found: FxHashMap<u32, Function>,
+    pub summaries: Summaries,
+    /// The checked functions, in an order that they can be checked in again.
+    pub order: Vec<u32>,
+    pub rebuilders: Rebuilders,
+    /// The first annotations of functions that are yet to be found.
+    pub hints: FxHashMap<u32, Annotation>,
+    blocks: usize,
+}
+
+/// What came of checking a set of functions that call each other.
+struct Checked {
+    annotations: Vec<Annotation>,
+    /// Their summaries, or else the calls to functions that must be checked first.
+    outcome: Result<Vec<Summary>, Vec<(u32, u32)>>,
+}
+
+impl Functions {
+    /// Finds `entries` and all that they seem to call.
+    pub fn discover(&mut self, program: &Program, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
+        let words: usize = program
+            .image
+            .segments
+            .iter()
+            .filter(|segment| segment.executable)
+            .map(|segment| segment.size as usize / 4)
+            .sum();
+        let (mut wave, is_first_search): (Vec<u32>, _) = (entries.into_iter().collect(), self.found.is_empty());
+        while !wave.is_empty() {
+            wave.retain(|entry| {
+                !self.found.contains_key(entry) && (!program.is_trusted(*entry) || program.image.entry == Some(*entry))
+            });
+            wave.sort_unstable();
+            wave.dedup();
+            // A rebuilder is proved as a whole, and is walked only if something goes to it other than by a call.
+            let started = in_parallel(wave, |entry| {
+                let search = Search { program, rebuilders: &self.rebuilders, interfaces: &|_| None };
+                let is_rebuilder = is_first_search && self.rebuilders.has(program.image, entry, program.abi.link);
+                let hint = self.hints.get(&entry).cloned().unwrap_or_default();
+                (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry, hint))
+            });
+            let started: Vec<_> = started.into_iter().flatten().collect();
+            wave = started.iter().flat_map(|(_, callees)| callees).copied().collect();
+            for (annotation, callees) in started {
+                self.blocks += annotation.blocks.len();
+                self.found.insert(annotation.entry, Function { annotation, callees });
+            }
+            if self.blocks > SPARE_BLOCKS + BLOCKS_PER_WORD * words {
+                return Err(TooLarge::SharedCode);
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks every function that has been found and has no summary.
+    pub fn check(&mut self, program: &Program, progress: &(dyn Fn(usize) + Sync)) -> Result<(), TooLarge> {
+        let done = AtomicUsize::new(self.summaries.len());
+        for _ in 0..MOST_PASSES {
+            let mut missing = Vec::new();
+            for level in self.levels() {
+                let work = level.into_iter().filter_map(|members| self.take_if_ready(&members)).collect();
+                let checked = in_parallel(work, |(annotations, recursive): (Vec<Annotation>, bool)| {
+                    let checked = if recursive {
+                        self.check_recursion(program, annotations)
+                    } else {
+                        self.check_alone(program, annotations)
+                    };
+                    let count = checked.outcome.as_ref().map_or(0, Vec::len);
+                    progress(done.fetch_add(count, Ordering::Relaxed) + count);
+                    checked
+                });
+                checked.into_iter().for_each(|checked| self.keep(checked, &mut missing));
+            }
+            if missing.is_empty() {
+                return Ok(());
+            }
+            for &(caller, callee) in &missing {
+                self.found.get_mut(&caller).into_iter().for_each(|function| function.callees.push(callee));
+            }
+            self.discover(program, missing.into_iter().map(|(_, callee)| callee))?;
+        }
+        Err(TooLarge::CallGraph)
+    }
+
+    /// Drops the summaries of `entries` and of all that rely on them.
+    pub fn reopen(&mut self, mut entries: Vec<u32>) {
+        let mut callers: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
+        for (entry, function) in &self.found {
+            function.callees.iter().for_each(|callee| callers.entry(*callee).or_default().push(*entry));
+        }
+        while let Some(entry) = entries.pop() {
+            self.summaries.remove(&entry);
+            entries.extend(callers.remove(&entry).into_iter().flatten());
+        }
+        self.order.retain(|entry| self.summaries.contains_key(entry));
+    }
+
+    /// The unchecked functions in sets that call each other, and these in levels that call only lower ones.
+    fn levels(&self) -> Vec<Vec<Vec<u32>>> {
+        let mut entries: Vec<u32> =
+            self.found.keys().copied().filter(|entry| !self.summaries.contains_key(entry)).collect();
+        entries.sort_unstable();
+        let mut graph = DiGraph::<u32, ()>::new();
+        for entry in &entries {
+            graph.add_node(*entry);
+        }
+        for (caller, entry) in entries.iter().enumerate() {
+            let callees = self.found[entry].callees.iter().filter_map(|callee| entries.binary_search(callee).ok());
+            graph.extend_with_edges(callees.map(|callee| (NodeIndex::new(caller), NodeIndex::new(callee))));
+        }
+        let (mut levels, mut heights) = (Vec::<Vec<Vec<u32>>>::new(), vec![0; entries.len()]);
+        for members in petgraph::algo::kosaraju_scc(&graph) {
+            let level = members
+                .iter()
+                .flat_map(|member| graph.neighbors(*member))
+                .map(|callee| heights[callee.index()])
+                .max()
+                .unwrap_or(0);
+            members.iter().for_each(|member| heights[member.index()] = level + 1);
+            levels.resize_with(levels.len().max(level + 1), Vec::new);
+            levels[level]
+                .push(members.iter().map(|member| graph[*member]).collect::<BTreeSet<_>>().into_iter().collect());
+        }
+        levels
+    }
+
+    /// The annotations of `members` and whether they are a recursion, if all else that they call has been checked.
+    fn take_if_ready(&mut self, members: &[u32]) -> Option<(Vec<Annotation>, bool)> {
+        let mut recursive = false;
+        for callee in members.iter().flat_map(|member| &self.found[member].callees) {
+            let is_member = members.binary_search(callee).is_ok();
+            recursive |= is_member;
+            (is_member || self.summaries.contains_key(callee) || !self.found.contains_key(callee)).then_some(())?;
+        }
+        let take = |member| {
+            self.found
+                .get_mut(member)
+                .map(|function| Annotation { interface: None, ..std::mem::take(&mut function.annotation) })
+        };
+        Some((members.iter().filter_map(take).collect(), recursive))
+    }
+
+    fn keep(&mut self, checked: Checked, missing: &mut Vec<(u32, u32)>) {
+        for annotation in checked.annotations {
+            if let Some(function) = self.found.get_mut(&annotation.entry) {
+                function.annotation = annotation;
+            }
+        }
+        match checked.outcome {
+            Ok(summaries) => {
+                self.order.extend(summaries.iter().map(|summary| summary.entry));
+                for summary in summaries {
+                    if let Some(function) = self.found.get_mut(&summary.entry) {
+                        function.callees.extend(&summary.callees);
+                        function.callees.sort_unstable();
+                        function.callees.dedup();
+                    }
+                    self.summaries.insert(summary.entry, summary);
+                }
+            }
+            Err(calls) => missing.extend(calls),
+        }
+    }
+
+    fn check_alone(&self, program: &Program, mut annotations: Vec<Annotation>) -> Checked {
+        let annotation = &mut annotations[0];
+        let interfaces = &|entry| self.summaries.get(&entry).map(|summary| &summary.interface);
+        let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(annotation);
+        let missing: Vec<_> = settled.missing().map(|callee| (annotation.entry, callee)).collect();
+        let signatures = &|entry| self.summaries.get(&entry).map(|summary| &summary.signature);
+        let summary = || vec![Summary::new(program, annotation, &settled.trace, settled.concluded, signatures)];
+        let outcome = missing.is_empty().then(summary).ok_or(missing);
+        Checked { annotations, outcome }
+    }
+
+    /// Each member is first claimed to do nothing and never return, and the claims grow until they hold.
+    fn check_recursion(&self, program: &Program, annotations: Vec<Annotation>) -> Checked {
+        let least = Interface { depth: None, ..Interface::least() };
+        let mut claims: FxHashMap<u32, Interface> =
+            annotations.iter().map(|annotation| (annotation.entry, least.clone())).collect();
+        let mut callers: FxHashMap<u32, FxHashSet<u32>> = FxHashMap::default();
+        let (mut steady, mut unsteady) = (BTreeMap::<u32, (Annotation, Settled)>::new(), annotations);
+        let mut missing = Vec::new();
+        while !unsteady.is_empty() && missing.is_empty() {
+            let walked = in_parallel(std::mem::take(&mut unsteady), |mut annotation| {
+                let interfaces = &|entry| {
+                    claims.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.interface))
+                };
+                let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(&mut annotation);
+                (annotation, settled)
+            });
+            let mut grown = Vec::new();
+            for (annotation, settled) in walked {
+                let entry = annotation.entry;
+                missing.extend(settled.missing().map(|callee| (entry, callee)));
+                for callee in settled.trace.calls.iter().flat_map(|call| &call.callees) {
+                    if let aliasproof_rules::Callee::Function(callee) = *callee {
+                        callers.entry(callee).or_default().insert(entry);
+                    }
+                }
+                if let Some(claim) = claims.get_mut(&entry).filter(|claim| !claim.covers(&settled.concluded.0)) {
+                    *claim = claim.merged(&settled.concluded.0);
+                    grown.push(entry);
+                }
+                steady.insert(entry, (annotation, settled));
+            }
+            let affected: BTreeSet<u32> =
+                grown.iter().filter_map(|entry| callers.get(entry)).flatten().copied().collect();
+            unsteady.extend(affected.iter().filter_map(|entry| steady.remove(entry)).map(|(annotation, _)| annotation));
+        }
+        if !missing.is_empty() {
+            let annotations = steady.into_values().map(|(annotation, _)| annotation).chain(unsteady).collect();
+            return Checked { annotations, outcome: Err(missing) };
+        }
+        let claimed: FxHashMap<u32, Signature> =
+            claims.iter().map(|(entry, claim)| (*entry, Signature::claimed(program, *entry, claim))).collect();
+        let summarised = in_parallel(steady.into_values().collect(), |(mut annotation, settled)| {
+            let signatures =
+                &|entry| claimed.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.signature));
+            annotation.interface = claims.get(&annotation.entry).cloned();
+            let summary = Summary::new(program, &annotation, &settled.trace, settled.concluded, signatures);
+            (annotation, summary)
+        });
+        let (annotations, summaries) = summarised.into_iter().unzip();
+        Checked { annotations, outcome: Ok(summaries) }
+    }
+}
+
+/// Maps in order. A single item, as in each level of a long call chain, is not worth handing to another thread.
+fn in_parallel<T: Send, U: Send>(items: Vec<T>, work: impl Fn(T) -> U + Sync + Send) -> Vec<U> {
+    if items.len() < 2 {
+        items.into_iter().map(work).collect()
+    } else {
+        items.into_par_iter().with_max_len(8).map(work).collect()
+    }
+}

@@ -1,0 +1,147 @@
+//! What a function does that only the whole program can judge.
+
+use crate::{Form, Place, Var};
+
+/// The bytes that an access touches, from its address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Extent {
+    /// So many.
+    Bytes(u32),
+    /// Those up to the end of the aligned word.
+    ToWordEnd,
+    /// Those from the start of the aligned word.
+    FromWordStart,
+    /// Any up to the end of the object.
+    Rest,
+}
+
+/// What an access does.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Effect {
+    /// It loads: into this variable, if the word is used.
+    Load(Option<Var>),
+    /// It stores: this, if it is a word that is followed.
+    Store(Option<Form>),
+    /// A system call writes, by number.
+    SystemWrite,
+    /// Code outside the input gets the address.
+    Lend,
+}
+
+/// How an access has been checked within its function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Route {
+    /// Not at all.
+    Pointer,
+    /// As a slot, on the claim that no pointer changes it.
+    PrivateSlot,
+    /// As a slot, against the other slot accesses.
+    SharedSlot,
+    /// It reads a shared slot that only a pointer can have written.
+    UnwrittenSlot,
+}
+
+/// Where a function's stack pointer stands when an access is made to its frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Depth {
+    pub function: u32,
+    pub height: i32,
+    /// Whether a callee's frame lies below it.
+    pub in_callee: bool,
+}
+
+/// A load or a store.
+#[derive(Clone, Debug)]
+pub struct Access {
+    /// The instruction.
+    pub site: u32,
+    /// The function that it is in.
+    pub function: u32,
+    /// The address calculation.
+    pub address: Form,
+    /// The bytes touched.
+    pub extent: Extent,
+    /// What it does.
+    pub effect: Effect,
+    /// How far it has been checked.
+    pub route: Route,
+    /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
+    pub(crate) literal: bool,
+    pub(crate) depth: Option<Depth>,
+}
+
+/// A jump or call whose targets are claimed.
+#[derive(Clone, Debug)]
+pub struct Jump {
+    /// The instruction.
+    pub site: u32,
+    /// The function that it is in.
+    pub function: u32,
+    /// The target's calculation.
+    pub target: Form,
+    /// Whether it is a call or a tail call.
+    pub is_call: bool,
+}
+
+/// One obligation or one flow of pointers.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub enum Fact {
+    Access(Access),
+    /// The variable can hold these calculations.
+    Flow(Var, Form),
+    Jump(Jump),
+}
+
+/// What two facts have in common if one of them is enough.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) enum Gist {
+    Access(Form, Extent, Effect, Route, bool, Option<Depth>),
+    Flow(Var, Form),
+    Jump(u32, u32, Form),
+}
+
+impl Fact {
+    pub(crate) fn gist(&self) -> Gist {
+        match self.clone() {
+            Fact::Access(it) => Gist::Access(it.address, it.extent, it.effect, it.route, it.literal, it.depth),
+            Fact::Flow(var, form) => Gist::Flow(var, form),
+            Fact::Jump(jump) => Gist::Jump(jump.site, jump.function, jump.target),
+        }
+    }
+
+    pub(crate) fn forms(&self) -> impl Iterator<Item = &Form> {
+        let (first, second) = match self {
+            Fact::Access(Access { address, effect: Effect::Store(value), .. }) => (address, value.as_ref()),
+            Fact::Access(Access { address: only, .. })
+            | Fact::Flow(_, only)
+            | Fact::Jump(Jump { target: only, .. }) => (only, None),
+        };
+        std::iter::once(first).chain(second)
+    }
+
+    /// Whether it depends on what a caller passes.
+    pub(crate) fn is_open(&self) -> bool {
+        self.forms().any(Form::has_entry)
+    }
+
+    /// This fact with `argument(place)` for what the caller passes in each place.
+    pub(crate) fn applied(&self, follows: bool, argument: &mut impl FnMut(Place) -> Form) -> Fact {
+        let mut apply = |form: &Form| form.applied(follows, argument);
+        match self {
+            Fact::Access(access) => {
+                let effect = match &access.effect {
+                    Effect::Store(Some(value)) => Effect::Store(Some(apply(value)).filter(|value| !is_unknown(value))),
+                    other => other.clone(),
+                };
+                Fact::Access(Access { address: apply(&access.address), effect, ..*access })
+            }
+            Fact::Flow(var, form) => Fact::Flow(*var, apply(form)),
+            Fact::Jump(jump) => Fact::Jump(Jump { target: apply(&jump.target), ..*jump }),
+        }
+    }
+}
+
+pub(crate) fn is_unknown(form: &Form) -> bool {
+    matches!(form.shape(), crate::Shape::Unknown { max: crate::UNBOUNDED })
+}

@@ -1,0 +1,244 @@
+//! What a walk shows of a function as a whole: its interface, and which parts of its frame pointers can reach.
+
+use crate::{Annotation, Call, Inputs, Interface, Motion, Node, Number, Place, Program, Trace, Value};
+use aliasproof_isa::{Alu, Reg};
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// The layout of a frame, in distances from the entry stack pointer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Frame {
+    /// The lowest and highest frame addresses that go anywhere but into a slot access, if any does.
+    pub anchors: Option<(i32, i32)>,
+    /// The words that only ever save the link, the stack pointer, the global pointer or a callee-saved register.
+    /// No local object holds one.
+    pub saves: BTreeSet<i32>,
+    /// Whether a pointer into this frame may go on into the caller's.
+    pub open: bool,
+    /// The bytes that the frame's objects lie among.
+    pub exposed: Range<i32>,
+    /// The lowest byte of the frame.
+    pub lowest: i32,
+    /// Below this, callees or `alloca` may be using the stack.
+    pub(crate) floor: i32,
+    /// The same, as a distance from a stack pointer that was lowered by an unknown amount.
+    pub(crate) carved_floor: i32,
+}
+
+impl Frame {
+    /// Whether a pointer that is not followed may reach any of `bytes`.
+    pub fn exposes(&self, bytes: &Range<i32>) -> bool {
+        let within = bytes.start.max(self.exposed.start)..bytes.end.min(self.exposed.end);
+        !within.is_empty() && (within.start & !3..within.end).step_by(4).any(|word| !self.saves.contains(&word))
+    }
+}
+
+/// What a value's number may derive from: inputs, and frame addresses from `lowest` to `highest`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Origin {
+    inputs: Inputs,
+    lowest: i32,
+    highest: i32,
+}
+
+impl Origin {
+    const NONE: Origin = Origin { inputs: Inputs::NONE, lowest: i32::MAX, highest: i32::MIN };
+
+    fn anchor(height: i32) -> Origin {
+        Origin { inputs: Inputs::NONE, lowest: height, highest: height }
+    }
+
+    fn union(self, other: Origin) -> Origin {
+        let (lowest, highest) = (self.lowest.min(other.lowest), self.highest.max(other.highest));
+        Origin { inputs: self.inputs.union(other.inputs), lowest, highest }
+    }
+}
+
+struct Origins(Vec<Origin>);
+
+impl Origins {
+    fn of(trace: &Trace) -> Origins {
+        let mut origins = Origins(vec![Origin::NONE; trace.values.all().len()]);
+        // Only a loop brings a newer value into an older one.
+        let varying = || trace.loops.iter().flat_map(|header| &header.places);
+        let mut settled = 0;
+        loop {
+            for value in trace.values.all().skip(settled) {
+                origins.0[value.index()] = origins.derive(trace, value);
+            }
+            let grows = |value: &Value| origins.derive(trace, *value) != origins.0[value.index()];
+            match varying().map(|place| place.value).find(grows) {
+                Some(value) => settled = value.index(),
+                None => return origins,
+            }
+        }
+    }
+
+    fn any(&self, values: impl IntoIterator<Item = Value>) -> Origin {
+        values.into_iter().fold(Origin::NONE, |origin, value| origin.union(self.0[value.index()]))
+    }
+
+    fn derive(&self, trace: &Trace, value: Value) -> Origin {
+        let values = &trace.values;
+        match values.number(value) {
+            Number::Known(_) => return Origin::NONE,
+            Number::Stack(height) => return Origin::anchor(height),
+            Number::Below(_) | Number::Unknown => {}
+        }
+        match *values.node(value) {
+            Node::Entry(place) => Origin { inputs: Inputs::of(place), ..Origin::NONE },
+            Node::Offset(base, distance) => {
+                // In `(sp + index) + distance` it is the distance that picks the object.
+                let indexed = match *values.node(base) {
+                    Node::Calc(Alu::Add, left, right) => values.number(left).height().or(values.number(right).height()),
+                    _ => None,
+                };
+                let object = indexed.map(|height| Origin::anchor(height.saturating_add(distance as i32)));
+                self.0[base.index()].union(object.unwrap_or(Origin::NONE))
+            }
+            Node::Calc(Alu::Set(_), ..) | Node::Const(_) | Node::Loaded { .. } | Node::Fresh | Node::Lost => {
+                Origin::NONE
+            }
+            Node::Calc(_, left, right) => self.any([left, right]),
+            Node::Join(_) | Node::Varying { .. } => self.any(trace.alternatives(value)),
+            Node::Result { call, reg } => {
+                let call = &trace.calls[call as usize];
+                self.any(call.inputs(call.results[reg.index()]))
+            }
+            Node::Shared { stored: from, .. }
+            | Node::Rebuilt(from)
+            | Node::Carved { value: from, .. }
+            | Node::Opaque { from, .. } => self.0[from.index()],
+        }
+    }
+
+    /// The origin of all that is used as a pointer, or goes where it is not followed.
+    fn leaked(&self, trace: &Trace, annotation: &Annotation) -> Origin {
+        let blurred: BTreeSet<i32> = trace.blurred.iter().flat_map(|bytes| bytes.start - 3..bytes.end).collect();
+        let blurred_stores = trace.slot_accesses.iter().filter_map(|access| match access.motion {
+            Motion::Store(value) if blurred.contains(&access.bytes.start) => Some(value),
+            _ => None,
+        });
+        let leaked = (trace.sinks.iter().copied())
+            .chain(trace.accesses.iter().map(|access| access.address))
+            .chain(trace.calls.iter().flat_map(|call| call.inputs(call.leaks)))
+            .chain(trace.open_jumps.iter().map(|jump| jump.target))
+            .chain(blurred_stores);
+        let incoming = annotation.incoming.iter().flat_map(|used| used.words()).map(|bytes| bytes.start);
+        let incoming = incoming.filter(|start| blurred.contains(start)).map(|start| Inputs::of(Place::Slot(start)));
+        self.any(leaked).union(Origin { inputs: incoming.fold(Inputs::NONE, Inputs::union), ..Origin::NONE })
+    }
+}
+
+/// The interface and the frame of a function that has been walked.
+pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
+    let origins = Origins::of(trace);
+    let leaked = origins.leaked(trace, annotation);
+    let frame = frame(program, trace, (leaked.lowest <= leaked.highest).then_some((leaked.lowest, leaked.highest)));
+    let callers_frame = |reached: bool| if reached { Inputs::of(Place::Reg(program.abi.stack)) } else { Inputs::NONE };
+    let result = |index: usize| {
+        let origin = origins.any(trace.returns.iter().map(|regs| regs[index]));
+        origin.inputs.union(callers_frame(origin.highest >= 0))
+    };
+    let depth_of = |call: &Call| match stack_at(program, trace, call) {
+        Number::Stack(height) => call.depth?.checked_add(height.unsigned_abs()),
+        Number::Known(_) => call.depth,
+        Number::Below(_) | Number::Unknown => None,
+    };
+    let own_depth = Some(frame.lowest.unsigned_abs())
+        .filter(|_| trace.carvings.is_empty() && annotation.loops.values().all(|claims| !claims.stack_descends));
+    let interface = Interface {
+        returns: !trace.returns.is_empty(),
+        preserved: trace.preserved,
+        leaks: leaked.inputs.union(callers_frame(frame.open)),
+        results: std::array::from_fn(result),
+        reads: annotation.incoming.clone(),
+        writes: trace.written_above.clone(),
+        always_writes: trace.always_written.clone().unwrap_or_default(),
+        needs_address: annotation.needs_address,
+        needs_rebuilt_stack: annotation.needs_rebuilt_stack,
+        depth: own_depth.and_then(|own| trace.calls.iter().try_fold(own, |most, call| Some(most.max(depth_of(call)?)))),
+    };
+    (interface, frame)
+}
+
+pub(crate) fn stack_at(program: &Program, trace: &Trace, call: &Call) -> Number {
+    trace.values.number(call.regs[program.abi.stack.index()])
+}
+
+fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame {
+    let abi = program.abi;
+    let saves = saves(program, trace);
+    let stored_at = |wanted: Value| {
+        let stores = trace.slot_accesses.iter().filter(move |access| access.motion == Motion::Store(wanted));
+        stores.map(|access| access.bytes.start)
+    };
+    let (mut open, mut exposed) = (false, 0..0);
+    if let Some((lowest, highest)) = anchors {
+        let spills_arguments =
+            || abi.arguments.last().is_some_and(|last| stored_at(Value::entry(*last)).any(|at| at == -4));
+        let in_variadic_area = highest >= -(abi.variadic_area as i32) && spills_arguments();
+        open = highest >= 0 || (in_variadic_area && saves.range(highest..0).next().is_none());
+        let saved_stack = stored_at(trace.entry_stack).filter(|at| *at >= highest && saves.contains(at)).min();
+        let top = if open { i32::MAX } else { saved_stack.unwrap_or(0).min(0) };
+        exposed = outgoing_top(program, trace).filter(|bottom| *bottom <= lowest).unwrap_or(i32::MIN)..top;
+    }
+    let deep_calls = || trace.calls.iter().filter(|call| call.uses_stack && !call.tail);
+    let heights = deep_calls().filter_map(|call| stack_at(program, trace, call).height());
+    let carved = deep_calls().filter(|call| matches!(stack_at(program, trace, call), Number::Below(_)));
+    Frame {
+        anchors,
+        saves,
+        open,
+        exposed,
+        lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
+        floor: heights.chain(trace.carvings.iter().map(|(_, height)| *height)).max().unwrap_or(i32::MIN),
+        carved_floor: carved.map(|call| above_carving(trace, call.regs[abi.stack.index()])).max().unwrap_or(i32::MIN),
+    }
+}
+
+fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
+    let (abi, values) = (program.abi, &trace.values);
+    let is_saved = |reg: Reg| reg == abi.link || abi.preserved.contains(reg);
+    let (mut saves, mut others) = (BTreeSet::new(), Vec::new());
+    for access in &trace.slot_accesses {
+        let Motion::Store(value) = access.motion else { continue };
+        let is_save = match *values.node(value) {
+            _ if access.spelling.offset == 0 && matches!(values.node(access.spelling.base), Node::Rebuilt(_)) => false,
+            _ if value == trace.entry_stack => true,
+            Node::Entry(Place::Reg(reg)) => is_saved(reg) || Some(reg) == abi.global,
+            _ => access.saves_global && matches!(values.number(value), Number::Known(_)),
+        };
+        if is_save && access.bytes.start % 4 == 0 {
+            saves.insert(access.bytes.start);
+        } else {
+            others.push(&access.bytes);
+        }
+    }
+    for bytes in others {
+        saves.remove(&(bytes.start & !3));
+        saves.remove(&((bytes.end - 1) & !3));
+    }
+    saves
+}
+
+/// The top of the area where the deepest calls pass their arguments.
+fn outgoing_top(program: &Program, trace: &Trace) -> Option<i32> {
+    let areas = trace.calls.iter().filter_map(|call| match stack_at(program, trace, call) {
+        Number::Stack(height) => Some((-height, height + call.reach.max(program.abi.home_area as i32))),
+        _ => None,
+    });
+    areas.max().map(|(_, top)| top)
+}
+
+/// How far a stack pointer is above the carved one that it derives from; 0 if that is not plain.
+fn above_carving(trace: &Trace, mut stack: Value) -> i32 {
+    let mut distance = 0i32;
+    loop {
+        match *trace.values.node(stack) {
+            Node::Offset(base, offset) => (stack, distance) = (base, distance.wrapping_add(offset as i32)),
+            Node::Carved { .. } => return distance,
+            _ => return distance.max(0),
+        }
+    }
+}

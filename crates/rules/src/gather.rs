@@ -1,0 +1,234 @@
+//! The facts of one function: its own accesses and jumps, and its callees' signatures applied to its arguments.
+
+use crate::fact::{Depth, Gist, is_unknown};
+use crate::{
+    Access, Call, Callee, Effect, Extent, Fact, Form, Frame, Jump, Lifter, Motion, Node, Number, Place, Root, Route,
+    Shape, SlotAccess, Spelling, UNBOUNDED, Value, Var,
+};
+use aliasproof_isa::Reg;
+use aliasproof_load::Argument;
+use rustc_hash::FxHashSet;
+
+/// The most values that a result outside the ABI's result registers may derive from and still be followed.
+const LARGEST_BYPRODUCT: usize = 24;
+
+/// What a function does, in terms of what it is passed.
+#[derive(Debug)]
+pub struct Gathered {
+    /// Its facts, each once.
+    pub facts: Vec<Fact>,
+    /// What it returns in the general registers that it changes, where that is followed.
+    pub results: Vec<(Reg, Form)>,
+}
+
+impl Lifter<'_> {
+    /// All the facts and results of the function, whose frame is `frame`.
+    pub fn gather(&mut self, frame: &Frame) -> Gathered {
+        let trace = self.trace;
+        // Slots matter beyond their function only if a pointer can reach them, or they lie in the caller's frame.
+        let is_reached = frame.anchors.is_some() || trace.slot_accesses.iter().any(|access| access.shared);
+        let slots: Vec<_> = trace.slot_accesses.iter().filter(|access| is_reached || access.bytes.end > 0).collect();
+        let mut facts: Vec<Fact> = Vec::with_capacity(trace.accesses.len() + slots.len());
+        for index in 0..trace.accesses.len() {
+            facts.push(self.pointer_access(index));
+        }
+        facts.extend(slots.iter().map(|access| self.slot_access(access)));
+        let own = facts.len();
+        trace.calls.iter().for_each(|call| self.call(call, &mut facts));
+        for jump in &trace.open_jumps {
+            let target = Form::offset(self.form(jump.target), jump.distance as u32, jump.site);
+            facts.push(Fact::Jump(Jump {
+                site: jump.site,
+                function: self.annotation.entry,
+                target,
+                is_call: jump.is_call,
+            }));
+        }
+        let results = self.results();
+        facts.extend(self.flows());
+        // Only now is it known which loaded words are used.
+        let motions = trace.accesses.iter().map(|access| access.motion).chain(slots.iter().map(|access| access.motion));
+        for (fact, motion) in facts[..own].iter_mut().zip(motions) {
+            if let (Fact::Access(access), Motion::Load(value)) = (fact, motion) {
+                access.effect = Effect::Load(self.variable_of(value));
+            }
+        }
+        let mut seen: FxHashSet<Gist> = FxHashSet::with_capacity_and_hasher(facts.len(), Default::default());
+        facts.retain(|fact| seen.insert(fact.gist()));
+        Gathered { facts, results }
+    }
+
+    fn variable_of(&self, loaded: Value) -> Option<Var> {
+        match *self.trace.values.node(loaded) {
+            _ if !self.is_used(loaded) => None,
+            Node::Loaded { access, .. } => Some(self.loaded_by(access as usize)),
+            Node::Shared { offset, .. } => Some(Var::Loaded { site: self.trace.values.site(loaded), part: offset }),
+            _ => None,
+        }
+    }
+
+    fn effect(&mut self, motion: Motion, base: Value, is_followed: bool) -> Effect {
+        let is_rebuilt = matches!(self.trace.values.node(base), Node::Rebuilt(_));
+        match motion {
+            Motion::Load(_) => Effect::Load(None),
+            Motion::Store(_) if !is_followed || (is_rebuilt && !self.program.follows_rebuilt) => Effect::Store(None),
+            Motion::Store(value) => Effect::Store(Some(self.form(value)).filter(|form| !is_unknown(form))),
+            Motion::SystemWrite => Effect::SystemWrite,
+            Motion::Lend => Effect::Lend,
+        }
+    }
+
+    fn access(&self, site: u32, address: Form, extent: Extent, effect: Effect) -> Access {
+        let (function, literal) = (self.annotation.entry, address.is_ground() && !address.has_entry());
+        Access { site, function, address, extent, effect, route: Route::Pointer, literal, depth: None }
+    }
+
+    /// Notes where the stack pointer stands, if the access may go to this function's frame.
+    fn at_depth(&self, mut access: Access, stack: Value, in_callee: bool) -> Fact {
+        let function = self.annotation.entry;
+        if let (None, Number::Stack(height)) = (access.depth, self.trace.values.number(stack)) {
+            access.address.leaves(&mut |leaf| {
+                if *leaf.shape() == Shape::Root(Root::Frame(function)) {
+                    access.depth = Some(Depth { function, height, in_callee });
+                }
+            });
+        }
+        Fact::Access(access)
+    }
+
+    fn pointer_access(&mut self, index: usize) -> Fact {
+        let access = &self.trace.accesses[index];
+        let (address, effect) =
+            (self.form_under(access.address, access.guard), self.effect(access.motion, access.base, true));
+        self.at_depth(self.access(access.site, address, access.extent, effect), access.stack, false)
+    }
+
+    /// The form of a slot's address.
+    pub(crate) fn spelled(&mut self, spelling: Spelling, site: u32) -> Form {
+        Form::offset(self.form(spelling.base), spelling.offset as u32, site)
+    }
+
+    fn slot_access(&mut self, access: &SlotAccess) -> Fact {
+        let route = match (access.shared, access.unwritten) {
+            (false, _) => Route::PrivateSlot,
+            (true, false) => Route::SharedSlot,
+            (true, true) => Route::UnwrittenSlot,
+        };
+        let address = self.spelled(access.spelling, access.site);
+        let mut effect = self.effect(access.motion, access.spelling.base, access.shared);
+        let mut width = access.bytes.len() as u32;
+        // The second word of a doubleword lies past the address, and stands for the whole.
+        if self.trace.values.number(access.spelling.base) != Number::Stack(access.bytes.start - access.spelling.offset)
+        {
+            width += 4;
+            effect = if let Effect::Store(_) = effect { Effect::Store(None) } else { effect };
+        }
+        Fact::Access(Access { route, ..self.access(access.site, address, Extent::Bytes(width), effect) })
+    }
+
+    fn call(&mut self, call: &Call, facts: &mut Vec<Fact>) {
+        let (abi, follows) = (self.program.abi, self.program.follows_rebuilt);
+        let stack = call.regs[abi.stack.index()];
+        let mut arguments: Vec<(Place, Form)> = Vec::new();
+        let mut argument = |lifter: &mut Self, place| match arguments.iter().find(|(known, _)| *known == place) {
+            Some((_, form)) => form.clone(),
+            None => {
+                let form = lifter.form_under(call.input(place), call.guard);
+                arguments.push((place, form.clone()));
+                form
+            }
+        };
+        let first = facts.len();
+        for &callee in &call.callees {
+            match callee {
+                Callee::Function(entry) => {
+                    for fact in (self.signatures)(entry).iter().flat_map(|signature| &signature.facts) {
+                        facts.push(fact.applied(follows, &mut |place| argument(self, place)));
+                    }
+                }
+                Callee::Contract(index) => {
+                    for (declared, reg) in
+                        self.program.declarations.contracts[index].arguments.iter().zip(abi.arguments)
+                    {
+                        let pointer = argument(self, Place::Reg(*reg));
+                        self.declared_accesses(*declared, pointer, call.site, facts);
+                    }
+                }
+                Callee::Import(_) | Callee::Outside => {
+                    for reg in abi.arguments {
+                        let pointer = argument(self, Place::Reg(*reg));
+                        if !pointer.is_anything() {
+                            facts.push(Fact::Access(self.access(call.site, pointer, Extent::Rest, Effect::Lend)));
+                        }
+                    }
+                }
+            }
+        }
+        for fact in &mut facts[first..] {
+            if let Fact::Access(access) = fact {
+                *fact = self.at_depth(access.clone(), stack, call.uses_stack);
+            }
+        }
+    }
+
+    fn declared_accesses(&self, declared: Argument, pointer: Form, site: u32, facts: &mut Vec<Fact>) {
+        let (base, size, width, written) = match declared {
+            Argument::Data => return,
+            Argument::String { step, width, written } => {
+                (Form::step(pointer, step, 0, UNBOUNDED, site), step, width, written)
+            }
+            Argument::Array { size, width, written } => (pointer, size, width, written),
+        };
+        for offset in (0..size).step_by(width.max(1) as usize) {
+            let effect = if written { Effect::Store(None) } else { Effect::Load(None) };
+            let access = self.access(site, Form::offset(base.clone(), offset, site), Extent::Bytes(width), effect);
+            facts.push(Fact::Access(Access { literal: false, ..access }));
+        }
+    }
+
+    fn results(&mut self) -> Vec<(Reg, Form)> {
+        let (trace, abi) = (self.trace, self.program.abi);
+        let changed = (1..32).map(Reg).filter(|reg| !trace.preserved.contains(*reg) && *reg != abi.link);
+        let result = |reg: Reg| {
+            let mut values: Vec<_> = trace.returns.iter().map(|regs| regs[reg.index()]).collect();
+            values.sort_unstable();
+            values.dedup();
+            if !abi.results.contains(&reg) && !self.is_small(&values) {
+                return None;
+            }
+            let forms: Vec<_> = values.into_iter().map(|value| self.form(value)).collect();
+            Some((reg, forms))
+        };
+        let results: Vec<_> = changed.filter_map(result).collect();
+        let entry = self.annotation.entry;
+        let results = results.into_iter().map(|(reg, forms)| (reg, Form::either(forms, entry)));
+        results.filter(|(_, form)| !is_unknown(form)).collect()
+    }
+
+    /// Whether `values` derive from only a few others.
+    fn is_small(&self, values: &[Value]) -> bool {
+        let (trace, mut seen) = (self.trace, values.to_vec());
+        let mut next = 0;
+        while next < seen.len() && seen.len() <= LARGEST_BYPRODUCT {
+            let value = seen[next];
+            let mut add = |operand: Value| {
+                if seen.len() <= LARGEST_BYPRODUCT && !seen.contains(&operand) {
+                    seen.push(operand);
+                }
+            };
+            match *trace.values.node(value) {
+                Node::Offset(operand, _) | Node::Rebuilt(operand) | Node::Shared { stored: operand, .. } => {
+                    add(operand)
+                }
+                Node::Calc(_, left, right) => [left, right].into_iter().for_each(add),
+                Node::Result { call, reg } => {
+                    let call = &trace.calls[call as usize];
+                    call.inputs(call.results[reg.index()]).for_each(add);
+                }
+                _ => trace.alternatives(value).for_each(add),
+            }
+            next += 1;
+        }
+        seen.len() <= LARGEST_BYPRODUCT
+    }
+}

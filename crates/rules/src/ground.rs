@@ -1,0 +1,89 @@
+//! Forms without variables or choices: how they are got from other forms, and how two of them compare.
+
+use crate::{Form, Shape, Solution, Span, UNBOUNDED};
+
+/// The most forms that one operation on two sets may give.
+const LARGEST_PRODUCT: usize = 4096;
+
+impl Form {
+    /// Forms without variables or choices that together have all the calculations of this one.
+    pub fn grounded(&self, solution: &Solution, follows: bool) -> Vec<Form> {
+        if self.is_ground() {
+            return vec![self.clone()];
+        }
+        let (site, inner) = (self.site(), |part: &Form| part.grounded(solution, follows).into_iter());
+        match *self.shape() {
+            Shape::Var(var) => solution.get(&var).map_or_else(|| vec![Form::unknown(site)], Vec::clone),
+            Shape::Step { ref from, by, min, max } => {
+                inner(from).map(|from| Form::step(from, by, min, max, site)).collect()
+            }
+            Shape::Rebuilt(ref input) => inner(input).map(|input| Form::rebuilt(input, follows, site)).collect(),
+            Shape::Either(ref all) => all.iter().flat_map(inner).collect(),
+            Shape::Calc(alu, ref left, ref right) => {
+                let (lefts, mut rights) = (inner(left), inner(right));
+                if rights.len() > 1 && lefts.len() * rights.len() > LARGEST_PRODUCT {
+                    rights = vec![Form::unknown(right.site())].into_iter();
+                }
+                let with = |left: Form| rights.clone().map(move |right| Form::calc(alu, left.clone(), right, site));
+                lefts.flat_map(with).collect()
+            }
+            _ => vec![self.clone()],
+        }
+    }
+
+    /// One form with the calculations of both, if they differ only in how often they take their steps.
+    pub fn hull(&self, other: &Form) -> Option<Form> {
+        if self == other {
+            return Some(self.clone());
+        }
+        match (self.shape(), other.shape()) {
+            (&Shape::Calc(alu, ref left, ref right), Shape::Calc(same, theirs_left, theirs_right)) if alu == *same => {
+                return Some(Form::new(
+                    Shape::Calc(alu, left.hull(theirs_left)?, right.hull(theirs_right)?),
+                    self.site(),
+                ));
+            }
+            (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => {
+                let number = |form| Span::of(form).ok().filter(Span::is_single);
+                if number(self).is_some_and(|ours| Some(ours) == number(other)) {
+                    return Some(self.clone());
+                }
+                return Some(Form::new(Shape::Rebuilt(input.hull(theirs)?), self.site()));
+            }
+            (&Shape::Unknown { max }, &Shape::Unknown { max: theirs }) => {
+                return Some(if max >= theirs { self } else { other }.clone());
+            }
+            _ => {}
+        }
+        let last_step = |form: &Form| if let Shape::Step { by, .. } = *form.shape() { Some(by) } else { None };
+        let (ours, theirs) = (last_step(self), last_step(other));
+        [ours, theirs.filter(|_| theirs != ours)].into_iter().flatten().find_map(|by| {
+            let ((from, min, max), (base, least, most)) = (self.counts_of(by), other.counts_of(by));
+            Some(Form::step(from.hull(base)?, by, min.min(least), max.max(most), self.site()))
+        })
+    }
+
+    /// Whether every calculation of `other` is one of this form's.
+    pub fn covers(&self, other: &Form) -> bool {
+        self.is_anything() || self == other || self.hull(other).is_some_and(|hull| hull == *self)
+    }
+
+    /// The calculation that an access adds its offset to, and that offset.
+    pub fn base_and_offset(&self) -> (Form, u32) {
+        match *self.shape() {
+            Shape::Step { ref from, by, min: min @ 1.., max } => {
+                let max = if max == UNBOUNDED { max } else { max.saturating_sub(1) };
+                (Form::step(from.clone(), by, min - 1, max, from.site()), by)
+            }
+            _ => (self.clone(), 0),
+        }
+    }
+
+    /// The innermost base of a chain of steps.
+    pub fn start(&self) -> &Form {
+        match self.shape() {
+            Shape::Step { from, .. } => from.start(),
+            _ => self,
+        }
+    }
+}

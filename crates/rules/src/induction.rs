@@ -1,0 +1,117 @@
+//! Values that take equal steps round a loop, and how often the loop can go round.
+
+use crate::guard::Test;
+use crate::trace::{Header, Varying};
+use crate::{Guard, Node, Number, Trace, UNBOUNDED, Value};
+
+/// The most values that are looked at between the top of a loop and one edge back.
+const EFFORT: u32 = 200;
+
+/// In one round, `+ by` is done from `min` to `max` times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Steps {
+    pub by: Option<u32>,
+    pub min: u32,
+    pub max: u32,
+}
+
+impl Steps {
+    fn either(self, other: Steps) -> Option<Steps> {
+        let agree = self.by.zip(other.by).is_none_or(|(ours, theirs)| ours == theirs);
+        agree.then(|| Steps { by: self.by.or(other.by), min: self.min.min(other.min), max: self.max.max(other.max) })
+    }
+
+    /// The most steps in so many rounds.
+    pub fn most_in(self, rounds: u32) -> u32 {
+        if rounds == UNBOUNDED { UNBOUNDED } else { self.max.saturating_mul(rounds) }
+    }
+}
+
+/// The steps that a place takes in each round, if it takes nothing but equal steps.
+pub(crate) fn steps(trace: &Trace, varying: &Varying) -> Option<Steps> {
+    any_of(varying.next.iter().map(|next| steps_from(trace, varying.value, *next, &mut { EFFORT })))
+}
+
+fn any_of(mut all: impl Iterator<Item = Option<Steps>>) -> Option<Steps> {
+    let first = all.next().unwrap_or(Some(Steps { by: None, min: 0, max: 0 }))?;
+    all.try_fold(first, |known, steps| known.either(steps?))
+}
+
+fn steps_from(trace: &Trace, top: Value, value: Value, effort: &mut u32) -> Option<Steps> {
+    *effort = effort.checked_sub(1)?;
+    match *trace.values.node(value) {
+        _ if value == top => Some(Steps { by: None, min: 0, max: 0 }),
+        Node::Offset(base, by) => {
+            let before =
+                steps_from(trace, top, base, effort).filter(|before| before.by.is_none_or(|same| same == by))?;
+            Some(Steps { by: Some(by), min: before.min + 1, max: before.max + 1 })
+        }
+        Node::Join(_) => any_of(trace.alternatives(value).map(|input| steps_from(trace, top, input, effort))),
+        _ => None,
+    }
+}
+
+/// A bound on a loop.
+#[derive(Debug)]
+pub(crate) struct Bound {
+    /// The most times that control goes back to its top.
+    pub rounds: u32,
+    /// The tests that show it. Where one holds, fewer rounds than that have been made.
+    pub guards: Vec<Guard>,
+}
+
+/// The bound of a loop in which each edge back is behind a test that a counter is sure to fail.
+pub(crate) fn bound(trace: &Trace, header: &Header) -> Bound {
+    let unbounded = Bound { rounds: UNBOUNDED, guards: Vec::new() };
+    let per_edge = header.back_guards.iter().map(|back| {
+        let tests = trace.guards.tests(*back);
+        let failing = |(guard, test): (Guard, Test)| {
+            let mut ways = test.underlying(&trace.values).both_ways().into_iter();
+            Some((ways.find_map(|test| failing_round(trace, header, test))?, guard))
+        };
+        tests.filter_map(failing).min_by_key(|(round, _)| *round)
+    });
+    let Some(per_edge) = per_edge.collect::<Option<Vec<_>>>() else { return unbounded };
+    // A test for inequality fails in one round only, so every edge must fail in the same one.
+    match per_edge.first() {
+        Some(&(rounds, _)) if per_edge.iter().all(|(round, _)| *round == rounds) => {
+            Bound { rounds, guards: per_edge.into_iter().map(|(_, guard)| guard).collect() }
+        }
+        _ => unbounded,
+    }
+}
+
+/// A round, counting from 0, in which `test` fails, if its left side is a counter and its right side stays the same.
+fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
+    let (Some(counter), ahead) = split(trace, test.left) else { return None };
+    let varying = header.places.iter().find(|varying| varying.value == counter)?;
+    let each = steps(trace, varying).filter(|steps| steps.min == steps.max)?;
+    let step = each.by?.wrapping_mul(each.min) as i32;
+    let ((base, start), (limit_base, limit)) = (split(trace, varying.initial), split(trace, test.right));
+    if base != limit_base || base.is_some_and(|base| base.index() >= header.first_value) {
+        return None;
+    }
+    let first = start.wrapping_add(ahead);
+    let whole = u32::try_from((limit.wrapping_sub(first) as i32).checked_div(step)?).ok()?;
+    [whole, whole + 1].into_iter().find(|round| {
+        let reached = first.wrapping_add(round.wrapping_mul(step as u32));
+        match base {
+            None => !test.compare.holds(reached, limit),
+            Some(_) => reached == limit && !test.compare.holds(0, 0),
+        }
+    })
+}
+
+/// A value's number as that of a base plus a constant. A known number has no base.
+fn split(trace: &Trace, mut value: Value) -> (Option<Value>, u32) {
+    let mut distance = 0u32;
+    for _ in 0..EFFORT {
+        match (trace.values.number(value), trace.values.node(value)) {
+            (Number::Known(number), _) => return (None, distance.wrapping_add(number)),
+            (Number::Stack(height), _) => return (Some(trace.entry_stack), distance.wrapping_add(height as u32)),
+            (_, &Node::Offset(base, offset)) => (value, distance) = (base, distance.wrapping_add(offset)),
+            _ => break,
+        }
+    }
+    (Some(value), distance)
+}

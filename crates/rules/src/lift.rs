@@ -1,0 +1,285 @@
+//! From the values of one function to forms, which mean the same everywhere.
+
+use crate::form::LARGEST_FORM;
+use crate::induction::{self, Bound};
+use crate::{
+    Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Shape, Signature, Trace,
+    UNBOUNDED, Value, Var,
+};
+use aliasproof_isa::{Alu, Reg};
+use aliasproof_load::Returns;
+use rustc_hash::FxHashMap;
+
+/// The most values that a join may choose between and still be written out as a choice.
+const WIDEST_CHOICE: usize = 8;
+/// How many operations below an address a loop's counter or a bounded index is looked for.
+const GUARDED_DEPTH: u32 = 6;
+
+/// The signature of each function that has one so far.
+pub type Signatures<'a> = dyn Fn(u32) -> Option<&'a Signature> + 'a;
+
+/// Gives the forms of a function's values, each when it is first asked for.
+pub struct Lifter<'a> {
+    pub(crate) program: &'a Program<'a>,
+    pub(crate) annotation: &'a Annotation,
+    pub(crate) trace: &'a Trace,
+    pub(crate) signatures: &'a Signatures<'a>,
+    forms: Vec<Option<Form>>,
+    bounds: Vec<Bound>,
+    /// For each test that bounds a loop, that loop.
+    bounding: FxHashMap<Guard, u32>,
+    /// The values that have become variables, and whose flows are still to be stated.
+    unstated: Vec<(Var, Value)>,
+}
+
+impl<'a> Lifter<'a> {
+    /// A lifter for the values of `trace`.
+    pub fn new(
+        program: &'a Program<'a>,
+        annotation: &'a Annotation,
+        trace: &'a Trace,
+        signatures: &'a Signatures<'a>,
+    ) -> Lifter<'a> {
+        let bounds: Vec<_> = trace.loops.iter().map(|header| induction::bound(trace, header)).collect();
+        let tests =
+            bounds.iter().zip(0..).flat_map(|(bound, header)| bound.guards.iter().map(move |guard| (*guard, header)));
+        let (forms, bounding) = (vec![None; trace.values.all().len()], tests.collect());
+        Lifter { program, annotation, trace, signatures, forms, bounds, bounding, unstated: Vec::new() }
+    }
+
+    /// The calculations that `value` can be.
+    pub fn form(&mut self, value: Value) -> Form {
+        let mut wanted = Vec::new();
+        let mut next = value;
+        loop {
+            match self.known(next).or_else(|_| self.build(next)) {
+                Ok(form) => {
+                    self.forms[next.index()].get_or_insert_with(|| form.clone());
+                    match wanted.pop() {
+                        Some(user) => next = user,
+                        None => return form,
+                    }
+                }
+                Err(operand) => wanted.push(std::mem::replace(&mut next, operand)),
+            }
+        }
+    }
+
+    /// Whether any form mentions `value`.
+    pub(crate) fn is_used(&self, value: Value) -> bool {
+        value != Value::NONE && self.forms[value.index()].is_some()
+    }
+
+    /// The flows into the variables that have been made since the last call.
+    pub(crate) fn flows(&mut self) -> Vec<Fact> {
+        let mut flows = Vec::new();
+        while let Some((var, value)) = self.unstated.pop() {
+            if let Node::Entry(place) = *self.trace.values.node(value) {
+                flows.push(Fact::Flow(var, Form::new(Shape::Entry(place), var.site())));
+            }
+            let mut inputs: Vec<_> = self.trace.alternatives(value).filter(|input| *input != value).collect();
+            inputs.sort_unstable();
+            inputs.dedup();
+            flows.extend(inputs.into_iter().map(|input| Fact::Flow(var, self.form(input))));
+        }
+        flows
+    }
+
+    /// The form of `value` where `guard` holds, which may rule out a loop's last round or bound an index.
+    pub(crate) fn form_under(&mut self, value: Value, guard: Guard) -> Form {
+        let form = self.form(value);
+        let needs_ranges = self.program.follows_rebuilt;
+        let in_loop =
+            !self.bounding.is_empty() && self.trace.guards.tests(guard).any(|(at, _)| self.bounding.contains_key(&at));
+        if in_loop || needs_ranges { self.guarded(value, guard, GUARDED_DEPTH) } else { form }
+    }
+
+    fn guarded(&mut self, value: Value, guard: Guard, depth: u32) -> Form {
+        let (trace, form) = (self.trace, self.form(value));
+        let (site, mut tests) = (form.site(), trace.guards.tests(guard));
+        match *trace.values.node(value) {
+            _ if depth == 0 || matches!(trace.values.number(value), Number::Known(_) | Number::Stack(_)) => form,
+            _ if matches!(form.shape(), Shape::Unknown { .. }) => {
+                let (_, greatest) = crate::guard::bounds(value, tests.map(|(_, test)| test), &trace.values);
+                let Shape::Unknown { max } = *form.shape() else { return form };
+                match *trace.values.node(value) {
+                    Node::Calc(alu @ Alu::ShiftLeft, left, right) if greatest == UNBOUNDED => {
+                        Form::calc(alu, self.guarded(left, guard, depth - 1), self.form(right), site)
+                    }
+                    _ => Form::new(Shape::Unknown { max: max.min(greatest) }, site),
+                }
+            }
+            Node::Offset(base, by) => Form::offset(self.guarded(base, guard, depth - 1), by, site),
+            Node::Calc(alu, left, right) => {
+                Form::calc(alu, self.guarded(left, guard, depth - 1), self.guarded(right, guard, depth - 1), site)
+            }
+            Node::Rebuilt(input) if self.program.follows_rebuilt => {
+                Form::rebuilt(self.guarded(input, guard, depth - 1), true, site)
+            }
+            Node::Varying { header, index } if tests.any(|(at, _)| self.bounding.get(&at) == Some(&header)) => {
+                let rounds = self.bounds[header as usize].rounds.saturating_sub(1);
+                self.stepped(header, index, rounds).ok().flatten().unwrap_or(form)
+            }
+            _ => form,
+        }
+    }
+
+    fn known(&self, value: Value) -> Result<Form, Value> {
+        self.forms[value.index()].clone().ok_or(value)
+    }
+
+    /// The form of `value`, or else an operand whose form is needed first.
+    fn build(&mut self, value: Value) -> Result<Form, Value> {
+        let (values, function) = (&self.trace.values, self.annotation.entry);
+        let site = values.site(value);
+        let leaf = |shape| Form::new(shape, site);
+        Ok(match *values.node(value) {
+            Node::Const(number) => leaf(Shape::Const(number)),
+            Node::Entry(place) => self.entry(place, value),
+            Node::Offset(base, by) => Form::offset(self.known(base)?, by, site),
+            Node::Calc(alu, left, right) => {
+                let is_linear = matches!(alu, Alu::Add | Alu::Sub | Alu::ShiftLeft | Alu::Mul | Alu::And);
+                match (values.number(value), values.number(right)) {
+                    _ if is_linear => Form::calc(alu, self.known(left)?, self.known(right)?, site),
+                    (Number::Known(_), _) => Form::calc(alu, self.known(left)?, self.known(right)?, site),
+                    (_, right) => leaf(Shape::Unknown { max: greatest_result(alu, right) }),
+                }
+            }
+            Node::Join(_) => self.choice(value)?.unwrap_or_else(|| self.variable(value)),
+            Node::Varying { header, index } => self
+                .stepped(header, index, self.bounds[header as usize].rounds)?
+                .unwrap_or_else(|| self.variable(value)),
+            Node::Loaded { access, width: 4, .. } => Form::var(self.loaded_by(access as usize)),
+            Node::Loaded { signed: true, .. } => Form::unknown(site),
+            Node::Loaded { width, .. } => leaf(Shape::Unknown { max: u32::MAX >> (32 - 8 * u32::from(width).min(4)) }),
+            Node::Shared { offset, stored } => {
+                let stored = (stored != Value::NONE).then(|| self.known(stored)).transpose()?;
+                Form::either(stored.into_iter().chain([Form::var(Var::Loaded { site, part: offset })]), site)
+            }
+            Node::Result { call, reg } => self.result(&self.trace.calls[call as usize], reg)?,
+            Node::Rebuilt(input) => {
+                let follows = self.program.follows_rebuilt;
+                let input = if follows || self.may_be_fixed(input) { self.known(input)? } else { Form::unknown(site) };
+                Form::rebuilt(input, follows, site)
+            }
+            Node::Carved { value, .. } if matches!(values.node(value), Node::Rebuilt(_)) => {
+                Form::rebuilt(Form::unknown(site), false, site)
+            }
+            Node::Carved { sized, .. } => leaf(Shape::Root(Root::Carved { function, site, sized })),
+            Node::Fresh => leaf(Shape::Root(Root::Fresh(site))),
+            Node::Opaque { max, .. } => leaf(Shape::Unknown { max }),
+            Node::Lost => leaf(Shape::Lost),
+        })
+    }
+
+    pub(crate) fn loaded_by(&self, access: usize) -> Var {
+        let access = &self.trace.accesses[access];
+        let part =
+            if let Node::Offset(_, offset) = *self.trace.values.node(access.address) { offset as i32 } else { 0 };
+        Var::Loaded { site: access.site, part }
+    }
+
+    fn entry(&mut self, place: Place, value: Value) -> Form {
+        let (abi, function) = (self.program.abi, self.annotation.entry);
+        let shape = match place {
+            Place::Reg(reg) if reg == abi.stack => Shape::Root(Root::Frame(function)),
+            Place::Reg(Reg::THREAD) if self.program.is_library() => {
+                Shape::Root(Root::Outside { origin: 0, place: Some(place), field: None })
+            }
+            Place::Reg(reg) if !reg.is_general() => Shape::Unknown { max: UNBOUNDED },
+            // Every use of the GOT starts from here, and callers need not hear of each.
+            Place::Reg(reg) if self.annotation.needs_address && Some(reg) == abi.callee_address => {
+                let var = Var::Parameter { function, place };
+                self.unstated.push((var, value));
+                Shape::Var(var)
+            }
+            _ => Shape::Entry(place),
+        };
+        Form::new(shape, function)
+    }
+
+    /// Whether it is worth lifting the input of a rebuilt pointer that is not followed in general.
+    fn may_be_fixed(&self, mut value: Value) -> bool {
+        for _ in 0..LARGEST_FORM {
+            match (self.trace.values.number(value), self.trace.values.node(value)) {
+                (Number::Known(_) | Number::Stack(_), _) | (_, Node::Entry(_)) => return true,
+                (_, &Node::Offset(base, _) | &Node::Rebuilt(base)) => value = base,
+                _ => break,
+            }
+        }
+        false
+    }
+
+    fn choice(&self, join: Value) -> Result<Option<Form>, Value> {
+        let mut inputs: Vec<_> = self.trace.alternatives(join).collect();
+        inputs.sort_unstable();
+        inputs.dedup();
+        if inputs.len() > WIDEST_CHOICE {
+            return Ok(None);
+        }
+        let forms = inputs.into_iter().map(|input| self.known(input)).collect::<Result<Vec<_>, _>>()?;
+        let is_small = forms.iter().map(Form::size).sum::<u32>() < LARGEST_FORM;
+        let choice = is_small.then(|| Form::either(forms, self.trace.values.site(join)));
+        Ok(choice.filter(|choice| choice.size() <= LARGEST_FORM / 2))
+    }
+
+    fn stepped(&self, header: u32, index: u32, rounds: u32) -> Result<Option<Form>, Value> {
+        let varying = &self.trace.loops[header as usize].places[index as usize];
+        let Some(steps) = induction::steps(self.trace, varying) else { return Ok(None) };
+        let initial = self.known(varying.initial)?;
+        let site = varying.next.first().map_or(initial.site(), |next| self.trace.values.site(*next));
+        Ok(Some(match steps.by {
+            Some(by) => Form::step(initial, by, 0, steps.most_in(rounds), site),
+            None => initial,
+        }))
+    }
+
+    fn variable(&mut self, value: Value) -> Form {
+        let site = self.trace.values.site(value);
+        let var = Var::Joined { function: self.annotation.entry, site, value: value.index() as u32 };
+        self.unstated.push((var, value));
+        Form::var(var)
+    }
+
+    fn result(&self, call: &Call, reg: Reg) -> Result<Form, Value> {
+        let (abi, site) = (self.program.abi, call.site);
+        let of_callee = |callee: &Callee| {
+            let result = match *callee {
+                Callee::Function(entry) => (self.signatures)(entry).and_then(|signature| signature.result(reg)),
+                _ if abi.preserved.contains(reg) => Some(Form::new(Shape::Entry(Place::Reg(reg)), site)),
+                Callee::Contract(index) if abi.results.first() == Some(&reg) => {
+                    let shape = match self.program.declarations.contracts[index].returns {
+                        Returns::Data => None,
+                        Returns::Never => Some(Shape::Either(Vec::new())),
+                        Returns::Fresh => Some(Shape::Root(Root::Fresh(site))),
+                        Returns::Argument(index) => {
+                            abi.arguments.get(usize::from(index)).map(|reg| Shape::Entry(Place::Reg(*reg)))
+                        }
+                    };
+                    shape.map(|shape| Form::new(shape, site))
+                }
+                _ => None,
+            };
+            let mut missing = None;
+            let form =
+                result.unwrap_or_else(|| Form::unknown(site)).applied(self.program.follows_rebuilt, &mut |place| {
+                    self.known(call.input(place)).unwrap_or_else(|value| {
+                        missing = Some(value);
+                        Form::unknown(site)
+                    })
+                });
+            missing.map_or(Ok(form), Err)
+        };
+        Ok(Form::either(call.callees.iter().map(of_callee).collect::<Result<Vec<_>, _>>()?, site))
+    }
+}
+
+/// A bound on the result of an operation that is not followed.
+fn greatest_result(alu: Alu, right: Number) -> u32 {
+    match (alu, right) {
+        (Alu::Set(_), _) => 1,
+        (Alu::ShiftRight | Alu::Extract, Number::Known(right)) => alu.apply(u32::MAX, right),
+        (Alu::RemUnsigned, Number::Known(divisor)) => divisor.wrapping_sub(1),
+        _ => UNBOUNDED,
+    }
+}

@@ -1,0 +1,144 @@
+//! The types at one point of a function: a value for each register, and the written part of the frame.
+
+use crate::{Guard, Number, Value};
+use aliasproof_isa::Reg;
+use std::ops::Range;
+use std::rc::Rc;
+
+/// The calculation `base + offset` of a slot's address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub struct Spelling {
+    pub base: Value,
+    pub offset: i32,
+}
+
+impl Spelling {
+    /// The owner of bytes that different paths, or a callee, have written in ways that nothing matches.
+    pub const MIXED: Spelling = Spelling { base: Value::NONE, offset: 0 };
+}
+
+/// Bytes of the frame that have been written on every path.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Slot {
+    /// Their distances from the entry stack pointer.
+    pub bytes: Range<i32>,
+    /// The calculation that owns them.
+    pub owner: Spelling,
+    /// What they hold, if they are a word that was stored whole.
+    pub value: Value,
+    /// An instruction that wrote them, or the function's entry if the caller did.
+    pub site: u32,
+}
+
+/// The slots in address order, without overlap.
+#[derive(Clone, Debug, Default)]
+pub struct Slots(Rc<Vec<Slot>>);
+
+impl Slots {
+    /// Every slot.
+    pub fn all(&self) -> &[Slot] {
+        &self.0
+    }
+
+    pub(crate) fn same_as(&self, other: &Slots) -> bool {
+        Rc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(crate) fn all_mut(&mut self) -> &mut [Slot] {
+        Rc::make_mut(&mut self.0).as_mut_slice()
+    }
+
+    fn positions(&self, bytes: &Range<i32>) -> Range<usize> {
+        let first = self.0.partition_point(|slot| slot.bytes.end <= bytes.start);
+        first..first + self.0[first..].iter().take_while(|slot| slot.bytes.start < bytes.end).count()
+    }
+
+    /// The slots that hold any of `bytes`.
+    pub(crate) fn overlapping(&self, bytes: &Range<i32>) -> &[Slot] {
+        &self.0[self.positions(bytes)]
+    }
+
+    /// Whether all of `bytes` have been written.
+    pub(crate) fn cover(&self, bytes: &Range<i32>) -> bool {
+        let reached = |end, slot: &Slot| if slot.bytes.start <= end { slot.bytes.end } else { end };
+        self.overlapping(bytes).iter().fold(bytes.start, reached) >= bytes.end
+    }
+
+    /// Whether `owner` owns all of `bytes`.
+    pub(crate) fn owned(&self, bytes: &Range<i32>, owner: Spelling) -> bool {
+        self.cover(bytes) && self.overlapping(bytes).iter().all(|slot| slot.owner == owner)
+    }
+
+    /// What exactly these bytes hold.
+    pub(crate) fn value(&self, bytes: &Range<i32>) -> Value {
+        match self.overlapping(bytes) {
+            [slot] if slot.bytes == *bytes => slot.value,
+            _ => Value::NONE,
+        }
+    }
+
+    pub(crate) fn write(&mut self, slot: Slot) {
+        self.replace(slot.bytes.clone(), Some(slot));
+    }
+
+    pub(crate) fn forget(&mut self, bytes: Range<i32>) {
+        if !bytes.is_empty() && !self.positions(&bytes).is_empty() {
+            self.replace(bytes, None);
+        }
+    }
+
+    /// What is left of a slot that loses some bytes keeps its owner, and holds no known value.
+    fn replace(&mut self, bytes: Range<i32>, new: Option<Slot>) {
+        let positions = self.positions(&bytes);
+        let old = &self.0[positions.clone()];
+        let rest = |slot: &Slot, bytes: Range<i32>| {
+            (!bytes.is_empty()).then(|| Slot { bytes, value: Value::NONE, ..slot.clone() })
+        };
+        let before = old.first().and_then(|slot| rest(slot, slot.bytes.start..bytes.start));
+        let after = old.last().and_then(|slot| rest(slot, bytes.end..slot.bytes.end));
+        Rc::make_mut(&mut self.0).splice(positions, [before, new, after].into_iter().flatten());
+    }
+
+    /// The bytes that both have written. Values are kept from `self` where the slots are the same bytes.
+    pub(crate) fn meet(&self, other: &Slots) -> Slots {
+        let mut common = Vec::with_capacity(self.0.len());
+        let mut theirs = other.all();
+        for ours in self.all() {
+            theirs = &theirs[theirs.iter().take_while(|slot| slot.bytes.end <= ours.bytes.start).count()..];
+            for slot in theirs.iter().take_while(|slot| slot.bytes.start < ours.bytes.end) {
+                common.push(Slot {
+                    bytes: ours.bytes.start.max(slot.bytes.start)..ours.bytes.end.min(slot.bytes.end),
+                    owner: if ours.owner == slot.owner { ours.owner } else { Spelling::MIXED },
+                    value: if ours.bytes == slot.bytes && slot.value != Value::NONE { ours.value } else { Value::NONE },
+                    site: ours.site,
+                });
+            }
+        }
+        Slots(Rc::new(common))
+    }
+}
+
+/// What is known at one point.
+#[derive(Clone, Debug)]
+pub struct State {
+    pub(crate) regs: [Value; Reg::COUNT],
+    /// The frame, and the part of the caller's that the function uses.
+    pub slots: Slots,
+    pub(crate) guard: Guard,
+    /// The last instruction that wrote the stack pointer.
+    pub(crate) stack_set_at: Option<u32>,
+    /// The address and value of the last word loaded from changeable memory, until anything may have been stored.
+    pub(crate) recent: Option<(Number, Value)>,
+}
+
+impl State {
+    /// What `reg` holds.
+    pub fn get(&self, reg: Reg) -> Value {
+        self.regs[reg.index()]
+    }
+
+    pub(crate) fn general(&self) -> [Value; 32] {
+        std::array::from_fn(|index| self.regs[index])
+    }
+}

@@ -1,0 +1,234 @@
+//! All that is kept of a function once it has been checked.
+
+use crate::frame::stack_at;
+use crate::gather::Gathered;
+use crate::report::Report;
+use crate::{
+    Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
+    Trace, Transfer, Var, usage,
+};
+use aliasproof_isa::{Reg, RegSet};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+/// The most facts that a signature hands to each caller. Past that, the callers' arguments flow to the callee instead.
+const LARGEST_SIGNATURE: usize = 24;
+
+/// What a function does with what it is passed. Each call applies it to its own arguments.
+#[derive(Clone, Debug)]
+pub struct Signature {
+    /// The facts that depend on the arguments.
+    pub facts: Vec<Fact>,
+    results: Vec<(Reg, Form)>,
+    preserved: RegSet,
+    returns: bool,
+}
+
+impl Signature {
+    /// What `reg` holds on return, if that is followed.
+    pub(crate) fn result(&self, reg: Reg) -> Option<Form> {
+        match self.results.iter().find(|(known, _)| *known == reg) {
+            _ if !self.returns => Some(Shape::Either(Vec::new()).into()),
+            _ if self.preserved.contains(reg) => Some(Shape::Entry(Place::Reg(reg)).into()),
+            found => found.map(|(_, form)| form.clone()),
+        }
+    }
+
+    /// The signature of a function in a recursion, which follows from its claimed interface alone.
+    pub fn claimed(program: &Program, function: u32, interface: &Interface) -> Signature {
+        let results = program.abi.results.iter().map(|&reg| (reg, Form::var(Var::Result { function, reg })));
+        let facts = passed_places(program, interface).into_iter().map(|place| parameter_flow(function, place));
+        Signature {
+            facts: facts.collect(),
+            results: results.collect(),
+            preserved: interface.preserved,
+            returns: interface.returns,
+        }
+    }
+}
+
+fn parameter_flow(function: u32, place: Place) -> Fact {
+    Fact::Flow(Var::Parameter { function, place }, Form::new(Shape::Entry(place), function))
+}
+
+/// The places whose values a function with this interface may use as pointers or return.
+fn passed_places(program: &Program, interface: &Interface) -> BTreeSet<Place> {
+    let abi = program.abi;
+    let inputs = abi.results.iter().fold(interface.leaks, |inputs, reg| inputs.union(interface.results[reg.index()]));
+    let regs = inputs
+        .registers()
+        .filter(|reg| *reg != abi.stack)
+        .chain(abi.callee_address.filter(|_| interface.needs_address));
+    let slots = interface.reads.iter().flat_map(|used| used.words()).map(|bytes| Place::Slot(bytes.start));
+    regs.map(Place::Reg).chain(slots.filter(|slot| inputs.contains(*slot))).collect()
+}
+
+/// A function that has been checked.
+#[derive(Debug)]
+pub struct Summary {
+    /// Its entry.
+    pub entry: u32,
+    /// What its callers' walks use.
+    pub interface: Interface,
+    /// What its callers apply to their arguments.
+    pub signature: Signature,
+    /// Its frame.
+    pub frame: Frame,
+    /// The functions that it calls.
+    pub callees: Vec<u32>,
+    /// The code that it reaches.
+    pub reached: Vec<Range<u32>>,
+    /// The facts that do not depend on its arguments.
+    pub facts: Vec<Fact>,
+    /// Its signature in words.
+    pub description: String,
+    /// The findings that need no other function.
+    pub(crate) reports: Vec<Report>,
+    pub(crate) targets: BTreeMap<u32, Targets>,
+    /// Each callee that uses this function's frame, with the stack pointer that it gets.
+    pub(crate) lent_stacks: Vec<(u32, Form)>,
+    /// The memory at constant addresses that callees use as their stack, each with the call.
+    pub(crate) fixed_stacks: Vec<(Range<u32>, u32)>,
+    pub(crate) relied: Vec<(Range<u32>, u32)>,
+    /// The calls to code that is taken on trust, each with whether it is taken to return.
+    pub(crate) trusted_calls: Vec<(Callee, u32, bool)>,
+    pub(crate) system_calls: Vec<(u32, Option<u32>)>,
+    pub(crate) carvings: Vec<u32>,
+    /// The jumps that have several targets or claimed ones, each with how many.
+    pub(crate) indirect_jumps: Vec<(u32, usize)>,
+    pub(crate) uses_rebuilder: bool,
+    /// The code addresses that it stores, passes or returns.
+    pub(crate) escaped_code: Vec<u32>,
+}
+
+impl Summary {
+    /// Sums up a walk without gaps, for which [`crate::conclude`] gave `concluded`.
+    pub fn new<'a>(
+        program: &'a Program<'a>,
+        annotation: &'a Annotation,
+        trace: &'a Trace,
+        concluded: (Interface, Frame),
+        signatures: &'a Signatures<'a>,
+    ) -> Summary {
+        let (entry, (interface, frame)) = (annotation.entry, concluded);
+        let mut lifter = Lifter::new(program, annotation, trace, signatures);
+        let gathered = lifter.gather(&frame);
+        let description = usage::describe_signature(program, &gathered, &interface);
+        let (signature, facts) = split(program, annotation, &interface, gathered);
+        let (mut callees, mut trusted_calls) = (Vec::new(), Vec::new());
+        let (mut lent_stacks, mut fixed_stacks) = (Vec::new(), Vec::new());
+        for call in &trace.calls {
+            for &callee in &call.callees {
+                let Callee::Function(callee) = callee else {
+                    trusted_calls.push((callee, call.site, call.returns));
+                    continue;
+                };
+                callees.push(callee);
+                if call.reach > 0 || call.leaks.contains(Place::Reg(program.abi.stack)) {
+                    let stack = lifter.form(call.regs[program.abi.stack.index()]);
+                    let is_closed = !stack.has_var() && !stack.has_entry();
+                    let unknown = || Form::unknown(call.site);
+                    let stack = if is_closed { stack } else { unknown() };
+                    lent_stacks
+                        .extend(stack.grounded(&Default::default(), false).into_iter().map(|stack| (callee, stack)));
+                }
+            }
+            if let (Number::Known(top), true) = (stack_at(program, trace, call), call.uses_stack) {
+                fixed_stacks.push((top.saturating_sub(call.depth.unwrap_or(0).max(4))..top, call.site));
+            }
+        }
+        callees.sort_unstable();
+        callees.dedup();
+        let mut seen = rustc_hash::FxHashSet::default();
+        lent_stacks.retain(|lent| seen.insert(lent.clone()));
+        let indirect_jumps = trace.transfers.iter().filter_map(|(site, transfer)| match transfer {
+            Transfer::Goto(labels) if labels.len() > 1 => Some((*site, labels.len())),
+            Transfer::Call(call) => Some((*site, trace.calls[*call].callees.len()))
+                .filter(|(_, count)| *count > 1 || trace.calls[*call].open),
+            _ => None,
+        });
+        Summary {
+            entry,
+            interface: annotation.interface.clone().unwrap_or(interface),
+            signature,
+            frame,
+            callees,
+            reached: merged(trace.reached.clone()),
+            facts,
+            description,
+            reports: lifter.reports(),
+            targets: annotation.targets.clone(),
+            lent_stacks,
+            fixed_stacks,
+            relied: trace.relied.clone(),
+            trusted_calls,
+            system_calls: trace.system_calls.clone(),
+            carvings: trace.carvings.iter().map(|(site, _)| *site).collect(),
+            indirect_jumps: indirect_jumps.collect(),
+            uses_rebuilder: trace.rebuilds > 0,
+            escaped_code: escaped_code(program, trace),
+        }
+    }
+}
+
+fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
+    let (image, values) = (program.image, &trace.values);
+    let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
+    let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
+    let mut open: Vec<_> = trace.sinks.iter().copied().chain(passed).chain(returned).collect();
+    let (mut seen, mut escaped) = (vec![false; values.all().len()], Vec::new());
+    while let Some(value) = open.pop() {
+        match (values.number(value), values.node(value)) {
+            _ if std::mem::replace(&mut seen[value.index()], true) => {}
+            // An address takes two instructions, or comes from the GOT. A small number may fall in the code by chance.
+            (Number::Known(address), node @ (Node::Offset(..) | Node::Const(_))) if image.is_code(address) => {
+                let is_sum = matches!(node, Node::Offset(..));
+                let is_plain = if image.relocatable { is_sum } else { is_sum || address > 0xffff };
+                let is_entry = program.starts_function(address)
+                    || (is_sum && !image.relocatable && image.instruction(address).is_some());
+                escaped.extend((is_plain && is_entry).then_some(address));
+            }
+            (_, &Node::Shared { stored, .. }) => open.push(stored),
+            _ => open.extend(trace.alternatives(value)),
+        }
+    }
+    escaped
+}
+
+/// Parts a function's facts into its signature and those that stand as they are.
+fn split(program: &Program, annotation: &Annotation, interface: &Interface, all: Gathered) -> (Signature, Vec<Fact>) {
+    let (function, follows) = (annotation.entry, program.follows_rebuilt);
+    let (open, mut closed): (Vec<_>, Vec<_>) = all.facts.into_iter().partition(Fact::is_open);
+    let mut signature =
+        Signature { facts: open, results: all.results, preserved: interface.preserved, returns: interface.returns };
+    let parameter = |place| Form::var(Var::Parameter { function, place });
+    if let Some(claim) = &annotation.interface {
+        let results = program.abi.results.iter().map(|&reg| {
+            Fact::Flow(Var::Result { function, reg }, signature.result(reg).unwrap_or_else(|| Form::unknown(function)))
+        });
+        let passed = passed_places(program, claim);
+        let argument = &mut |place| if passed.contains(&place) { parameter(place) } else { Form::unknown(function) };
+        closed.extend(signature.facts.iter().cloned().chain(results).map(|fact| fact.applied(follows, argument)));
+        signature = Signature::claimed(program, function, claim);
+    } else if signature.facts.len() > LARGEST_SIGNATURE {
+        let mut passed = BTreeMap::new();
+        let argument = &mut |place| passed.entry(place).or_insert_with(|| parameter(place)).clone();
+        closed.extend(signature.facts.iter().map(|fact| fact.applied(follows, argument)));
+        signature.facts = passed.into_keys().map(|place| parameter_flow(function, place)).collect();
+    }
+    closed.shrink_to_fit();
+    (signature, closed)
+}
+
+/// The same addresses, in order, in as few ranges as can be.
+pub(crate) fn merged(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let joins = next.start <= kept.end;
+        kept.end = if joins { kept.end.max(next.end) } else { kept.end };
+        joins
+    });
+    ranges.shrink_to_fit();
+    ranges
+}

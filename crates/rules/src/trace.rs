@@ -1,0 +1,294 @@
+//! What one walk of a function saw.
+
+use crate::guard::Guards;
+use crate::{Code, Extent, Gap, Guard, Inputs, Interface, Place, Spelling, StackUse, Value, Values};
+use aliasproof_isa::RegSet;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// The record of a walk. It counts only if it has no gaps.
+#[derive(Debug)]
+pub struct Trace {
+    /// The function's values.
+    pub values: Values,
+    /// The claims that the annotation lacks.
+    pub gaps: Vec<Gap>,
+    /// Where each jump went, and each instruction that runs on into another function.
+    pub transfers: Vec<(u32, Transfer)>,
+    /// The edges between blocks, each from an instruction to an address.
+    pub edges: Vec<(u32, u32)>,
+    /// The code that was reached.
+    pub reached: Vec<Range<u32>>,
+    /// The values that meet at joins, each with what holds on its edge.
+    pub join_inputs: Vec<(Value, Guard)>,
+    /// The loops.
+    pub loops: Vec<Header>,
+    /// The accesses through pointers.
+    pub accesses: Vec<PointerAccess>,
+    /// The accesses to slots, a callee's reads included.
+    pub slot_accesses: Vec<SlotAccess>,
+    /// The calls, tail calls included.
+    pub calls: Vec<Call>,
+    /// The rules that were broken.
+    pub faults: Vec<Fault>,
+    pub(crate) guards: Guards,
+    /// The stack pointer on entry.
+    pub(crate) entry_stack: Value,
+    /// The general registers at each return.
+    pub(crate) returns: Vec<[Value; 32]>,
+    /// The registers that every return preserves.
+    pub(crate) preserved: RegSet,
+    /// The slots of the caller's frame that are written at every return.
+    pub(crate) always_written: Option<BTreeSet<StackUse>>,
+    /// What the function and its callees may write in the caller's frame.
+    pub(crate) written_above: BTreeSet<StackUse>,
+    /// Values that went where they are not followed.
+    pub(crate) sinks: Vec<Value>,
+    /// Slots that were read other than as the word that was stored.
+    pub(crate) blurred: Vec<Range<i32>>,
+    pub(crate) open_jumps: Vec<OpenJump>,
+    /// The memory whose initial contents were relied on, each with the instruction that did so.
+    pub(crate) relied: Vec<(Range<u32>, u32)>,
+    /// The system calls, each with its number if that is known.
+    pub(crate) system_calls: Vec<(u32, Option<u32>)>,
+    /// The lowest known distance of the stack pointer or a slot from the entry stack pointer.
+    pub(crate) lowest: i32,
+    /// Where the stack pointer was lowered by an unknown distance, each with its height before.
+    pub(crate) carvings: Vec<(u32, i32)>,
+    /// The calls to the rebuilder.
+    pub(crate) rebuilds: usize,
+}
+
+/// Where control goes from an instruction.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Transfer {
+    /// Back to the caller.
+    Return,
+    /// To one of these addresses of the same function.
+    Goto(Vec<u32>),
+    /// To this one of [`Trace::calls`].
+    Call(usize),
+    /// To the rebuilder and back.
+    Rebuild,
+    /// Somewhere that is not known.
+    Unresolved,
+}
+
+/// The first block of a loop.
+#[derive(Debug)]
+pub struct Header {
+    /// Its address.
+    pub address: u32,
+    /// The places that vary.
+    pub places: Vec<Varying>,
+    /// What holds on each edge back to it.
+    pub(crate) back_guards: Vec<Guard>,
+    /// Older values than this one are the same on every round.
+    pub(crate) first_value: usize,
+}
+
+/// A place that varies round a loop.
+#[derive(Debug)]
+pub struct Varying {
+    /// The place.
+    pub place: Place,
+    /// What it holds on the way in.
+    pub initial: Value,
+    /// What it holds at the top of the loop.
+    pub value: Value,
+    /// What it holds on each edge back.
+    pub next: Vec<Value>,
+}
+
+/// What an access does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Motion {
+    /// It loads: this value, if that is a whole word.
+    Load(Value),
+    /// It stores: this value, if that is a whole word.
+    Store(Value),
+    /// A system call writes, by number.
+    SystemWrite,
+    /// Code outside the input gets the address.
+    Lend,
+}
+
+/// An access whose address is not a known distance from the entry stack pointer.
+#[derive(Debug)]
+pub struct PointerAccess {
+    /// The instruction.
+    pub site: u32,
+    /// The pointer, before the instruction's offset is added.
+    pub base: Value,
+    /// The address.
+    pub address: Value,
+    /// The bytes that it touches.
+    pub extent: Extent,
+    /// What it does.
+    pub motion: Motion,
+    pub(crate) guard: Guard,
+    pub(crate) stack: Value,
+}
+
+/// An access at a known distance from the entry stack pointer.
+#[derive(Debug)]
+pub struct SlotAccess {
+    /// The instruction.
+    pub site: u32,
+    /// The bytes that it touches.
+    pub bytes: Range<i32>,
+    /// Its address calculation.
+    pub spelling: Spelling,
+    /// What it does.
+    pub motion: Motion,
+    /// Whether pointers may change the slot.
+    pub shared: bool,
+    /// For a load, whether some path has not written the slot.
+    pub unwritten: bool,
+    /// For a store, whether it saves the register that the ABI keeps the global pointer in.
+    pub(crate) saves_global: bool,
+}
+
+/// Something that can be called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Callee {
+    /// The function that starts here.
+    Function(u32),
+    /// This one of the declared contracts.
+    Contract(usize),
+    /// The undefined symbol at this address, which has no declared contract.
+    Import(u32),
+    /// Code outside the input, reached through a pointer.
+    Outside,
+}
+
+/// A call.
+#[derive(Debug)]
+pub struct Call {
+    /// The instruction.
+    pub site: u32,
+    /// What it may call.
+    pub callees: Vec<Callee>,
+    /// Whether the callees are only claimed, since the target comes from memory or from a caller.
+    pub open: bool,
+    /// Whether the callee returns straight to this function's caller.
+    pub tail: bool,
+    /// Whether control comes back.
+    pub returns: bool,
+    /// The general registers that the callee gets.
+    pub regs: [Value; 32],
+    /// The words of the frame that it reads, by their distance from the stack pointer.
+    pub slots: Vec<(i32, Value)>,
+    pub(crate) guard: Guard,
+    pub(crate) leaks: Inputs,
+    pub(crate) results: [Inputs; 32],
+    pub(crate) depth: Option<u32>,
+    /// Whether the callee may write below the stack pointer.
+    pub(crate) uses_stack: bool,
+    /// How far above the stack pointer the callee's accesses go.
+    pub(crate) reach: i32,
+}
+
+impl Call {
+    /// What the callee finds in `place`.
+    pub fn input(&self, place: Place) -> Value {
+        let found = match place {
+            Place::Reg(reg) => self.regs.get(reg.index()),
+            Place::Slot(wanted) => self.slots.iter().find(|(offset, _)| *offset == wanted).map(|(_, value)| value),
+        };
+        found.copied().unwrap_or(Value::NONE)
+    }
+
+    pub(crate) fn inputs(&self, inputs: Inputs) -> impl Iterator<Item = Value> {
+        let slots = self.slots.iter().filter(move |(offset, _)| inputs.contains(Place::Slot(*offset)));
+        inputs.registers().map(|reg| self.regs[reg.index()]).chain(slots.map(|(_, value)| *value))
+    }
+}
+
+/// A jump whose claimed targets the whole program must bear out.
+#[derive(Debug)]
+pub(crate) struct OpenJump {
+    pub site: u32,
+    pub target: Value,
+    pub distance: i32,
+    pub is_call: bool,
+}
+
+/// A broken rule, not yet put into words.
+#[derive(Debug)]
+pub struct Fault {
+    /// The instruction at fault.
+    pub site: u32,
+    /// The kind of fault.
+    pub code: Code,
+    pub(crate) detail: Detail,
+}
+
+#[derive(Debug)]
+pub(crate) enum Detail {
+    Said(&'static str),
+    /// The function leaves at `exit` with this stack pointer.
+    Stack {
+        exit: u32,
+        value: Value,
+    },
+    /// A slot is read by `spelling`, and `owner` wrote it at `written`.
+    Slot {
+        spelling: Spelling,
+        owner: Spelling,
+        written: u32,
+        by_callee: bool,
+    },
+}
+
+impl Trace {
+    pub(crate) fn new(values: Values, entry_stack: Value) -> Trace {
+        Trace {
+            values,
+            entry_stack,
+            gaps: Vec::new(),
+            transfers: Vec::new(),
+            edges: Vec::new(),
+            reached: Vec::new(),
+            join_inputs: Vec::new(),
+            loops: Vec::new(),
+            accesses: Vec::new(),
+            slot_accesses: Vec::new(),
+            calls: Vec::new(),
+            faults: Vec::new(),
+            guards: Guards::default(),
+            returns: Vec::new(),
+            preserved: Interface::least().preserved,
+            always_written: None,
+            written_above: BTreeSet::new(),
+            sinks: Vec::new(),
+            blurred: Vec::new(),
+            open_jumps: Vec::new(),
+            relied: Vec::new(),
+            system_calls: Vec::new(),
+            lowest: 0,
+            carvings: Vec::new(),
+            rebuilds: 0,
+        }
+    }
+
+    /// Ends a search for an annotation that has gone on too long. The function is refused.
+    pub fn give_up(&mut self, entry: u32) {
+        self.gaps.clear();
+        let detail = Detail::Said("the function's loops and jump tables did not settle");
+        self.faults.push(Fault { site: entry, code: Code::TooComplex, detail });
+    }
+
+    /// The values that a join or a varying place can take its own from.
+    pub fn alternatives(&self, value: Value) -> impl Iterator<Item = Value> {
+        let (joined, varying) = match *self.values.node(value) {
+            crate::Node::Join(ref inputs) => (&self.join_inputs[inputs.start as usize..inputs.end as usize], None),
+            crate::Node::Varying { header, index } => {
+                (&[][..], Some(&self.loops[header as usize].places[index as usize]))
+            }
+            _ => (&[][..], None),
+        };
+        let varying = varying.into_iter().flat_map(|varying| std::iter::once(&varying.initial).chain(&varying.next));
+        joined.iter().map(|(input, _)| input).chain(varying).copied()
+    }
+}

@@ -1,0 +1,172 @@
+//! The big-step rule `gosub`, which applies a callee's interface, and the rule `return`, which builds one.
+
+use super::Walk;
+use crate::{Call, Callee, Code, Gap, Interface, Node, Number, Reach, Slot, Spelling, StackUse, Transfer, Value};
+use aliasproof_isa::{Reg, RegSet};
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+impl<'a> Walk<'a> {
+    /// Calls one of `callees`, whose address is `through` if a register gave it. `next` follows a linking instruction.
+    pub(super) fn call(&mut self, callees: Vec<Callee>, through: Value, open: bool, next: Option<u32>) {
+        let abi = self.program.abi;
+        let back = self.state.get(abi.link);
+        let tail = back == Value::entry(abi.link);
+        if tail {
+            self.check_stack_restored();
+        }
+        let interface = self.interface_of(&callees, through);
+        let is_internal = callees.iter().any(|callee| matches!(callee, Callee::Function(_)));
+        // Where the compiler put nothing after a call, code outside the input is held to its word.
+        let is_last = !tail && next.is_some_and(|next| self.program.ends_function(self.site, next));
+        let returns = interface.returns && (is_internal || !is_last);
+        if interface.needs_rebuilt_stack {
+            self.must_be_rebuilt.push((self.stack(), self.site));
+        }
+        let slots = interface.reads.iter().flat_map(|used| self.pass_stack_argument(*used)).collect();
+        let uses = interface.reads.iter().chain(&interface.writes);
+        let index = self.trace.calls.len();
+        self.trace.transfers.push((self.site, Transfer::Call(index)));
+        let uses_stack =
+            interface.depth != Some(0) || callees.iter().any(|callee| !matches!(callee, Callee::Function(_)));
+        self.trace.calls.push(Call {
+            site: self.site,
+            callees,
+            open,
+            tail,
+            returns,
+            regs: self.state.general(),
+            slots,
+            guard: self.state.guard,
+            leaks: interface.leaks,
+            results: interface.results,
+            depth: interface.depth,
+            uses_stack,
+            reach: uses.map(|used| used.offset + i32::from(used.width)).max().unwrap_or(0),
+        });
+        self.state.recent = None;
+        if let Some(height) = self.number(abi.stack).height() {
+            if uses_stack {
+                self.state.slots.forget(i32::MIN..height);
+            }
+            interface
+                .writes
+                .iter()
+                .for_each(|used| self.let_callee_write(*used, interface.always_writes.contains(used)));
+        }
+        if !returns {
+            return;
+        }
+        for reg in RegSet::ALL.minus(interface.preserved).without(abi.stack).without(Reg::ZERO).iter() {
+            self.state.regs[reg.index()] = match reg.is_general() {
+                true => self.trace.values.fresh(Node::Result { call: index as u32, reg }, Number::Unknown, self.site),
+                false => Value::NONE,
+            };
+        }
+        if tail { self.leave() } else { self.come_back(back) }
+    }
+
+    /// Control returns to where the link register pointed at the call.
+    fn come_back(&mut self, link: Value) {
+        match self.numbers(link) {
+            Some(addresses) => addresses.into_iter().for_each(|address| self.edge(address)),
+            None => self.unresolved("the callee returns to an address that is not known"),
+        }
+    }
+
+    fn interface_of(&mut self, callees: &[Callee], through: Value) -> Cow<'a, Interface> {
+        let mut merged: Option<Cow<Interface>> = None;
+        for &callee in callees {
+            let interface = match callee {
+                Callee::Function(entry) => (self.interfaces)(entry).unwrap_or_else(|| {
+                    self.trace.gaps.push(Gap::Callee(entry));
+                    &self.program.convention
+                }),
+                trusted => self.program.trusted_interface(trusted),
+            };
+            if let (true, Callee::Function(entry), Some(reg)) =
+                (interface.needs_address, callee, self.program.abi.callee_address)
+                && self.number(reg) != Number::Known(entry)
+                && (through == Value::NONE || self.state.get(reg) != through)
+            {
+                self.fault(Code::BrokenConvention, "the callee is not given its own address, which it calculates from");
+            }
+            merged = Some(merged.map_or(Cow::Borrowed(interface), |merged| Cow::Owned(merged.merged(interface))));
+        }
+        merged.unwrap_or_else(|| Cow::Owned(Interface::least()))
+    }
+
+    /// The callee's read is checked as if this function made it. It gives each word with its offset.
+    fn pass_stack_argument(&mut self, used: StackUse) -> Vec<(i32, Value)> {
+        let spelling = self.spelling_of(self.stack(), used);
+        if let Number::Stack(height) = self.number(self.program.abi.stack) {
+            if used.width > 4 {
+                self.expect_incoming(&(height + used.offset..height + used.offset + i32::from(used.width)), spelling);
+            }
+            let get = |bytes: std::ops::Range<i32>| {
+                (bytes.start, self.get(bytes.start + height..bytes.end + height, spelling, true))
+            };
+            return used.words().map(get).collect();
+        }
+        let address = self.trace.values.offset(spelling.base, spelling.offset as u32, self.site);
+        let value = self.load_through(spelling.base, address, used.width, false, false);
+        if used.width == 4 { vec![(used.offset, value)] } else { Vec::new() }
+    }
+
+    fn let_callee_write(&mut self, used: StackUse, always: bool) {
+        let (stack, end) = (self.number(self.program.abi.stack), used.offset + i32::from(used.width));
+        let Number::Stack(height) = stack else {
+            // The stack pointer may be as high as this, so the write may fall anywhere below that.
+            let highest = stack.height().unwrap_or(0) + end;
+            (0..highest.min(1 << 16))
+                .step_by(4)
+                .for_each(|start| self.note_write(&(start..start + 4), Spelling::MIXED));
+            return self.state.slots.forget(i32::MIN..highest);
+        };
+        let bytes = height + used.offset..height + end;
+        let spelling = self.spelling_of(self.stack(), used);
+        self.note_write(&bytes, spelling);
+        let slots = &mut self.state.slots;
+        if always || slots.owned(&bytes, spelling) {
+            slots.write(Slot { bytes, owner: spelling, value: Value::NONE, site: self.site });
+        } else if slots.cover(&bytes) {
+            slots.write(Slot { bytes, owner: Spelling::MIXED, value: Value::NONE, site: self.site });
+        } else {
+            slots.forget(bytes);
+        }
+    }
+
+    /// The rebuilder touches no memory, and no register but its own.
+    pub(super) fn rebuild(&mut self) {
+        let Some(rebuilder) = &self.program.rebuilder else { return };
+        let (input, back) = (self.read(rebuilder.input), self.state.get(rebuilder.link));
+        self.trace.transfers.push((self.site, Transfer::Rebuild));
+        self.trace.rebuilds += 1;
+        for reg in rebuilder.temporaries.iter() {
+            let bits = self.trace.values.fresh(Node::Opaque { from: input, max: u32::MAX }, Number::Unknown, self.site);
+            self.set(reg, if reg.is_general() { bits } else { Value::NONE });
+        }
+        let output = self.trace.values.rebuilt(input, self.site);
+        self.set(rebuilder.output, output);
+        self.come_back(back);
+    }
+
+    /// The function returns.
+    pub(super) fn leave(&mut self) {
+        self.check_stack_restored();
+        let changed = self.trace.preserved.iter().filter(|reg| self.state.get(*reg) != Value::entry(*reg));
+        let changed = changed.collect::<RegSet>().without(self.program.abi.stack);
+        self.trace.preserved = self.trace.preserved.minus(changed);
+        self.trace.returns.push(self.state.general());
+        let slots = &self.state.slots;
+        let is_written = |used: &StackUse| {
+            let bytes = used.offset..used.offset + i32::from(used.width);
+            let owner = slots.overlapping(&bytes).first().map(|slot| slot.owner);
+            let is_kept = |owner| slots.owned(&bytes, owner) && self.stack_use(&bytes, owner) == *used;
+            used.reach != Reach::Other && owner.is_some_and(is_kept)
+        };
+        let candidates = self.trace.always_written.as_ref().unwrap_or(&self.trace.written_above);
+        let written: BTreeSet<StackUse> = candidates.iter().copied().filter(is_written).collect();
+        self.trace.always_written = Some(written);
+    }
+}

@@ -1,0 +1,148 @@
+//! The rules where paths meet.
+
+use super::Walk;
+use crate::trace::{Header, Varying};
+use crate::{Gap, Guard, Node, Number, Place, Spelling, State, Value};
+use aliasproof_isa::Reg;
+
+impl Walk<'_> {
+    /// Makes the present state the join of those on the forward edges to a block.
+    pub(super) fn join(&mut self, mut states: Vec<State>) {
+        if states.len() == 1 {
+            self.state = states.swap_remove(0);
+            return;
+        }
+        let mut joined = states[0].clone();
+        let mut differs = [false; Reg::COUNT];
+        let mut slots_differ = false;
+        for state in &states[1..] {
+            for ((differs, ours), theirs) in differs.iter_mut().zip(&joined.regs).zip(&state.regs) {
+                *differs |= ours != theirs;
+            }
+            if !state.slots.same_as(&states[0].slots) {
+                joined.slots = joined.slots.meet(&state.slots);
+                slots_differ = true;
+            }
+            joined.guard = self.trace.guards.common(joined.guard, state.guard);
+            joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
+        }
+        for index in (0..Reg::COUNT).filter(|index| differs[*index]) {
+            joined.regs[index] = match Reg(index as u8).is_general() {
+                true => self.either(states.iter().map(|state| (state.regs[index], state.guard))),
+                false => Value::NONE,
+            };
+        }
+        if slots_differ {
+            for slot in joined.slots.all_mut().iter_mut().filter(|slot| slot.value != Value::NONE) {
+                slot.value = self.either(states.iter().map(|state| (state.slots.value(&slot.bytes), state.guard)));
+            }
+        }
+        let stack = self.program.abi.stack;
+        let moved = states.iter().find(|state| state.get(stack) != self.trace.entry_stack);
+        joined.stack_set_at = moved.and_then(|state| state.stack_set_at);
+        self.state = joined;
+        if self.number(stack) == Number::Unknown && differs[stack.index()] {
+            let mut numbers = states.iter().map(|state| self.trace.values.number(state.get(stack)));
+            let old = numbers.find(|number| *number == Number::Unknown).unwrap_or(Number::Stack(0));
+            self.state.regs[stack.index()] = self.lose_stack(old, "paths meet with stack pointers in different stacks");
+        }
+    }
+
+    /// A value that is one of `inputs`, of which there is at least one.
+    pub(super) fn either(&mut self, inputs: impl Iterator<Item = (Value, Guard)> + Clone) -> Value {
+        let mut values = inputs.clone().map(|(value, _)| value);
+        let first = values.next().unwrap_or(Value::NONE);
+        if values.clone().all(|value| value == first) {
+            return first;
+        }
+        let number = values
+            .fold(self.trace.values.number(first), |number, value| number.either(self.trace.values.number(value)));
+        let start = self.trace.join_inputs.len() as u32;
+        self.trace.join_inputs.extend(inputs);
+        self.trace.values.fresh(Node::Join(start..self.trace.join_inputs.len() as u32), number, self.site)
+    }
+
+    /// If a loop starts at `address`, forgets what the annotation says changes round it.
+    pub(super) fn enter_loop(&mut self, address: u32) {
+        let Some(claims) = self.annotation.loops.get(&address) else { return };
+        let header = self.trace.loops.len();
+        let first_value = self.trace.values.all().len();
+        let (mut places, values) = (Vec::new(), &mut self.trace.values);
+        let mut vary = |place, held: &mut Value| {
+            let number = match values.number(*held) {
+                _ if place != Place::Reg(self.program.abi.stack) => Number::Unknown,
+                Number::Stack(height) if claims.stack_descends => Number::Below(height),
+                number => number,
+            };
+            let node = Node::Varying { header: header as u32, index: places.len() as u32 };
+            let value = values.fresh(node, number, address);
+            places.push(Varying { place, initial: std::mem::replace(held, value), value, next: Vec::new() });
+        };
+        for reg in claims.registers.without(Reg::ZERO).iter() {
+            match &mut self.state.regs[reg.index()] {
+                held if reg.is_general() => vary(Place::Reg(reg), held),
+                held => *held = Value::NONE,
+            }
+        }
+        if !claims.slots.is_empty() || !claims.spoiled.is_empty() {
+            for slot in self.state.slots.all_mut() {
+                if claims.spoiled.contains(&slot.bytes.start) {
+                    slot.owner = Spelling::MIXED;
+                }
+                if slot.value != Value::NONE && claims.slots.contains(&slot.bytes.start) {
+                    vary(Place::Slot(slot.bytes.start), &mut slot.value);
+                }
+            }
+        }
+        self.state.guard = Guard::NONE;
+        self.state.recent = None;
+        self.trace.loops.push(Header { address, places, back_guards: Vec::new(), first_value });
+        self.headers.insert(address, (header, self.state.clone()));
+    }
+
+    /// The present state goes back to the loop at `address`, and must be one that the loop's own covers.
+    pub(super) fn close_loop(&mut self, address: u32) {
+        let Some((header, top)) = self.headers.get(&address) else {
+            let is_marked = self.annotation.loops.contains_key(&address);
+            let gap = if is_marked { Gap::Edge { from: self.site, to: address } } else { Gap::Loop(address) };
+            return self.trace.gaps.push(gap);
+        };
+        let (claims, state, trace) = (&self.annotation.loops[&address], &self.state, &mut self.trace);
+        for (index, (&before, &after)) in top.regs.iter().zip(&state.regs).enumerate() {
+            let reg = Reg(index as u8);
+            if before != after && before != Value::NONE && !claims.registers.contains(reg) {
+                trace.gaps.push(Gap::Varies(address, Place::Reg(reg)));
+            }
+        }
+        for slot in if top.slots.same_as(&state.slots) { &[] } else { top.slots.all() } {
+            if slot.owner != Spelling::MIXED && !state.slots.owned(&slot.bytes, slot.owner) {
+                trace.gaps.push(Gap::Spoiled(address, slot.bytes.start));
+            }
+            let is_kept = slot.value == Value::NONE || slot.value == state.slots.value(&slot.bytes);
+            if !is_kept && !claims.slots.contains(&slot.bytes.start) {
+                trace.gaps.push(Gap::Varies(address, Place::Slot(slot.bytes.start)));
+            }
+        }
+        let header = &mut trace.loops[*header];
+        header.back_guards.push(state.guard);
+        for varying in &mut header.places {
+            varying.next.push(match varying.place {
+                Place::Reg(reg) => state.get(reg),
+                Place::Slot(start) => state.slots.value(&(start..start + 4)),
+            });
+            if let (Place::Slot(start), Some(&Value::NONE)) = (varying.place, varying.next.last()) {
+                trace.blurred.push(start..start + 4);
+            }
+        }
+        let stack = self.program.abi.stack;
+        let (before, after) = (trace.values.number(top.get(stack)), trace.values.number(state.get(stack)));
+        match before.either(after) {
+            _ if after == Number::Unknown => {}
+            covering if covering == before => {}
+            Number::Below(height) if before == Number::Stack(height) => trace.gaps.push(Gap::Descends(address)),
+            _ => {
+                self.fault(crate::Code::UnknownStackPointer, "the stack pointer rises, or changes stacks, round a loop")
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The rules for control: `goto`, `ifnz` and `return`, with their delay slots.
+
+use super::Walk;
+use crate::annotation::ANY_OUTSIDE;
+use crate::guard::Test;
+use crate::trace::OpenJump;
+use crate::{Callee, Code, Guard, Node, Number, Transfer, Value};
+use aliasproof_isa::{Alu, Condition, Delay, Instruction, Reg, Target};
+
+/// Where a jump leads, as read before its delay slot runs.
+#[derive(Clone, Copy)]
+enum Destination {
+    Address(u32),
+    Computed(Value, i32),
+}
+
+impl Walk<'_> {
+    /// Applies a jump with its delay slot, and gives the address after them.
+    pub(super) fn jump(&mut self, jump: Instruction, condition: Condition, target: Target, link: Option<Reg>) -> u32 {
+        let site = self.site;
+        let before = self.observer.is_some().then(|| self.state.clone());
+        let mut next = site.saturating_add(jump.size.into());
+        let mut slot = None;
+        if jump.delay != Delay::None {
+            let Some(instruction) = self.fetch(next) else { return next };
+            slot = Some((next, instruction));
+            next = next.saturating_add(instruction.size.into());
+            self.site = site;
+        }
+        let destination = match target {
+            Target::Direct(address) => Destination::Address(address),
+            Target::Indirect(reg, distance) => Destination::Computed(self.read(reg), distance),
+        };
+        let taken = self.guard_with(condition, true);
+        let not_taken = (condition != Condition::Always).then(|| self.guard_with(condition, false));
+        if let Some(link) = link {
+            let address = self.trace.values.constant(next, site);
+            self.set(link, address);
+        }
+        let mut skipping = None;
+        if jump.delay == Delay::IfTaken {
+            skipping = not_taken.map(|guard| (guard, self.state.clone()));
+        }
+        let slot_goes_on = slot.is_none_or(|(address, instruction)| {
+            self.site = address;
+            self.run(instruction)
+        });
+        self.site = site;
+        if slot_goes_on {
+            if jump.delay != Delay::IfTaken {
+                skipping = not_taken.map(|guard| (guard, self.state.clone()));
+            }
+            self.state.guard = taken;
+            self.take(
+                destination,
+                link,
+                next,
+                matches!(target, Target::Indirect(reg, _) if Some(reg) == self.program.abi.callee_address),
+            );
+        }
+        if let Some((guard, state)) = skipping {
+            let shown = std::mem::replace(&mut self.state, state);
+            self.state.guard = guard;
+            self.site = site;
+            self.go(next);
+            self.state = shown;
+        }
+        if let Some(before) = before {
+            self.observe(site, jump, &before);
+        }
+        next
+    }
+
+    /// The present guard, and that `condition` does or does not hold.
+    pub(super) fn guard_with(&mut self, condition: Condition, holds: bool) -> Guard {
+        let Condition::Compare(compare, left, right) = condition else { return self.state.guard };
+        let compare = if holds { compare } else { compare.negated() };
+        let test = Test { compare, left: self.read(left), right: self.operand(right) };
+        self.trace.guards.with(self.state.guard, test)
+    }
+
+    fn take(&mut self, destination: Destination, link: Option<Reg>, next: u32, through_callee_address: bool) {
+        let abi = self.program.abi;
+        let (addresses, open) = match destination {
+            Destination::Address(address) => (vec![address], None),
+            Destination::Computed(value, 0) if link.is_none() && value == Value::entry(abi.link) => {
+                self.trace.transfers.push((self.site, Transfer::Return));
+                return self.leave();
+            }
+            Destination::Computed(value, distance) => match self.numbers(value) {
+                Some(numbers) => {
+                    (numbers.into_iter().map(|number| number.wrapping_add(distance as u32)).collect(), None)
+                }
+                None => (Vec::new(), Some((value, distance))),
+            },
+        };
+        if let Some((target, distance)) = open {
+            let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
+            let is_call = link == Some(abi.link) || is_tail_call;
+            return self.take_open(OpenJump { site: self.site, target, distance, is_call }, next);
+        }
+        let rebuilder = self.program.rebuilder.as_ref();
+        match (&addresses[..], link) {
+            (&[only], Some(link)) if rebuilder.is_some_and(|known| (known.entry, known.link) == (only, link)) => {
+                self.rebuild();
+            }
+            // A test for null guards the call of a weak symbol that is not defined.
+            (&[0], _) if self.trace.guards.contradicts(self.state.guard, &self.trace.values) => {
+                self.trace.transfers.push((self.site, Transfer::Goto(Vec::new())));
+            }
+            (_, Some(link)) if link == abi.link && addresses != [next] => {
+                let callees = addresses.iter().map(|address| self.program.callee(*address)).collect();
+                let through = match destination {
+                    Destination::Computed(value, 0) => value,
+                    _ => Value::NONE,
+                };
+                self.call(callees, through, false, Some(next));
+            }
+            (_, Some(_)) if addresses.iter().any(|address| self.program.is_trusted(*address)) => {
+                self.unresolved("code outside the input is called with its return address in an unusual register");
+            }
+            _ => self.go_to_each(addresses, destination),
+        }
+    }
+
+    /// A jump whose target is not calculated here goes where the annotation claims.
+    fn take_open(&mut self, jump: OpenJump, next: u32) {
+        let claim = self.annotation.targets.get(&self.site).unwrap_or(&ANY_OUTSIDE);
+        let (target, distance, is_call) = (jump.target, jump.distance, jump.is_call);
+        self.trace.open_jumps.push(jump);
+        if is_call {
+            let callees = claim.addresses.iter().map(|address| self.program.callee(*address));
+            let callees = callees.chain(claim.outside.then_some(Callee::Outside)).collect();
+            self.call(callees, if distance == 0 { target } else { Value::NONE }, true, Some(next));
+        } else if claim.addresses.is_empty() {
+            self.trace.transfers.push((self.site, Transfer::Unresolved));
+        } else {
+            self.go_to_each(claim.addresses.iter().copied().collect(), Destination::Computed(target, distance));
+        }
+    }
+
+    fn go_to_each(&mut self, addresses: Vec<u32>, destination: Destination) {
+        let (callees, labels): (Vec<u32>, _) = addresses.into_iter().partition(|address| self.is_tail_call(*address));
+        labels.iter().for_each(|label| self.edge(*label));
+        if !labels.is_empty() || callees.is_empty() {
+            self.trace.transfers.push((self.site, Transfer::Goto(labels)));
+        }
+        if !callees.is_empty() {
+            let through = if let Destination::Computed(value, 0) = destination { value } else { Value::NONE };
+            self.call(callees.into_iter().map(|callee| self.program.callee(callee)).collect(), through, false, None);
+        }
+    }
+
+    /// Control runs on to `address`.
+    pub(super) fn go(&mut self, address: u32) {
+        if self.is_tail_call(address) {
+            self.call(vec![self.program.callee(address)], Value::NONE, false, None);
+        } else {
+            self.edge(address);
+        }
+    }
+
+    fn is_as_on_entry(&self) -> bool {
+        let abi = self.program.abi;
+        self.state.get(abi.link) == Value::entry(abi.link) && self.number(abi.stack) == Number::Stack(0)
+    }
+
+    /// Code that is taken on trust can only be called. Any other function can also be followed as part of this one.
+    fn is_tail_call(&self, address: u32) -> bool {
+        address != self.annotation.entry
+            && self.program.starts_function(address)
+            && (self.is_as_on_entry() || self.program.is_trusted(address))
+    }
+
+    /// Whether `value` may be a function pointer as it was stored or passed, rather than an entry of a jump table.
+    fn is_plain_pointer(&self, value: Value, depth: u32) -> bool {
+        let values = &self.trace.values;
+        match *values.node(value) {
+            Node::Loaded { access, .. } => {
+                let base = self.trace.accesses[access as usize].base;
+                let is_label_table = |side| {
+                    let Number::Known(table) = values.number(side) else { return false };
+                    self.program.constant(table, 4).is_some_and(|first| !self.program.starts_function(first))
+                };
+                !matches!(*values.node(base), Node::Calc(Alu::Add, left, right) if is_label_table(left) || is_label_table(right))
+            }
+            Node::Join(_) => {
+                depth == 0 || self.trace.alternatives(value).all(|input| self.is_plain_pointer(input, depth - 1))
+            }
+            Node::Calc(..) | Node::Opaque { .. } | Node::Lost => false,
+            _ => true,
+        }
+    }
+
+    pub(super) fn unresolved(&mut self, said: &'static str) {
+        self.trace.transfers.push((self.site, Transfer::Unresolved));
+        self.fault(Code::UnresolvedJump, said);
+    }
+}

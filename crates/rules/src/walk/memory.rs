@@ -1,0 +1,332 @@
+//! The rules for loads and stores.
+//!
+//! `get` and `put` are decided here: a slot is read by the calculation that wrote it last, on every path. An access
+//! through a pointer (`getx`, `putx`, `lwfh`, `swth`) is only recorded, since any other in the program may conflict.
+
+use super::Walk;
+use crate::trace::{Detail, Fault};
+use crate::{
+    Code, Extent, Gap, Motion, Node, Number, Place, PointerAccess, Reach, Slot, SlotAccess, Spelling, StackUse, Value,
+};
+use aliasproof_isa::{Address, Alu, Data, Operand};
+use std::ops::Range;
+
+/// Where an access goes.
+#[derive(Clone, Copy)]
+enum Located {
+    Slot { start: i32, spelling: Spelling },
+    Pointer { base: Value, address: Value },
+}
+
+impl Walk<'_> {
+    fn locate(&mut self, address: Address) -> Located {
+        let base = self.read(address.base);
+        let distance = match address.offset {
+            Operand::Imm(distance) => Some(distance as i32),
+            Operand::Reg(reg) => match *self.trace.values.node(self.state.get(reg)) {
+                Node::Const(distance) => Some(distance as i32),
+                _ => None,
+            },
+        };
+        match (self.trace.values.number(base), distance) {
+            (Number::Stack(height), Some(offset)) if offset.unsigned_abs() < 1 << 29 => {
+                Located::Slot { start: height + offset, spelling: Spelling { base, offset } }
+            }
+            _ => self.as_pointer(address),
+        }
+    }
+
+    fn as_pointer(&mut self, address: Address) -> Located {
+        let base = self.read(address.base);
+        Located::Pointer { base, address: self.calc(Alu::Add, base, address.offset) }
+    }
+
+    /// The bytes of `lwl` and its kin depend on the address's lowest bits, so they never count as a slot.
+    fn extent(&self, data: Data) -> Extent {
+        match data {
+            Data::Left(_) | Data::Right(_) if matches!(data, Data::Left(_)) == self.program.image.isa.big_endian() => {
+                Extent::ToWordEnd
+            }
+            Data::Left(_) | Data::Right(_) => Extent::FromWordStart,
+            _ => Extent::Bytes(data.width()),
+        }
+    }
+
+    pub(super) fn load(&mut self, data: Data, address: Address) {
+        let (reg, upper) = match data {
+            Data::Byte { reg, .. } | Data::Half { reg, .. } | Data::Word(reg) => (reg, None),
+            Data::Boxed { lower, upper } => (lower, Some(upper)),
+            Data::Double { lower, upper } => return self.load_double([lower, upper], address),
+            Data::Left(reg) | Data::Right(reg) => {
+                if let Located::Pointer { base, address } = self.as_pointer(address) {
+                    self.access(base, address, self.extent(data), Motion::Load(Value::NONE));
+                }
+                self.trace.sinks.push(self.state.get(reg));
+                return self.spoil(reg);
+            }
+        };
+        let signed = matches!(data, Data::Byte { signed: true, .. } | Data::Half { signed: true, .. });
+        let width = data.width();
+        let value = match self.locate(address) {
+            Located::Slot { start, spelling } => match self.get(start..start + width as i32, spelling, false) {
+                Value::NONE => {
+                    let max = if signed { u32::MAX } else { u32::MAX >> (32 - 8 * width) };
+                    self.trace.values.opaque(max, self.site)
+                }
+                word => word,
+            },
+            Located::Pointer { base, address: at } => {
+                let through_global = Some(address.base) == self.program.abi.global;
+                self.load_through(base, at, width as u8, signed, through_global)
+            }
+        };
+        self.set(reg, value);
+        upper.into_iter().for_each(|upper| self.spoil(upper));
+    }
+
+    fn load_double(&mut self, halves: [aliasproof_isa::Reg; 2], address: Address) {
+        match self.locate(address) {
+            Located::Slot { start, spelling } => {
+                self.expect_incoming(&(start..start + 8), spelling);
+                for (reg, start) in halves.into_iter().zip(self.half_starts(start)) {
+                    let value = self.get(start..start + 4, spelling, false);
+                    self.set(reg, value);
+                }
+            }
+            Located::Pointer { base, address } => {
+                self.access(base, address, Extent::Bytes(8), Motion::Load(Value::NONE));
+                halves.into_iter().for_each(|reg| self.spoil(reg));
+            }
+        }
+    }
+
+    /// Where the lower and the upper word of a doubleword lie.
+    fn half_starts(&self, start: i32) -> [i32; 2] {
+        if self.program.image.isa.big_endian() { [start + 4, start] } else { [start, start + 4] }
+    }
+
+    pub(super) fn load_through(&mut self, base: Value, address: Value, width: u8, signed: bool, got: bool) -> Value {
+        let (image, number) = (self.program.image, self.trace.values.number(address));
+        let extent = Extent::Bytes(width.into());
+        if let (Number::Known(at), 4) = (number, width) {
+            // Relocated data may be written at start-up, so of writable memory only the GOT is taken as it stands.
+            let is_fixed = || got || image.segment(at).is_some_and(|segment| !segment.writable);
+            let known = match self.state.recent {
+                Some((recent, value)) if recent == number => Some(value),
+                _ if self.annotation.reads_constants && is_fixed() => self.program.constant(at, 4).map(|word| {
+                    self.trace.relied.push((at..at + 4, self.site));
+                    self.trace.values.constant(word, self.site)
+                }),
+                _ => None,
+            };
+            if let Some(value) = known {
+                self.access(base, address, extent, Motion::Load(Value::NONE));
+                return value;
+            }
+        }
+        let node = Node::Loaded { access: self.trace.accesses.len() as u32, width, signed };
+        let value = self.trace.values.fresh(node, Number::Unknown, self.site);
+        self.access(base, address, extent, Motion::Load(if width == 4 { value } else { Value::NONE }));
+        let is_memory = |at| image.section(at).is_some() && self.program.region(&(at.into()..at.into())).is_none();
+        if width == 4 && matches!(number, Number::Known(at) if is_memory(at)) {
+            self.state.recent = Some((number, value));
+        }
+        value
+    }
+
+    pub(super) fn store(&mut self, data: Data, address: Address) {
+        let width = data.width() as i32;
+        let (lower, upper) = match data {
+            Data::Byte { reg, .. } | Data::Half { reg, .. } | Data::Word(reg) => (reg, None),
+            Data::Left(reg) | Data::Right(reg) | Data::Boxed { lower: reg, .. } => (reg, None),
+            Data::Double { lower, upper } => (lower, Some(upper)),
+        };
+        let (value, upper) = (self.read(lower), upper.map(|upper| self.read(upper)));
+        let is_word = matches!(data, Data::Word(_));
+        let is_partial = matches!(data, Data::Left(_) | Data::Right(_));
+        match if is_partial { self.as_pointer(address) } else { self.locate(address) } {
+            Located::Slot { start, spelling } => {
+                self.note_write(&(start..start + width), spelling);
+                if let Some(upper) = upper {
+                    for (value, start) in [value, upper].into_iter().zip(self.half_starts(start)) {
+                        self.put(start..start + 4, spelling, value, false);
+                    }
+                } else {
+                    self.put(start..start + width, spelling, value, Some(lower) == self.program.abi.global);
+                }
+            }
+            Located::Pointer { base, address } => {
+                self.trace.sinks.push(value);
+                self.access(base, address, self.extent(data), Motion::Store(if is_word { value } else { Value::NONE }));
+            }
+        }
+    }
+
+    /// Loads a word and may store `stored`, which derives from `source`, in its place.
+    pub(super) fn update(&mut self, address: Address, source: Value, stored: Value) -> Value {
+        self.trace.sinks.push(source);
+        match self.locate(address) {
+            Located::Slot { start, spelling } => {
+                let old = self.get(start..start + 4, spelling, false);
+                self.trace.sinks.push(old);
+                self.note_write(&(start..start + 4), spelling);
+                self.put(start..start + 4, spelling, Value::NONE, false);
+                if old == Value::NONE { self.trace.values.opaque(u32::MAX, self.site) } else { old }
+            }
+            Located::Pointer { base, address } => {
+                self.state.recent = None;
+                let old = self.load_through(base, address, 4, false, false);
+                self.access(base, address, Extent::Bytes(4), Motion::Store(stored));
+                old
+            }
+        }
+    }
+
+    pub(super) fn access(&mut self, base: Value, address: Value, extent: Extent, motion: Motion) {
+        if !matches!(motion, Motion::Load(_)) {
+            self.state.recent = None;
+        }
+        let (site, guard, stack) = (self.site, self.state.guard, self.stack());
+        self.trace.accesses.push(PointerAccess { site, base, address, extent, motion, guard, stack });
+    }
+
+    fn is_canonical(&self, spelling: Spelling) -> bool {
+        spelling.offset == 0 && matches!(self.trace.values.node(spelling.base), Node::Rebuilt(_))
+    }
+
+    /// How a caller sees an access to its frame.
+    pub(super) fn stack_use(&self, bytes: &Range<i32>, spelling: Spelling) -> StackUse {
+        let reach =
+            if self.is_canonical(spelling) && self.trace.values.number(spelling.base) == Number::Stack(bytes.start) {
+                Reach::Canonical
+            } else if spelling == (Spelling { base: self.trace.entry_stack, offset: bytes.start }) {
+                Reach::Direct
+            } else {
+                Reach::Other
+            };
+        StackUse { offset: bytes.start, width: bytes.len() as u8, reach }
+    }
+
+    /// The calculation of a callee's access, given its entry stack pointer.
+    pub(super) fn spelling_of(&mut self, stack: Value, used: StackUse) -> Spelling {
+        match used.reach {
+            Reach::Direct => Spelling { base: stack, offset: used.offset },
+            Reach::Canonical => {
+                let address = self.trace.values.offset(stack, used.offset as u32, self.site);
+                Spelling { base: self.trace.values.rebuilt(address, self.site), offset: 0 }
+            }
+            Reach::Other => Spelling::MIXED,
+        }
+    }
+
+    /// What the annotation says is read of the caller's frame is there on entry. Each caller is held to it.
+    pub(super) fn receive_stack_arguments(&mut self) {
+        for &used in &self.annotation.incoming {
+            let owner = self.spelling_of(self.trace.entry_stack, used);
+            for bytes in used.words() {
+                let entry = Node::Entry(Place::Slot(bytes.start));
+                let is_word = bytes.len() == 4;
+                let value =
+                    if is_word { self.trace.values.fresh(entry, Number::Unknown, self.site) } else { Value::NONE };
+                self.state.slots.write(Slot { bytes, owner, value, site: self.site });
+            }
+        }
+    }
+
+    pub(super) fn expect_incoming(&mut self, bytes: &Range<i32>, spelling: Spelling) {
+        if bytes.start < 0 || self.state.slots.cover(bytes) {
+            return;
+        }
+        let mut used = self.stack_use(bytes, spelling);
+        if used.reach == Reach::Other {
+            // The read has its finding, and the value is still followed.
+            used.reach = Reach::Direct;
+        }
+        let claimed = StackUse { offset: used.offset - 7, ..used }..StackUse { offset: bytes.end, width: 0, ..used };
+        let mut claimed = self.annotation.incoming.range(claimed);
+        if !claimed.any(|claim| claim.offset <= bytes.start && bytes.end <= claim.offset + i32::from(claim.width)) {
+            self.trace.gaps.push(Gap::Incoming(used));
+        }
+    }
+
+    pub(super) fn note_write(&mut self, bytes: &Range<i32>, spelling: Spelling) {
+        if bytes.end > 0 {
+            let above = if bytes.start < 0 { 0..bytes.end } else { bytes.clone() };
+            let used = self.stack_use(&above, spelling);
+            self.trace.written_above.insert(used);
+        }
+    }
+
+    /// The rule `get`. It gives the word that was read, or [`Value::NONE`].
+    pub(super) fn get(&mut self, bytes: Range<i32>, spelling: Spelling, by_callee: bool) -> Value {
+        self.expect_incoming(&bytes, spelling);
+        self.trace.lowest = self.trace.lowest.min(bytes.start);
+        let shared = self.annotation.shares(&bytes) || self.is_canonical(spelling);
+        let slots = &self.state.slots;
+        if let Some(slot) = slots.overlapping(&bytes).iter().find(|slot| slot.owner != spelling) {
+            let from_caller = bytes.start >= 0 && self.trace.values.number(spelling.base) != Number::Stack(0);
+            let code = match slot.owner.base == spelling.base {
+                true => Code::OverlappingAccesses,
+                false if from_caller && slot.site == self.annotation.entry => Code::CallerFrame,
+                false => Code::FrameTwoWays,
+            };
+            let detail = Detail::Slot { spelling, owner: slot.owner, written: slot.site, by_callee };
+            self.trace.faults.push(Fault { site: self.site, code, detail });
+        }
+        let (unwritten, stored) = (!slots.cover(&bytes), slots.value(&bytes));
+        if stored == Value::NONE {
+            self.trace.blurred.push(bytes.clone());
+        }
+        let (address, mut loaded) = (Number::Stack(bytes.start), Value::NONE);
+        let value = match self.state.recent {
+            _ if bytes.len() != 4 => Value::NONE,
+            _ if !shared && unwritten => self.trace.values.fresh(Node::Lost, Number::Unknown, self.site),
+            _ if !shared || (stored == Value::NONE && !unwritten) => stored,
+            Some((recent, value)) if recent == address => value,
+            _ => {
+                loaded =
+                    self.trace.values.fresh(Node::Shared { offset: bytes.start, stored }, Number::Unknown, self.site);
+                self.state.recent = Some((address, loaded));
+                loaded
+            }
+        };
+        let (site, motion) = (self.site, Motion::Load(loaded));
+        self.trace.slot_accesses.push(SlotAccess {
+            site,
+            bytes,
+            spelling,
+            motion,
+            shared,
+            unwritten,
+            saves_global: false,
+        });
+        value
+    }
+
+    /// The rule `put`.
+    fn put(&mut self, bytes: Range<i32>, owner: Spelling, mut value: Value, saves_global: bool) {
+        let shared = self.annotation.shares(&bytes) || self.is_canonical(owner);
+        if shared || bytes.len() != 4 || bytes.end > 0 {
+            self.trace.sinks.push(value);
+        }
+        if bytes.len() != 4 {
+            value = Value::NONE;
+        }
+        if matches!(self.state.recent, Some((Number::Stack(recent), _)) if recent < bytes.end && bytes.start < recent + 4)
+        {
+            self.state.recent = None;
+        }
+        self.trace.lowest = self.trace.lowest.min(bytes.start);
+        self.state.slots.write(Slot { bytes: bytes.clone(), owner, value, site: self.site });
+        let (site, spelling, motion) = (self.site, owner, Motion::Store(value));
+        self.trace.slot_accesses.push(SlotAccess {
+            site,
+            bytes,
+            spelling,
+            motion,
+            shared,
+            unwritten: false,
+            saves_global,
+        });
+    }
+}

@@ -1,0 +1,118 @@
+//! The rules for the stack pointer: `push`, `cspf`, `rspf` and `mspt`.
+
+use super::Walk;
+use crate::trace::{Detail, Fault};
+use crate::{Code, Gap, Node, Number, Value};
+use aliasproof_isa::Alu;
+use rustc_hash::FxHashSet;
+
+impl Walk<'_> {
+    pub(super) fn stack(&self) -> Value {
+        self.state.get(self.program.abi.stack)
+    }
+
+    /// Any calculation may go into the stack pointer if its number is known to lie below the caller's frame. Whether
+    /// it is the right calculation shows when a slot is read, or when the function returns.
+    pub(super) fn set_stack(&mut self, mut value: Value) {
+        let old = self.trace.values.number(self.stack());
+        if self.trace.values.number(value) == Number::Unknown {
+            value = self.carve(value).unwrap_or_else(|| {
+                self.trace.sinks.push(value);
+                self.lose_stack(old, "the stack pointer gets a value that is not known to be a stack address")
+            });
+        }
+        let new = self.trace.values.number(value);
+        if let Some(height) = new.height() {
+            if height > 0 {
+                value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
+            }
+            self.trace.lowest = self.trace.lowest.min(height);
+            self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
+        }
+        self.state.regs[self.program.abi.stack.index()] = value;
+        self.state.stack_set_at = Some(self.site);
+    }
+
+    pub(super) fn lose_stack(&mut self, old: Number, said: &'static str) -> Value {
+        if old != Number::Unknown {
+            self.fault(Code::UnknownStackPointer, said);
+        }
+        self.trace.values.fresh(Node::Lost, Number::Unknown, self.site)
+    }
+
+    /// `alloca` and realignment: `value` is a stack address lowered by an unknown distance.
+    fn carve(&mut self, value: Value) -> Option<Value> {
+        let values = &self.trace.values;
+        let (mut from, mut sized) = (value, false);
+        let height = loop {
+            if let Some(height) = values.number(from).height() {
+                break height;
+            }
+            from = match *values.node(from) {
+                Node::Calc(Alu::Sub, left, right) if values.number(right).height().is_none() => {
+                    sized |= values.number(right) == Number::Unknown;
+                    Some(left).filter(|_| !matches!(values.number(right), Number::Known(size) if (size as i32) < 0))?
+                }
+                Node::Calc(Alu::And, left, right) if is_alignment(values.number(right)) => left,
+                Node::Calc(Alu::And, left, right) if is_alignment(values.number(left)) => right,
+                Node::Offset(base, distance) if distance as i32 <= 0 => base,
+                Node::Rebuilt(input) => input,
+                _ => return None,
+            };
+        };
+        let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
+        self.state.regs.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
+        self.trace.carvings.push((self.site, height));
+        self.trace.sinks.push(value);
+        Some(carved)
+    }
+
+    /// The function is left with an exact copy of the stack pointer that it was given.
+    pub(super) fn check_stack_restored(&mut self) {
+        let (value, values) = (self.stack(), &self.trace.values);
+        let code = match values.number(value) {
+            _ if value == self.trace.entry_stack => return,
+            Number::Unknown => None,
+            Number::Stack(0) if matches!(values.node(value), Node::Rebuilt(_)) => {
+                self.trace.gaps.push(Gap::RebuiltStack);
+                None
+            }
+            Number::Stack(0) => Some(Code::StackRestoredByArithmetic),
+            _ => Some(Code::StackNotRestored),
+        };
+        if let Some(code) = code {
+            let site = match code {
+                Code::StackRestoredByArithmetic => self.state.stack_set_at.unwrap_or(self.site),
+                _ => self.site,
+            };
+            self.trace.faults.push(Fault { site, code, detail: Detail::Stack { exit: self.site, value } });
+        }
+        self.state.regs[self.program.abi.stack.index()] = self.trace.entry_stack;
+    }
+
+    /// Each stack pointer that a callee needs rebuilt is so on every path, which is known once all loops are closed.
+    pub(super) fn check_rebuilt_stacks(&mut self) {
+        let mut seen = FxHashSet::default();
+        for (stack, site) in std::mem::take(&mut self.must_be_rebuilt) {
+            let mut open = vec![stack];
+            while let Some(value) = open.pop() {
+                match *self.trace.values.node(value) {
+                    _ if !seen.insert(value) => {}
+                    Node::Rebuilt(_) | Node::Lost => {}
+                    Node::Join(_) | Node::Varying { .. } => open.extend(self.trace.alternatives(value)),
+                    Node::Carved { value, .. } => open.push(value),
+                    _ if value == self.trace.entry_stack => self.trace.gaps.push(Gap::RebuiltStack),
+                    _ => {
+                        self.site = site;
+                        self.fault(Code::BrokenConvention, "the callee needs a stack pointer that was rebuilt");
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Whether a mask clears only some of the lowest bits.
+fn is_alignment(mask: Number) -> bool {
+    matches!(mask, Number::Known(mask) if mask.leading_ones() >= 16)
+}

@@ -1,0 +1,178 @@
+//! The rules for instructions that do not move control: `mov`, `newx`, `newh`, `stepx`, `addaiu`, `nand` and their kin.
+
+use super::Walk;
+use crate::{Code, Extent, Motion, Node, Number, Transfer, Value};
+use aliasproof_isa::{Alu, Condition, Data, Op, Operand, Reg, Service};
+
+impl Walk<'_> {
+    /// Applies `op`, and tells whether control goes on.
+    pub(super) fn step(&mut self, op: Op) -> bool {
+        match op {
+            Op::Nop => {}
+            Op::Const { dst, value } => {
+                let value = self.trace.values.constant(value, self.site);
+                self.set(dst, value);
+            }
+            Op::Copy { dst, src } => {
+                let value = self.read(src);
+                self.set(dst, value);
+            }
+            Op::CopyPair { dst, src, condition } => {
+                let sources = src.map(|reg| self.read(reg));
+                for (dst, value) in dst.into_iter().zip(sources) {
+                    self.select(dst, condition, value, dst);
+                }
+            }
+            Op::Select { dst, condition, then, otherwise } => {
+                let value = self.read(then);
+                self.select(dst, condition, value, otherwise);
+            }
+            Op::Calc { dst, alu, left, right } => {
+                let left = self.read(left);
+                let value = self.calc(alu, left, right);
+                self.set(dst, value);
+            }
+            Op::Load { data, address } => self.load(data, address),
+            Op::Store { data, address } => self.store(data, address),
+            Op::LoadLinked { dst, address } => self.load(Data::Word(dst), address),
+            Op::StoreConditional { src, address, status, .. } => {
+                let value = self.read(src);
+                self.update(address, value, value);
+                let outcome = self.trace.values.opaque(1, self.site);
+                self.set(status, outcome);
+            }
+            Op::Atomic { dst, src, address, combine } => {
+                let value = self.read(src);
+                let stored = if combine == aliasproof_isa::Combine::Swap { value } else { Value::NONE };
+                let old = self.update(address, value, stored);
+                self.set(dst, old);
+            }
+            Op::SystemCall => return self.system_call(),
+            Op::Trap(condition) => return condition != Condition::Always,
+            Op::ExceptionReturn => {
+                self.exception_return();
+                return false;
+            }
+            Op::Jump { .. } => {
+                self.fault(Code::UndecodedInstruction, "a jump stands in a delay slot, where its effect is undefined");
+                return false;
+            }
+            Op::Other(_) => {
+                self.trace.sinks.extend(op.reads().iter().map(|reg| self.state.get(reg)));
+                op.writes().iter().for_each(|reg| self.spoil(reg));
+            }
+        }
+        true
+    }
+
+    /// What `reg` holds, under a name that stands for that calculation alone.
+    pub(super) fn read(&mut self, reg: Reg) -> Value {
+        if self.state.get(reg) == Value::NONE {
+            self.state.regs[reg.index()] = self.trace.values.opaque(u32::MAX, self.site);
+        }
+        self.state.get(reg)
+    }
+
+    pub(super) fn operand(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Reg(reg) => self.read(reg),
+            Operand::Imm(number) => self.trace.values.constant(number, self.site),
+        }
+    }
+
+    pub(super) fn calc(&mut self, alu: Alu, left: Value, right: Operand) -> Value {
+        if let (Alu::Add, Operand::Imm(distance)) = (alu, right) {
+            return self.trace.values.offset(left, distance, self.site);
+        }
+        let right = self.operand(right);
+        self.trace.values.calc(alu, left, right, self.site)
+    }
+
+    pub(super) fn set(&mut self, reg: Reg, value: Value) {
+        if reg == self.program.abi.stack {
+            return self.set_stack(value);
+        }
+        // Joins and calls do not follow the other registers, so what goes into them has leaked.
+        if !reg.is_general() {
+            self.trace.sinks.push(value);
+        }
+        if reg != Reg::ZERO {
+            self.state.regs[reg.index()] = value;
+        }
+    }
+
+    /// Gives `reg` a calculation that is not followed.
+    pub(super) fn spoil(&mut self, reg: Reg) {
+        if reg.is_general() {
+            let value = self.trace.values.opaque(u32::MAX, self.site);
+            self.set(reg, value);
+        } else {
+            self.state.regs[reg.index()] = Value::NONE;
+        }
+    }
+
+    fn select(&mut self, dst: Reg, condition: Condition, then: Value, otherwise: Reg) {
+        let value = if condition == Condition::Always {
+            then
+        } else {
+            let guards = [true, false].map(|holds| self.guard_with(condition, holds));
+            let otherwise = self.read(otherwise);
+            self.either([(then, guards[0]), (otherwise, guards[1])].into_iter())
+        };
+        self.set(dst, value);
+    }
+
+    fn system_call(&mut self) -> bool {
+        let convention = &self.program.abi.system_call;
+        let number = match self.number(convention.number) {
+            Number::Known(number) => Some(number),
+            _ => None,
+        };
+        self.trace.system_calls.push((self.site, number));
+        let service = number.and_then(|number| convention.service(number));
+        match service {
+            Some(Service::Exit) => {
+                self.trace.transfers.push((self.site, Transfer::Goto(Vec::new())));
+                return false;
+            }
+            Some(Service::Read) => {
+                let extent = match self.number(convention.arguments[2]) {
+                    Number::Known(length) => Extent::Bytes(length.max(1)),
+                    _ => Extent::Rest,
+                };
+                let buffer = self.read(convention.arguments[1]);
+                self.access(buffer, buffer, extent, Motion::SystemWrite);
+            }
+            Some(Service::Write | Service::WriteVector | Service::Break | Service::Map | Service::Unmap) => {}
+            Some(Service::SetThreadArea) => {
+                let area = self.read(convention.arguments[0]);
+                self.set(Reg::THREAD, area);
+            }
+            None => {
+                for &reg in convention.arguments {
+                    let argument = self.read(reg);
+                    self.access(argument, argument, Extent::Rest, Motion::Lend);
+                }
+                if number.is_none() {
+                    self.spoil(Reg::THREAD);
+                }
+            }
+        }
+        convention.clobbered.iter().for_each(|reg| self.spoil(reg));
+        if service == Some(Service::Map) {
+            let mapping = self.trace.values.fresh(Node::Fresh, Number::Unknown, self.site);
+            self.set(convention.result, mapping);
+        }
+        true
+    }
+
+    /// A declared entry point may go back to whatever it interrupted. Nothing else can tell where this leads.
+    fn exception_return(&mut self) {
+        if self.program.declarations.entries.contains(&self.annotation.entry) {
+            self.check_stack_restored();
+            self.trace.transfers.push((self.site, Transfer::Return));
+        } else {
+            self.unresolved("an exception return leaves for an address that no register shows");
+        }
+    }
+}

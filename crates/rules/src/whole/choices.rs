@@ -1,0 +1,66 @@
+//! The readings of the code that a person should compare with what the programmer meant.
+
+use super::{Placement, Pool};
+use crate::usage::{Usage, origin};
+use crate::{Callee, Choice, ChoiceKind, Effect, Shape, Span};
+use std::collections::BTreeMap;
+
+impl Pool<'_> {
+    pub(super) fn choices(&self, placement: &Placement) -> Vec<Choice> {
+        let (program, mut constants) = (self.program, BTreeMap::<(u32, u32), Usage>::new());
+        let absolute = placement.touches.iter().take_while(|touch| touch.object.is_none());
+        for touch in absolute.filter(|touch| touch.access.effect != Effect::Lend && !touch.canonical) {
+            let origin = origin(program, &touch.address);
+            let address = Span::of(&origin).ok().and_then(|span| span.constant());
+            // The GOT is reached from a sum with the function's own address, and is no choice of the programmer's.
+            if let (Some(address), false) = (address, has_sum(&touch.address) && touch.stride == 0) {
+                constants.entry((origin.site(), address)).or_default().add(touch.access, &touch.address, &origin);
+            }
+        }
+        let owners = self.owners();
+        let constants = constants.into_iter().filter_map(|((site, address), usage)| {
+            let (kind, article) =
+                if usage.step.is_some() { (ChoiceKind::String, "a") } else { (ChoiceKind::Array, "an") };
+            let message = format!("{} is {article} {}", program.address_name(address), usage.discipline());
+            Some(Choice { kind, function: owners.of(site)?, address: site, message })
+        });
+        let mut choices: Vec<_> = constants.collect();
+        for summary in &self.functions {
+            let choice = |kind, address, message| Choice { kind, function: summary.entry, address, message };
+            for &(callee, site, _) in &summary.trusted_calls {
+                let message = match callee {
+                    Callee::Contract(index) => self.contract(&program.declarations.contracts[index]),
+                    Callee::Import(address) => format!("{} keeps the usual contract", program.address_name(address)),
+                    _ => continue,
+                };
+                choices.push(choice(ChoiceKind::Contract, site, message));
+            }
+            for &(site, count) in &summary.indirect_jumps {
+                let message = match summary.targets.get(&site) {
+                    Some(claim) => {
+                        let names = claim.addresses.iter().map(|address| program.address_name(*address));
+                        let names: Vec<_> =
+                            names.chain(claim.outside.then(|| "code outside the input".into())).collect();
+                        format!("it goes to {}", names.join(", "))
+                    }
+                    None if count == 1 => "it goes to code outside the input".into(),
+                    None => format!("it goes to one of {count} addresses in a table"),
+                };
+                choices.push(choice(ChoiceKind::IndirectJump, site, message));
+            }
+        }
+        choices.sort_by_key(|choice| (choice.address, choice.function));
+        choices
+    }
+}
+
+fn has_sum(address: &crate::Form) -> bool {
+    let mut form = address;
+    while let Shape::Step { from, .. } = form.shape() {
+        if matches!(from.shape(), Shape::Step { by, .. } if (*by as i32).unsigned_abs() > 0x8000) {
+            return true;
+        }
+        form = from;
+    }
+    matches!(form.shape(), Shape::Calc(..))
+}
