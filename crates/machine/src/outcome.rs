@@ -64,7 +64,7 @@ pub enum Fault {
     StackOverflow(u32),
     #[error("a store to {0:#x}, which is read-only")]
     ReadOnly(u32),
-    #[error("an atomic access to {0:#x}, which is not aligned")]
+    #[error("an access to {0:#x}, which is not aligned for its width")]
     Misaligned(u32),
     #[error("a trap or breakpoint instruction")]
     Trap,

@@ -82,7 +82,7 @@ impl Code {
             }
             let own = self.micros.len();
             self.add_counter(address);
-            let size = fetched.as_ref().map_or(0, |fetched| fetched.instruction.size);
+            let size = fetched.as_ref().map_or(LONGEST_INSTRUCTION as u8, |fetched| fetched.instruction.size);
             match &fetched {
                 None => self.micros.push(Micro::with_constant(Kind::Undecoded, 0)),
                 Some(Fetched { instruction: Instruction { op: Op::Jump { .. }, .. }, .. }) if in_slot => {

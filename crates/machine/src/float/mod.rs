@@ -82,7 +82,7 @@ impl Fpu {
             self.arithmetic(format, [x, y, addend], |[x, y, addend], round| x.mul_add_r(y, addend, round))
         } else {
             let bits = self.binary(FloatBinary::Mul, x, y);
-            self.binary(FloatBinary::Add, Number { format, bits }, addend)
+            self.binary(FloatBinary::Add, addend, Number { format, bits })
         };
         Number { format, bits }.negated_if(op.negate_result).bits
     }

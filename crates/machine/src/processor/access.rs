@@ -6,7 +6,7 @@ use super::Processor;
 use crate::calculation::{Calculation, Name, Value};
 use crate::explain::History;
 use crate::memory::{CONSOLE, Cell, HALT, Intent, Origin};
-use crate::outcome::{End, StaleLoad, Step};
+use crate::outcome::{End, Fault, StaleLoad, Step};
 
 /// One instruction's use of memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,12 @@ impl Access {
     #[inline(always)]
     pub(super) fn new(instruction: u32, address: Value, width: u8, stores: bool) -> Access {
         Access { instruction, address: address.number, calculation: address.calculation, width, stores }
+    }
+
+    /// Three bytes are part of a word, and need no alignment.
+    pub(super) fn check_alignment(&self) -> Step {
+        let is_aligned = self.width == 3 || self.address.is_multiple_of(self.width.into());
+        if is_aligned { Ok(()) } else { Err(Fault::Misaligned(self.address).into()) }
     }
 
     /// The cell of a byte that this access stores.
@@ -134,6 +140,9 @@ impl Processor<'_> {
     /// The place of each byte, in address order. Past the access's width, the first one's is repeated.
     fn places(&mut self, access: Access, intent: Intent) -> Step<[usize; 4]> {
         let width = usize::from(access.width);
+        if self.isa.faults_on_misaligned() {
+            access.check_alignment()?;
+        }
         let run = self.memory.locate_run(access.address, width, intent)?;
         let mut places = [run.start; 4];
         for (distance, place) in places.iter_mut().enumerate().take(width) {

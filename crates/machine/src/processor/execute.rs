@@ -116,10 +116,11 @@ impl Processor<'_> {
         self.target = Some(target);
     }
 
-    /// A jump to its own return address only reads the program counter, and is no call.
+    /// A jump to its own return address only reads the program counter, unless a function starts there.
     #[inline]
     fn link(&mut self, micro: &Micro) {
-        if self.target.is_some_and(|target| target != micro.constant) {
+        let starts = &self.memory.layout.image.function_starts;
+        if self.target.is_some_and(|target| target != micro.constant || starts.binary_search(&target).is_ok()) {
             self.calls.call(micro.instruction, micro.constant, self.number(self.abi.stack));
         }
         self.put::<true>(micro.data, Value::constant(micro.constant));

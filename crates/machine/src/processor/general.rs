@@ -81,13 +81,16 @@ impl Processor<'_> {
 
     fn atomic_access(&mut self, instruction: u32, address: Address, stores: bool) -> Step<Access> {
         let access = self.access(instruction, address, Data::Word(Reg::ZERO), stores);
-        if access.address.is_multiple_of(4) { Ok(access) } else { Err(Fault::Misaligned(access.address).into()) }
+        access.check_alignment().map(|()| access)
     }
 
     /// The two words of a doubleword, in address order, each with its register.
-    fn words(&self, access: Access, lower: Reg, upper: Reg) -> [(Access, Reg); 2] {
+    fn words(&self, access: Access, lower: Reg, upper: Reg) -> Step<[(Access, Reg); 2]> {
+        if self.isa.faults_on_misaligned() {
+            access.check_alignment()?;
+        }
         let word = |distance| Access { address: access.address.wrapping_add(distance), width: 4, ..access };
-        if self.big_endian { [(word(0), upper), (word(4), lower)] } else { [(word(0), lower), (word(4), upper)] }
+        Ok(if self.big_endian { [(word(0), upper), (word(4), lower)] } else { [(word(0), lower), (word(4), upper)] })
     }
 
     fn load_word(&mut self, access: Access) -> Step<Value> {
@@ -102,7 +105,7 @@ impl Processor<'_> {
         match data {
             Data::Double { lower, upper } => {
                 let at_most = self.stale_loads + 1;
-                for (word, reg) in self.words(access, lower, upper) {
+                for (word, reg) in self.words(access, lower, upper)? {
                     self.load_data(word, Data::Word(reg))?;
                 }
                 self.stale_loads = self.stale_loads.min(at_most);
@@ -134,7 +137,7 @@ impl Processor<'_> {
     fn store_data(&mut self, access: Access, data: Data) -> Step {
         match data {
             Data::Double { lower, upper } => {
-                let words = self.words(access, lower, upper);
+                let words = self.words(access, lower, upper)?;
                 words.into_iter().try_for_each(|(word, reg)| self.store_word(word, self.get(reg)))
             }
             Data::Left(reg) => self.store_fully(access, self.get(reg), 4 - access.width),

@@ -24,7 +24,7 @@ const HEADROOM: u32 = 256;
 impl Processor<'_> {
     /// Where an entry point that is called like a function returns to. There is never memory at this address.
     pub fn exit_address(&self) -> Option<u32> {
-        (self.isa == aliasproof_isa::Isa::Paper).then_some(self.memory.layout.stack.start - PAGE)
+        self.memory.layout.image.entry_returns.then_some(self.memory.layout.stack.start - PAGE)
     }
 
     /// Lays out the stack and the heap, and gives the entry point.
