@@ -1,0 +1,153 @@
+//! The repair of an executable: each method in turn, until the bytes that one writes certify.
+
+use crate::elf::Original;
+use crate::program::{Lifted, lift};
+use crate::rewrite::rewrite;
+use crate::{Change, Error, Input, Method, Obstacle};
+use aliasproof_infer::analyse;
+use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
+use aliasproof_rules::{Code, Outcome};
+
+/// The best that could be made of an executable.
+#[derive(Debug)]
+pub struct Fixed {
+    /// The new file.
+    pub bytes: Vec<u8>,
+    /// That file, loaded.
+    pub image: Image,
+    /// What the rules say of it. They know nothing of how it was made.
+    pub outcome: Outcome,
+    /// How much was changed.
+    pub method: Method,
+    /// What was changed.
+    pub changes: Vec<Change>,
+    /// What could not be rewritten, in address order.
+    pub obstacles: Vec<Obstacle>,
+    /// The bytes of code in the input.
+    pub code_before: u64,
+    /// The bytes of code that can run in the output.
+    pub code_after: u64,
+    /// How many of those are the rebuilder's tables.
+    pub table_bytes: u64,
+    /// Where the new code stands for another instruction of the input, with that one's address or 0.
+    origins: Vec<(u32, u32)>,
+}
+
+impl Fixed {
+    /// Whether all of the input was rewritten, and the result certifies.
+    pub fn succeeded(&self) -> bool {
+        self.obstacles.is_empty() && self.outcome.findings.is_empty()
+    }
+
+    /// The instruction of the input that the code at `address` of the output stands for.
+    pub fn origin(&self, address: u32) -> Option<u32> {
+        let before = &self.origins[..self.origins.partition_point(|(start, _)| *start <= address)];
+        before.last().map_or(Some(address), |(_, origin)| (*origin != 0).then_some(*origin))
+    }
+}
+
+/// Rewrites a statically linked ELF executable by the cheapest method whose result certifies.
+///
+/// If none does, it gives the result of the last; see [`Fixed::succeeded`].
+pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
+    let image = load_bytes(input.name, input.bytes, input.options)?;
+    if Format::of(input.name, input.bytes, input.options).ok() != Some(Format::Elf)
+        || image.relocatable
+        || image.entry.is_none()
+    {
+        return Err(not_static(input));
+    }
+    let declarations = (input.declare)(&image)?;
+    let analysis = analyse(&image, &declarations, input.progress)?;
+    let outcome = analysis.outcome().clone();
+    if outcome.findings.is_empty() {
+        drop(analysis);
+        let (bytes, code, (changes, obstacles, origins)) =
+            (input.bytes.to_vec(), code_bytes(&image), Default::default());
+        let method = Method::Unchanged;
+        return Ok(Fixed {
+            bytes,
+            image,
+            outcome,
+            method,
+            changes,
+            obstacles,
+            code_before: code,
+            code_after: code,
+            table_bytes: 0,
+            origins,
+        });
+    }
+    let original =
+        Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
+    let lifted = lift(&image, &declarations, &analysis, input.progress)?;
+    let attempt = |method| attempt(input, &original, &declarations, &lifted, method);
+    if lifted.obstacles.is_empty() {
+        let frames = attempt(Method::Frames)?;
+        if frames.succeeded() {
+            return Ok(frames);
+        }
+        if frames.obstacles.is_empty()
+            && frames.outcome.findings.iter().all(|finding| finding.code == Code::TwoCalculations)
+        {
+            let globals = attempt(Method::Globals)?;
+            if globals.succeeded() {
+                return Ok(globals);
+            }
+        }
+    }
+    attempt(Method::Canonical)
+}
+
+fn not_static(input: &Input) -> Error {
+    Error::Unsupported(format!(
+        "{} is not a statically linked ELF executable; only a whole program can be rewritten, so link it with -static",
+        input.name.display()
+    ))
+}
+
+fn code_bytes(image: &Image) -> u64 {
+    image
+        .sections
+        .iter()
+        .filter(|section| section.kind == SectionKind::Code)
+        .map(|section| section.range.len() as u64)
+        .sum()
+}
+
+fn attempt(
+    input: &Input,
+    original: &Original,
+    declarations: &Declarations,
+    lifted: &Lifted,
+    method: Method,
+) -> Result<Fixed, Error> {
+    let code_before = code_bytes(original.image);
+    let start = original.room(code_before, &declarations.regions)?;
+    let mut rewritten = rewrite(original.image, &lifted.program, &declarations.regions, method, start);
+    let bytes = original.with(&mut rewritten, &declarations.entries)?;
+    // The new file names its own entry point.
+    let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;
+    let outcome = analyse(&image, &(input.declare)(&image)?, input.progress)?.outcome().clone();
+    let name = |entry: u32| original.image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned);
+    let obstacle = |&(address, entry, reason): &(u32, u32, &str)| Obstacle {
+        address,
+        function: name(entry),
+        reason: reason.to_owned(),
+    };
+    let mut obstacles: Vec<Obstacle> = lifted.obstacles.iter().chain(&rewritten.obstacles).map(obstacle).collect();
+    obstacles.sort();
+    obstacles.dedup_by_key(|obstacle| obstacle.address);
+    Ok(Fixed {
+        bytes,
+        image,
+        outcome,
+        method,
+        changes: rewritten.tally.changes(),
+        obstacles,
+        code_before,
+        code_after: rewritten.layout.bytes.len() as u64,
+        table_bytes: rewritten.table_bytes.into(),
+        origins: rewritten.layout.origins,
+    })
+}

@@ -1,0 +1,126 @@
+//! What the analysis saw of one function, instruction by instruction.
+
+use super::{Access, Action, FrameAddresses, Step};
+use aliasproof_infer::Analysis;
+use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg};
+use aliasproof_load::Image;
+use aliasproof_rules::{self as rules, Callee, Motion, Number, State, Transfer, Value};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+pub(super) struct Seen {
+    pub instruction: Instruction,
+    pub step: Step,
+    pub slot: Option<Step>,
+    /// The frame addresses that a callee gets.
+    pub frame_at_call: FrameAddresses,
+    /// The frame addresses when it has run, with its delay slot and its callee.
+    pub frame_after: FrameAddresses,
+}
+
+/// Where control goes from an instruction, if not just to the next.
+#[derive(Clone)]
+pub(super) enum Exit {
+    Return,
+    Goto(Vec<u32>),
+    /// If `open`, the callees are only those that the analysis happened to find.
+    Call {
+        callees: Vec<u32>,
+        open: bool,
+        tail: bool,
+        returns: bool,
+    },
+    Unresolved,
+}
+
+pub(super) struct Flow {
+    pub seen: BTreeMap<u32, Seen>,
+    pub exits: FxHashMap<u32, Vec<Exit>>,
+    /// The words of the frame that may be read before they are written.
+    pub unwritten: Vec<i32>,
+}
+
+impl Flow {
+    /// There is none if the analysis did not come to `entry`.
+    pub fn of(analysis: &Analysis, image: &Image, entry: u32) -> Option<Flow> {
+        let mut all: Vec<Seen> = Vec::new();
+        let flow = analysis.trace(entry, |seen| {
+            let seen = seen.exact;
+            // A delay slot is shown just before its jump.
+            let is_slot = |last: &mut Seen| last.step.address == seen.address + u32::from(seen.instruction.size);
+            let slot = all.pop_if(|last| seen.instruction.delay != Delay::None && is_slot(last));
+            let (step, frame_after) = (step(seen, image), frame_addresses(seen, seen.after));
+            let (slot, frame_at_call) =
+                slot.map_or((None, step.frame.clone()), |slot| (Some(slot.step), slot.frame_after));
+            all.push(Seen { instruction: seen.instruction, step, slot, frame_at_call, frame_after });
+        })?;
+        let trace = flow.trace;
+        let mut exits: FxHashMap<u32, Vec<Exit>> = FxHashMap::default();
+        for (site, transfer) in &trace.transfers {
+            let internal = |callee: &Callee| if let Callee::Function(entry) = callee { Some(*entry) } else { None };
+            exits.entry(*site).or_default().push(match transfer {
+                Transfer::Return => Exit::Return,
+                Transfer::Goto(targets) => Exit::Goto(targets.clone()),
+                Transfer::Call(index) => {
+                    let rules::Call { callees, open, tail, returns, .. } = &trace.calls[*index];
+                    Exit::Call {
+                        callees: callees.iter().filter_map(internal).collect(),
+                        open: *open,
+                        tail: *tail,
+                        returns: *returns,
+                    }
+                }
+                Transfer::Rebuild | Transfer::Unresolved => Exit::Unresolved,
+            });
+        }
+        let unwritten =
+            trace.slot_accesses.iter().filter(|access| access.unwritten && matches!(access.motion, Motion::Load(_)));
+        let unwritten = unwritten.flat_map(|access| (access.bytes.start & !3..access.bytes.end).step_by(4)).collect();
+        Some(Flow { seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(), exits, unwritten })
+    }
+
+    pub fn exits(&self, site: u32) -> &[Exit] {
+        self.exits.get(&site).map_or(&[], Vec::as_slice)
+    }
+}
+
+fn frame_addresses(seen: &rules::Step, state: &State) -> FrameAddresses {
+    let numbers = (1..32).map(|reg| (Reg(reg), seen.values.number(state.get(Reg(reg)))));
+    numbers.filter(|(_, number)| number.height().is_some()).collect()
+}
+
+fn step(seen: &rules::Step, image: &Image) -> Step {
+    let (op, abi) = (seen.instruction.op, image.isa.abi());
+    let before = |reg| seen.values.number(seen.before.get(reg));
+    let written = op.writes().iter().next().filter(|reg| reg.is_general() && !matches!(op, Op::Jump { .. }));
+    let result = written.map_or(Number::Unknown, |reg| seen.values.number(seen.after.get(reg)));
+    let address = |access: Access| {
+        let offset = match access.address.offset {
+            Operand::Imm(offset) => Number::Known(offset),
+            Operand::Reg(index) => before(index),
+        };
+        match (before(access.address.base), offset) {
+            (Number::Known(base), Number::Known(offset)) => Number::Known(Alu::Add.apply(base, offset)),
+            (Number::Stack(base), Number::Known(offset)) => {
+                base.checked_add(offset as i32).map_or(Number::Unknown, Number::Stack)
+            }
+            _ => Number::Unknown,
+        }
+    };
+    let is_saved = |reg: Reg| {
+        let kept = abi.preserved.with(abi.link).without(abi.stack).without(Reg::ZERO).iter().chain(abi.global);
+        let value = seen.before.get(reg);
+        kept.map(Value::entry).any(|entry| entry == value)
+            || Some(reg) == abi.global && matches!(before(reg), Number::Known(_))
+    };
+    Step {
+        address: seen.address,
+        action: Action::Original(op),
+        stack: before(abi.stack),
+        frame: frame_addresses(seen, seen.before),
+        number: Access::of(op).map_or(result, address),
+        result: if let Number::Known(number) = result { Some(number) } else { None },
+        saves: matches!(op, Op::Store { data: Data::Word(reg) | Data::Double { lower: reg, .. }, .. } if is_saved(reg)),
+        overflow: image.isa.overflow(image.bytes_from(seen.address)),
+    }
+}

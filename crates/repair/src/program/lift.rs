@@ -1,0 +1,208 @@
+//! Finds every function that a run can come to, and builds the program from them.
+
+use super::blocks::{Built, Wanted, build};
+use super::flow::Flow;
+use super::{Block, End, Function, FunctionId, Kind, Program, entry_frame, pointers, settle};
+use aliasproof_infer::{Analysis, TooLarge, analyse};
+use aliasproof_isa::{Condition, Op, Reg, Target};
+use aliasproof_load::{Declarations, Image};
+use aliasproof_rules::Number;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+/// How often the program is analysed again with further entries, at most.
+const MOST_ROUNDS: usize = 32;
+
+/// A program, and what could not be brought into it: instructions, each with its function's entry and the reason.
+pub(crate) struct Lifted {
+    pub program: Program,
+    pub obstacles: Vec<(u32, u32, &'static str)>,
+}
+
+/// `first` is an analysis of `image` under `declarations`.
+pub(crate) fn lift(
+    image: &Image,
+    declarations: &Declarations,
+    first: &Analysis,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Lifted, TooLarge> {
+    let exported = if image.entry.is_none() { &image.function_starts[..] } else { &[] };
+    let roots: Vec<u32> = image.entry.iter().chain(&declarations.entries).chain(exported).copied().collect();
+    // Code under contract is rewritten with the rest, so it must be followed.
+    let mut widened = Declarations { contracts: Vec::new(), ..declarations.clone() };
+    let mut later = if declarations.contracts.is_empty() { None } else { Some(analyse(image, &widened, progress)?) };
+    for round in 0.. {
+        let mut lifter = Lifter::new(image, later.as_ref().unwrap_or(first));
+        let roots = roots.iter().map(|root| lifter.id(Wanted::Function(*root))).collect();
+        lifter.close();
+        if lifter.unseen.iter().all(|entry| widened.entries.contains(entry)) || round == MOST_ROUNDS {
+            return Ok(lifter.finish(roots));
+        }
+        let unseen = lifter.unseen;
+        widened.entries.extend(unseen);
+        later = Some(analyse(image, &widened, progress)?);
+    }
+    unreachable!("the last round returns")
+}
+
+struct Lifter<'a> {
+    image: &'a Image,
+    analysis: &'a Analysis<'a>,
+    wanted: Vec<Wanted>,
+    ids: FxHashMap<Wanted, FunctionId>,
+    /// One for each of the first few `wanted`. A dispatcher has none.
+    built: Vec<Option<Built>>,
+    /// The numbers that may be addresses of functions, and have not been looked at.
+    candidates: BTreeSet<u32>,
+    /// The functions whose addresses are taken.
+    taken: BTreeSet<u32>,
+    /// The numbers that have been looked at, and the cases of jump tables.
+    settled: FxHashSet<u32>,
+    /// The entries that the analysis did not come to.
+    unseen: Vec<u32>,
+}
+
+impl<'a> Lifter<'a> {
+    fn new(image: &'a Image, analysis: &'a Analysis<'a>) -> Lifter<'a> {
+        let (wanted, ids, built, candidates, taken, settled, unseen) = Default::default();
+        Lifter { image, analysis, wanted, ids, built, candidates, taken, settled, unseen }
+    }
+
+    fn id(&mut self, wanted: Wanted) -> FunctionId {
+        *self.ids.entry(wanted).or_insert_with_key(|wanted| {
+            self.wanted.push(wanted.clone());
+            self.wanted.len() - 1
+        })
+    }
+
+    /// Builds what is wanted, and what that wants in turn.
+    fn close(&mut self) {
+        let mut calls_anything = false;
+        loop {
+            while let Some(wanted) = self.wanted.get(self.built.len()).cloned() {
+                let built = match wanted {
+                    Wanted::Function(entry) => self.function(entry),
+                    Wanted::Pointer(_, Some(entries)) => {
+                        entries.into_iter().for_each(|entry| _ = self.id(Wanted::Function(entry)));
+                        None
+                    }
+                    Wanted::Outside => None,
+                    Wanted::Pointer(_, None) => {
+                        if !std::mem::replace(&mut calls_anything, true) {
+                            self.candidates.extend(pointers::in_data(self.image));
+                        }
+                        None
+                    }
+                };
+                self.built.push(built);
+            }
+            // In ascending order, a function comes before the cases of its jump tables.
+            let Some(candidate) = calls_anything.then(|| self.candidates.pop_first()).flatten() else { return };
+            if self.taken.contains(&candidate) || self.is_function(candidate) {
+                self.taken.insert(candidate);
+                self.id(Wanted::Function(candidate));
+            }
+        }
+    }
+
+    fn flow(&mut self, entry: u32) -> Option<Flow> {
+        let flow = Flow::of(self.analysis, self.image, entry);
+        self.unseen.extend(flow.is_none().then_some(entry));
+        flow
+    }
+
+    fn function(&mut self, entry: u32) -> Option<Built> {
+        let built = build(&self.flow(entry)?, self.image, entry, &mut |wanted| self.id(wanted));
+        for block in &built.function.blocks {
+            if let End::Switch(_, cases) = &block.end {
+                self.settled.extend(
+                    cases
+                        .iter()
+                        .map(|(address, _)| address)
+                        .filter(|case| !pointers::is_known_start(self.image, **case)),
+                );
+            }
+        }
+        self.taken.extend(&built.pointed_to);
+        self.candidates.extend(pointers::in_code(self.image, &built.function).iter().chain(&built.pointed_to));
+        Some(built)
+    }
+
+    /// Whether a number that is met for the first time is a function's address. With no symbol to say so, the code
+    /// there must behave like a function.
+    fn is_function(&mut self, address: u32) -> bool {
+        if !self.settled.insert(address) {
+            return false;
+        }
+        if pointers::is_known_start(self.image, address) {
+            return true;
+        }
+        let Some(flow) = self.flow(address) else { return false };
+        let (built, abi) = (build(&flow, self.image, address, &mut |_| 0), self.image.isa.abi());
+        let is_sound = |block: &Block| match block.end {
+            End::Return(_) | End::Tail(_) => block.stack_after(abi) == Number::Stack(0),
+            _ => block.stack_after(abi).height().is_some(),
+        };
+        built.obstacles.is_empty() && built.function.blocks.iter().all(is_sound)
+    }
+
+    fn dispatcher(&self, pointer: Reg, entries: impl Iterator<Item = u32>) -> Function {
+        let frame = entry_frame(self.image.isa.abi());
+        let entries: BTreeSet<u32> = entries.collect();
+        let choice = End::Switch(pointer, entries.iter().copied().zip(1..).collect());
+        let ends = entries.iter().map(|entry| End::Tail(self.ids[&Wanted::Function(*entry)]));
+        let blocks =
+            [choice].into_iter().chain(ends).map(|end| Block::new(0, frame.clone(), Vec::new(), end)).collect();
+        Function { kind: Kind::Dispatcher(pointer), blocks, unwritten: Vec::new() }
+    }
+
+    /// A function that may use whatever the convention gives it.
+    fn unknown(&self, entry: u32) -> Function {
+        let abi = self.image.isa.abi();
+        let leave = Op::Jump { condition: Condition::Always, target: Target::Indirect(abi.link, 0), link: None };
+        let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Leave(leave))];
+        Function { kind: Kind::Original(entry), blocks, unwritten: Vec::new() }
+    }
+
+    fn finish(mut self, roots: Vec<FunctionId>) -> Lifted {
+        let (mut functions, mut obstacles, mut last_calls) = (Vec::new(), Vec::new(), Vec::new());
+        for (wanted, built) in self.wanted.iter().zip(std::mem::take(&mut self.built)) {
+            functions.push(match (wanted, built) {
+                (&Wanted::Function(entry), Some(built)) => {
+                    obstacles.extend(built.obstacles.into_iter().map(|(address, reason)| (address, entry, reason)));
+                    last_calls.extend(built.last_calls.into_iter().map(|(site, callee)| (site, entry, callee)));
+                    built.function
+                }
+                (&Wanted::Function(entry), None) => {
+                    obstacles.push((entry, entry, "the function could not be analysed"));
+                    self.unknown(entry)
+                }
+                (Wanted::Outside, _) => self.unknown(0),
+                (Wanted::Pointer(reg, Some(entries)), _) => self.dispatcher(*reg, entries.iter().copied()),
+                (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
+            });
+        }
+        let program = Program { isa: self.image.isa, functions, roots };
+        let returns = returning(&program);
+        let doubtful = last_calls.into_iter().filter(|(_, _, callee)| returns[*callee]);
+        obstacles.extend(
+            doubtful
+                .map(|(site, entry, _)| (site, entry, "the call may return, and the code after it was not analysed")),
+        );
+        Lifted { program, obstacles }
+    }
+}
+
+/// For each function, whether it has a way back to its caller.
+fn returning(program: &Program) -> Vec<bool> {
+    let (mut returns, callers) = (vec![false; program.functions.len()], program.callers());
+    settle(returns.len(), |id, again| {
+        let function = &program.functions[id];
+        let can = function.blocks.iter().any(|block| matches!(block.end, End::Return(_)))
+            || function.tail_calls().any(|callee| returns[callee]);
+        if can && !std::mem::replace(&mut returns[id], true) {
+            callers[id].iter().for_each(|caller| again(*caller));
+        }
+    });
+    returns
+}

@@ -1,0 +1,60 @@
+//! Which functions may be called through a pointer. Without relocations, any number that could be one's address is
+//! taken to be.
+
+use super::Function;
+use aliasproof_isa::{Alu, Op, Operand};
+use aliasproof_load::Image;
+use std::collections::BTreeSet;
+
+pub(super) fn is_known_start(image: &Image, address: u32) -> bool {
+    image.function_starts.binary_search(&address).is_ok()
+}
+
+/// Whether a function starts at `address`, or nothing in the file says that none does.
+fn may_start(image: &Image, address: u32) -> bool {
+    let is_named = || {
+        let before = &image.symbols[..image.symbols.partition_point(|symbol| symbol.address <= address)];
+        before.iter().rfind(|symbol| symbol.size > 0).is_some_and(|symbol| address - symbol.address < symbol.size)
+    };
+    image.is_code(address) && (is_known_start(image, address) || image.instruction(address).is_some() && !is_named())
+}
+
+/// The addresses in the initial contents of memory.
+pub(super) fn in_data(image: &Image) -> BTreeSet<u32> {
+    let number = if image.isa.big_endian() { u32::from_be_bytes } else { u32::from_le_bytes };
+    let mut found = BTreeSet::new();
+    for segment in &image.segments {
+        for (place, bytes) in (segment.start..).zip(segment.bytes.array_windows()) {
+            // A packed structure may hold one anywhere.
+            let address = number(*bytes);
+            if if place % 4 == 0 {
+                may_start(image, address)
+            } else {
+                is_known_start(image, address) && !image.is_code(place)
+            } {
+                found.insert(address);
+            }
+        }
+    }
+    found
+}
+
+/// The addresses that a function calculates.
+pub(super) fn in_code(image: &Image, function: &Function) -> Vec<u32> {
+    let mut found: Vec<u32> =
+        function.steps().filter_map(|step| step.result).filter(|number| may_start(image, *number)).collect();
+    // The analysis may lose the upper half of an address before the lower one is added.
+    let uppers: BTreeSet<u32> = function
+        .steps()
+        .filter_map(|step| step.result)
+        .filter(|number| number.trailing_zeros() >= 12 && *number != 0)
+        .collect();
+    for step in function.steps().filter(|step| step.result.is_none() && step.number.height().is_none()) {
+        if let Op::Calc { alu: alu @ (Alu::Add | Alu::Or), right: Operand::Imm(lower), .. } = step.op() {
+            found.extend(
+                uppers.iter().map(|upper| alu.apply(*upper, lower)).filter(|address| is_known_start(image, *address)),
+            );
+        }
+    }
+    found
+}
