@@ -1,14 +1,14 @@
 //! The routine that makes an address again from constants alone, so that its calculation follows from its number.
 //!
-//! Instruction fetch sees only numbers. So the routine jumps into a table by the address's top bits, and the entry
-//! there loads those bits as a constant. That entry jumps into a second table by the middle bits, and that one into a
+//! Instruction fetch sees only numbers. So the routine jumps into a table by the address's middle bits, and the entry
+//! there loads those bits as a constant. That entry jumps into a second table by the top bits, and that one into a
 //! third by the low bits. The three targets are calculated first, so an entry is one or two instructions and a jump.
 
 use crate::code::{Code, Label, Line, To};
 use aliasproof_isa::{Alu, Condition, Isa, Op, Reg, RegSet, Target};
 
-/// How many of the address's bits choose an entry of the first table.
-const TOP_BITS: u32 = 10;
+/// The most bits of the address that choose an entry of one table.
+const WIDEST_FIELD: u32 = 11;
 
 /// The registers that the routine changes.
 #[derive(Clone, Copy, Debug)]
@@ -53,40 +53,44 @@ impl Table {
     fn size(&self) -> u32 {
         1 << (self.count + self.stride)
     }
+
+    /// Its bits of `address`, in their places.
+    fn bits(&self, address: u32) -> u32 {
+        address & (u32::MAX >> (32 - self.count) << self.from)
+    }
 }
 
 /// The routine of one program.
 pub(crate) struct Rebuilder {
     pub registers: Registers,
     pub entry: Label,
-    /// For the top, the middle and the low bits.
+    /// In the order of their use: for the middle, the top and the low bits.
     tables: [Table; 3],
-    /// How far the top and the middle bits are put below their places, so that the middle ones fit an instruction.
-    lowered: u32,
 }
 
 impl Rebuilder {
-    /// Writes the tables at `start`, which is aligned to 64 KiB, and then the routine.
-    pub fn write(code: &mut Code, registers: Registers, start: u32) -> Rebuilder {
+    /// Writes the tables at `start`, which is aligned to 64 KiB, and then the routine. The program's own data lies below
+    /// `data_end`.
+    pub fn write(code: &mut Code, registers: Registers, start: u32, data_end: u32) -> Rebuilder {
         let Registers { input, output, temporaries: [first, second], link } = registers;
-        let or_bits = (1..32).take_while(|bits| code.has_imm(Alu::Or, (1 << bits) - 1)).count() as u32;
-        let (top, middle) = (32 - TOP_BITS, or_bits.min(12));
-        let lowered = top - or_bits;
+        let middle = (1..=12).take_while(|bits| code.has_imm(Alu::Or, (1 << bits) - 1)).count() as u32;
+        // An address whose top bits are all 0 is the quickest to make.
+        let top = (32 - data_end.leading_zeros()).max(32 - WIDEST_FIELD + 1);
+        let top = if top <= middle + WIDEST_FIELD { top } else { 32 - WIDEST_FIELD + 1 };
         let tables = [
-            Table { from: top, count: TOP_BITS, stride: if lowered > 6 { 4 } else { 3 }, next: second },
-            Table { from: middle, count: top - middle, stride: 4, next: input },
+            Table { from: middle, count: top - middle, stride: 4, next: second },
+            Table { from: top, count: 32 - top, stride: 4, next: input },
             Table { from: 2, count: middle - 2, stride: 3, next: link },
         ];
-        let rebuilder = Rebuilder { registers, entry: code.label(), tables, lowered };
+        let rebuilder = Rebuilder { registers, entry: code.label(), tables };
 
-        // With the largest first, each table is aligned to its size.
+        // No table is larger than the one before, so each is aligned to its size.
         let (mut bases, mut end) = ([0; 3], start);
-        for level in [1, 0, 2] {
-            let table = tables[level];
+        for (level, table) in tables.into_iter().enumerate() {
             bases[level] = end;
             for index in 0..1 << table.count {
                 code.lines.push(Line::At(end + (index << table.stride)));
-                rebuilder.add_bits(code, level, output, index << table.from);
+                rebuilder.add_bits(code, level, output, first, index << table.from);
                 code.jump(To::Register(table.next, 0), |_| ());
             }
             end += table.size();
@@ -94,14 +98,13 @@ impl Rebuilder {
 
         code.lines.push(Line::At(end));
         code.place(rebuilder.entry);
-        let mut held = None;
-        for (level, target) in [(1, second), (0, first), (2, input)] {
+        for (level, target) in [first, second, input].into_iter().enumerate() {
             let (table, base) = (tables[level], bases[level]);
-            match held.replace(base) {
-                Some(held) if !code.isa.has(Op::Const { dst: output, value: base }) => {
-                    code.imm(output, Alu::Add, output, base - held);
-                }
-                _ => code.constant(output, base),
+            if level == 0 || code.isa.has(Op::Const { dst: output, value: base }) {
+                code.constant(output, base);
+            } else {
+                let step = base - bases[level - 1];
+                code.imm(output, if code.is_near(step as i32) { Alu::Add } else { Alu::Or }, output, step);
             }
             code.field(target, input, table.from, table.count, table.stride);
             code.regs(target, Alu::Or, target, output);
@@ -116,21 +119,24 @@ impl Rebuilder {
     }
 
     /// What the entry of one table does for `address`.
-    fn add_bits(&self, code: &mut Code, level: usize, dst: Reg, address: u32) {
-        let table = self.tables[level];
-        let bits = address & (u32::MAX >> (32 - table.count) << table.from);
-        match level {
-            0 => code.constant(dst, bits >> self.lowered),
-            1 => {
-                code.imm(dst, Alu::Or, dst, bits >> self.lowered);
-                code.imm(dst, Alu::ShiftLeft, dst, self.lowered);
+    fn add_bits(&self, code: &mut Code, level: usize, dst: Reg, scratch: Reg, address: u32) {
+        match (level, self.tables[level].bits(address)) {
+            (0, bits) => code.constant(dst, bits),
+            (1, bits @ 1..) => {
+                code.constant(scratch, bits);
+                code.regs(dst, Alu::Or, dst, scratch);
             }
-            _ => code.imm(dst, Alu::Or, dst, bits),
+            (_, bits) => code.imm(dst, Alu::Or, dst, bits),
         }
     }
 
-    /// Gives `dst` the very calculation that the routine gives for `address`.
-    pub fn spell(&self, code: &mut Code, dst: Reg, address: u32) {
-        (0..self.tables.len()).for_each(|level| self.add_bits(code, level, dst, address));
+    /// Whether [`Rebuilder::spell`] needs a second register for `address`.
+    pub fn needs_scratch(&self, address: u32) -> bool {
+        self.tables[1].bits(address) != 0
+    }
+
+    /// Gives `dst` the very calculation that the routine gives for `address`. For 0, that is the constant.
+    pub fn spell(&self, code: &mut Code, dst: Reg, scratch: Reg, address: u32) {
+        (0..self.tables.len()).for_each(|level| self.add_bits(code, level, dst, scratch, address));
     }
 }

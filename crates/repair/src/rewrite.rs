@@ -39,7 +39,8 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
     let frames = plan_frames(&program, &liveness, policy);
 
     let mut code = Code::new(isa);
-    let rebuilder = registers.map(|registers| Rebuilder::write(&mut code, registers, start));
+    let data_end = image.segments.last().map_or(0, |segment| segment.start + segment.size);
+    let rebuilder = registers.map(|registers| Rebuilder::write(&mut code, registers, start, data_end));
     let labels: Vec<Label> = program.functions.iter().map(|_| code.label()).collect();
     let context = Context {
         program: &program,

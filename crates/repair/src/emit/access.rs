@@ -133,8 +133,12 @@ impl Emitter<'_> {
         let word = match place {
             Place::Slot(start) => self.slot(step, start & !3)?,
             Place::Constant(address) => {
-                let reg = self.pointer_register(op)?;
-                self.rebuilder()?.spell(self.code, reg, address);
+                let (reg, rebuilder) = (self.pointer_register(op)?, self.rebuilder()?);
+                self.scope(|this| {
+                    let scratch = if rebuilder.needs_scratch(address) { this.borrow()? } else { reg };
+                    rebuilder.spell(this.code, reg, scratch, address);
+                    Ok(())
+                })?;
                 at(reg, 0)
             }
             Place::Pointer(pointer) => {

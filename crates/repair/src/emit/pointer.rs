@@ -122,14 +122,9 @@ impl<'a> Emitter<'a> {
         scratch
     }
 
-    /// Gives each cell a canonical address, which no access has.
+    /// Gives each cell the canonical address 0, which no access has.
     pub(super) fn prime(&mut self, cells: &[usize]) -> Emitted {
-        if cells.is_empty() {
-            return Ok(());
-        }
-        let (rebuilder, reg) = (self.rebuilder()?, self.borrow()?);
-        rebuilder.spell(self.code, reg, 0);
-        cells.iter().try_for_each(|cell| self.store_private(reg, self.room.cell(*cell)))
+        cells.iter().try_for_each(|cell| self.store_private(Reg::ZERO, self.room.cell(*cell)))
     }
 
     /// Moves `data` one byte at a time, where the hardware may allow what the input does, and else traps.

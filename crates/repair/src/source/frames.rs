@@ -11,8 +11,8 @@ use aliasproof_rules::{Code, Number};
 /// Where the entry stack pointer is kept.
 #[derive(Clone, Copy)]
 enum Kept {
-    /// The function does what it must already.
-    Nowhere,
+    /// The function restores it already, and has it in a register where it reads its caller's frame.
+    Already,
     Register(Reg),
     /// In a new word above the old frame, which it gets to through this register.
     Slot(Reg),
@@ -29,8 +29,11 @@ pub(super) struct Mender<'a> {
 impl Mender<'_> {
     /// The edit for a function that has findings of these kinds, if there is one.
     pub fn mend(&self, codes: &[Code]) -> Option<Patch> {
-        let needs_copy = codes.iter().any(|code| matches!(code, Code::StackRestoredByArithmetic | Code::CallerFrame));
-        let kept = if needs_copy { self.keep()? } else { Kept::Nowhere };
+        let lacks_copy =
+            || self.function.steps().any(|step| Mender::is_incoming(step) && self.own_copy(step).is_none());
+        let needs_copy =
+            codes.contains(&Code::StackRestoredByArithmetic) || codes.contains(&Code::CallerFrame) && lacks_copy();
+        let kept = if needs_copy { self.keep()? } else { Kept::Already };
         let mut patch = Patch::new();
         for step in self.function.steps() {
             if let Some(pieces) = self.pieces(step, kept)? {
@@ -49,6 +52,14 @@ impl Mender<'_> {
 
     fn is_incoming(step: &Step) -> bool {
         step.access().is_some() && matches!(step.number, Number::Stack(0..)) && step.stack != Number::Stack(0)
+    }
+
+    /// A register other than the stack pointer that has the entry stack pointer's number before `step`.
+    fn own_copy(&self, step: &Step) -> Option<Reg> {
+        step.frame
+            .iter()
+            .find(|(reg, number)| *reg != self.abi.stack && *number == Number::Stack(0))
+            .map(|(reg, _)| *reg)
     }
 
     /// The registers that carry nothing into or out of a call. The assembler's own temporary has the lowest number, if
@@ -98,6 +109,16 @@ impl Mender<'_> {
             && (step.access().is_some() || step.number == Number::Stack(0));
         Some(Some(match (kept, step.number) {
             _ if self.is_push(step) => self.push(step, kept)?,
+            (_, Number::Stack(0))
+                if step.stack == Number::Stack(0) && matches!(op, Op::Calc { dst, .. } if dst == stack) =>
+            {
+                vec![Piece::Instead(Op::Nop)]
+            }
+            (Kept::Already, Number::Stack(start))
+                if Mender::is_incoming(step) && step.access()?.address.base == stack =>
+            {
+                vec![Piece::Instead(moved(op, at(self.own_copy(step)?, start)))]
+            }
             (Kept::Register(src), _) if is_pop && step.access().is_none() => {
                 vec![Piece::Instead(Op::Copy { dst: stack, src })]
             }
@@ -125,7 +146,7 @@ impl Mender<'_> {
         let copy = |dst| Piece::Added(Op::Copy { dst, src: stack });
         let depth = step.number.height().unwrap_or(0);
         let mut pieces = match (kept, step.op()) {
-            (Kept::Nowhere, _) => vec![Piece::Same],
+            (Kept::Already, _) => vec![Piece::Same],
             (Kept::Register(reg), _) => vec![copy(reg), Piece::Same],
             (Kept::Slot(reg), Op::Calc { alu: Alu::Add, left, right: Operand::Imm(_), .. }) if left == stack => {
                 let lower = Op::Calc {

@@ -1,0 +1,191 @@
+//! Compiled programs, repaired and run.
+
+use crate::support::*;
+use aliasproof_isa::{Op, Reg, RegSet};
+use aliasproof_load::{Declarations, Image, Region};
+use aliasproof_machine::{End, Machine, Memory, RunOptions};
+use aliasproof_repair::{Error, Fixed, Method, fix_executable};
+
+fn repaired(target: Target, name: &str, options: &str) -> (Vec<u8>, Fixed) {
+    let (original, what) = (compile(target, name, options), format!("{} {options} {name}", target.compiler));
+    let fixed = fix(&original);
+    assert_succeeded(&fixed, &what);
+    assert_behaves(target.qemu, &original, &fixed, &what);
+    (original, fixed)
+}
+
+/// The instructions of a run, each with how often it ran.
+fn executed(image: &Image) -> Vec<(Op, u64)> {
+    run(image, Memory::Plain)
+        .0
+        .counts
+        .iter()
+        .map(|(address, count)| (image.instruction(*address).unwrap().op, *count))
+        .collect()
+}
+
+#[test]
+fn everything_keeps_working_on_every_target() {
+    for target in TARGETS {
+        for options in ["-O0", "-O2"] {
+            let (original, fixed) = repaired(target, "everything.c", options);
+            assert_eq!(fixed.method, Method::Canonical);
+            assert_eq!(run(&image(&original), Memory::Exact).0.end, End::StaleLoad);
+        }
+    }
+}
+
+#[test]
+fn other_compiler_options_are_repaired() {
+    let options = [
+        (MIPS, "-O2 -mabicalls -fPIC"),
+        (MIPSEL, "-O3 -s"),
+        (RV32IMAC, "-Os -msave-restore"),
+        (RV32IM, "-O1 -mcmodel=medany -s"),
+        (OR1K, "-Os -fsection-anchors"),
+    ];
+    for (target, options) in options {
+        repaired(target, "everything.c", options);
+    }
+}
+
+#[test]
+fn the_result_keeps_to_the_level_and_off_the_kernels_registers() {
+    for (target, options) in [(MIPS, "-O2 -march=mips1 -mfp32"), (RV32IM, "-O2"), (OR1K, "-O2")] {
+        let (original, fixed) = repaired(target, "everything.c", options);
+        let isa = image(&original).isa;
+        assert_eq!(fixed.image.isa, isa);
+        let before: Vec<Op> = executed(&image(&original)).into_iter().map(|(op, _)| op).collect();
+        for (op, _) in executed(&fixed.image).into_iter().filter(|(op, _)| !before.contains(op)) {
+            assert!(isa.has(op), "{op:?} is outside the level of {isa:?}");
+            assert_eq!(op.reads().union(op.writes()).intersection(isa.abi().reserved), RegSet::EMPTY, "{op:?}");
+        }
+    }
+}
+
+#[test]
+fn no_load_is_used_in_its_delay_slot_on_the_oldest_mips() {
+    let fixed = fix(&compile(MIPS, "everything.c", "-O2 -march=mips1 -mfp32"));
+    let options = RunOptions::default();
+    let (mut machine, mut loaded) = (Machine::new(&fixed.image, &options), RegSet::EMPTY);
+    loop {
+        let op = fixed.image.instruction(machine.pc()).unwrap().op;
+        assert_eq!(op.reads().intersection(loaded), RegSet::EMPTY, "at {:#x}", machine.pc());
+        loaded = if let Op::Load { .. } = op { op.writes() } else { RegSet::EMPTY };
+        if let Some(end) = machine.step() {
+            return assert_eq!(*end, End::Exit(42));
+        }
+    }
+}
+
+#[test]
+fn frames_alone_cost_at_most_four_instructions_a_call() {
+    for target in TARGETS {
+        for options in ["-O0", "-O2"] {
+            let (original, fixed) = repaired(target, "frames.c", options);
+            assert_eq!(fixed.method, Method::Frames, "{target:?} {options}");
+            let (before, after) = (executed(&image(&original)), executed(&fixed.image));
+            let total = |counts: &[(Op, u64)]| counts.iter().map(|(_, count)| count).sum::<u64>();
+            let calls: u64 = before
+                .iter()
+                .filter(|(op, _)| matches!(op, Op::Jump { link: Some(_), .. }))
+                .map(|(_, count)| count)
+                .sum();
+            assert!(
+                calls > 100 && total(&after) <= total(&before) + 4 * calls,
+                "{target:?} {options}: {calls} calls, {} -> {}",
+                total(&before),
+                total(&after)
+            );
+        }
+    }
+}
+
+#[test]
+fn a_global_gets_one_spelling_without_a_rebuilder() {
+    let (original, fixed) = repaired(MIPS, "globals.c", "-O2");
+    assert_eq!(run(&image(&original), Memory::Exact).0.end, End::StaleLoad);
+    assert_eq!((fixed.method, fixed.table_bytes), (Method::Globals, 0));
+}
+
+#[test]
+fn a_certified_program_is_left_as_it_is() {
+    let once = fix(&compile(RV32IM, "everything.c", "-O2"));
+    let twice = fix(&once.bytes);
+    assert_succeeded(&twice, "the second repair");
+    assert_eq!((twice.method, twice.bytes), (Method::Unchanged, once.bytes));
+}
+
+#[test]
+fn data_keeps_its_addresses_and_functions_their_names() {
+    let original = compile(MIPSEL, "everything.c", "-O2");
+    let (before, fixed) = (image(&original), fix(&original));
+    let address = |image: &Image, name| image.symbols.iter().find(|symbol| symbol.name == name).unwrap().address;
+    assert_eq!(address(&fixed.image, "operations"), address(&before, "operations"));
+    assert_eq!(fixed.image.word(address(&before, "operations")), Some(address(&before, "add")));
+    let walk = address(&fixed.image, "walk");
+    assert!(fixed.outcome.functions.iter().any(|function| (function.address, &*function.name) == (walk, "walk")));
+    assert_eq!(fixed.origin(walk), Some(address(&before, "walk")));
+}
+
+#[test]
+fn a_file_with_no_sections_is_repaired() {
+    let mut original = compile(RV32IMAC, "everything.c", "-O2");
+    // The offset of the section headers, and their size, number and names.
+    original[0x20..0x24].fill(0);
+    original[0x2e..0x34].fill(0);
+    let fixed = fix(&original);
+    assert_succeeded(&fixed, "no sections");
+    assert_behaves(RV32IMAC.qemu, &original, &fixed, "no sections");
+}
+
+#[test]
+fn a_declared_device_keeps_its_widths() {
+    let console = Region { name: "console".to_owned(), range: 0xb000_0000..0xb000_0020, device: true };
+    for target in [MIPS, RV32IM, OR1K] {
+        let declare = |_: &Image| Declarations { regions: vec![console.clone()], ..Declarations::default() };
+        let fixed = with_input("program", &compile(target, "device.c", "-O2"), declare, fix_executable).unwrap();
+        assert_succeeded(&fixed, target.compiler);
+        assert_eq!(fixed.method, Method::Canonical);
+        let options = RunOptions { regions: vec![console.clone()], ..RunOptions::default() };
+        let (mut machine, mut sent) = (Machine::new(&fixed.image, &options), Vec::new());
+        loop {
+            if let Op::Load { data, address } | Op::Store { data, address } =
+                fixed.image.instruction(machine.pc()).unwrap().op
+                && let aliasproof_isa::Operand::Imm(offset) = address.offset
+                && console.range.contains(&machine.register(address.base).number.wrapping_add(offset))
+            {
+                let aliasproof_isa::Data::Byte { reg, .. } = data else { panic!("{data:?} goes to the console") };
+                sent.push(machine.register(reg).number as u8);
+            }
+            if machine.step().is_some() {
+                break;
+            }
+        }
+        assert_eq!(sent, b"device!\n");
+    }
+}
+
+#[test]
+fn a_static_glibc_program_runs_with_no_stale_load() {
+    let original = link("mips-linux-gnu-gcc -O2", &[source("library.c")]);
+    assert_eq!(run(&image(&original), Memory::Exact).0.end, End::StaleLoad);
+    assert_behaves(MIPS.qemu, &original, &fix(&original), "glibc");
+}
+
+#[test]
+fn what_cannot_be_followed_is_an_obstacle_at_its_place() {
+    let original = link(&format!("{} -nostdlib", MIPS.compiler), &[source("lost.s")]);
+    let (before, fixed) = (image(&original), fix(&original));
+    let [obstacle] = &fixed.obstacles[..] else { panic!("{:?}", fixed.obstacles) };
+    assert!(!fixed.succeeded());
+    assert_eq!(before.instruction(obstacle.address).unwrap().op.reads(), RegSet::of(&[Reg(8)]));
+    assert_eq!((&*obstacle.function, &*obstacle.reason), ("__start", "the targets of this jump are not known"));
+}
+
+#[test]
+fn only_static_executables_are_rewritten() {
+    let object = link(&format!("{} -c", MIPS.compiler), &[source("lost.s")]);
+    let refusal = with_input("lost.o", &object, |_| Declarations::default(), fix_executable).unwrap_err();
+    assert!(matches!(&refusal, Error::Unsupported(reason) if reason.contains("link it with -static")), "{refusal}");
+}
