@@ -2,7 +2,7 @@
 
 use crate::code::{Block, Code};
 use crate::outcome::Step;
-use crate::processor::{Left, Processor, Streams};
+use crate::processor::{Processor, Streams};
 use crate::{Access, Calculation, End, Limit, RunOptions, StaleLoad, Value};
 use aliasproof_isa::Reg;
 use aliasproof_load::Image;
@@ -83,24 +83,24 @@ impl<'a> Machine<'a> {
         self.advance(u64::MAX).cloned().unwrap_or(End::Limit(Limit::Steps))
     }
 
+    #[inline(never)]
     fn run<const TRACK: bool>(&mut self, until: u64) -> Step {
         while self.steps < until {
-            if self.rest.micros.is_empty() {
-                self.rest.end = self.processor.target.take().unwrap_or(self.rest.end);
-                self.rest = self.code.block(self.rest.end, &mut self.processor.memory)?;
+            let mut block = self.rest;
+            if block.length == 0 {
+                self.rest.end = self.processor.target.take().unwrap_or(block.end);
+                block = self.code.block(self.rest.end, &mut self.processor.memory)?;
             }
-            let (start, mut micros) = (self.rest.micros.start, &self.code.micros[self.rest.micros.clone()]);
-            let first = micros[0].ordinal;
-            let allowed = until - self.steps;
-            if micros.len() as u64 > allowed {
+            let mut micros = &self.code.micros[block.micros()];
+            let (first, allowed) = (micros[0].ordinal, until - self.steps);
+            if u64::from(block.length) > allowed {
                 micros = &micros[..micros.partition_point(|micro| u64::from(micro.ordinal - first) < allowed)];
             }
-            let (mut last, mut end) = (micros[micros.len() - 1], None);
-            self.rest.micros.start += micros.len();
-            if let Err(left) = self.processor.execute::<TRACK>(&mut self.code, start..self.rest.micros.start) {
-                Left { last, end } = left;
-                self.rest.micros.start = self.rest.micros.end;
+            let (mut last, mut end, mut done) = (&micros[micros.len() - 1], None, micros.len() as u32);
+            if let Err(left) = self.processor.execute::<TRACK>(micros, &self.code.ops, &mut self.code.counts) {
+                (last, end, done) = (left.last, left.end, block.length);
             }
+            self.rest = Block { first: block.first + done, length: block.length - done, end: block.end };
             self.steps += u64::from(last.ordinal - first) + 1;
             self.last_instruction = last.instruction;
             if let Some(end) = end {
@@ -113,7 +113,7 @@ impl<'a> Machine<'a> {
 
     /// The address of the next instruction; once the run is over, of the one that ended it.
     pub fn pc(&self) -> u32 {
-        match self.code.micros.get(self.rest.micros.clone()) {
+        match self.code.micros.get(self.rest.micros()) {
             Some([next, ..]) => next.instruction,
             _ => self.processor.target.unwrap_or(self.rest.end),
         }
@@ -121,7 +121,7 @@ impl<'a> Machine<'a> {
 
     /// Where control goes after the next instruction, if that is the delay slot of a jump that was taken.
     pub fn pending_jump(&self) -> Option<u32> {
-        self.processor.target.filter(|_| !self.rest.micros.is_empty())
+        self.processor.target.filter(|_| self.rest.length > 0)
     }
 
     /// How many instructions have run.

@@ -4,8 +4,8 @@ mod micro;
 
 pub(crate) use micro::{Kind, Micro, SCRATCH};
 
-use crate::Fault;
 use crate::memory::Frames;
+use crate::outcome::{Fault, Step};
 use aliasproof_isa::{Delay, Instruction, Op, Operand, Overflow, Reg};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -14,10 +14,11 @@ use std::ops::Range;
 const BLOCK_LENGTH: u8 = 200;
 /// When this many micro-operations are kept, all are dropped.
 const KEPT: usize = 1 << 22;
+/// How many blocks are found without a search.
+const RECENT: usize = 256;
 /// The longest encoding of any ISA.
 const LONGEST_INSTRUCTION: u32 = 4;
 
-#[derive(Default)]
 pub(crate) struct Code {
     pub micros: Vec<Micro>,
     /// The operations of [`Kind::General`].
@@ -27,14 +28,25 @@ pub(crate) struct Code {
     /// Each instruction's counter, if instructions are counted.
     counters: Option<FxHashMap<u32, u32>>,
     blocks: FxHashMap<u32, Block>,
+    /// Some of them, each with its address, at a place that the address gives.
+    recent: Box<[(u32, Block); RECENT]>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Block {
-    /// Indices into [`Code::micros`].
-    pub micros: Range<usize>,
+    /// An index into [`Code::micros`].
+    pub first: u32,
+    /// How many micro-operations it has.
+    pub length: u32,
     /// Where control goes unless a jump is taken.
     pub end: u32,
+}
+
+impl Block {
+    #[inline(always)]
+    pub fn micros(self) -> Range<usize> {
+        self.first as usize..self.first as usize + self.length as usize
+    }
 }
 
 struct Fetched {
@@ -45,16 +57,33 @@ struct Fetched {
 
 impl Code {
     pub fn new(counted: bool) -> Code {
-        Code { counters: counted.then(FxHashMap::default), ..Code::default() }
+        let (micros, ops, counts, blocks) = Default::default();
+        let recent = Box::new([Default::default(); RECENT]);
+        Code { micros, ops, counts, counters: counted.then(FxHashMap::default), blocks, recent }
     }
 
     /// The block at `address`. It makes any earlier [`Block`] void.
-    #[inline]
-    pub fn block(&mut self, address: u32, memory: &mut Frames) -> Result<Block, Fault> {
-        match self.blocks.get(&address) {
-            Some(block) if !memory.code_changed => Ok(block.clone()),
-            _ => self.translate(address, memory),
+    #[inline(always)]
+    pub fn block(&mut self, address: u32, memory: &mut Frames) -> Step<Block> {
+        let place = address as usize / 4 % RECENT;
+        let (start, block) = self.recent[place];
+        if start == address && block.length > 0 && !memory.code_changed {
+            return Ok(block);
         }
+        self.recent[place] = (address, self.find(address, memory)?);
+        Ok(self.recent[place].1)
+    }
+
+    #[inline(never)]
+    fn find(&mut self, address: u32, memory: &mut Frames) -> Step<Block> {
+        if memory.code_changed || self.micros.len() > KEPT {
+            memory.forget_code();
+            self.micros.clear();
+            self.ops.clear();
+            self.blocks.clear();
+            self.recent.fill(Default::default());
+        }
+        self.blocks.get(&address).copied().map_or_else(|| self.translate(address, memory), Ok)
     }
 
     /// Each address that ran and how often, in address order.
@@ -65,14 +94,7 @@ impl Code {
         counts
     }
 
-    #[inline(never)]
-    fn translate(&mut self, start: u32, memory: &mut Frames) -> Result<Block, Fault> {
-        if memory.code_changed || self.micros.len() > KEPT {
-            memory.forget_code();
-            self.micros.clear();
-            self.ops.clear();
-            self.blocks.clear();
-        }
+    fn translate(&mut self, start: u32, memory: &mut Frames) -> Step<Block> {
         let first = self.micros.len();
         let (mut address, mut in_slot) = (start, false);
         for ordinal in 0.. {
@@ -99,10 +121,10 @@ impl Code {
             }
         }
         if self.micros.len() == first {
-            return Err(why_not_fetched(start, memory));
+            return Err(why_not_fetched(start, memory).into());
         }
-        let block = Block { micros: first..self.micros.len(), end: address };
-        self.blocks.insert(start, block.clone());
+        let block = Block { first: first as u32, length: (self.micros.len() - first) as u32, end: address };
+        self.blocks.insert(start, block);
         Ok(block)
     }
 

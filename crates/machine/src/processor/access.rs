@@ -100,8 +100,10 @@ impl Processor<'_> {
             }
             let shadow = &self.memory.shadow;
             if WIDTH < 4 {
-                let byte = |rank| ((number >> (8 * rank)) as u8, shadow.byte(place + self.distance(rank, WIDTH)));
-                let bytes: [_; WIDTH] = std::array::from_fn(byte);
+                let mut bytes = [(0, Cell::INITIAL); WIDTH];
+                for (rank, byte) in bytes.iter_mut().enumerate() {
+                    *byte = ((number >> (8 * rank)) as u8, shadow.byte(place + self.distance(rank, WIDTH)));
+                }
                 if bytes.iter().all(|(_, cell)| cell.owner == access.calculation) {
                     return Ok(assemble(&mut self.history, &bytes, signed));
                 }

@@ -2,15 +2,14 @@
 
 use super::{Access, Processor};
 use crate::calculation::{Calculation, Name, Value};
-use crate::code::{Code, Kind, Micro};
+use crate::code::{Kind, Micro};
 use crate::outcome::{End, Fault, Step};
 use aliasproof_isa::{Alu, Compare, Op, Operand, Overflow, Reg};
-use std::ops::Range;
 
 /// How a block was left before its end.
-pub(crate) struct Left {
+pub(crate) struct Left<'a> {
     /// The last micro-operation that ran.
-    pub last: Micro,
+    pub last: &'a Micro,
     /// None if only a delay slot was skipped.
     pub end: Option<Box<End>>,
 }
@@ -18,11 +17,16 @@ pub(crate) struct Left {
 impl Processor<'_> {
     /// Runs some micro-operations of one block.
     #[inline(always)]
-    pub fn execute<const TRACK: bool>(&mut self, code: &mut Code, micros: Range<usize>) -> Result<(), Left> {
-        for micro in &code.micros[micros] {
-            match self.perform::<TRACK>(micro, &code.ops, &mut code.counts) {
+    pub fn execute<'a, const TRACK: bool>(
+        &mut self,
+        micros: &'a [Micro],
+        ops: &[Op],
+        counts: &mut [u64],
+    ) -> Result<(), Left<'a>> {
+        for micro in micros {
+            match self.perform::<TRACK>(micro, ops, counts) {
                 Ok(true) => {}
-                left => return Err(Left { last: *micro, end: left.err() }),
+                left => return Err(Left { last: micro, end: left.err() }),
             }
         }
         Ok(())
@@ -67,7 +71,7 @@ impl Processor<'_> {
         Ok(true)
     }
 
-    /// A constant's identity is its number, so one sum serves for a register and for a constant.
+    /// A constant's identity is its number, so one expression serves for a register and for a constant.
     #[inline(always)]
     fn right(&self, micro: &Micro) -> Value {
         let Value { number, calculation } = self.get(micro.right);

@@ -9,7 +9,6 @@ mod start;
 mod streams;
 
 pub use access::Access;
-pub(crate) use execute::Left;
 pub(crate) use streams::Streams;
 
 use crate::calculation::{Calculation, Name, Operation, Value};

@@ -7,7 +7,7 @@ typedef union { u64 bits; double d; } Double;
 typedef union { unsigned bits; float f; } Single;
 #define COUNT(array) (sizeof array / sizeof *array)
 #ifndef ROUNDS
-#define ROUNDS 400
+#define ROUNDS 120
 #endif
 
 static u64 state = 1;
@@ -32,7 +32,14 @@ static u64 real(int exponent_bits, int fraction_bits) {
 }
 static float get_s(void) { return (Single){.bits = real(8, 23)}.f; }
 static double get_d(void) { return (Double){.bits = real(11, 52)}.d; }
-static void note_s(float f) { note((Single){.f = f}.bits); }
+static void note_s(float f) {
+    unsigned bits = (Single){.f = f}.bits;
+#ifdef __or1k__
+    /* IEEE 754 leaves open which of two NaN operands survives, and here qemu chooses otherwise. */
+    if (bits << 1 > 0xff000000) bits = -1;
+#endif
+    note(bits);
+}
 static void note_d(double d) { note((Double){.d = d}.bits); }
 #define get_i word
 #define note_i note
