@@ -1,12 +1,13 @@
 //! The repair of an executable: each method in turn, until the bytes that one writes certify.
 
 use crate::elf::Original;
-use crate::program::{Lifted, lift};
+use crate::program::{Function, Lifted, lift};
 use crate::rewrite::rewrite;
 use crate::{Change, Error, Input, Method, Obstacle};
 use aliasproof_infer::analyse;
 use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
-use aliasproof_rules::{Code, Outcome};
+use aliasproof_rules::{Code, Finding, Number, Outcome};
+use rustc_hash::FxHashMap;
 
 /// The best that could be made of an executable.
 #[derive(Debug)]
@@ -82,21 +83,33 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
         Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
     let lifted = lift(&image, &declarations, &analysis, input.progress)?;
     let attempt = |method| attempt(input, &original, &declarations, &lifted, method);
-    if lifted.obstacles.is_empty() {
-        let frames = attempt(Method::Frames)?;
-        if frames.succeeded() {
-            return Ok(frames);
-        }
-        if frames.obstacles.is_empty()
-            && frames.outcome.findings.iter().all(|finding| finding.code == Code::TwoCalculations)
-        {
-            let globals = attempt(Method::Globals)?;
-            if globals.succeeded() {
-                return Ok(globals);
-            }
+    if let Some(method) = cheap_method(&outcome, &lifted) {
+        let fixed = attempt(method)?;
+        if fixed.succeeded() {
+            return Ok(fixed);
         }
     }
     attempt(Method::Canonical)
+}
+
+/// The method without a rebuilder that may mend all of these findings, if there is one.
+fn cheap_method(outcome: &Outcome, lifted: &Lifted) -> Option<Method> {
+    let steps = || lifted.program.functions.iter().flat_map(Function::steps).filter(|step| step.access().is_some());
+    let numbers: FxHashMap<u32, Number> = steps().map(|step| (step.address, step.number)).collect();
+    let needed = |finding: &Finding| match (finding.code, numbers.get(&finding.address)) {
+        (Code::StackRestoredByArithmetic | Code::FrameTwoWays | Code::CallerFrame | Code::UnwrittenSlot, _)
+        | (Code::OverlappingAccesses, Some(Number::Stack(_))) => Method::Frames,
+        (Code::TwoCalculations, Some(Number::Known(_))) => Method::Globals,
+        // Calls through pointers become direct.
+        (Code::UnresolvedJump | Code::UnknownCallee | Code::BrokenConvention, _) => Method::Frames,
+        _ => Method::Canonical,
+    };
+    outcome
+        .findings
+        .iter()
+        .map(needed)
+        .max()
+        .filter(|method| *method < Method::Canonical && lifted.obstacles.is_empty())
 }
 
 fn not_static(input: &Input) -> Error {

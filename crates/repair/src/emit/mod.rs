@@ -4,6 +4,7 @@ mod access;
 mod control;
 mod pointer;
 mod registers;
+mod rigid;
 mod room;
 mod words;
 
@@ -156,6 +157,7 @@ impl Emitter<'_> {
                 self.written.callees.push(callee);
                 return self.fetch_entry_stack();
             }
+            _ if moves_stack && self.context.rebuilder.is_some() => self.scope(|this| this.move_stack(step))?,
             (_, Some(access), ..) => self.scope(|this| this.access(step, &access, cell))?,
             // A constant may have been relative to its address.
             (_, _, Op::Const { dst, value }, _) => self.code.constant(dst, value),
@@ -165,11 +167,6 @@ impl Emitter<'_> {
                 self.code.add(dst, stack, height - self.frame.bottom, dst);
             }
             _ => self.restate(step, op),
-        }
-        // A loaded stack pointer is a copy of an earlier one.
-        if moves_stack && self.context.rebuilder.is_some() && step.access().is_none() {
-            self.busy = self.busy.with(stack);
-            self.rebuild(stack, stack, 0, RegSet::EMPTY)?;
         }
         let is_longer = self.code.lines.len() > start + 1;
         if is_longer && self.busy.contains(Reg::CARRY) {

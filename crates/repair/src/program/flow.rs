@@ -119,7 +119,7 @@ fn step(seen: &rules::Step, image: &Image) -> Step {
         stack: before(abi.stack),
         frame: frame_addresses(seen, seen.before),
         number: Access::of(op).map_or(result, address),
-        result: if let Number::Known(number) = result { Some(number) } else { None },
+        result,
         saves: matches!(op, Op::Store { data: Data::Word(reg) | Data::Double { lower: reg, .. }, .. } if is_saved(reg)),
         overflow: image.isa.overflow(image.bytes_from(seen.address)),
     }

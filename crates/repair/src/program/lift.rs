@@ -39,7 +39,10 @@ pub(crate) fn lift(
             return Ok(lifter.finish(roots));
         }
         let unseen = lifter.unseen;
-        widened.entries.extend(unseen);
+        // Those functions will want others, so all that are known go in at once.
+        widened.entries.extend(unseen.iter().chain(&image.function_starts));
+        widened.entries.sort_unstable();
+        widened.entries.dedup();
         later = Some(analyse(image, &widened, progress)?);
     }
     unreachable!("the last round returns")

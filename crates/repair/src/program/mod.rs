@@ -100,8 +100,8 @@ pub(crate) struct Step {
     pub frame: FrameAddresses,
     /// For an access its address, and else its result.
     pub number: Number,
-    /// The number that it puts in a general register, if that is known.
-    pub result: Option<u32>,
+    /// What it puts in a general register.
+    pub result: Number,
     /// Whether it stores what the link register or a preserved one held on entry, or the global pointer.
     pub saves: bool,
     /// What it does on overflow, which an [`Op`] leaves out.
@@ -121,7 +121,16 @@ impl Step {
     /// A step of which nothing is known.
     pub fn new(address: u32, op: Op, stack: Number) -> Step {
         let (action, frame) = (Action::New(op), Vec::new());
-        Step { address, action, stack, frame, number: Number::Unknown, result: None, saves: false, overflow: None }
+        Step {
+            address,
+            action,
+            stack,
+            frame,
+            number: Number::Unknown,
+            result: Number::Unknown,
+            saves: false,
+            overflow: None,
+        }
     }
 
     /// Its operation. What a call does depends on the callee.

@@ -4,6 +4,7 @@
 use super::Function;
 use aliasproof_isa::{Alu, Op, Operand};
 use aliasproof_load::Image;
+use aliasproof_rules::Number;
 use std::collections::BTreeSet;
 
 pub(super) fn is_known_start(image: &Image, address: u32) -> bool {
@@ -41,15 +42,13 @@ pub(super) fn in_data(image: &Image) -> BTreeSet<u32> {
 
 /// The addresses that a function calculates.
 pub(super) fn in_code(image: &Image, function: &Function) -> Vec<u32> {
-    let mut found: Vec<u32> =
-        function.steps().filter_map(|step| step.result).filter(|number| may_start(image, *number)).collect();
+    let known = || {
+        function.steps().filter_map(|step| if let Number::Known(number) = step.result { Some(number) } else { None })
+    };
+    let mut found: Vec<u32> = known().filter(|number| may_start(image, *number)).collect();
     // The analysis may lose the upper half of an address before the lower one is added.
-    let uppers: BTreeSet<u32> = function
-        .steps()
-        .filter_map(|step| step.result)
-        .filter(|number| number.trailing_zeros() >= 12 && *number != 0)
-        .collect();
-    for step in function.steps().filter(|step| step.result.is_none() && step.number.height().is_none()) {
+    let uppers: BTreeSet<u32> = known().filter(|number| number.trailing_zeros() >= 12 && *number != 0).collect();
+    for step in function.steps().filter(|step| step.result == Number::Unknown) {
         if let Op::Calc { alu: alu @ (Alu::Add | Alu::Or), right: Operand::Imm(lower), .. } = step.op() {
             found.extend(
                 uppers.iter().map(|upper| alu.apply(*upper, lower)).filter(|address| is_known_start(image, *address)),

@@ -43,7 +43,7 @@ impl Function {
     /// Gives each step that `folds` its known result as a constant.
     pub fn fold(&mut self, folds: impl Fn(&Step) -> bool) {
         for step in self.blocks.iter_mut().flat_map(|block| &mut block.steps).filter(|step| folds(step)) {
-            if let (Some(value), Some(dst)) = (step.result, step.op().writes().iter().next()) {
+            if let (Number::Known(value), Some(dst)) = (step.result, step.op().writes().iter().next()) {
                 *step = Step {
                     frame: std::mem::take(&mut step.frame),
                     ..Step::new(step.address, Op::Const { dst, value }, step.stack)
