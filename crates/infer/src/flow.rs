@@ -1,6 +1,6 @@
 //! What the analysis knows of each instruction, for those who rewrite or test a program.
 
-use crate::Analysis;
+use crate::Walks;
 use aliasproof_isa::{Instruction, Reg};
 use aliasproof_rules::{Annotation, Frame, Interface, Lifter, Node, Number, Place, Trace, conclude, walk};
 
@@ -48,7 +48,7 @@ pub struct Flow<'a> {
     pub frame: Frame,
 }
 
-impl Analysis<'_> {
+impl Walks<'_> {
     /// Shows `visit` each instruction that the function at `entry` reaches. A delay slot comes before its jump, and
     /// is shown again if control also comes to it another way.
     pub fn trace(&self, entry: u32, mut visit: impl FnMut(&Step)) -> Option<Flow<'_>> {

@@ -4,7 +4,9 @@
 //! (`settle`), callees first (`schedule`). The pointers that only the whole program decides are then solved for
 //! (`solve`), which may show further targets of calls (`link`). The verdict is that of the rules' last pass.
 
+mod candidates;
 mod flow;
+mod forms;
 mod layout;
 mod link;
 mod listing;
@@ -22,14 +24,16 @@ use aliasproof_rules::usage::Usage;
 use aliasproof_rules::{Annotation, Certificate, Claims, Code, Form, Outcome, Pool, Program, Solution, Unmet};
 use rustc_hash::FxHashMap;
 use schedule::Functions;
+use std::ops::Deref;
 use std::sync::OnceLock;
 
 /// The most bytes of code that are analysed.
 pub const MOST_CODE: u64 = 64 << 20;
 /// The most times that further targets of calls are linked in.
 const MOST_LINKS: usize = 32;
-/// In a program that is refused anyway, targets are linked in only until so many instructions have been gone over.
-const EFFORT_WHEN_REFUSED: usize = 200_000;
+/// The same in a program that is refused anyway, if it has no more than `LARGEST_RELINKED` instructions.
+const MOST_LINKS_WHEN_REFUSED: usize = 2;
+const LARGEST_RELINKED: usize = 20_000;
 
 /// Why a program is not analysed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -54,11 +58,17 @@ impl From<Unmet> for TooLarge {
     }
 }
 
+/// A program with an annotation for each function.
+#[derive(Debug)]
+pub struct Walks<'a> {
+    program: Program<'a>,
+    functions: Functions,
+}
+
 /// A program with its annotation and the rules' verdict on it.
 #[derive(Debug)]
 pub struct Analysis<'a> {
-    program: Program<'a>,
-    functions: Functions,
+    walks: Walks<'a>,
     roots: Vec<u32>,
     solution: Solution,
     outcome: Outcome,
@@ -82,17 +92,7 @@ pub fn analyse_from<'a>(
     hints: Vec<Annotation>,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Analysis<'a>, TooLarge> {
-    let code =
-        image.segments.iter().filter(|segment| segment.executable).map(|segment| segment.bytes.len() as u64).sum();
-    if code > MOST_CODE {
-        return Err(TooLarge::Code(code));
-    }
-    let attempt = |follows_rebuilt| {
-        let mut program = Program::new(image, declarations);
-        program.follows_rebuilt = follows_rebuilt;
-        Analysis::new(program, &hints, progress)
-    };
-    let first = attempt(false)?;
+    let first = Walks::new(Program::new(image, declarations), &hints, progress)?.judge(progress)?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
     let is_mixed = first
         .outcome
@@ -102,67 +102,115 @@ pub fn analyse_from<'a>(
     if first.program.rebuilder.is_none() || !is_mixed {
         return Ok(first);
     }
-    Ok(attempt(true).ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
+    let mut program = Program::new(image, declarations);
+    program.follows_rebuilt = true;
+    let second = Walks::new(program, &hints, progress).and_then(|walks| walks.judge(progress));
+    Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
 }
 
-impl<'a> Analysis<'a> {
+/// Follows the control flow and frames of a program, and judges nothing. `hints` are as for [`analyse_from`].
+pub fn follow<'a>(
+    image: &'a Image,
+    declarations: &Declarations,
+    hints: Vec<Annotation>,
+) -> Result<Walks<'a>, TooLarge> {
+    Walks::new(Program::new(image, declarations), &hints, &|_| ())
+}
+
+impl<'a> Walks<'a> {
     fn new(
         mut program: Program<'a>,
         hints: &[Annotation],
         progress: &(dyn Fn(usize) + Sync),
-    ) -> Result<Analysis<'a>, TooLarge> {
-        let mut functions = Functions::default();
-        functions.hints = hints.iter().map(|hint| (hint.entry, hint.clone())).collect();
+    ) -> Result<Walks<'a>, TooLarge> {
+        let code = program
+            .image
+            .segments
+            .iter()
+            .filter(|segment| segment.executable)
+            .map(|segment| segment.bytes.len() as u64)
+            .sum();
+        if code > MOST_CODE {
+            return Err(TooLarge::Code(code));
+        }
+        let mut functions = Functions::with_hints(hints);
         functions.discover(&program, program.roots())?;
         program.rebuilder = functions.rebuilders.first();
         functions.discover(&program, program.roots())?;
-        let (mut roots, mut links) = (Vec::new(), 0);
+        functions.check(&program, progress)?;
+        Ok(Walks { program, functions })
+    }
+
+    /// Solves for the pointers, links in the targets that they show, and has the rules judge the whole.
+    fn judge(mut self, progress: &(dyn Fn(usize) + Sync)) -> Result<Analysis<'a>, TooLarge> {
+        let Walks { program, functions } = &mut self;
+        let (mut roots, mut links, mut searches) = (Vec::new(), 0, false);
         loop {
-            functions.check(&program, progress)?;
-            let pool = Pool::new(&program, &functions.summaries, &roots)?;
-            let unreached = pool.unreached_code_pointers();
+            functions.check(program, progress)?;
+            let pool = Pool::new(program, &functions.summaries, &roots)?;
+            let mut unreached = pool.unreached_code_pointers();
+            if searches && unreached.is_empty() {
+                unreached = candidates::unreached(&pool, &roots);
+            }
             if !unreached.is_empty() {
                 roots.extend(&unreached);
-                functions.discover(&program, unreached)?;
+                functions.discover(program, unreached)?;
                 continue;
             }
-            let mut solution = solve::solve(&pool);
+            let solution = solve::solve(&pool);
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
             let unlinked = link::targets(&pool, &solution).into_iter();
             let unlinked: Vec<_> =
                 unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?))).collect();
-            solve::prune(&mut solution);
             let outcome = pool.check(&solution)?;
             links += 1;
             let is_hopeful = outcome
                 .findings
                 .iter()
                 .all(|finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee));
-            if unlinked.is_empty()
-                || links > MOST_LINKS
-                || !(is_hopeful || links * outcome.instructions <= EFFORT_WHEN_REFUSED)
-            {
-                return Ok(Analysis { program, functions, roots, solution, outcome, constants: OnceLock::new() });
+            let may_link = if is_hopeful {
+                links <= MOST_LINKS
+            } else {
+                links <= MOST_LINKS_WHEN_REFUSED && outcome.instructions <= LARGEST_RELINKED
+            };
+            if may_link && !unlinked.is_empty() {
+                functions.link(unlinked);
+                continue;
             }
-            functions.reopen(unlinked.iter().map(|((function, _), _)| *function).collect());
-            for ((function, site), targets) in unlinked {
-                functions
-                    .found
-                    .get_mut(&function)
-                    .into_iter()
-                    .for_each(|function| drop(function.annotation.targets.insert(site, targets.clone())));
+            // The program is refused for a call that may go anywhere, so the user may as well hear of all that it could reach.
+            let is_cut_short =
+                !program.is_library() && outcome.findings.iter().any(|finding| finding.code == Code::UnresolvedJump);
+            if is_cut_short && !searches && !candidates::unreached(&pool, &roots).is_empty() {
+                (searches, links) = (true, MOST_LINKS);
+                continue;
             }
+            return Ok(Analysis { walks: self, roots, solution, outcome, constants: OnceLock::new() });
         }
-    }
-
-    /// The rules' verdict.
-    pub fn outcome(&self) -> &Outcome {
-        &self.outcome
     }
 
     /// The program, with its rebuilder if it has one.
     pub fn program(&self) -> &Program<'a> {
         &self.program
+    }
+
+    /// The entries of the functions that have been walked. Some may only have seemed to be called.
+    pub fn entries(&self) -> &[u32] {
+        &self.functions.order
+    }
+}
+
+impl<'a> Deref for Analysis<'a> {
+    type Target = Walks<'a>;
+
+    fn deref(&self) -> &Walks<'a> {
+        &self.walks
+    }
+}
+
+impl Analysis<'_> {
+    /// The rules' verdict.
+    pub fn outcome(&self) -> &Outcome {
+        &self.outcome
     }
 
     /// The calculations that each variable can hold.

@@ -3,7 +3,10 @@
 use crate::TooLarge;
 use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
-use aliasproof_rules::{Annotation, Interface, Program, Signature, Summaries, Summary};
+use aliasproof_isa::RegSet;
+use aliasproof_rules::{
+    Annotation, Callee, Interface, Program, Reach, Signature, StackUse, Summaries, Summary, Targets,
+};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,12 +19,18 @@ const MOST_PASSES: usize = 200;
 const SPARE_BLOCKS: usize = 1 << 20;
 const BLOCKS_PER_WORD: usize = 4;
 
+/// The most functions in a recursion whose interfaces are grown from nothing.
+const LARGEST_EXACT_RECURSION: usize = 12;
+
 /// A function that has been found.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Function {
     pub annotation: Annotation,
     /// All that it has ever seemed to call.
     pub callees: Vec<u32>,
+    pub seems_to_return: bool,
+    /// The callees that its annotation takes to return, on no evidence.
+    pub guessed: Vec<u32>,
 }
 
 /// The functions of a program, and the summaries of those that have been checked.
@@ -33,18 +42,22 @@ pub(crate) struct Functions {
     pub order: Vec<u32>,
     pub rebuilders: Rebuilders,
     /// The first annotations of functions that are yet to be found.
-    pub hints: FxHashMap<u32, Annotation>,
+    hints: FxHashMap<u32, Annotation>,
     blocks: usize,
 }
 
 /// What came of checking a set of functions that call each other.
 struct Checked {
-    annotations: Vec<Annotation>,
+    functions: Vec<Function>,
     /// Their summaries, or else the calls to functions that must be checked first.
     outcome: Result<Vec<Summary>, Vec<(u32, u32)>>,
 }
 
 impl Functions {
+    pub fn with_hints(hints: &[Annotation]) -> Functions {
+        Functions { hints: hints.iter().map(|hint| (hint.entry, hint.clone())).collect(), ..Functions::default() }
+    }
+
     /// Finds `entries` and all that they seem to call.
     pub fn discover(&mut self, program: &Program, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
         let words: usize = program
@@ -55,6 +68,9 @@ impl Functions {
             .map(|segment| segment.size as usize / 4)
             .sum();
         let (mut wave, is_first_search): (Vec<u32>, _) = (entries.into_iter().collect(), self.found.is_empty());
+        // Code after a call that never returns does not reload the global pointer, and must not seem to lose it.
+        let mut guess = Interface::convention(program.abi);
+        guess.preserved = program.abi.global.into_iter().fold(guess.preserved, RegSet::with);
         while !wave.is_empty() {
             wave.retain(|entry| {
                 !self.found.contains_key(entry) && (!program.is_trusted(*entry) || program.image.entry == Some(*entry))
@@ -63,16 +79,16 @@ impl Functions {
             wave.dedup();
             // A rebuilder is proved as a whole, and is walked only if something goes to it other than by a call.
             let started = in_parallel(wave, |entry| {
-                let search = Search { program, rebuilders: &self.rebuilders, interfaces: &|_| None };
+                let search = Search { program, rebuilders: &self.rebuilders, interfaces: &|_| Some(&guess) };
                 let is_rebuilder = is_first_search && self.rebuilders.has(program.image, entry, program.abi.link);
                 let hint = self.hints.get(&entry).cloned().unwrap_or_default();
                 (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry, hint))
             });
             let started: Vec<_> = started.into_iter().flatten().collect();
-            wave = started.iter().flat_map(|(_, callees)| callees).copied().collect();
-            for (annotation, callees) in started {
-                self.blocks += annotation.blocks.len();
-                self.found.insert(annotation.entry, Function { annotation, callees });
+            wave = started.iter().flat_map(|function| &function.callees).copied().collect();
+            for function in started {
+                self.blocks += function.annotation.blocks.len();
+                self.found.insert(function.annotation.entry, function);
             }
             if self.blocks > SPARE_BLOCKS + BLOCKS_PER_WORD * words {
                 return Err(TooLarge::SharedCode);
@@ -88,11 +104,11 @@ impl Functions {
             let mut missing = Vec::new();
             for level in self.levels() {
                 let work = level.into_iter().filter_map(|members| self.take_if_ready(&members)).collect();
-                let checked = in_parallel(work, |(annotations, recursive): (Vec<Annotation>, bool)| {
+                let checked = in_parallel(work, |(members, recursive): (Vec<Function>, bool)| {
                     let checked = if recursive {
-                        self.check_recursion(program, annotations)
+                        self.check_recursion(program, members)
                     } else {
-                        self.check_alone(program, annotations)
+                        self.check_alone(program, members)
                     };
                     let count = checked.outcome.as_ref().map_or(0, Vec::len);
                     progress(done.fetch_add(count, Ordering::Relaxed) + count);
@@ -111,8 +127,15 @@ impl Functions {
         Err(TooLarge::CallGraph)
     }
 
-    /// Drops the summaries of `entries` and of all that rely on them.
-    pub fn reopen(&mut self, mut entries: Vec<u32>) {
+    /// Claims new targets for jumps, given by function and instruction, and drops the summaries that rely on the old.
+    pub fn link(&mut self, jumps: Vec<((u32, u32), Targets)>) {
+        let mut entries = Vec::new();
+        for ((entry, site), targets) in jumps {
+            if let Some(function) = self.found.get_mut(&entry) {
+                function.annotation.targets.insert(site, targets);
+                entries.push(entry);
+            }
+        }
         let mut callers: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
         for (entry, function) in &self.found {
             function.callees.iter().for_each(|callee| callers.entry(*callee).or_default().push(*entry));
@@ -153,28 +176,19 @@ impl Functions {
         levels
     }
 
-    /// The annotations of `members` and whether they are a recursion, if all else that they call has been checked.
-    fn take_if_ready(&mut self, members: &[u32]) -> Option<(Vec<Annotation>, bool)> {
+    /// `members`, and whether they are a recursion, if all else that they call has been checked.
+    fn take_if_ready(&mut self, members: &[u32]) -> Option<(Vec<Function>, bool)> {
         let mut recursive = false;
         for callee in members.iter().flat_map(|member| &self.found[member].callees) {
             let is_member = members.binary_search(callee).is_ok();
             recursive |= is_member;
             (is_member || self.summaries.contains_key(callee) || !self.found.contains_key(callee)).then_some(())?;
         }
-        let take = |member| {
-            self.found
-                .get_mut(member)
-                .map(|function| Annotation { interface: None, ..std::mem::take(&mut function.annotation) })
-        };
-        Some((members.iter().filter_map(take).collect(), recursive))
+        Some((members.iter().filter_map(|member| self.found.get_mut(member).map(std::mem::take)).collect(), recursive))
     }
 
     fn keep(&mut self, checked: Checked, missing: &mut Vec<(u32, u32)>) {
-        for annotation in checked.annotations {
-            if let Some(function) = self.found.get_mut(&annotation.entry) {
-                function.annotation = annotation;
-            }
-        }
+        self.found.extend(checked.functions.into_iter().map(|function| (function.annotation.entry, function)));
         match checked.outcome {
             Ok(summaries) => {
                 self.order.extend(summaries.iter().map(|summary| summary.entry));
@@ -191,39 +205,40 @@ impl Functions {
         }
     }
 
-    fn check_alone(&self, program: &Program, mut annotations: Vec<Annotation>) -> Checked {
-        let annotation = &mut annotations[0];
+    fn check_alone(&self, program: &Program, mut functions: Vec<Function>) -> Checked {
+        let function = &mut functions[0];
+        function.annotation.interface = None;
         let interfaces = &|entry| self.summaries.get(&entry).map(|summary| &summary.interface);
-        let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(annotation);
-        let missing: Vec<_> = settled.missing().map(|callee| (annotation.entry, callee)).collect();
+        let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(function);
+        let missing: Vec<_> = settled.missing().map(|callee| (function.annotation.entry, callee)).collect();
         let signatures = &|entry| self.summaries.get(&entry).map(|summary| &summary.signature);
-        let summary = || vec![Summary::new(program, annotation, &settled.trace, settled.concluded, signatures)];
+        let summary =
+            || vec![Summary::new(program, &function.annotation, &settled.trace, settled.concluded, signatures)];
         let outcome = missing.is_empty().then(summary).ok_or(missing);
-        Checked { annotations, outcome }
+        Checked { functions, outcome }
     }
 
-    /// Each member is first claimed to do nothing and never return, and the claims grow until they hold.
-    fn check_recursion(&self, program: &Program, annotations: Vec<Annotation>) -> Checked {
-        let least = Interface { depth: None, ..Interface::least() };
-        let mut claims: FxHashMap<u32, Interface> =
-            annotations.iter().map(|annotation| (annotation.entry, least.clone())).collect();
+    /// Each member is first claimed to do little, and the claims grow until they hold.
+    fn check_recursion(&self, program: &Program, mut unsteady: Vec<Function>) -> Checked {
+        let is_large = unsteady.len() > LARGEST_EXACT_RECURSION;
+        let first_claim = |function: &Function| (function.annotation.entry, first_claim(program, function, is_large));
+        let mut claims: FxHashMap<u32, Interface> = unsteady.iter().map(first_claim).collect();
         let mut callers: FxHashMap<u32, FxHashSet<u32>> = FxHashMap::default();
-        let (mut steady, mut unsteady) = (BTreeMap::<u32, (Annotation, Settled)>::new(), annotations);
-        let mut missing = Vec::new();
+        let (mut steady, mut missing) = (BTreeMap::<u32, (Function, Settled)>::new(), Vec::new());
         while !unsteady.is_empty() && missing.is_empty() {
-            let walked = in_parallel(std::mem::take(&mut unsteady), |mut annotation| {
+            let walked = in_parallel(std::mem::take(&mut unsteady), |mut function| {
                 let interfaces = &|entry| {
                     claims.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.interface))
                 };
-                let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(&mut annotation);
-                (annotation, settled)
+                let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(&mut function);
+                (function, settled)
             });
             let mut grown = Vec::new();
-            for (annotation, settled) in walked {
-                let entry = annotation.entry;
+            for (function, settled) in walked {
+                let entry = function.annotation.entry;
                 missing.extend(settled.missing().map(|callee| (entry, callee)));
                 for callee in settled.trace.calls.iter().flat_map(|call| &call.callees) {
-                    if let aliasproof_rules::Callee::Function(callee) = *callee {
+                    if let Callee::Function(callee) = *callee {
                         callers.entry(callee).or_default().insert(entry);
                     }
                 }
@@ -231,28 +246,47 @@ impl Functions {
                     *claim = claim.merged(&settled.concluded.0);
                     grown.push(entry);
                 }
-                steady.insert(entry, (annotation, settled));
+                steady.insert(entry, (function, settled));
             }
             let affected: BTreeSet<u32> =
                 grown.iter().filter_map(|entry| callers.get(entry)).flatten().copied().collect();
-            unsteady.extend(affected.iter().filter_map(|entry| steady.remove(entry)).map(|(annotation, _)| annotation));
+            unsteady.extend(affected.iter().filter_map(|entry| steady.remove(entry)).map(|(function, _)| function));
         }
         if !missing.is_empty() {
-            let annotations = steady.into_values().map(|(annotation, _)| annotation).chain(unsteady).collect();
-            return Checked { annotations, outcome: Err(missing) };
+            let functions = steady.into_values().map(|(function, _)| function).chain(unsteady).collect();
+            return Checked { functions, outcome: Err(missing) };
         }
         let claimed: FxHashMap<u32, Signature> =
             claims.iter().map(|(entry, claim)| (*entry, Signature::claimed(program, *entry, claim))).collect();
-        let summarised = in_parallel(steady.into_values().collect(), |(mut annotation, settled)| {
+        let summarised = in_parallel(steady.into_values().collect(), |(mut function, settled)| {
             let signatures =
                 &|entry| claimed.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.signature));
-            annotation.interface = claims.get(&annotation.entry).cloned();
-            let summary = Summary::new(program, &annotation, &settled.trace, settled.concluded, signatures);
-            (annotation, summary)
+            function.annotation.interface = claims.get(&function.annotation.entry).cloned();
+            let summary = Summary::new(program, &function.annotation, &settled.trace, settled.concluded, signatures);
+            (function, summary)
         });
-        let (annotations, summaries) = summarised.into_iter().unzip();
-        Checked { annotations, outcome: Ok(summaries) }
+        let (functions, summaries) = summarised.into_iter().unzip();
+        Checked { functions, outcome: Ok(summaries) }
     }
+}
+
+/// A large recursion is compiled code. Starting from the calling convention saves walking it many times over.
+fn first_claim(program: &Program, function: &Function, is_large: bool) -> Interface {
+    let annotation = &function.annotation;
+    let least = Interface { depth: None, needs_address: annotation.needs_address, ..Interface::least() };
+    if !is_large || program.rebuilder.is_some() {
+        return least;
+    }
+    let usual = Interface::convention(program.abi);
+    let home =
+        usual.writes.iter().map(|used| StackUse { reach: Reach::Direct, ..*used }).chain(usual.writes.iter().copied());
+    let usual = Interface {
+        returns: function.seems_to_return,
+        reads: annotation.incoming.clone(),
+        writes: home.collect(),
+        ..usual
+    };
+    least.merged(&usual)
 }
 
 /// Maps in order. A single item, as in each level of a long call chain, is not worth handing to another thread.

@@ -4,11 +4,13 @@
 
 use crate::layout::{lay_out, starts_prologue};
 use crate::rebuilders::Rebuilders;
+use crate::schedule::Function;
 use aliasproof_rules::{
-    Annotation, Code, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Program, Trace, Transfer,
+    Annotation, Callee, Code, Frame, Gap, Interface, Interfaces, Node, Number, Place, Program, Trace, Transfer, Value,
     conclude, walk,
 };
-use std::collections::{BTreeMap, BTreeSet};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
 
 /// The most walks of one function in one search.
 const MOST_WALKS: usize = 200;
@@ -35,43 +37,99 @@ pub(crate) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// A first annotation of the function at `entry`, and the functions that it seems to call.
-    pub fn start(&self, entry: u32, mut annotation: Annotation) -> (Annotation, Vec<u32>) {
+    /// A first annotation of the function at `entry`, made before any callee has been checked.
+    pub fn start(&self, entry: u32, mut annotation: Annotation) -> Function {
         let program = self.program;
         let layout = lay_out(program, self.rebuilders, entry, None);
         let is_independent = (layout.jumps_indirectly || program.is_library()) && starts_prologue(program, entry);
         annotation.entry = entry;
-        annotation.loops = layout.headers.iter().map(|header| (*header, Default::default())).collect();
+        annotation.loops = layout.loops.into_iter().collect();
         annotation.blocks = layout.blocks;
         annotation.reads_constants = layout.jumps_indirectly || is_independent;
         annotation.needs_address = is_independent;
         if !layout.jumps_indirectly {
-            return (annotation, layout.callees);
+            return Function {
+                annotation,
+                callees: layout.callees,
+                seems_to_return: layout.returns,
+                guessed: layout.returned_from,
+            };
         }
-        let trace = self.close_gaps(&mut annotation, &mut { MOST_WALKS });
-        annotation.incoming.clear();
-        annotation.needs_rebuilt_stack = false;
-        let callees =
-            trace.gaps.iter().filter_map(|gap| if let Gap::Callee(entry) = gap { Some(*entry) } else { None });
-        (annotation, callees.collect::<BTreeSet<_>>().into_iter().collect())
+        let mut trace = self.walk(&annotation);
+        for _ in 0..MOST_WALKS {
+            // Where another function seems to start after a call, the callee is more likely never to return.
+            let calls: FxHashSet<u32> = trace.calls.iter().map(|call| call.site).collect();
+            let is_doubtful =
+                |from, to| calls.contains(&from) && (program.ends_function(from, to) || starts_prologue(program, to));
+            trace.edges.retain(|(from, to)| !is_doubtful(*from, *to));
+            trace.gaps.retain(|gap| {
+                !matches!(*gap, Gap::Edge { from, to } if is_doubtful(from, to)) && *gap != Gap::RebuiltStack
+            });
+            let may_hide_code = trace.gaps.iter().any(|gap| matches!(gap, Gap::Edge { .. } | Gap::Loop(_)))
+                || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..))));
+            self.fill(&mut annotation, &trace, false);
+            if !may_hide_code {
+                break;
+            }
+            trace = self.walk(&annotation);
+        }
+        let followed: FxHashSet<u32> = trace.edges.iter().map(|(from, _)| *from).collect();
+        let callees = |all: bool| {
+            let calls = trace.calls.iter().filter(|call| all || followed.contains(&call.site));
+            let callees = calls.flat_map(|call| &call.callees);
+            let entries =
+                callees.filter_map(|callee| if let Callee::Function(entry) = callee { Some(*entry) } else { None });
+            entries.collect::<BTreeSet<_>>().into_iter().collect()
+        };
+        let leaves = |transfer: &Transfer| match *transfer {
+            Transfer::Call(call) => trace.calls[call].tail,
+            _ => *transfer == Transfer::Return,
+        };
+        let seems_to_return = trace.transfers.iter().any(|(_, transfer)| leaves(transfer));
+        Function { annotation, callees: callees(true), seems_to_return, guessed: callees(false) }
     }
 
-    /// Completes `annotation`.
-    pub fn settle(&self, annotation: &mut Annotation) -> Settled {
+    /// Forgets what was found by following a call that turns out never to return.
+    fn correct_guesses(&self, function: &mut Function) {
+        let never_returns = |callee: u32| (self.interfaces)(callee).is_some_and(|interface| !interface.returns);
+        if std::mem::take(&mut function.guessed).into_iter().any(never_returns) {
+            let annotation = &mut function.annotation;
+            let hints = Annotation { targets: std::mem::take(&mut annotation.targets), ..Annotation::default() };
+            let loops = annotation.loops.keys().map(|header| (*header, Default::default())).collect();
+            let Annotation { entry, reads_constants, needs_address, .. } = *annotation;
+            *annotation = Annotation {
+                entry,
+                blocks: std::mem::take(&mut annotation.blocks),
+                loops,
+                reads_constants,
+                needs_address,
+                ..hints
+            };
+            let trace = self.walk(annotation);
+            self.fill(annotation, &trace, true);
+        }
+    }
+
+    fn walk(&self, annotation: &Annotation) -> Trace {
+        walk(self.program, annotation, &|entry| (self.interfaces)(entry), None)
+    }
+
+    /// Completes the annotation of `function`.
+    pub fn settle(&self, function: &mut Function) -> Settled {
+        self.correct_guesses(function);
+        let annotation = &mut function.annotation;
         let mut walks = MOST_WALKS;
-        let (mut pinned, mut has_tidied) = (annotation.private.clone(), false);
-        let mut has_pinned = false;
+        let (mut pinned, mut has_tidied) = (BTreeSet::new(), false);
+
         loop {
             let trace = self.close_gaps(annotation, &mut walks);
             let settled = Settled { concluded: conclude(self.program, annotation, &trace), trace };
-            if walks == 0 || settled.missing().next().is_some() {
+            function.guessed.extend(settled.missing());
+            if walks == 0 || !function.guessed.is_empty() {
                 return settled;
             }
             let mut changed = self.claim_own_address(annotation, &settled.trace);
-            if !changed && !has_pinned && !annotation.shared.is_empty() && is_lost(&settled.trace) {
-                has_pinned = true;
-                pinned.extend(self.exact_slots(&settled.trace));
-            }
+            pinned.extend(spilled_addresses(&settled.trace));
             changed |= self.share(annotation, &settled.concluded.1, &pinned);
             if !has_tidied {
                 has_tidied = true;
@@ -85,7 +143,7 @@ impl Search<'_> {
 
     fn close_gaps(&self, annotation: &mut Annotation, walks: &mut usize) -> Trace {
         loop {
-            let mut trace = walk(self.program, annotation, &|entry| (self.interfaces)(entry), None);
+            let mut trace = self.walk(annotation);
             *walks = walks.saturating_sub(1);
             if trace.gaps.iter().all(|gap| matches!(gap, Gap::Callee(_))) {
                 return trace;
@@ -96,12 +154,11 @@ impl Search<'_> {
                 trace.gaps = callees;
                 return trace;
             }
-            self.fill(annotation, &trace);
+            self.fill(annotation, &trace, false);
         }
     }
 
-    fn fill(&self, annotation: &mut Annotation, trace: &Trace) {
-        let mut needs_layout = false;
+    fn fill(&self, annotation: &mut Annotation, trace: &Trace, mut needs_layout: bool) {
         for gap in &trace.gaps {
             match *gap {
                 Gap::Edge { .. } | Gap::Loop(_) => needs_layout = true,
@@ -109,11 +166,11 @@ impl Search<'_> {
                     annotation.loops.entry(header).or_default().registers.insert(reg)
                 }
                 Gap::Varies(header, Place::Slot(start)) => {
-                    drop(annotation.loops.entry(header).or_default().slots.insert(start))
+                    annotation.loops.entry(header).or_default().slots.extend([start])
                 }
-                Gap::Spoiled(header, start) => drop(annotation.loops.entry(header).or_default().spoiled.insert(start)),
+                Gap::Spoiled(header, start) => annotation.loops.entry(header).or_default().spoiled.extend([start]),
                 Gap::Descends(header) => annotation.loops.entry(header).or_default().stack_descends = true,
-                Gap::Incoming(used) => drop(annotation.incoming.insert(used)),
+                Gap::Incoming(used) => annotation.incoming.extend([used]),
                 Gap::RebuiltStack => annotation.needs_rebuilt_stack = true,
                 Gap::Callee(_) => {}
             }
@@ -121,8 +178,8 @@ impl Search<'_> {
         if needs_layout {
             let layout = lay_out(self.program, self.rebuilders, annotation.entry, Some(trace));
             let mut known = std::mem::take(&mut annotation.loops);
-            for header in layout.headers {
-                annotation.loops.entry(header).or_insert_with(|| known.remove(&header).unwrap_or_default());
+            for (header, guess) in layout.loops {
+                annotation.loops.insert(header, known.remove(&header).unwrap_or(guess));
             }
             annotation.blocks = layout.blocks;
             annotation.reads_constants |= layout.jumps_indirectly;
@@ -157,32 +214,33 @@ impl Search<'_> {
         (annotation.shared, annotation.private) = (shared, private);
         changed
     }
-
-    /// The slots that only ever get stack pointers or addresses of constants: spills that control may depend on.
-    fn exact_slots(&self, trace: &Trace) -> impl Iterator<Item = i32> {
-        let mut is_exact: BTreeMap<i32, bool> = BTreeMap::new();
-        let loses_stack = trace.faults.iter().any(|fault| fault.code == Code::UnknownStackPointer);
-        for access in &trace.slot_accesses {
-            let Motion::Store(value) = access.motion else { continue };
-            *is_exact.entry(access.bytes.start).or_insert(true) &= match trace.values.number(value) {
-                Number::Known(address) => {
-                    address > 0xff
-                        && self
-                            .program
-                            .image
-                            .section(address)
-                            .is_some_and(|section| section.kind != aliasproof_load::SectionKind::Data)
-                }
-                number => loses_stack && number != Number::Unknown,
-            };
-        }
-        is_exact.into_iter().filter_map(|(start, is_exact)| is_exact.then_some(start))
-    }
 }
 
-fn is_lost(trace: &Trace) -> bool {
-    trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved)
-        || trace.faults.iter().any(|fault| fault.code == Code::UnknownStackPointer)
+/// The shared slots that an unresolved jump or a lost stack pointer gets an address from. They are more likely to be
+/// spills than objects, and the rules will tell.
+fn spilled_addresses(trace: &Trace) -> Vec<i32> {
+    const MOST_VALUES: usize = 256;
+    let values = &trace.values;
+    let is_address = |value: Value| match values.number(value) {
+        Number::Known(number) => number > 0xfff,
+        number => number != Number::Unknown,
+    };
+    let (mut open, mut seen, mut slots) = (trace.unfollowed.clone(), FxHashSet::default(), Vec::new());
+    while let Some(value) = open.pop().filter(|_| seen.len() < MOST_VALUES * trace.unfollowed.len()) {
+        match *values.node(value) {
+            _ if !seen.insert(value) => {}
+            Node::Shared { offset, stored } => {
+                let is_spill = is_address(stored) || trace.alternatives(stored).any(is_address);
+                slots.extend(is_spill.then_some(offset));
+                open.push(stored);
+            }
+            Node::Offset(base, _) => open.push(base),
+            Node::Calc(_, left, right) => open.extend([left, right]),
+            Node::Loaded { access, .. } => open.push(trace.accesses[access as usize].address),
+            _ => open.extend(trace.alternatives(value)),
+        }
+    }
+    slots
 }
 
 /// Takes back the marks that an earlier guess at a callee made needless, where that can tell more of a value.

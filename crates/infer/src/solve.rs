@@ -1,36 +1,37 @@
 //! Finding the calculations that each variable can hold: a points-to analysis over forms.
 //!
-//! Only the variables that an address or a jump depends on are solved. A set that keeps growing by the same step is
-//! widened to any number of steps, and one that outgrows its limit is given up.
+//! Only the variables that an address or a jump depends on are solved, and each new form is handed on once. The effort
+//! is bounded: when it is spent, a variable that would grow is given up, and the rules refuse what depends on it.
 
-use aliasproof_rules::{
-    Access, Effect, Fact, Form, Index, Placed, Pool, Shape, Solution, Touch, UNBOUNDED, Var, passes,
-};
-use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
+use crate::forms::Forms;
+use aliasproof_rules::{Access, Effect, Fact, Form, Index, Placed, Pool, Shape, Solution, Touch, Var, passes};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
-use std::hash::{Hash, Hasher};
 
-/// The most forms in a variable that differ only in their counts of steps.
-const MOST_ALIKE: usize = 4;
-/// The most forms in a variable while there is effort to spare, and afterwards.
-const LARGEST_SET: usize = 1 << 17;
-const LARGEST_SET_WHEN_TIRED: usize = 8;
-/// The effort, in forms looked at, that is spent on large sets: so much, and so much more for each fact.
-const SPARE_EFFORT: usize = 100_000;
-const EFFORT_PER_FACT: usize = 16;
+/// The effort, in forms and touches looked at: a fixed part, and a part for each fact.
+const EFFORT: (usize, usize) = (2_000_000, 200);
+/// The same for a program that is refused already, where more would only lengthen the list of findings.
+const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 1);
 
 /// Something to work out again whenever one of its variables grows.
-#[derive(Clone)]
-enum Task<'a> {
-    Flow(Var, Form),
+#[derive(Clone, Copy)]
+enum Work<'a> {
+    Flow(Var),
     Place(&'a Access),
+}
+
+struct Task<'a> {
+    work: Work<'a>,
+    form: Form,
+    /// Each variable of the form, by its position, with how many of its forms have been handed on.
+    done: Vec<(Var, usize, usize)>,
+    is_queued: bool,
 }
 
 #[derive(Default)]
 struct Unknown {
+    forms: Forms,
     readers: Vec<usize>,
-    /// Its forms, by all but their counts of steps.
-    alike: FxHashMap<u64, Vec<Form>>,
 }
 
 /// Touches, with a way to find those that overlap another.
@@ -51,15 +52,14 @@ impl<'a> Touches<'a> {
     }
 }
 
-struct Solver<'a> {
-    pool: &'a Pool<'a>,
-    solution: Solution,
-    unknowns: FxHashMap<Var, Unknown>,
+#[derive(Default)]
+struct Progress<'a> {
+    positions: FxHashMap<Var, usize>,
+    unknowns: Vec<Unknown>,
     /// What feeds each variable, until it is needed.
-    dormant: FxHashMap<Var, Vec<Task<'a>>>,
+    dormant: FxHashMap<Var, Vec<(Work<'a>, &'a Form)>>,
     needed: Vec<Var>,
-    /// Each task, with whether it is in the queue.
-    tasks: Vec<(Task<'a>, bool)>,
+    tasks: Vec<Task<'a>>,
     queue: VecDeque<usize>,
     flows: FxHashSet<(Var, Form)>,
     placed: FxHashSet<(usize, Form)>,
@@ -70,123 +70,114 @@ struct Solver<'a> {
     effort: usize,
 }
 
-/// The least solution that the limits allow. A variable that can hold anything may also list what is known of it.
+/// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
 pub(crate) fn solve<'a>(pool: &'a Pool<'a>) -> Solution {
-    let effort = SPARE_EFFORT + if pool.program.is_library() { 0 } else { EFFORT_PER_FACT * pool.facts().count() };
-    let (solution, unknowns, dormant, needed, tasks, queue, flows, placed, stores, loads) = Default::default();
-    let mut solver = Solver {
-        pool,
-        solution,
-        unknowns,
-        dormant,
-        needed,
-        tasks,
-        queue,
-        flows,
-        placed,
-        stores,
-        loads,
-        wild_store: None,
-        effort,
-    };
+    let (fixed, per_fact) = if pool.is_refused_already() { EFFORT_WHEN_REFUSED } else { EFFORT };
+    let mut progress = Progress { effort: fixed + per_fact * pool.facts().count(), ..Progress::default() };
     let mut stores = Vec::new();
     for fact in pool.facts() {
         match fact {
-            Fact::Flow(var, form) => solver.dormant.entry(*var).or_default().push(Task::Flow(*var, form.clone())),
-            Fact::Jump(jump) => solver.need(&jump.target, None),
+            Fact::Flow(var, form) => progress.dormant.entry(*var).or_default().push((Work::Flow(*var), form)),
+            Fact::Jump(jump) => progress.need(&jump.target, |_, _| ()),
             Fact::Access(access) => {
-                solver.need(&access.address, None);
+                progress.need(&access.address, |_, _| ());
                 match access.effect {
-                    Effect::Load(Some(var)) => solver.dormant.entry(var).or_default().push(Task::Place(access)),
+                    Effect::Load(Some(var)) => {
+                        progress.dormant.entry(var).or_default().push((Work::Place(access), &access.address))
+                    }
                     Effect::Load(None) => {}
                     _ => stores.push(access),
                 }
             }
         }
     }
-    if !solver.needed.is_empty() {
-        stores.into_iter().for_each(|store| solver.add(Task::Place(store)));
+    if !progress.needed.is_empty() {
+        progress.run(pool, stores);
     }
-    solver.run();
-    solver.solution
+    let Progress { positions, mut unknowns, .. } = progress;
+    positions.into_iter().map(|(var, position)| (var, std::mem::take(&mut unknowns[position].forms).finish())).collect()
 }
 
-/// Leaves one form in each variable that can hold anything: a cause if there is one, rather than a consequence.
-pub(crate) fn prune(solution: &mut Solution) {
-    for forms in solution.values_mut() {
-        if let Some(anything) =
-            forms.iter().filter(|form| form.is_anything()).min_by_key(|form| *form.shape() == Shape::Lost)
-        {
-            *forms = vec![anything.clone()];
-        }
-    }
-}
-
-impl<'a> Solver<'a> {
-    fn run(&mut self) {
+impl<'a> Progress<'a> {
+    fn run(&mut self, pool: &'a Pool<'a>, stores: Vec<&'a Access>) {
+        let follows = pool.program.follows_rebuilt;
+        stores.into_iter().for_each(|store| self.add(Work::Place(store), &store.address));
         loop {
             while let Some(var) = self.needed.pop() {
-                self.dormant.remove(&var).into_iter().flatten().for_each(|task| self.add(task));
+                self.dormant.remove(&var).into_iter().flatten().for_each(|(work, form)| self.add(work, form));
             }
             let Some(number) = self.queue.pop_front() else { return };
-            self.tasks[number].1 = false;
-            match self.tasks[number].0.clone() {
-                Task::Flow(var, form) => self.ground(&form).into_iter().for_each(|form| self.insert(var, form)),
-                Task::Place(access) => {
-                    for address in self.ground(&access.address) {
-                        if !access.address.has_var() || self.placed.insert((number, address.clone())) {
-                            self.pool.place(access, address, &mut |placed| self.note(access, placed));
-                        }
+            let (work, has_var) = (self.tasks[number].work, self.tasks[number].form.has_var());
+            for form in self.news(number, follows) {
+                match work {
+                    Work::Flow(var) => self.insert(var, form),
+                    Work::Place(access) if !has_var || self.placed.insert((number, form.clone())) => {
+                        pool.place(access, form, &mut |placed| self.note(pool, access, placed));
                     }
+                    Work::Place(_) => {}
                 }
             }
         }
     }
 
-    fn ground(&mut self, form: &Form) -> Vec<Form> {
-        let forms = form.grounded(&self.solution, self.pool.program.follows_rebuilt);
+    /// The ground forms of a task's form that are new since it last ran, and perhaps some old ones.
+    fn news(&mut self, number: usize, follows: bool) -> Vec<Form> {
+        let (task, unknowns) = (&mut self.tasks[number], &self.unknowns);
+        task.is_queued = false;
+        let is_product = task.done.len() > 1 && has_product(&task.form);
+        let forms = task.form.grounded_by(follows, &|wanted| {
+            let (_, position, done) = task.done.iter().find(|(var, ..)| *var == wanted)?;
+            Some(&unknowns[*position].forms.all()[if is_product { 0 } else { *done }..])
+        });
+        task.done.iter_mut().for_each(|(_, position, done)| *done = unknowns[*position].forms.all().len());
         self.effort = self.effort.saturating_sub(forms.len().saturating_sub(1));
         forms
     }
 
-    /// The variables of `form` must be solved, and `reader` redone when they grow.
-    fn need(&mut self, form: &Form, reader: Option<usize>) {
+    /// The variables of `form` must be solved. `found` is told of each, with its position.
+    fn need(&mut self, form: &Form, mut found: impl FnMut(Var, usize)) {
         if !form.has_var() {
             return;
         }
         form.leaves(&mut |leaf| {
             let Shape::Var(var) = *leaf.shape() else { return };
-            let unknown = self.unknowns.entry(var).or_insert_with(|| {
-                self.solution.insert(var, Vec::new());
+            let position = *self.positions.entry(var).or_insert_with(|| {
                 self.needed.push(var);
-                Unknown::default()
+                self.unknowns.push(Unknown::default());
+                self.unknowns.len() - 1
             });
-            unknown.readers.extend(reader);
+            found(var, position);
         });
     }
 
-    fn add(&mut self, task: Task<'a>) {
-        let form = match &task {
-            Task::Flow(var, form) if form.has_var() && !self.flows.insert((*var, form.clone())) => return,
-            Task::Flow(var, form) if !form.has_var() => {
-                return self.ground(form).into_iter().for_each(|form| self.insert(*var, form));
+    fn add(&mut self, work: Work<'a>, form: &Form) {
+        if let Work::Flow(var) = work {
+            let is_given_up = self.effort == 0 && self.unknowns[self.positions[&var]].forms.has_anything();
+            if form.is_ground() {
+                return self.insert(var, form.clone());
+            } else if is_given_up || !self.flows.insert((var, form.clone())) {
+                return;
             }
-            Task::Flow(_, form) => form,
-            Task::Place(access) => &access.address,
-        };
-        self.need(form, Some(self.tasks.len()));
-        self.queue.push_back(self.tasks.len());
-        self.tasks.push((task, true));
+        }
+        let (number, mut done) = (self.tasks.len(), Vec::new());
+        self.need(form, |var, position| done.push((var, position, 0)));
+        done.iter().for_each(|(_, position, _)| self.unknowns[*position].readers.push(number));
+        self.queue.push_back(number);
+        self.tasks.push(Task { work, form: form.clone(), done, is_queued: true });
     }
 
-    fn note(&mut self, access: &'a Access, placed: Placed<'a>) {
+    fn note(&mut self, pool: &Pool, access: &'a Access, placed: Placed<'a>) {
         let var_of = |touch: &Touch| if let Effect::Load(var) = touch.access.effect { var } else { None };
         let flows: Vec<(Var, Form)> = match (&access.effect, placed) {
+            (&Effect::Load(Some(var)), Placed::At(_))
+                if self.unknowns[self.positions[&var]].forms.has_anything() && self.effort == 0 =>
+            {
+                return;
+            }
             (&Effect::Load(Some(var)), Placed::At(load)) => {
                 let stored = self.stores.near(&load).filter_map(|store| passes(store, &load));
-                let wild = self.wild_store.filter(|_| self.pool.is_exposed(&load)).map(Form::unknown);
-                let flows =
-                    self.pool.initial(&load).into_iter().chain(stored).chain(wild).map(|form| (var, form)).collect();
+                let wild = self.wild_store.filter(|_| pool.is_exposed(&load)).map(Form::unknown);
+                let flows = pool.initial(&load).into_iter().chain(stored).chain(wild).map(|form| (var, form)).collect();
                 self.loads.push(load);
                 flows
             }
@@ -200,73 +191,33 @@ impl<'a> Solver<'a> {
             }
             (_, Placed::Anywhere) if self.wild_store.is_none() => {
                 self.wild_store = Some(access.site);
-                let exposed = self.loads.all.iter().filter(|load| self.pool.is_exposed(load));
+                let exposed = self.loads.all.iter().filter(|load| pool.is_exposed(load));
                 exposed.filter_map(|load| Some((var_of(load)?, Form::unknown(access.site)))).collect()
             }
             _ => Vec::new(),
         };
-        flows.into_iter().for_each(|(var, form)| self.add(Task::Flow(var, form)));
+        self.effort = self.effort.saturating_sub(flows.len().saturating_sub(1));
+        flows.into_iter().for_each(|(var, form)| self.add(Work::Flow(var), &form));
     }
 
-    fn insert(&mut self, var: Var, mut form: Form) {
-        let (Some(forms), Some(unknown)) = (self.solution.get_mut(&var), self.unknowns.get_mut(&var)) else { return };
-        let is_held = |unknown: &Unknown, form: &Form| {
-            unknown.alike.get(&skeleton(form)).is_some_and(|alike| alike.iter().any(|held| held.covers(form)))
-        };
-        if is_held(unknown, &form) {
-            return;
-        }
-        if forms.len() >= if self.effort > 0 { LARGEST_SET } else { LARGEST_SET_WHEN_TIRED } && !form.is_anything() {
-            form = Form::unknown(var.site());
-            if is_held(unknown, &form) {
-                return;
-            }
-        }
-        let alike = unknown.alike.entry(skeleton(&form)).or_default();
-        if alike.len() >= MOST_ALIKE || alike.iter().any(|held| form.covers(held)) {
-            if alike.len() >= MOST_ALIKE {
-                form = alike.iter().fold(form, |form, held| widened(&form, held));
-            }
-            let (covered, kept): (Vec<_>, _) = alike.drain(..).partition(|held| form.covers(held));
-            forms.retain(|held| !covered.contains(held));
-            *alike = kept;
-        }
-        alike.push(form.clone());
-        forms.push(form);
-        for &reader in &unknown.readers {
-            if !std::mem::replace(&mut self.tasks[reader].1, true) {
-                self.queue.push_back(reader);
+    fn insert(&mut self, var: Var, form: Form) {
+        let unknown = &mut self.unknowns[self.positions[&var]];
+        if unknown.forms.insert(form, self.effort > 0, var.site()) {
+            for &reader in &unknown.readers {
+                if !std::mem::replace(&mut self.tasks[reader].is_queued, true) {
+                    self.queue.push_back(reader);
+                }
             }
         }
     }
 }
 
-/// A hash of all but a form's counts of steps.
-fn skeleton(form: &Form) -> u64 {
-    let mut hasher = FxHasher::default();
+/// Whether some operation in `form` has a variable on both sides.
+fn has_product(form: &Form) -> bool {
     match form.shape() {
-        Shape::Step { from, by, .. } => (skeleton(from), by).hash(&mut hasher),
-        Shape::Calc(alu, left, right) => (skeleton(left), alu, skeleton(right)).hash(&mut hasher),
-        Shape::Rebuilt(input) => skeleton(input).hash(&mut hasher),
-        Shape::Unknown { .. } => {}
-        _ => form.hash(&mut hasher),
+        Shape::Calc(_, left, right) => (left.has_var() && right.has_var()) || has_product(left) || has_product(right),
+        Shape::Step { from: inner, .. } | Shape::Rebuilt(inner) => has_product(inner),
+        Shape::Either(all) => all.iter().any(has_product),
+        _ => false,
     }
-    hasher.finish()
-}
-
-/// A form that covers two of one skeleton, with no bound on the steps that they differ in.
-fn widened(form: &Form, other: &Form) -> Form {
-    let shape = match (form.shape(), other.shape()) {
-        (&Shape::Step { ref from, by, min, max }, &Shape::Step { from: ref theirs, min: least, max: most, .. }) => {
-            let max = if (min, max) == (least, most) { max } else { UNBOUNDED };
-            Shape::Step { from: widened(from, theirs), by, min: min.min(least), max }
-        }
-        (&Shape::Calc(alu, ref left, ref right), Shape::Calc(_, theirs_left, theirs_right)) => {
-            Shape::Calc(alu, widened(left, theirs_left), widened(right, theirs_right))
-        }
-        (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => Shape::Rebuilt(widened(input, theirs)),
-        (Shape::Unknown { .. }, _) if form != other => Shape::Unknown { max: UNBOUNDED },
-        _ => return form.clone(),
-    };
-    Form::new(shape, form.site())
 }

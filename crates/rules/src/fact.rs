@@ -68,6 +68,8 @@ pub struct Access {
     /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
     pub(crate) literal: bool,
     pub(crate) depth: Option<Depth>,
+    /// The last function that passed the address on, and its call.
+    pub(crate) passed_at: Option<(u32, u32)>,
 }
 
 /// A jump or call whose targets are claimed.

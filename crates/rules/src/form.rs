@@ -270,7 +270,8 @@ impl Form {
         self.0.site
     }
 
-    pub(crate) fn size(&self) -> u32 {
+    /// How many nodes it has.
+    pub fn size(&self) -> u32 {
         self.0.size
     }
 
@@ -285,7 +286,7 @@ impl Form {
     }
 
     /// Whether it has no variable and no choice in it.
-    pub(crate) fn is_ground(&self) -> bool {
+    pub fn is_ground(&self) -> bool {
         !self.0.has_var && !self.0.has_choice
     }
 

@@ -1,6 +1,8 @@
 //! What a walk shows of a function as a whole: its interface, and which parts of its frame pointers can reach.
 
-use crate::{Annotation, Call, Inputs, Interface, Motion, Node, Number, Place, Program, Trace, Value};
+use crate::{
+    Annotation, Call, Code, Inputs, Interface, Motion, Node, Number, Place, Program, Returned, Trace, Transfer, Value,
+};
 use aliasproof_isa::{Alu, Reg};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -21,7 +23,9 @@ pub struct Frame {
     pub lowest: i32,
     /// Below this, callees or `alloca` may be using the stack.
     pub(crate) floor: i32,
-    /// The same, as a distance from a stack pointer that was lowered by an unknown amount.
+    /// The heights that the stack pointer is set to. What is derived from one lives until the stack pointer rises.
+    pub(crate) levels: BTreeSet<i32>,
+    /// The floor as a distance from a stack pointer that was lowered by an unknown amount.
     pub(crate) carved_floor: i32,
 }
 
@@ -150,6 +154,7 @@ pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (I
     let interface = Interface {
         returns: !trace.returns.is_empty(),
         preserved: trace.preserved,
+        returned: (1..32).map(Reg).filter_map(|reg| Some((reg, returned(program, trace, reg)?))).collect(),
         leaks: leaked.inputs.union(callers_frame(frame.open)),
         results: std::array::from_fn(result),
         reads: annotation.incoming.clone(),
@@ -159,7 +164,22 @@ pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (I
         needs_rebuilt_stack: annotation.needs_rebuilt_stack,
         depth: own_depth.and_then(|own| trace.calls.iter().try_fold(own, |most, call| Some(most.max(depth_of(call)?)))),
     };
-    (interface, frame)
+    // The function is refused. Its callers are followed as if the rest of it kept the convention.
+    let is_cut_short = trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved)
+        && trace.faults.iter().all(|fault| fault.code != Code::UnknownStackPointer);
+    (if is_cut_short { interface.merged(&program.convention) } else { interface }, frame)
+}
+
+fn returned(program: &Program, trace: &Trace, reg: Reg) -> Option<Returned> {
+    let of = |value: Value| match (trace.values.node(value), trace.values.number(value)) {
+        _ if value == trace.entry_stack => Some(Returned::Copy(program.abi.stack)),
+        (&Node::Entry(Place::Reg(source)), _) if source.is_general() => Some(Returned::Copy(source)),
+        (_, Number::Stack(height)) if height >= 0 => Some(Returned::Stack(height)),
+        _ => None,
+    };
+    let mut all = trace.returns.iter().map(|regs| of(regs[reg.index()]));
+    let first = all.next().filter(|_| !trace.preserved.contains(reg))?;
+    first.filter(|_| all.all(|other| other == first))
 }
 
 pub(crate) fn stack_at(program: &Program, trace: &Trace, call: &Call) -> Number {
@@ -191,6 +211,7 @@ fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame
         saves,
         open,
         exposed,
+        levels: trace.levels.iter().copied().collect(),
         lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
         floor: heights.chain(trace.carvings.iter().map(|(_, height)| *height)).max().unwrap_or(i32::MIN),
         carved_floor: carved.map(|call| above_carving(trace, call.regs[abi.stack.index()])).max().unwrap_or(i32::MIN),

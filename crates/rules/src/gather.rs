@@ -3,7 +3,7 @@
 use crate::fact::{Depth, Gist, is_unknown};
 use crate::{
     Access, Call, Callee, Effect, Extent, Fact, Form, Frame, Jump, Lifter, Motion, Node, Number, Place, Root, Route,
-    Shape, SlotAccess, Spelling, UNBOUNDED, Value, Var,
+    Shape, SlotAccess, Spelling, Transfer, UNBOUNDED, Value, Var,
 };
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
@@ -80,7 +80,7 @@ impl Lifter<'_> {
 
     fn access(&self, site: u32, address: Form, extent: Extent, effect: Effect) -> Access {
         let (function, literal) = (self.annotation.entry, address.is_ground() && !address.has_entry());
-        Access { site, function, address, extent, effect, route: Route::Pointer, literal, depth: None }
+        Access { site, function, address, extent, effect, route: Route::Pointer, literal, depth: None, passed_at: None }
     }
 
     /// Notes where the stack pointer stands, if the access may go to this function's frame.
@@ -143,7 +143,13 @@ impl Lifter<'_> {
             match callee {
                 Callee::Function(entry) => {
                     for fact in (self.signatures)(entry).iter().flat_map(|signature| &signature.facts) {
-                        facts.push(fact.applied(follows, &mut |place| argument(self, place)));
+                        let mut applied = fact.applied(follows, &mut |place| argument(self, place));
+                        if let (Fact::Access(general), Fact::Access(access)) = (fact, &mut applied)
+                            && general.address.has_entry()
+                        {
+                            access.passed_at = Some((self.annotation.entry, call.site));
+                        }
+                        facts.push(applied);
                     }
                 }
                 Callee::Contract(index) => {
@@ -188,6 +194,9 @@ impl Lifter<'_> {
 
     fn results(&mut self) -> Vec<(Reg, Form)> {
         let (trace, abi) = (self.trace, self.program.abi);
+        if let Some((site, _)) = trace.transfers.iter().find(|(_, transfer)| *transfer == Transfer::Unresolved) {
+            return abi.results.iter().map(|reg| (*reg, Form::new(Shape::Lost, *site))).collect();
+        }
         let changed = (1..32).map(Reg).filter(|reg| !trace.preserved.contains(*reg) && *reg != abi.link);
         let result = |reg: Reg| {
             let mut values: Vec<_> = trace.returns.iter().map(|regs| regs[reg.index()]).collect();

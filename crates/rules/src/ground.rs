@@ -1,6 +1,6 @@
 //! Forms without variables or choices: how they are got from other forms, and how two of them compare.
 
-use crate::{Form, Shape, Solution, Span, UNBOUNDED};
+use crate::{Form, Shape, Solution, Span, UNBOUNDED, Var};
 
 /// The most forms that one operation on two sets may give.
 const LARGEST_PRODUCT: usize = 4096;
@@ -8,12 +8,17 @@ const LARGEST_PRODUCT: usize = 4096;
 impl Form {
     /// Forms without variables or choices that together have all the calculations of this one.
     pub fn grounded(&self, solution: &Solution, follows: bool) -> Vec<Form> {
+        self.grounded_by(follows, &|var| solution.get(&var).map(Vec::as_slice))
+    }
+
+    /// The same, with `forms_of` in place of a solution.
+    pub fn grounded_by<'s>(&self, follows: bool, forms_of: &impl Fn(Var) -> Option<&'s [Form]>) -> Vec<Form> {
         if self.is_ground() {
             return vec![self.clone()];
         }
-        let (site, inner) = (self.site(), |part: &Form| part.grounded(solution, follows).into_iter());
+        let (site, inner) = (self.site(), |part: &Form| part.grounded_by(follows, forms_of).into_iter());
         match *self.shape() {
-            Shape::Var(var) => solution.get(&var).map_or_else(|| vec![Form::unknown(site)], Vec::clone),
+            Shape::Var(var) => forms_of(var).map_or_else(|| vec![Form::unknown(site)], <[Form]>::to_vec),
             Shape::Step { ref from, by, min, max } => {
                 inner(from).map(|from| Form::step(from, by, min, max, site)).collect()
             }

@@ -3,7 +3,7 @@
 use crate::Place;
 use aliasproof_isa::{Abi, Reg, RegSet};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A set of a function's inputs: the general registers, then the words of its caller's frame.
 ///
@@ -68,6 +68,16 @@ pub struct StackUse {
     pub reach: Reach,
 }
 
+/// What a register holds at every return.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Returned {
+    /// A copy of what this register held on entry.
+    Copy(Reg),
+    /// Some calculation of the entry stack pointer's number plus this.
+    Stack(i32),
+}
+
 /// All that the walk of a caller needs to know of a callee.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -76,6 +86,8 @@ pub struct Interface {
     pub returns: bool,
     /// The registers that hold exact copies of their entry values when it does.
     pub preserved: RegSet,
+    /// What is known exactly of other general registers when it does.
+    pub returned: BTreeMap<Reg, Returned>,
     /// The inputs that it may use as pointers, or hand on.
     pub leaks: Inputs,
     /// For each general register, the inputs that its value may derive from on return.
@@ -100,6 +112,7 @@ impl Interface {
         Interface {
             returns: false,
             preserved: RegSet::ALL,
+            returned: BTreeMap::new(),
             leaks: Inputs::NONE,
             results: [Inputs::NONE; 32],
             reads: BTreeSet::new(),
@@ -135,6 +148,14 @@ impl Interface {
         Interface {
             returns: self.returns || other.returns,
             preserved: self.preserved.intersection(other.preserved),
+            returned: match (self.returns, other.returns) {
+                (true, true) => {
+                    let agreed = self.returned.iter().filter(|(reg, ours)| other.returned.get(reg) == Some(ours));
+                    agreed.map(|(reg, ours)| (*reg, *ours)).collect()
+                }
+                (true, false) => self.returned.clone(),
+                (false, _) => other.returned.clone(),
+            },
             leaks: self.leaks.union(other.leaks),
             results: std::array::from_fn(|index| self.results[index].union(other.results[index])),
             reads: &self.reads | &other.reads,

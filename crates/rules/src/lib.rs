@@ -48,7 +48,7 @@ pub use form::{Form, Root, Shape, UNBOUNDED, Var};
 pub use frame::{Frame, conclude};
 pub use gather::Gathered;
 pub use guard::Guard;
-pub use interface::{Inputs, Interface, Reach, StackUse};
+pub use interface::{Inputs, Interface, Reach, Returned, StackUse};
 pub use lift::{Lifter, Signatures};
 pub use program::Program;
 pub use rebuilder::Rebuilder;

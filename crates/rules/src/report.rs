@@ -10,6 +10,8 @@ use rustc_hash::FxHashSet;
 pub(crate) struct Report {
     pub finding: Finding,
     pub cause: u64,
+    /// The access that it is about, which may be in a callee.
+    pub access: Option<u32>,
     /// The instruction whose finding this one only follows from, if there is one.
     pub follows_from: Option<u32>,
 }
@@ -17,7 +19,7 @@ pub(crate) struct Report {
 impl Report {
     pub fn new(function: u32, address: u32, code: Code, message: impl Into<String>) -> Report {
         let finding = Finding { address, function, code, message: message.into(), related: Vec::new() };
-        Report { finding, cause: address.into(), follows_from: None }
+        Report { finding, cause: address.into(), access: None, follows_from: None }
     }
 
     pub fn caused_by(self, cause: impl Into<u64>) -> Report {

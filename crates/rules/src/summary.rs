@@ -98,7 +98,7 @@ pub struct Summary {
     pub(crate) indirect_jumps: Vec<(u32, usize)>,
     pub(crate) uses_rebuilder: bool,
     /// The code addresses that it stores, passes or returns.
-    pub(crate) escaped_code: Vec<u32>,
+    pub escaped_code: Vec<u32>,
 }
 
 impl Summary {

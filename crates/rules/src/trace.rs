@@ -31,6 +31,8 @@ pub struct Trace {
     pub calls: Vec<Call>,
     /// The rules that were broken.
     pub faults: Vec<Fault>,
+    /// The targets of unresolved jumps, and the values that were no stack pointers.
+    pub unfollowed: Vec<Value>,
     pub(crate) guards: Guards,
     /// The stack pointer on entry.
     pub(crate) entry_stack: Value,
@@ -55,6 +57,8 @@ pub struct Trace {
     pub(crate) lowest: i32,
     /// Where the stack pointer was lowered by an unknown distance, each with its height before.
     pub(crate) carvings: Vec<(u32, i32)>,
+    /// The known heights that the stack pointer is set to.
+    pub(crate) levels: Vec<i32>,
     /// The calls to the rebuilder.
     pub(crate) rebuilds: usize,
 }
@@ -256,6 +260,8 @@ impl Trace {
             slot_accesses: Vec::new(),
             calls: Vec::new(),
             faults: Vec::new(),
+            unfollowed: Vec::new(),
+            levels: Vec::new(),
             guards: Guards::default(),
             returns: Vec::new(),
             preserved: Interface::least().preserved,

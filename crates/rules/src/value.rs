@@ -60,7 +60,7 @@ impl Number {
         }
     }
 
-    fn plus(self, distance: u32) -> Number {
+    pub(crate) fn plus(self, distance: u32) -> Number {
         // Far from the entry stack pointer, a sum is no longer taken for a stack address.
         const FARTHEST: u32 = 1 << 30;
         let moved = |height: i32| height.checked_add(distance as i32).filter(|sum| sum.unsigned_abs() < FARTHEST);

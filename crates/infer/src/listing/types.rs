@@ -43,6 +43,8 @@ pub(super) struct Types<'a, 'l> {
     frames: FxHashSet<Value>,
     /// The values that some instruction does more with than copy.
     computed: FxHashSet<Value>,
+    /// Those that some instruction copies or stores.
+    copied: FxHashSet<Value>,
     kinds: FxHashMap<Value, Kind>,
     traces: Vec<u32>,
     transfers: FxHashMap<u32, &'a Transfer>,
@@ -73,9 +75,11 @@ impl<'a, 'l> Types<'a, 'l> {
         let frames =
             stacks.chain(trace.slot_accesses.iter().map(|access| access.spelling.base).filter(is_push)).collect();
         let is_copy = |op| matches!(op, Op::Copy { .. } | Op::Store { data: Data::Word(_) | Data::Double { .. }, .. });
-        let computing = visits.iter().filter(|visit| !is_copy(visit.instruction.op));
-        let computed =
-            computing.flat_map(|visit| visit.instruction.op.reads().iter().map(|reg| visit.holds(reg))).collect();
+        let read_by = |copies: bool| {
+            let visits = visits.iter().filter(|visit| is_copy(visit.instruction.op) == copies);
+            visits.flat_map(|visit| visit.instruction.op.reads().iter().map(|reg| visit.holds(reg))).collect()
+        };
+        let (computed, copied) = (read_by(false), read_by(true));
         let own = usages(program, &facts, |origin| {
             !matches!(origin.shape(), Shape::Root(_) | Shape::Unknown { .. } | Shape::Const(0))
         });
@@ -91,6 +95,7 @@ impl<'a, 'l> Types<'a, 'l> {
             written,
             frames,
             computed,
+            copied,
             kinds,
             traces: traces(trace),
             transfers,
@@ -217,7 +222,7 @@ impl<'a, 'l> Types<'a, 'l> {
             .all(|kind| kind == first || matches!((&kind, &first), (Kind::Pointer(_), Kind::Pointer(_))))
             .then_some(first)
         {
-            Some(Kind::Variable(_)) if matches!(values.node(value), Node::Entry(_)) => {
+            Some(Kind::Variable(_)) if matches!(values.node(value), Node::Entry(_)) && self.copied.contains(&value) => {
                 self.variables += 1;
                 Kind::Variable(self.variables - 1)
             }

@@ -1,7 +1,9 @@
 //! The big-step rule `gosub`, which applies a callee's interface, and the rule `return`, which builds one.
 
 use super::Walk;
-use crate::{Call, Callee, Code, Gap, Interface, Node, Number, Reach, Slot, Spelling, StackUse, Transfer, Value};
+use crate::{
+    Call, Callee, Code, Gap, Interface, Node, Number, Reach, Returned, Slot, Spelling, StackUse, Transfer, Value,
+};
 use aliasproof_isa::{Reg, RegSet};
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -57,10 +59,16 @@ impl<'a> Walk<'a> {
         if !returns {
             return;
         }
+        let before = self.state.general();
         for reg in RegSet::ALL.minus(interface.preserved).without(abi.stack).without(Reg::ZERO).iter() {
-            self.state.regs[reg.index()] = match reg.is_general() {
-                true => self.trace.values.fresh(Node::Result { call: index as u32, reg }, Number::Unknown, self.site),
-                false => Value::NONE,
+            let (values, result) = (&mut self.trace.values, Node::Result { call: index as u32, reg });
+            self.state.regs[reg.index()] = match interface.returned.get(&reg) {
+                _ if !reg.is_general() => Value::NONE,
+                Some(Returned::Copy(source)) => before.get(source.index()).copied().unwrap_or(Value::NONE),
+                Some(&Returned::Stack(height)) => {
+                    values.fresh(result, values.number(before[abi.stack.index()]).plus(height as u32), self.site)
+                }
+                None => values.fresh(result, Number::Unknown, self.site),
             };
         }
         if tail { self.leave() } else { self.come_back(back) }

@@ -87,12 +87,14 @@ impl Walk<'_> {
                 self.trace.transfers.push((self.site, Transfer::Return));
                 return self.leave();
             }
-            Destination::Computed(value, distance) => match self.numbers(value) {
-                Some(numbers) => {
-                    (numbers.into_iter().map(|number| number.wrapping_add(distance as u32)).collect(), None)
+            Destination::Computed(value, distance) => {
+                match self.numbers(value).filter(|numbers| self.is_table_of_code(numbers, distance)) {
+                    Some(numbers) => {
+                        (numbers.into_iter().map(|number| number.wrapping_add(distance as u32)).collect(), None)
+                    }
+                    None => (Vec::new(), Some((value, distance))),
                 }
-                None => (Vec::new(), Some((value, distance))),
-            },
+            }
         };
         if let Some((target, distance)) = open {
             let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
@@ -123,6 +125,14 @@ impl Walk<'_> {
         }
     }
 
+    /// A bound that is too generous takes in words past the table's end. The jump is then as good as unknown.
+    fn is_table_of_code(&self, numbers: &[u32], distance: i32) -> bool {
+        let is_target = |address| self.program.image.instruction(address).is_some() || self.program.is_trusted(address);
+        let is_code =
+            |address| is_target(address) && (self.program.image.is_code(address) || self.program.is_trusted(address));
+        numbers.len() < 2 || numbers.iter().all(|number| *number == 0 || is_code(number.wrapping_add(distance as u32)))
+    }
+
     /// A jump whose target is not calculated here goes where the annotation claims.
     fn take_open(&mut self, jump: OpenJump, next: u32) {
         let claim = self.annotation.targets.get(&self.site).unwrap_or(&ANY_OUTSIDE);
@@ -133,6 +143,7 @@ impl Walk<'_> {
             let callees = callees.chain(claim.outside.then_some(Callee::Outside)).collect();
             self.call(callees, if distance == 0 { target } else { Value::NONE }, true, Some(next));
         } else if claim.addresses.is_empty() {
+            self.trace.unfollowed.push(target);
             self.trace.transfers.push((self.site, Transfer::Unresolved));
         } else {
             self.go_to_each(claim.addresses.iter().copied().collect(), Destination::Computed(target, distance));

@@ -18,6 +18,7 @@ impl Walk<'_> {
         if self.trace.values.number(value) == Number::Unknown {
             value = self.carve(value).unwrap_or_else(|| {
                 self.trace.sinks.push(value);
+                self.trace.unfollowed.push(value);
                 self.lose_stack(old, "the stack pointer gets a value that is not known to be a stack address")
             });
         }
@@ -27,6 +28,7 @@ impl Walk<'_> {
                 value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
             }
             self.trace.lowest = self.trace.lowest.min(height);
+            self.trace.levels.extend((new == Number::Stack(height)).then_some(height));
             self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
         }
         self.state.regs[self.program.abi.stack.index()] = value;

@@ -3,26 +3,36 @@
 use super::{Placement, Pool};
 use crate::usage::{Usage, origin};
 use crate::{Callee, Choice, ChoiceKind, Effect, Shape, Span};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 impl Pool<'_> {
     pub(super) fn choices(&self, placement: &Placement) -> Vec<Choice> {
-        let (program, mut constants) = (self.program, BTreeMap::<(u32, u32), Usage>::new());
+        let (program, mut usages, mut introductions) = (self.program, BTreeMap::<u32, Usage>::new(), BTreeSet::new());
         let absolute = placement.touches.iter().take_while(|touch| touch.object.is_none());
-        for touch in absolute.filter(|touch| touch.access.effect != Effect::Lend && !touch.canonical) {
+        // The GOT is reached from a sum with the function's own address, and is no choice of the programmer's.
+        let chosen = absolute.filter(|touch| touch.stride != 0 || !has_sum(&touch.address));
+        for touch in chosen.filter(|touch| touch.access.effect != Effect::Lend && !touch.canonical) {
             let origin = origin(program, &touch.address);
-            let address = Span::of(&origin).ok().and_then(|span| span.constant());
-            // The GOT is reached from a sum with the function's own address, and is no choice of the programmer's.
-            if let (Some(address), false) = (address, has_sum(&touch.address) && touch.stride == 0) {
-                constants.entry((origin.site(), address)).or_default().add(touch.access, &touch.address, &origin);
+            if let Some(address) = Span::of(&origin).ok().and_then(|span| span.constant()) {
+                usages.entry(address).or_default().add(touch.access, &touch.address, &origin);
+                // A certificate does not say where its pointers were made.
+                introductions.insert((
+                    if origin.site() == 0 && touch.access.address.has_var() {
+                        touch.access.site
+                    } else {
+                        origin.site()
+                    },
+                    address,
+                ));
             }
         }
         let owners = self.owners();
-        let constants = constants.into_iter().filter_map(|((site, address), usage)| {
+        let constants = introductions.into_iter().map(|(site, address)| {
+            let usage = &usages[&address];
             let (kind, article) =
                 if usage.step.is_some() { (ChoiceKind::String, "a") } else { (ChoiceKind::Array, "an") };
             let message = format!("{} is {article} {}", program.address_name(address), usage.discipline());
-            Some(Choice { kind, function: owners.of(site)?, address: site, message })
+            Choice { kind, function: owners.of(site).unwrap_or(site), address: site, message }
         });
         let mut choices: Vec<_> = constants.collect();
         for summary in &self.functions {

@@ -43,9 +43,7 @@ impl Pool<'_> {
                 self.report_clash(code, earlier, touch, found);
             } else if live.len() >= MOST_INTERLEAVED {
                 let message = "too many different accesses are interleaved in one object";
-                self.report(touch, found, || {
-                    Report::new(touch.access.function, touch.access.site, Code::TooComplex, message)
-                });
+                self.report(touch, found, || self.report_on(touch.access, Code::TooComplex, message));
             } else if !live.iter().any(|earlier| stands_for(earlier, touch)) {
                 live.push(touch);
             }
@@ -56,7 +54,7 @@ impl Pool<'_> {
     fn report(&self, touch: &Touch, found: &mut Found, report: impl FnOnce() -> Report) {
         let start = if touch.object.is_none() { self.program.object(touch.bytes.start as u32).start } else { 0 };
         let cause = rustc_hash::FxBuildHasher.hash_one((touch.object, start));
-        if found.causes.insert((touch.access.function, cause)) {
+        if found.causes.insert((self.culprit(touch.access).0, cause)) {
             found.reports.push(report().caused_by(cause));
         }
     }
@@ -78,7 +76,7 @@ impl Pool<'_> {
                 Code::OverlappingAccesses => format!("two accesses to {object} overlap at different offsets"),
                 _ => format!("{object} is reached through two different calculations"),
             };
-            let mut report = Report::new(blamed.access.function, blamed.access.site, code, message);
+            let mut report = self.report_on(blamed.access, code, message);
             for touch in [blamed, other] {
                 report = report.with(
                     touch.access.site,
@@ -113,7 +111,7 @@ impl Pool<'_> {
             };
             self.report(touch, found, || {
                 let object = text::object(self.program, touch.object, touch.bytes.start);
-                Report::new(touch.access.function, touch.access.site, code, format!("{object} {what}"))
+                self.report_on(touch.access, code, format!("{object} {what}"))
                     .with(touch.access.site, verb(touch.access), Some(text::calculation(self.program, &touch.address)))
                     .with(wild.site, "this access may reach any object", canonical.map(|_| "rebuilt(?) + 0".into()))
             });
@@ -138,7 +136,7 @@ impl Pool<'_> {
             };
             self.report(touch, found, || {
                 let object = text::object(self.program, None, touch.bytes.start);
-                Report::new(touch.access.function, touch.access.site, code, format!("{object} {what}")).with(
+                self.report_on(touch.access, code, format!("{object} {what}")).with(
                     touch.access.site,
                     verb(touch.access),
                     Some(text::calculation(self.program, &touch.address)),
@@ -152,7 +150,7 @@ impl Pool<'_> {
             |bytes: &Range<u32>| self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable);
         if let Some((_, site)) = relied().find(|(bytes, _)| is_writable(bytes)) {
             let message = "a store that may reach any object can change a constant that control depends on";
-            let report = Report::new(store.function, store.site, Code::OverwrittenConstant, message);
+            let report = self.report_on(store, Code::OverwrittenConstant, message);
             found.reports.push(report.with(*site, "the constant is relied on here", None));
         }
     }
@@ -177,7 +175,7 @@ impl Pool<'_> {
             self.report(load, found, || {
                 let object = text::object(self.program, load.object, 0);
                 let message = format!("a slot in {object} is read, but not every path has written it");
-                let report = Report::new(load.access.function, load.access.site, Code::UnwrittenSlot, message);
+                let report = self.report_on(load.access, Code::UnwrittenSlot, message);
                 Report { follows_from: stray_store.map(|(store, _)| store.site), ..report }
             });
         }

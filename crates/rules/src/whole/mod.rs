@@ -57,7 +57,7 @@ struct Placement<'a> {
     anywhere: Vec<&'a Access>,
     /// The accesses that may be given a null pointer.
     null: Vec<u32>,
-    strays: Vec<(&'a Access, Report)>,
+    strays: Vec<(&'a Access, place::Stray)>,
 }
 
 impl<'a> Pool<'a> {
@@ -110,6 +110,11 @@ impl<'a> Pool<'a> {
         &self.functions
     }
 
+    /// Whether some function has a finding that needs no other.
+    pub fn is_refused_already(&self) -> bool {
+        self.functions.iter().any(|summary| !summary.reports.is_empty())
+    }
+
     /// Applies the rules for the whole program.
     pub fn check(&self, solution: &Solution) -> Result<Outcome, Unmet> {
         let mut placement = self.place_all(solution);
@@ -121,7 +126,7 @@ impl<'a> Pool<'a> {
         );
         flows?;
         let own = self.functions.iter().flat_map(|summary| summary.reports.iter().cloned());
-        let strays = placement.strays.into_iter().map(|(_, report)| report);
+        let strays = self.stray_reports(&placement.strays);
         let reports = own.chain(strays).chain(conflicts).chain(self.check_jumps(solution)).chain(self.unmet_needs());
         Ok(self.outcome(reports.collect(), assumptions, choices))
     }
@@ -138,13 +143,7 @@ impl<'a> Pool<'a> {
                         Placed::Anywhere => part.anywhere.push(access),
                         Placed::Null if access.effect == Effect::Lend => {}
                         Placed::Null => part.null.push(access.site),
-                        Placed::Stray(stray)
-                            if part.strays.last().is_none_or(|(last, _)| !std::ptr::eq(*last, access))
-                                || !stray.is_lost() =>
-                        {
-                            part.strays.push((access, self.stray_report(access, &stray)));
-                        }
-                        Placed::Stray(_) => {}
+                        Placed::Stray(stray) => part.strays.push((access, stray)),
                     });
                 }
             }
@@ -158,6 +157,17 @@ impl<'a> Pool<'a> {
             all.strays.extend(part.strays);
         }
         all
+    }
+
+    /// The function and the instruction that answer for an access. In a library, a function that is sound in itself
+    /// is not refused for what one of its callers passes.
+    fn culprit(&self, access: &Access) -> (u32, u32) {
+        access.passed_at.filter(|_| self.program.is_library()).unwrap_or((access.function, access.site))
+    }
+
+    fn report_on(&self, access: &Access, code: Code, message: impl Into<String>) -> Report {
+        let (function, site) = self.culprit(access);
+        Report { access: Some(access.site), ..Report::new(function, site, code, message) }
     }
 
     /// What a function needs of its caller, and no code outside the input can be held to.

@@ -115,7 +115,14 @@ impl Pool<'_> {
             reports.iter().find(|report| report.follows_from.is_none()).map(|report| report.finding.function);
         let (mut findings, mut consequences) = (Vec::<Finding>::new(), Vec::new());
         let (mut causes, owners) = (FxHashSet::default(), self.owners());
-        for Report { finding, cause, follows_from } in reports {
+        // A call is not at fault for an access that the callee is refused for itself.
+        let own = reports
+            .iter()
+            .filter(|report| report.follows_from.is_none() && report.access == Some(report.finding.address));
+        let own: FxHashSet<_> = own.map(|report| (report.finding.address, report.finding.code)).collect();
+        for Report { finding, cause, access, follows_from } in reports {
+            let follows_from =
+                follows_from.or(access.filter(|site| *site != finding.address && own.contains(&(*site, finding.code))));
             let same_place =
                 findings.last().filter(|last| (last.address, last.code) == (finding.address, finding.code));
             match (follows_from, first_cause, same_place) {

@@ -6,6 +6,7 @@ use super::{Pool, Touch};
 use crate::report::Report;
 use crate::span::Term;
 use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text};
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
@@ -38,7 +39,7 @@ pub struct Stray {
 }
 
 impl Stray {
-    pub(super) fn is_lost(&self) -> bool {
+    fn is_lost(&self) -> bool {
         *self.cause.shape() == Shape::Lost
     }
 }
@@ -83,7 +84,11 @@ impl Pool<'_> {
         let rebuilt_from = rebuilt_input(access, &address);
         let lost = |code, message, cause: &Form| match access.effect {
             Effect::Lend => None,
-            _ if rebuilt_from.is_some() || access.effect == Effect::SystemWrite => Some(Placed::Anywhere),
+            _ if rebuilt_from.is_some()
+                || (access.effect == Effect::SystemWrite && self.program.rebuilder.is_some()) =>
+            {
+                Some(Placed::Anywhere)
+            }
             _ => Some(stray(code, message, &address, cause)),
         };
         const UNKNOWN: &str = "the address is not a copy of a known pointer, or a constant distance from one";
@@ -274,7 +279,7 @@ impl Pool<'_> {
                 let floor = match touch.access.depth.filter(|depth| depth.function == function) {
                     Some(depth) if depth.in_callee => depth.height,
                     Some(depth) => depth.height.min(frame.floor),
-                    None => frame.floor,
+                    None => derived_level(frame, &touch.address).min(frame.floor),
                 };
                 (floor.max(frame.lowest), frame.open)
             }
@@ -287,9 +292,19 @@ impl Pool<'_> {
         (touch.bytes.start < floor.into() && !from_callee).then_some(BELOW)
     }
 
-    pub(super) fn stray_report(&self, access: &Access, stray: &Stray) -> Report {
+    /// One report for each value that a function's accesses go astray by.
+    pub(super) fn stray_reports(&self, strays: &[(&Access, Stray)]) -> Vec<Report> {
+        let mut causes = FxHashSet::default();
+        let cause = |access, stray: &Stray| {
+            (self.culprit(access).0, stray.code, (!stray.is_lost()).then(|| stray.cause.site()))
+        };
+        let firsts: Vec<_> = strays.iter().filter(|(access, stray)| causes.insert(cause(access, stray))).collect();
+        firsts.into_par_iter().map(|(access, stray)| self.stray_report(access, stray)).collect()
+    }
+
+    fn stray_report(&self, access: &Access, stray: &Stray) -> Report {
         let made = stray.cause.site();
-        let report = Report::new(access.function, access.site, stray.code, stray.message).caused_by(made);
+        let report = self.report_on(access, stray.code, stray.message).caused_by(made);
         if stray.is_lost() {
             return Report { follows_from: Some(made), ..report };
         }
@@ -316,6 +331,15 @@ fn rebuilt_input<'f>(access: &Access, address: &'f Form) -> Option<&'f Form> {
     let Shape::Step { from, by: 0, min: 1, max: 1 } = address.shape() else { return None };
     let Shape::Rebuilt(input) = from.shape() else { return None };
     matches!(access.extent, Extent::Bytes(..=4)).then_some(input)
+}
+
+/// The lowest stack pointer that `address` is calculated from.
+fn derived_level(frame: &Frame, address: &Form) -> i32 {
+    let (Shape::Step { from: base, .. } | Shape::Calc(_, base, _) | Shape::Rebuilt(base)) = address.shape() else {
+        return 0;
+    };
+    let height = Span::of(base).ok().filter(|span| span.root.is_some()).map(|span| span.offset as i32);
+    derived_level(frame, base).min(height.filter(|height| frame.levels.contains(height)).unwrap_or(0))
 }
 
 fn first_byte(span: &Span) -> i64 {

@@ -1,0 +1,49 @@
+//! Code that an executable may reach through a pointer that was not followed.
+//!
+//! Checking it cannot make the program certify. It shows the user the faults that lie behind the unresolved call.
+
+use aliasproof_isa::{Op, Target};
+use aliasproof_load::SectionKind;
+use aliasproof_rules::Pool;
+
+/// The likely entries of functions that nothing has reached, in address order.
+pub(crate) fn unreached(pool: &Pool, tried: &[u32]) -> Vec<u32> {
+    let (program, image, reached) = (pool.program, pool.program.image, pool.reached_code());
+    let is_new = |address: &u32| {
+        let before = &reached[..reached.partition_point(|code| code.start <= *address)];
+        before.last().is_none_or(|code| code.end <= *address)
+            && image.is_code(*address)
+            && image.instruction(*address).is_some()
+    };
+    let mut found: Vec<u32> = image.function_starts.iter().copied().filter(is_new).collect();
+    if found.is_empty() {
+        let data =
+            image.sections.iter().filter(|section| section.kind != SectionKind::Code || image.sections.len() == 1);
+        let words = data.flat_map(|section| {
+            let start = section.range.start.next_multiple_of(4);
+            (start..section.range.end)
+                .step_by(4)
+                .take(image.bytes_from(start).len() / 4)
+                .filter_map(|at| image.word(at))
+        });
+        let built = pool.functions().iter().flat_map(|summary| summary.escaped_code.iter().copied());
+        found.extend(words.chain(built).filter(is_new).filter(|address| follows_an_end(pool, *address)));
+    }
+    found.sort_unstable();
+    found.dedup();
+    let mut tried = tried.to_vec();
+    tried.sort_unstable();
+    found.retain(|address| tried.binary_search(address).is_err() && !program.is_trusted(*address));
+    found
+}
+
+/// Whether `address` looks like the start of a function, rather than a label of a jump table inside one.
+fn follows_an_end(pool: &Pool, address: u32) -> bool {
+    let (program, image) = (pool.program, pool.program.image);
+    let op = |at: u32| image.instruction(at).map(|instruction| instruction.op);
+    let before = (1..=4).map(|words| op(address.wrapping_sub(image.isa.alignment() * words)));
+    let returns = |op| matches!(op, Some(Op::Jump { target: Target::Indirect(reg, _), link: None, .. }) if reg == program.abi.link);
+    let makes_frame = (0..4)
+        .any(|words| op(address.wrapping_add(4 * words)).is_some_and(|op| op.writes().contains(program.abi.stack)));
+    crate::layout::starts_prologue(program, address) || makes_frame || before.into_iter().any(returns)
+}

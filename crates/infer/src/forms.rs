@@ -1,0 +1,127 @@
+//! The growing set of forms of one variable, and what keeps it finite.
+//!
+//! Forms that keep coming with more of the same steps are widened to any number of them. Forms that keep coming with
+//! other steps can be no discipline, and the variable is given up.
+
+use aliasproof_rules::{Form, Shape, Span, UNBOUNDED};
+use rustc_hash::{FxHashMap, FxHasher};
+use std::hash::{Hash, Hasher};
+
+/// The most forms that differ only in their counts of steps.
+const MOST_ALIKE: usize = 4;
+/// The most forms that extend two others of the same set.
+const MOST_EXTENSIONS: usize = 6;
+/// The most forms in a set when there is no effort to spare.
+const MOST_WHEN_SPENT: usize = 2;
+/// The most forms that are kept beside one for anything, to show conflicts and targets of calls.
+const MOST_BESIDE_ANYTHING: usize = 64;
+
+#[derive(Default)]
+pub(crate) struct Forms {
+    /// Each in the order that it came, those that later ones cover included.
+    all: Vec<Form>,
+    /// The positions of those that are not covered, by all but their counts of steps.
+    alike: FxHashMap<u64, Vec<usize>>,
+    extensions: usize,
+    anything: Option<usize>,
+}
+
+impl Forms {
+    pub fn all(&self) -> &[Form] {
+        &self.all
+    }
+
+    pub fn has_anything(&self) -> bool {
+        self.anything.is_some()
+    }
+
+    /// Makes the set cover `form`, and tells whether it has grown. `site` is the variable's.
+    pub fn insert(&mut self, mut form: Form, has_effort: bool, site: u32) -> bool {
+        if form.is_anything() {
+            // A cause is worth more than a consequence.
+            let is_news = self.anything.is_none_or(|held| is_lost(&self.all[held]) && !is_lost(&form));
+            if is_news {
+                self.anything = Some(self.all.len());
+                self.all.push(form);
+            }
+            return is_news;
+        }
+        let may_be_target =
+            || has_effort && Span::of(&form).is_ok_and(|span| span.constant().is_some()) && form.size() <= 2;
+        if self.has_anything() && (self.all.len() >= MOST_BESIDE_ANYTHING || !may_be_target()) {
+            return false;
+        }
+        let key = skeleton(&form);
+        let held = self.alike.get(&key).map_or(&[][..], Vec::as_slice);
+        if held.iter().any(|held| self.all[*held].covers(&form)) {
+            return false;
+        }
+        if held.len() >= MOST_ALIKE {
+            form = held.iter().fold(form, |form, held| widened(&form, &self.all[*held]));
+        } else if held.is_empty() && self.ancestors(&form) >= 2 {
+            self.extensions += 1;
+        }
+        if self.extensions > MOST_EXTENSIONS || (!has_effort && self.all.len() >= MOST_WHEN_SPENT) {
+            return self.insert(Form::new(Shape::Lost, site), has_effort, site);
+        }
+        let alike = self.alike.entry(key).or_default();
+        alike.retain(|held| !form.covers(&self.all[*held]));
+        alike.push(self.all.len());
+        self.all.push(form);
+        true
+    }
+
+    /// How many parts of `form` are, but for counts, in the set.
+    fn ancestors(&self, form: &Form) -> usize {
+        let part = |part: &Form| usize::from(self.alike.contains_key(&skeleton(part))) + self.ancestors(part);
+        match form.shape() {
+            Shape::Step { from: inner, .. } | Shape::Rebuilt(inner) => part(inner),
+            Shape::Calc(_, left, right) => part(left).max(part(right)),
+            _ => 0,
+        }
+    }
+
+    /// The forms that no other covers.
+    pub fn finish(self) -> Vec<Form> {
+        let mut kept: Vec<usize> = self.alike.into_values().flatten().collect();
+        kept.sort_unstable();
+        if self.anything.is_some() {
+            kept.truncate(MOST_BESIDE_ANYTHING);
+        }
+        kept.into_iter().chain(self.anything).map(|position| self.all[position].clone()).collect()
+    }
+}
+
+fn is_lost(form: &Form) -> bool {
+    *form.shape() == Shape::Lost
+}
+
+/// A hash of all but a form's counts of steps.
+fn skeleton(form: &Form) -> u64 {
+    let mut hasher = FxHasher::default();
+    match form.shape() {
+        Shape::Step { from, by, .. } => (skeleton(from), by).hash(&mut hasher),
+        Shape::Calc(alu, left, right) => (skeleton(left), alu, skeleton(right)).hash(&mut hasher),
+        Shape::Rebuilt(input) => skeleton(input).hash(&mut hasher),
+        Shape::Unknown { .. } => {}
+        _ => form.hash(&mut hasher),
+    }
+    hasher.finish()
+}
+
+/// A form that covers two of one skeleton, with no bound on the steps that they differ in.
+fn widened(form: &Form, other: &Form) -> Form {
+    let shape = match (form.shape(), other.shape()) {
+        (&Shape::Step { ref from, by, min, max }, &Shape::Step { from: ref theirs, min: least, max: most, .. }) => {
+            let max = if (min, max) == (least, most) { max } else { UNBOUNDED };
+            Shape::Step { from: widened(from, theirs), by, min: min.min(least), max }
+        }
+        (&Shape::Calc(alu, ref left, ref right), Shape::Calc(_, theirs_left, theirs_right)) => {
+            Shape::Calc(alu, widened(left, theirs_left), widened(right, theirs_right))
+        }
+        (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => Shape::Rebuilt(widened(input, theirs)),
+        (Shape::Unknown { .. }, _) if form != other => Shape::Unknown { max: UNBOUNDED },
+        _ => return form.clone(),
+    };
+    Form::new(shape, form.site())
+}
