@@ -24,7 +24,8 @@ __attribute__((noinline)) void print(const char *text) {
 }
 
 void __start(void) {
-    print("Hello, ");
-    print("aliases!\n");
+    static const char hello[] = "Hello, ", name[] = "aliases!\n";
+    print(hello);
+    print(name);
     for (;;) system_call(EXIT, 0, 0, 0);
 }

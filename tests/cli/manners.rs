@@ -79,3 +79,12 @@ fn control_characters_in_names_paths_and_source_are_spelt_out() {
     let report = desk.run("check \x1b[1m.s --format json").never_says(ESCAPE).json();
     assert_eq!(each(&report["functions"], "name"), ["f\x1b[2J"]);
 }
+
+#[test]
+fn long_work_shows_a_progress_bar_on_a_terminal_only() {
+    let desk = Desk::with("lib.s", unsafe_functions(0..1000));
+    // A slow reader makes the work long.
+    let slow = "aliasproof annotate lib.s | { head -c 1; sleep 1; cat; } >/dev/null";
+    on_terminal(&desk, slow).says(&["listing functions [", "/1000"]);
+    assert_eq!(desk.shell(slow).err, "");
+}
