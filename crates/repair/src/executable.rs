@@ -81,7 +81,7 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     }
     let original =
         Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
-    let lifted = lift(&image, &declarations, &analysis, input.progress)?;
+    let lifted = lift(&image, &declarations, &analysis)?;
     let attempt = |method| attempt(input, &original, &declarations, &lifted, method);
     if let Some(method) = cheap_method(&outcome, &lifted) {
         let fixed = attempt(method)?;

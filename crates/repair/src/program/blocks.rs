@@ -8,6 +8,9 @@ use aliasproof_rules::Number;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
+const UNRESOLVED: &str = "the targets of this jump are not known";
+pub(super) const NO_INSTRUCTION: &str = "control goes from here to bytes that are not an instruction";
+
 /// What a call goes to.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Wanted {
@@ -25,6 +28,8 @@ pub(super) struct Built {
     pub last_calls: Vec<(u32, FunctionId)>,
     /// The functions that the analysis found to be called through a pointer.
     pub pointed_to: Vec<u32>,
+    /// The jumps that may be computed gotos: each goes to an address that was stored or passed as it is.
+    pub open_jumps: Vec<u32>,
 }
 
 struct Builder<'a> {
@@ -51,7 +56,13 @@ pub(super) fn build(flow: &Flow, image: &Image, entry: u32, callee: &mut dyn FnM
     starts.retain(|start| flow.seen.contains_key(start));
     let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Stop); starts.len() + 1];
     let function = Function { kind: Kind::Original(entry), blocks, unwritten: flow.unwritten.clone() };
-    let built = Built { function, obstacles: Vec::new(), last_calls: Vec::new(), pointed_to: Vec::new() };
+    let built = Built {
+        function,
+        obstacles: Vec::new(),
+        last_calls: Vec::new(),
+        pointed_to: Vec::new(),
+        open_jumps: Vec::new(),
+    };
     let mut builder = Builder { flow, image, abi, callee, starts: starts.iter().copied().zip(1..).collect(), built };
     builder.built.function.blocks[0].end = End::Goto(builder.edge(entry, entry, &entry_frame(abi)));
     for (start, id) in starts.into_iter().zip(1..) {
@@ -90,7 +101,7 @@ impl Builder<'_> {
             }
             // The input faults here too.
             None if self.image.segment(target).is_none() => End::Stop,
-            None => self.obstacle(site, "control goes from here to bytes that are not an instruction"),
+            None => self.obstacle(site, NO_INSTRUCTION),
         }
     }
 
@@ -177,6 +188,13 @@ impl Builder<'_> {
             }
             _ => Err("the target is not a register that keeps its value through the delay slot"),
         };
+        let is_open = matches!(exits, [.., Exit::Unresolved | Exit::Call { open: true, tail: true, .. }]);
+        if is_open && pointer.is_ok_and(|reg| reg != self.abi.link) {
+            match seen.goes_to_sum || self.flow.adds_to_label {
+                false => self.built.open_jumps.push(site),
+                true => drop(self.obstacle(site, UNRESOLVED)),
+            }
+        }
         let end = match (call, target, exits) {
             (Some(Exit::Call { callees, open, tail, returns }), ..) => {
                 let wanted = match (&callees[..], open) {
@@ -190,7 +208,7 @@ impl Builder<'_> {
             (_, Target::Direct(address), _) => Ok(self.go(site, address)),
             (_, _, [Exit::Return]) => pointer.map(End::Return),
             (_, _, [.., Exit::Unresolved]) => {
-                self.obstacle(site, "the targets of this jump are not known");
+                self.obstacle(site, UNRESOLVED);
                 pointer.map(|_| End::Leave(seen.instruction.op))
             }
             _ => match Vec::from_iter(labels)[..] {

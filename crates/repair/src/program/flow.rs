@@ -1,10 +1,10 @@
 //! What the analysis saw of one function, instruction by instruction.
 
-use super::{Access, Action, FrameAddresses, Step};
-use aliasproof_infer::Analysis;
-use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg};
+use super::{Access, Action, FrameAddresses, Step, pointers};
+use aliasproof_infer::Walks;
+use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg, Target};
 use aliasproof_load::Image;
-use aliasproof_rules::{self as rules, Callee, Motion, Number, State, Transfer, Value};
+use aliasproof_rules::{self as rules, Callee, Motion, Node, Number, State, Transfer, Value};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
@@ -12,6 +12,8 @@ pub(super) struct Seen {
     pub instruction: Instruction,
     pub step: Step,
     pub slot: Option<Step>,
+    /// Whether it is a jump to the result of a calculation.
+    pub goes_to_sum: bool,
     /// The frame addresses that a callee gets.
     pub frame_at_call: FrameAddresses,
     /// The frame addresses when it has run, with its delay slot and its callee.
@@ -38,13 +40,16 @@ pub(super) struct Flow {
     pub exits: FxHashMap<u32, Vec<Exit>>,
     /// The words of the frame that may be read before they are written.
     pub unwritten: Vec<i32>,
+    /// Whether it adds an unknown distance to one of its own labels, so that the sums stand nowhere in the file.
+    pub adds_to_label: bool,
 }
 
 impl Flow {
     /// There is none if the analysis did not come to `entry`.
-    pub fn of(analysis: &Analysis, image: &Image, entry: u32) -> Option<Flow> {
-        let mut all: Vec<Seen> = Vec::new();
-        let flow = analysis.trace(entry, |seen| {
+    pub fn of(walks: &Walks, image: &Image, entry: u32) -> Option<Flow> {
+        let (mut all, mut adds_to_label) = (Vec::<Seen>::new(), false);
+        let inside = pointers::interior(image, entry).unwrap_or(0..0);
+        let flow = walks.trace(entry, |seen| {
             let seen = seen.exact;
             // A delay slot is shown just before its jump.
             let is_slot = |last: &mut Seen| last.step.address == seen.address + u32::from(seen.instruction.size);
@@ -52,7 +57,11 @@ impl Flow {
             let (step, frame_after) = (step(seen, image), frame_addresses(seen, seen.after));
             let (slot, frame_at_call) =
                 slot.map_or((None, step.frame.clone()), |slot| (Some(slot.step), slot.frame_after));
-            all.push(Seen { instruction: seen.instruction, step, slot, frame_at_call, frame_after });
+            let node = |reg| seen.values.node(seen.before.get(reg));
+            let goes_to_sum = matches!(seen.instruction.op, Op::Jump { target: Target::Indirect(reg, _), .. } if matches!(node(reg), Node::Calc(..)));
+            let is_label = |reg| matches!(seen.values.number(seen.before.get(reg)), Number::Known(label) if inside.contains(&label) && label % 0x1000 != 0);
+            adds_to_label |= matches!(step.op(), Op::Calc { alu: Alu::Add, left, right: Operand::Reg(right), .. } if is_label(left) != is_label(right) && step.result == Number::Unknown);
+            all.push(Seen { instruction: seen.instruction, step, slot, goes_to_sum, frame_at_call, frame_after });
         })?;
         let trace = flow.trace;
         let mut exits: FxHashMap<u32, Vec<Exit>> = FxHashMap::default();
@@ -76,7 +85,12 @@ impl Flow {
         let unwritten =
             trace.slot_accesses.iter().filter(|access| access.unwritten && matches!(access.motion, Motion::Load(_)));
         let unwritten = unwritten.flat_map(|access| (access.bytes.start & !3..access.bytes.end).step_by(4)).collect();
-        Some(Flow { seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(), exits, unwritten })
+        Some(Flow {
+            seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(),
+            exits,
+            unwritten,
+            adds_to_label,
+        })
     }
 
     pub fn exits(&self, site: u32) -> &[Exit] {

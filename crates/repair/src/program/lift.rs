@@ -1,14 +1,14 @@
 //! Finds every function that a run can come to, and builds the program from them.
 
-use super::blocks::{Built, Wanted, build};
+use super::blocks::{Built, NO_INSTRUCTION, Wanted, build};
 use super::flow::Flow;
 use super::{Block, End, Function, FunctionId, Kind, Program, entry_frame, pointers, settle};
-use aliasproof_infer::{Analysis, TooLarge, analyse};
+use aliasproof_infer::{TooLarge, Walks, follow};
 use aliasproof_isa::{Condition, Op, Reg, Target};
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::Number;
+use aliasproof_rules::{Annotation, Number, Targets};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How often the program is analysed again with further entries, at most.
 const MOST_ROUNDS: usize = 32;
@@ -19,38 +19,46 @@ pub(crate) struct Lifted {
     pub obstacles: Vec<(u32, u32, &'static str)>,
 }
 
-/// `first` is an analysis of `image` under `declarations`.
-pub(crate) fn lift(
-    image: &Image,
-    declarations: &Declarations,
-    first: &Analysis,
-    progress: &(dyn Fn(usize) + Sync),
-) -> Result<Lifted, TooLarge> {
+/// `first` are the walks of `image` under `declarations`.
+pub(crate) fn lift(image: &Image, declarations: &Declarations, first: &Walks) -> Result<Lifted, TooLarge> {
     let exported = if image.entry.is_none() { &image.function_starts[..] } else { &[] };
     let roots: Vec<u32> = image.entry.iter().chain(&declarations.entries).chain(exported).copied().collect();
     // Code under contract is rewritten with the rest, so it must be followed.
     let mut widened = Declarations { contracts: Vec::new(), ..declarations.clone() };
-    let mut later = if declarations.contracts.is_empty() { None } else { Some(analyse(image, &widened, progress)?) };
-    for round in 0.. {
-        let mut lifter = Lifter::new(image, later.as_ref().unwrap_or(first));
+    let mut later = if declarations.contracts.is_empty() { None } else { Some(follow(image, &widened, Vec::new())?) };
+    let (stored, mut hints, mut rounds) = (pointers::in_data(image), Hints::new(), 0);
+    loop {
+        let mut lifter = Lifter::new(image, later.as_ref().unwrap_or(first), &stored, hints.clone());
         let roots = roots.iter().map(|root| lifter.id(Wanted::Function(*root))).collect();
         lifter.close();
-        if lifter.unseen.iter().all(|entry| widened.entries.contains(entry)) || round == MOST_ROUNDS {
+        rounds += 1;
+        let is_complete = lifter.hints == hints && lifter.unseen.iter().all(|entry| widened.entries.contains(entry));
+        if is_complete || rounds > MOST_ROUNDS {
             return Ok(lifter.finish(roots));
         }
-        let unseen = lifter.unseen;
-        // Those functions will want others, so all that are known go in at once.
-        widened.entries.extend(unseen.iter().chain(&image.function_starts));
+        // The unseen functions will want others, so all that are known go in at once.
+        widened.entries.extend(lifter.unseen.iter().chain(&image.function_starts));
         widened.entries.sort_unstable();
         widened.entries.dedup();
-        later = Some(analyse(image, &widened, progress)?);
+        hints = lifter.hints;
+        let hint = |(entry, targets): (&u32, &BTreeMap<u32, Targets>)| Annotation {
+            entry: *entry,
+            targets: targets.clone(),
+            ..Annotation::default()
+        };
+        later = Some(follow(image, &widened, hints.iter().map(hint).collect())?);
     }
-    unreachable!("the last round returns")
 }
+
+/// Where computed gotos may go, by function and instruction.
+type Hints = BTreeMap<u32, BTreeMap<u32, Targets>>;
 
 struct Lifter<'a> {
     image: &'a Image,
-    analysis: &'a Analysis<'a>,
+    walks: &'a Walks<'a>,
+    /// The addresses of code in the initial contents of memory.
+    stored: &'a BTreeSet<u32>,
+    hints: Hints,
     wanted: Vec<Wanted>,
     ids: FxHashMap<Wanted, FunctionId>,
     /// One for each of the first few `wanted`. A dispatcher has none.
@@ -66,9 +74,9 @@ struct Lifter<'a> {
 }
 
 impl<'a> Lifter<'a> {
-    fn new(image: &'a Image, analysis: &'a Analysis<'a>) -> Lifter<'a> {
+    fn new(image: &'a Image, walks: &'a Walks<'a>, stored: &'a BTreeSet<u32>, hints: Hints) -> Lifter<'a> {
         let (wanted, ids, built, candidates, taken, settled, unseen) = Default::default();
-        Lifter { image, analysis, wanted, ids, built, candidates, taken, settled, unseen }
+        Lifter { image, walks, stored, hints, wanted, ids, built, candidates, taken, settled, unseen }
     }
 
     fn id(&mut self, wanted: Wanted) -> FunctionId {
@@ -92,7 +100,7 @@ impl<'a> Lifter<'a> {
                     Wanted::Outside => None,
                     Wanted::Pointer(_, None) => {
                         if !std::mem::replace(&mut calls_anything, true) {
-                            self.candidates.extend(pointers::in_data(self.image));
+                            self.candidates.extend(self.stored);
                         }
                         None
                     }
@@ -109,7 +117,7 @@ impl<'a> Lifter<'a> {
     }
 
     fn flow(&mut self, entry: u32) -> Option<Flow> {
-        let flow = Flow::of(self.analysis, self.image, entry);
+        let flow = Flow::of(self.walks, self.image, entry);
         self.unseen.extend(flow.is_none().then_some(entry));
         flow
     }
@@ -126,15 +134,27 @@ impl<'a> Lifter<'a> {
                 );
             }
         }
+        let calculated = pointers::in_code(self.image, &built.function);
+        if !built.open_jumps.is_empty()
+            && let Some(inside) = pointers::interior(self.image, entry)
+        {
+            let labels =
+                self.stored.range(inside.clone()).chain(calculated.iter().filter(|label| inside.contains(label)));
+            let labels: BTreeSet<u32> = labels.copied().filter(|label| !self.settled.contains(label)).collect();
+            for site in built.open_jumps.iter().filter(|_| !labels.is_empty()) {
+                let targets = Targets { addresses: labels.clone(), outside: false };
+                self.hints.entry(entry).or_default().entry(*site).or_insert(targets).addresses.extend(&labels);
+            }
+        }
         self.taken.extend(&built.pointed_to);
-        self.candidates.extend(pointers::in_code(self.image, &built.function).iter().chain(&built.pointed_to));
+        self.candidates.extend(calculated.iter().chain(&built.pointed_to));
         Some(built)
     }
 
     /// Whether a number that is met for the first time is a function's address. With no symbol to say so, the code
     /// there must behave like a function.
     fn is_function(&mut self, address: u32) -> bool {
-        if !self.settled.insert(address) {
+        if !pointers::may_start(self.image, address) || !self.settled.insert(address) {
             return false;
         }
         if pointers::is_known_start(self.image, address) {
@@ -146,7 +166,8 @@ impl<'a> Lifter<'a> {
             End::Return(_) | End::Tail(_) => block.stack_after(abi) == Number::Stack(0),
             _ => block.stack_after(abi).height().is_some(),
         };
-        built.obstacles.is_empty() && built.function.blocks.iter().all(is_sound)
+        built.obstacles.iter().all(|(_, reason)| *reason != NO_INSTRUCTION)
+            && built.function.blocks.iter().all(is_sound)
     }
 
     fn dispatcher(&self, pointer: Reg, entries: impl Iterator<Item = u32>) -> Function {

@@ -72,8 +72,7 @@ pub fn fix_source(input: &Input) -> Result<FixedSource, Error> {
     let findings = &analysis.outcome().findings;
     let mut editor = Editor { input, text: &text, encoding, accepted: Vec::new() };
     if !findings.is_empty() {
-        let (program, file) =
-            (lift(&image, &declarations, &analysis, input.progress)?.program, File::new(input.name, &text, &image));
+        let (program, file) = (lift(&image, &declarations, &analysis)?.program, File::new(input.name, &text, &image));
         editor.mend_frames(&file, &program, analysis.outcome());
         editor.mend_leaps(&file, &program, findings);
     }
