@@ -3,7 +3,7 @@
 //! Checking it cannot make the program certify. It shows the user the faults that lie behind the unresolved call.
 
 use aliasproof_isa::{Op, Target};
-use aliasproof_load::SectionKind;
+
 use aliasproof_rules::Pool;
 
 /// The likely entries of functions that nothing has reached, in address order.
@@ -17,17 +17,8 @@ pub(crate) fn unreached(pool: &Pool, tried: &[u32]) -> Vec<u32> {
     };
     let mut found: Vec<u32> = image.function_starts.iter().copied().filter(is_new).collect();
     if found.is_empty() {
-        let data =
-            image.sections.iter().filter(|section| section.kind != SectionKind::Code || image.sections.len() == 1);
-        let words = data.flat_map(|section| {
-            let start = section.range.start.next_multiple_of(4);
-            (start..section.range.end)
-                .step_by(4)
-                .take(image.bytes_from(start).len() / 4)
-                .filter_map(|at| image.word(at))
-        });
         let built = pool.functions().iter().flat_map(|summary| summary.escaped_code.iter().copied());
-        found.extend(words.chain(built).filter(is_new).filter(|address| follows_an_end(pool, *address)));
+        found.extend(program.data_words().chain(built).filter(is_new).filter(|address| follows_an_end(pool, *address)));
     }
     found.sort_unstable();
     found.dedup();

@@ -15,8 +15,8 @@ pub(crate) struct Layout {
     pub blocks: Vec<u32>,
     /// The blocks that later ones go back to, each with the registers that seem to change on the way.
     pub loops: Vec<(u32, Loop)>,
-    /// The targets of the direct calls that are taken to return.
-    pub returned_from: Vec<u32>,
+    /// The direct calls that are taken to return, each with its target.
+    pub returned_from: Vec<(u32, u32)>,
     /// Whether it has a return or a tail call.
     pub returns: bool,
     /// Whether it jumps without a link, through a register that no call goes through.
@@ -39,19 +39,22 @@ struct Search<'a> {
     program: &'a Program<'a>,
     rebuilders: &'a Rebuilders,
     entry: u32,
-    /// Where a walk saw control go from each instruction that ended a block.
-    seen: FxHashMap<u32, Vec<u32>>,
+    seen: &'a Seen,
     starts: FxHashSet<u32>,
     layout: Layout,
 }
 
-/// Lays out the function at `entry`. What `walked` saw of an instruction overrules what its code suggests.
-pub(crate) fn lay_out(program: &Program, rebuilders: &Rebuilders, entry: u32, walked: Option<&Trace>) -> Layout {
-    let mut seen: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
-    if let Some(trace) = walked {
-        seen.extend(trace.transfers.iter().map(|(site, _)| (*site, Vec::new())));
-        trace.edges.iter().for_each(|(site, to)| seen.entry(*site).or_default().push(*to));
-    }
+/// Where a walk saw control go from each instruction that ended a block.
+pub(crate) type Seen = FxHashMap<u32, Vec<u32>>;
+
+pub(crate) fn seen_by(trace: &Trace) -> Seen {
+    let mut seen: Seen = trace.transfers.iter().map(|(site, _)| (*site, Vec::new())).collect();
+    trace.edges.iter().for_each(|(site, to)| seen.entry(*site).or_default().push(*to));
+    seen
+}
+
+/// Lays out the function at `entry`. What was `seen` of an instruction overrules what its code suggests.
+pub(crate) fn lay_out(program: &Program, rebuilders: &Rebuilders, entry: u32, seen: &Seen) -> Layout {
     let mut search =
         Search { program, rebuilders, entry, seen, starts: FxHashSet::from_iter([entry]), layout: Layout::default() };
     let (mut open, mut runs) = (vec![entry], Vec::new());
@@ -167,7 +170,7 @@ impl Search<'_> {
             (Target::Direct(to), Some(link)) if link == abi.link && to != next => {
                 let back = comes_back().then_some(next);
                 self.layout.callees.push(to);
-                self.layout.returned_from.extend(back.map(|_| to));
+                self.layout.returned_from.extend(back.map(|_| (site, to)));
                 back
             }
             (Target::Direct(to), _) => self.go(to),

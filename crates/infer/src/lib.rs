@@ -157,12 +157,13 @@ impl<'a> Walks<'a> {
                 functions.discover(program, unreached)?;
                 continue;
             }
-            let solution = solve::solve(&pool);
+            let fixed = pool.place_fixed();
+            let solution = solve::solve(&pool, &fixed);
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
             let unlinked = link::targets(&pool, &solution).into_iter();
             let unlinked: Vec<_> =
                 unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?))).collect();
-            let outcome = pool.check(&solution)?;
+            let outcome = pool.check(fixed, &solution)?;
             links += 1;
             let is_hopeful = outcome
                 .findings

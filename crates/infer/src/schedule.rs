@@ -1,11 +1,13 @@
 //! Checking all functions, callees first, on all cores and with the same result on any number of them.
 
 use crate::TooLarge;
+use crate::layout::Seen;
 use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
-use aliasproof_isa::RegSet;
+use aliasproof_isa::{Reg, RegSet};
 use aliasproof_rules::{
-    Annotation, Callee, Interface, Program, Reach, Signature, StackUse, Summaries, Summary, Targets,
+    Annotation, Callee, Inputs, Interface, Place, Program, Reach, Signature, StackUse, Summaries, Summary, Targets,
+    stands_alone,
 };
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
@@ -29,8 +31,11 @@ pub(crate) struct Function {
     /// All that it has ever seemed to call.
     pub callees: Vec<u32>,
     pub seems_to_return: bool,
-    /// The callees that its annotation takes to return, on no evidence.
-    pub guessed: Vec<u32>,
+    /// The calls, each with its callee, that were followed before the callee was known, and what that walk saw.
+    pub guessed: Vec<(u32, u32)>,
+    pub seen: Seen,
+    /// Its interface if all its callees keep the convention.
+    pub first_interface: Option<Box<Interface>>,
 }
 
 /// The functions of a program, and the summaries of those that have been checked.
@@ -219,18 +224,24 @@ impl Functions {
     }
 
     /// Each member is first claimed to do little, and the claims grow until they hold.
-    fn check_recursion(&self, program: &Program, mut unsteady: Vec<Function>) -> Checked {
-        let is_large = unsteady.len() > LARGEST_EXACT_RECURSION;
+    fn check_recursion(&self, program: &Program, members: Vec<Function>) -> Checked {
+        let is_large = members.len() > LARGEST_EXACT_RECURSION;
         let first_claim = |function: &Function| (function.annotation.entry, first_claim(program, function, is_large));
-        let mut claims: FxHashMap<u32, Interface> = unsteady.iter().map(first_claim).collect();
+        let mut claims: FxHashMap<u32, Interface> = members.iter().map(first_claim).collect();
+        let mut unsteady: Vec<(Function, Option<Settled>)> =
+            members.into_iter().map(|function| (function, None)).collect();
         let mut callers: FxHashMap<u32, FxHashSet<u32>> = FxHashMap::default();
         let (mut steady, mut missing) = (BTreeMap::<u32, (Function, Settled)>::new(), Vec::new());
         while !unsteady.is_empty() && missing.is_empty() {
-            let walked = in_parallel(std::mem::take(&mut unsteady), |mut function| {
+            let walked = in_parallel(std::mem::take(&mut unsteady), |(mut function, earlier)| {
                 let interfaces = &|entry| {
                     claims.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.interface))
                 };
-                let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(&mut function);
+                let search = Search { program, rebuilders: &self.rebuilders, interfaces };
+                let settled = match earlier {
+                    Some(earlier) => search.refresh(&mut function, earlier),
+                    None => search.settle(&mut function),
+                };
                 (function, settled)
             });
             let mut grown = Vec::new();
@@ -243,21 +254,44 @@ impl Functions {
                     }
                 }
                 if let Some(claim) = claims.get_mut(&entry).filter(|claim| !claim.covers(&settled.concluded.0)) {
-                    *claim = claim.merged(&settled.concluded.0);
-                    grown.push(entry);
+                    let merged = claim.merged(&settled.concluded.0);
+                    grown.push((
+                        entry,
+                        Interface { leaks: claim.leaks, results: claim.results, ..merged.clone() } != *claim,
+                    ));
+                    *claim = merged;
                 }
                 steady.insert(entry, (function, settled));
             }
-            let affected: BTreeSet<u32> =
-                grown.iter().filter_map(|entry| callers.get(entry)).flatten().copied().collect();
-            unsteady.extend(affected.iter().filter_map(|entry| steady.remove(entry)).map(|(function, _)| function));
+            let mut needs_walk: BTreeMap<u32, bool> = BTreeMap::new();
+            for (entry, changes_walks) in grown {
+                callers
+                    .get(&entry)
+                    .into_iter()
+                    .flatten()
+                    .for_each(|caller| *needs_walk.entry(*caller).or_default() |= changes_walks);
+            }
+            for (entry, needs_walk) in needs_walk {
+                unsteady.extend(
+                    steady.remove(&entry).map(|(function, settled)| (function, (!needs_walk).then_some(settled))),
+                );
+            }
         }
         if !missing.is_empty() {
-            let functions = steady.into_values().map(|(function, _)| function).chain(unsteady).collect();
+            let functions = steady
+                .into_values()
+                .map(|(function, _)| function)
+                .chain(unsteady.into_iter().map(|(function, _)| function))
+                .collect();
             return Checked { functions, outcome: Err(missing) };
         }
-        let claimed: FxHashMap<u32, Signature> =
-            claims.iter().map(|(entry, claim)| (*entry, Signature::claimed(program, *entry, claim))).collect();
+        let claimed: FxHashMap<u32, Signature> = (steady.iter())
+            .map(|(&entry, (_, settled))| {
+                let signature =
+                    if stands_alone(program, &settled.trace) { Signature::refused } else { Signature::claimed };
+                (entry, signature(program, entry, &claims[&entry]))
+            })
+            .collect();
         let summarised = in_parallel(steady.into_values().collect(), |(mut function, settled)| {
             let signatures =
                 &|entry| claimed.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.signature));
@@ -286,7 +320,14 @@ fn first_claim(program: &Program, function: &Function, is_large: bool) -> Interf
         writes: home.collect(),
         ..usual
     };
-    least.merged(&usual)
+    let leaks = function.first_interface.as_ref().map_or(usual.leaks, |first| first.leaks.union(usual.leaks));
+    let writes =
+        function.first_interface.iter().flat_map(|first| &first.writes).chain(&usual.writes).copied().collect();
+    let results = std::array::from_fn(|index| match Reg(index as u8) {
+        reg if usual.preserved.contains(reg) => usual.results[index],
+        reg => usual.leaks.union(Inputs::of(Place::Reg(reg))),
+    });
+    least.merged(&Interface { leaks, writes, results, ..usual })
 }
 
 /// Maps in order. A single item, as in each level of a long call chain, is not worth handing to another thread.

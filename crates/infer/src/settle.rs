@@ -2,9 +2,10 @@
 //!
 //! The annotation starts with nothing varying and nothing shared, and grows until the rules want no more.
 
-use crate::layout::{lay_out, starts_prologue};
+use crate::layout::{Seen, lay_out, seen_by, starts_prologue};
 use crate::rebuilders::Rebuilders;
 use crate::schedule::Function;
+use aliasproof_isa::{Abi, Reg};
 use aliasproof_rules::{
     Annotation, Callee, Code, Frame, Gap, Interface, Interfaces, Node, Number, Place, Program, Trace, Transfer, Value,
     conclude, walk,
@@ -40,7 +41,7 @@ impl Search<'_> {
     /// A first annotation of the function at `entry`, made before any callee has been checked.
     pub fn start(&self, entry: u32, mut annotation: Annotation) -> Function {
         let program = self.program;
-        let layout = lay_out(program, self.rebuilders, entry, None);
+        let layout = lay_out(program, self.rebuilders, entry, &Seen::default());
         let is_independent = (layout.jumps_indirectly || program.is_library()) && starts_prologue(program, entry);
         annotation.entry = entry;
         annotation.loops = layout.loops.into_iter().collect();
@@ -53,6 +54,7 @@ impl Search<'_> {
                 callees: layout.callees,
                 seems_to_return: layout.returns,
                 guessed: layout.returned_from,
+                ..Function::default()
             };
         }
         let mut trace = self.walk(&annotation);
@@ -67,51 +69,57 @@ impl Search<'_> {
             });
             let may_hide_code = trace.gaps.iter().any(|gap| matches!(gap, Gap::Edge { .. } | Gap::Loop(_)))
                 || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..))));
-            self.fill(&mut annotation, &trace, false);
+            self.fill(&mut annotation, &trace);
             if !may_hide_code {
                 break;
             }
             trace = self.walk(&annotation);
         }
-        let followed: FxHashSet<u32> = trace.edges.iter().map(|(from, _)| *from).collect();
-        let callees = |all: bool| {
-            let calls = trace.calls.iter().filter(|call| all || followed.contains(&call.site));
-            let callees = calls.flat_map(|call| &call.callees);
-            let entries =
-                callees.filter_map(|callee| if let Callee::Function(entry) = callee { Some(*entry) } else { None });
-            entries.collect::<BTreeSet<_>>().into_iter().collect()
-        };
-        let leaves = |transfer: &Transfer| match *transfer {
+        let guessed = direct_calls(&trace);
+        let callees: BTreeSet<u32> = guessed.iter().map(|(_, callee)| *callee).collect();
+        let (interface, frame) = conclude(program, &annotation, &trace);
+        if program.is_library() {
+            self.share(&mut annotation, &frame, &BTreeSet::new());
+        }
+        let seems_to_return = trace.transfers.iter().any(|(_, transfer)| match *transfer {
             Transfer::Call(call) => trace.calls[call].tail,
             _ => *transfer == Transfer::Return,
-        };
-        let seems_to_return = trace.transfers.iter().any(|(_, transfer)| leaves(transfer));
-        Function { annotation, callees: callees(true), seems_to_return, guessed: callees(false) }
+        });
+        let (callees, first_interface) = (callees.into_iter().collect(), Some(Box::new(interface)));
+        Function { annotation, callees, seems_to_return, guessed, seen: seen_by(&trace), first_interface }
     }
 
-    /// Forgets what was found by following a call that turns out never to return.
+    /// Forgets what was found by following calls that turn out never to return.
     fn correct_guesses(&self, function: &mut Function) {
-        let never_returns = |callee: u32| (self.interfaces)(callee).is_some_and(|interface| !interface.returns);
-        if std::mem::take(&mut function.guessed).into_iter().any(never_returns) {
+        let (mut seen, mut is_wrong) = (std::mem::take(&mut function.seen), false);
+        function.first_interface = None;
+        for (site, callee) in std::mem::take(&mut function.guessed) {
+            if (self.interfaces)(callee).is_some_and(|interface| !interface.returns) {
+                is_wrong |= seen.insert(site, Vec::new()).is_none_or(|followed| !followed.is_empty());
+            }
+        }
+        if is_wrong {
             let annotation = &mut function.annotation;
-            let hints = Annotation { targets: std::mem::take(&mut annotation.targets), ..Annotation::default() };
-            let loops = annotation.loops.keys().map(|header| (*header, Default::default())).collect();
-            let Annotation { entry, reads_constants, needs_address, .. } = *annotation;
-            *annotation = Annotation {
-                entry,
-                blocks: std::mem::take(&mut annotation.blocks),
-                loops,
-                reads_constants,
-                needs_address,
-                ..hints
-            };
-            let trace = self.walk(annotation);
-            self.fill(annotation, &trace, true);
+            let layout = lay_out(self.program, self.rebuilders, annotation.entry, &seen);
+            (annotation.blocks, annotation.loops) = (layout.blocks, layout.loops.into_iter().collect());
+            annotation.incoming.clear();
         }
     }
 
     fn walk(&self, annotation: &Annotation) -> Trace {
         walk(self.program, annotation, &|entry| (self.interfaces)(entry), None)
+    }
+
+    /// Brings `settled` up to date, when callees have only turned out to leak or return more of their inputs.
+    pub fn refresh(&self, function: &mut Function, mut settled: Settled) -> Settled {
+        settled.trace.update_leaks(&|entry| (self.interfaces)(entry));
+        let (interface, frame) = conclude(self.program, &function.annotation, &settled.trace);
+        let is_alike =
+            (frame.anchors.is_some(), frame.open) == (settled.concluded.1.anchors.is_some(), settled.concluded.1.open);
+        if is_alike && (self.program.rebuilder.is_none() || frame == settled.concluded.1) {
+            return Settled { concluded: (interface, frame), ..settled };
+        }
+        self.settle(function)
     }
 
     /// Completes the annotation of `function`.
@@ -124,8 +132,11 @@ impl Search<'_> {
         loop {
             let trace = self.close_gaps(annotation, &mut walks);
             let settled = Settled { concluded: conclude(self.program, annotation, &trace), trace };
-            function.guessed.extend(settled.missing());
-            if walks == 0 || !function.guessed.is_empty() {
+            if settled.missing().next().is_some() {
+                function.guessed = direct_calls(&settled.trace);
+                function.seen = seen_by(&settled.trace);
+                return settled;
+            } else if walks == 0 {
                 return settled;
             }
             let mut changed = self.claim_own_address(annotation, &settled.trace);
@@ -133,7 +144,7 @@ impl Search<'_> {
             changed |= self.share(annotation, &settled.concluded.1, &pinned);
             if !has_tidied {
                 has_tidied = true;
-                changed |= unmark_steady_places(annotation, &settled.trace);
+                changed |= unmark_steady_places(self.program.abi, annotation, &settled.trace);
             }
             if !changed {
                 return settled;
@@ -154,11 +165,12 @@ impl Search<'_> {
                 trace.gaps = callees;
                 return trace;
             }
-            self.fill(annotation, &trace, false);
+            self.fill(annotation, &trace);
         }
     }
 
-    fn fill(&self, annotation: &mut Annotation, trace: &Trace, mut needs_layout: bool) {
+    fn fill(&self, annotation: &mut Annotation, trace: &Trace) {
+        let mut needs_layout = false;
         for gap in &trace.gaps {
             match *gap {
                 Gap::Edge { .. } | Gap::Loop(_) => needs_layout = true,
@@ -176,7 +188,7 @@ impl Search<'_> {
             }
         }
         if needs_layout {
-            let layout = lay_out(self.program, self.rebuilders, annotation.entry, Some(trace));
+            let layout = lay_out(self.program, self.rebuilders, annotation.entry, &seen_by(trace));
             let mut known = std::mem::take(&mut annotation.loops);
             for (header, guess) in layout.loops {
                 annotation.loops.insert(header, known.remove(&header).unwrap_or(guess));
@@ -244,18 +256,32 @@ fn spilled_addresses(trace: &Trace) -> Vec<i32> {
 }
 
 /// Takes back the marks that an earlier guess at a callee made needless, where that can tell more of a value.
-fn unmark_steady_places(annotation: &mut Annotation, trace: &Trace) -> bool {
-    let mut changed = false;
+fn unmark_steady_places(abi: &Abi, annotation: &mut Annotation, trace: &Trace) -> bool {
+    let is_exact = |value: Value| match *trace.values.node(value) {
+        Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => true,
+        _ => trace.values.number(value) != Number::Unknown,
+    };
+    let mut steady: Vec<(u32, Reg, Value)> = Vec::new();
     for header in &trace.loops {
-        let Some(claims) = annotation.loops.get_mut(&header.address) else { continue };
         for varying in header.places.iter().filter(|varying| varying.next.iter().all(|next| *next == varying.value)) {
-            if let (Place::Reg(reg), false) =
-                (varying.place, matches!(trace.values.node(varying.initial), Node::Result { .. } | Node::Opaque { .. }))
-            {
-                claims.registers = claims.registers.without(reg);
-                changed = true;
-            }
+            steady.extend(if let Place::Reg(reg) = varying.place {
+                Some((header.address, reg, varying.initial))
+            } else {
+                None
+            });
         }
     }
-    changed
+    let is_worth_it = steady.iter().any(|(.., initial)| is_exact(*initial));
+    for (header, reg, _) in steady.into_iter().filter(|_| is_worth_it) {
+        annotation.loops.entry(header).and_modify(|claims| claims.registers = claims.registers.without(reg));
+    }
+    is_worth_it
+}
+
+/// Each call to a function of the input, with that function.
+fn direct_calls(trace: &Trace) -> Vec<(u32, u32)> {
+    let calls = trace.calls.iter().flat_map(|call| call.callees.iter().map(|callee| (call.site, *callee)));
+    calls
+        .filter_map(|(site, callee)| if let Callee::Function(entry) = callee { Some((site, entry)) } else { None })
+        .collect()
 }

@@ -4,20 +4,30 @@
 //! is bounded: when it is spent, a variable that would grow is given up, and the rules refuse what depends on it.
 
 use crate::forms::Forms;
-use aliasproof_rules::{Access, Effect, Fact, Form, Index, Placed, Pool, Shape, Solution, Touch, Var, passes};
+use aliasproof_rules::{
+    Access, Effect, Fact, Footprint, Form, Index, Placed, Placement, Pool, Root, Shape, Solution, Touch, Var, passes,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
 /// The effort, in forms and touches looked at: a fixed part, and a part for each fact.
 const EFFORT: (usize, usize) = (2_000_000, 200);
 /// The same for a program that is refused already, where more would only lengthen the list of findings.
-const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 1);
+const EFFORT_WHEN_REFUSED: (usize, usize) = (60_000, 0);
 
 /// Something to work out again whenever one of its variables grows.
 #[derive(Clone, Copy)]
 enum Work<'a> {
     Flow(Var),
     Place(&'a Access),
+}
+
+/// What feeds a variable.
+enum Source<'a> {
+    Form(Work<'a>, &'a Form),
+    Load(&'a Touch<'a>),
+    /// A load that could not be placed gives this.
+    Unplaced(Form),
 }
 
 struct Task<'a> {
@@ -57,7 +67,10 @@ struct Progress<'a> {
     positions: FxHashMap<Var, usize>,
     unknowns: Vec<Unknown>,
     /// What feeds each variable, until it is needed.
-    dormant: FxHashMap<Var, Vec<(Work<'a>, &'a Form)>>,
+    dormant: FxHashMap<Var, Vec<Source<'a>>>,
+    /// The stores to each object that no needed load has touched yet.
+    unread: FxHashMap<Option<Root>, Vec<&'a Touch<'a>>>,
+    footprints: FxHashSet<Footprint>,
     needed: Vec<Var>,
     tasks: Vec<Task<'a>>,
     queue: VecDeque<usize>,
@@ -71,47 +84,91 @@ struct Progress<'a> {
 }
 
 /// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
-pub(crate) fn solve<'a>(pool: &'a Pool<'a>) -> Solution {
-    let (fixed, per_fact) = if pool.is_refused_already() { EFFORT_WHEN_REFUSED } else { EFFORT };
-    let mut progress = Progress { effort: fixed + per_fact * pool.facts().count(), ..Progress::default() };
-    let mut stores = Vec::new();
+pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>) -> Solution {
+    let (spare, per_fact) = if pool.functions().iter().any(|summary| pool.is_refused(summary.entry)) {
+        EFFORT_WHEN_REFUSED
+    } else {
+        EFFORT
+    };
+    let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
+    let mut uses = Vec::new();
     for fact in pool.facts() {
         match fact {
-            Fact::Flow(var, form) => progress.dormant.entry(*var).or_default().push((Work::Flow(*var), form)),
-            Fact::Jump(jump) => progress.need(&jump.target, |_, _| ()),
+            Fact::Flow(var, form) => {
+                progress.dormant.entry(*var).or_default().push(Source::Form(Work::Flow(*var), form))
+            }
+            Fact::Jump(jump) => uses.push((jump.function, &jump.target, None)),
+            Fact::Access(access) if !access.address.has_var() => {}
             Fact::Access(access) => {
-                progress.need(&access.address, |_, _| ());
-                match access.effect {
-                    Effect::Load(Some(var)) => {
-                        progress.dormant.entry(var).or_default().push((Work::Place(access), &access.address))
-                    }
-                    Effect::Load(None) => {}
-                    _ => stores.push(access),
+                if let Effect::Load(Some(var)) = access.effect {
+                    progress.dormant.entry(var).or_default().push(Source::Form(Work::Place(access), &access.address));
                 }
+                uses.push((
+                    pool.culprit(access).0,
+                    &access.address,
+                    Some(access).filter(|_| !matches!(access.effect, Effect::Load(_))),
+                ));
             }
         }
     }
-    if !progress.needed.is_empty() {
-        progress.run(pool, stores);
+    if uses.iter().any(|(_, form, _)| form.has_var()) {
+        progress.start_from(fixed);
+        // The effort goes first to the functions whose verdicts still depend on it.
+        uses.sort_by_cached_key(|(function, ..)| pool.is_refused(*function));
+        for (_, form, store) in uses {
+            match store {
+                Some(store) => progress.add(Work::Place(store), form),
+                None => progress.need(form, |_, _| ()),
+            }
+            progress.run(pool);
+        }
     }
     let Progress { positions, mut unknowns, .. } = progress;
     positions.into_iter().map(|(var, position)| (var, std::mem::take(&mut unknowns[position].forms).finish())).collect()
 }
 
 impl<'a> Progress<'a> {
-    fn run(&mut self, pool: &'a Pool<'a>, stores: Vec<&'a Access>) {
+    fn start_from(&mut self, fixed: &'a Placement<'a>) {
+        let mut feed = |access: &Access, source| {
+            if let Effect::Load(Some(var)) = access.effect {
+                self.dormant.entry(var).or_default().push(source);
+            }
+        };
+        for touch in fixed.touches() {
+            match touch.writes() {
+                true => self.unread.entry(touch.object).or_default().push(touch),
+                false => feed(touch.access, Source::Load(touch)),
+            }
+        }
+        fixed.anywhere().iter().for_each(|access| feed(access, Source::Unplaced(Form::unknown(access.site))));
+        fixed.strays().for_each(|access| feed(access, Source::Unplaced(Form::new(Shape::Lost, access.site))));
+        self.wild_store =
+            fixed.anywhere().iter().find(|access| !matches!(access.effect, Effect::Load(_))).map(|store| store.site);
+    }
+
+    fn run(&mut self, pool: &'a Pool<'a>) {
         let follows = pool.program.follows_rebuilt;
-        stores.into_iter().for_each(|store| self.add(Work::Place(store), &store.address));
+
         loop {
             while let Some(var) = self.needed.pop() {
-                self.dormant.remove(&var).into_iter().flatten().for_each(|(work, form)| self.add(work, form));
+                if self.effort == 0 {
+                    self.insert(var, Form::new(Shape::Lost, var.site()));
+                    continue;
+                }
+                for source in self.dormant.remove(&var).into_iter().flatten() {
+                    match source {
+                        Source::Form(work, form) => self.add(work, form),
+                        Source::Load(load) => self.note(pool, load.access, Placed::At(load.clone())),
+                        Source::Unplaced(form) => self.insert(var, form),
+                    }
+                }
             }
             let Some(number) = self.queue.pop_front() else { return };
-            let (work, has_var) = (self.tasks[number].work, self.tasks[number].form.has_var());
+            let work = self.tasks[number].work;
             for form in self.news(number, follows) {
                 match work {
                     Work::Flow(var) => self.insert(var, form),
-                    Work::Place(access) if !has_var || self.placed.insert((number, form.clone())) => {
+                    Work::Place(access) if self.placed.insert((number, form.clone())) => {
                         pool.place(access, form, &mut |placed| self.note(pool, access, placed));
                     }
                     Work::Place(_) => {}
@@ -130,7 +187,7 @@ impl<'a> Progress<'a> {
             Some(&unknowns[*position].forms.all()[if is_product { 0 } else { *done }..])
         });
         task.done.iter_mut().for_each(|(_, position, done)| *done = unknowns[*position].forms.all().len());
-        self.effort = self.effort.saturating_sub(forms.len().saturating_sub(1));
+        self.effort = self.effort.saturating_sub(forms.len() + 1);
         forms
     }
 
@@ -175,6 +232,11 @@ impl<'a> Progress<'a> {
                 return;
             }
             (&Effect::Load(Some(var)), Placed::At(load)) => {
+                for store in self.unread.remove(&load.object).into_iter().flatten() {
+                    if self.footprints.insert(store.footprint()) {
+                        self.stores.push(store.clone());
+                    }
+                }
                 let stored = self.stores.near(&load).filter_map(|store| passes(store, &load));
                 let wild = self.wild_store.filter(|_| pool.is_exposed(&load)).map(Form::unknown);
                 let flows = pool.initial(&load).into_iter().chain(stored).chain(wild).map(|form| (var, form)).collect();
@@ -183,7 +245,7 @@ impl<'a> Progress<'a> {
             }
             (&Effect::Load(Some(var)), Placed::Anywhere) => vec![(var, Form::unknown(access.site))],
             (&Effect::Load(Some(var)), Placed::Stray(_)) => vec![(var, Form::new(Shape::Lost, access.site))],
-            (_, Placed::At(store)) => {
+            (_, Placed::At(store)) if self.footprints.insert(store.footprint()) => {
                 let flows =
                     self.loads.near(&store).filter_map(|load| Some((var_of(load)?, passes(&store, load)?))).collect();
                 self.stores.push(store);
@@ -196,7 +258,7 @@ impl<'a> Progress<'a> {
             }
             _ => Vec::new(),
         };
-        self.effort = self.effort.saturating_sub(flows.len().saturating_sub(1));
+        self.effort = self.effort.saturating_sub(flows.len() + 1);
         flows.into_iter().for_each(|(var, form)| self.add(Work::Flow(var), &form));
     }
 

@@ -101,8 +101,10 @@ pub enum Shape {
 struct Inner {
     shape: Shape,
     hash: u64,
-    size: u32,
+    size: u8,
     site: u32,
+    /// For a step, an instruction that made what it is last added to.
+    earlier_site: u32,
     has_entry: bool,
     has_var: bool,
     has_choice: bool,
@@ -154,7 +156,13 @@ impl Shape {
 impl Form {
     /// The form with this outermost node, made at `site`.
     pub fn new(shape: Shape, site: u32) -> Form {
+        let earlier_site = shape.parts().next().map_or(site, Form::site);
+        Form::made(shape, site, earlier_site)
+    }
+
+    fn made(shape: Shape, site: u32, earlier_site: u32) -> Form {
         let mut inner = Inner {
+            earlier_site,
             hash: FxBuildHasher.hash_one(&shape),
             size: 1,
             site,
@@ -169,7 +177,7 @@ impl Form {
             inner.has_var |= part.has_var;
             inner.has_choice |= part.has_choice;
         }
-        if inner.size > LARGEST_FORM { Form::unknown(site) } else { Form(Arc::new(inner)) }
+        if u32::from(inner.size) > LARGEST_FORM { Form::unknown(site) } else { Form(Arc::new(inner)) }
     }
 
     /// Any calculation at all.
@@ -188,7 +196,7 @@ impl Form {
             _ if max == 0 || from.is_anything() => from,
             Shape::Step { from: ref inner, by: same, min: before, max: most } if same == by => {
                 let (min, max) = (min.saturating_add(before).min(UNBOUNDED - 1), max.saturating_add(most));
-                Form::new(Shape::Step { from: inner.clone(), by, min, max }, site)
+                Form::made(Shape::Step { from: inner.clone(), by, min, max }, site, from.site())
             }
             _ => Form::new(Shape::Step { from, by, min, max }, site),
         }
@@ -270,9 +278,13 @@ impl Form {
         self.0.site
     }
 
+    pub(crate) fn earlier_site(&self) -> u32 {
+        self.0.earlier_site
+    }
+
     /// How many nodes it has.
     pub fn size(&self) -> u32 {
-        self.0.size
+        self.0.size.into()
     }
 
     /// Whether it mentions what a caller passes.

@@ -205,7 +205,9 @@ fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame
     }
     let deep_calls = || trace.calls.iter().filter(|call| call.uses_stack && !call.tail);
     let heights = deep_calls().filter_map(|call| stack_at(program, trace, call).height());
-    let carved = deep_calls().filter(|call| matches!(stack_at(program, trace, call), Number::Below(_)));
+    let carved_from = || trace.carvings.iter().map(|(_, from)| *from);
+    let stacks = deep_calls().map(|call| call.regs[abi.stack.index()]).chain(carved_from());
+    let carved = stacks.filter(|stack| matches!(trace.values.number(*stack), Number::Below(_)));
     Frame {
         anchors,
         saves,
@@ -213,8 +215,11 @@ fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame
         exposed,
         levels: trace.levels.iter().copied().collect(),
         lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
-        floor: heights.chain(trace.carvings.iter().map(|(_, height)| *height)).max().unwrap_or(i32::MIN),
-        carved_floor: carved.map(|call| above_carving(trace, call.regs[abi.stack.index()])).max().unwrap_or(i32::MIN),
+        floor: heights
+            .chain(carved_from().filter_map(|from| trace.values.number(from).height()))
+            .max()
+            .unwrap_or(i32::MIN),
+        carved_floor: carved.map(|stack| above_carving(trace, stack)).max().unwrap_or(i32::MIN),
     }
 }
 
@@ -227,7 +232,7 @@ fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
         let is_save = match *values.node(value) {
             _ if access.spelling.offset == 0 && matches!(values.node(access.spelling.base), Node::Rebuilt(_)) => false,
             _ if value == trace.entry_stack => true,
-            Node::Entry(Place::Reg(reg)) => is_saved(reg) || Some(reg) == abi.global,
+            Node::Entry(Place::Reg(reg)) => (is_saved(reg) || Some(reg) == abi.global) && trace.changed.contains(reg),
             _ => access.saves_global && matches!(values.number(value), Number::Known(_)),
         };
         if is_save && access.bytes.start % 4 == 0 {

@@ -27,7 +27,13 @@ impl Lifter<'_> {
         let trace = self.trace;
         // Slots matter beyond their function only if a pointer can reach them, or they lie in the caller's frame.
         let is_reached = frame.anchors.is_some() || trace.slot_accesses.iter().any(|access| access.shared);
-        let slots: Vec<_> = trace.slot_accesses.iter().filter(|access| is_reached || access.bytes.end > 0).collect();
+        // What a refused function keeps in private slots is not worth guarding.
+        let is_trusted = self.called_from_outside.is_none();
+        let slots: Vec<_> = trace
+            .slot_accesses
+            .iter()
+            .filter(|access| access.shared || (is_trusted && (is_reached || access.bytes.end > 0)))
+            .collect();
         let mut facts: Vec<Fact> = Vec::with_capacity(trace.accesses.len() + slots.len());
         for index in 0..trace.accesses.len() {
             facts.push(self.pointer_access(index));
@@ -202,7 +208,7 @@ impl Lifter<'_> {
             let mut values: Vec<_> = trace.returns.iter().map(|regs| regs[reg.index()]).collect();
             values.sort_unstable();
             values.dedup();
-            if !abi.results.contains(&reg) && !self.is_small(&values) {
+            if !abi.results.contains(&reg) && (self.called_from_outside.is_some() || !self.is_small(&values)) {
                 return None;
             }
             let forms: Vec<_> = values.into_iter().map(|value| self.form(value)).collect();

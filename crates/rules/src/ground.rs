@@ -3,7 +3,7 @@
 use crate::{Form, Shape, Solution, Span, UNBOUNDED, Var};
 
 /// The most forms that one operation on two sets may give.
-const LARGEST_PRODUCT: usize = 4096;
+const LARGEST_PRODUCT: usize = 1024;
 
 impl Form {
     /// Forms without variables or choices that together have all the calculations of this one.
@@ -64,7 +64,22 @@ impl Form {
         let (ours, theirs) = (last_step(self), last_step(other));
         [ours, theirs.filter(|_| theirs != ours)].into_iter().flatten().find_map(|by| {
             let ((from, min, max), (base, least, most)) = (self.counts_of(by), other.counts_of(by));
-            Some(Form::step(from.hull(base)?, by, min.min(least), max.max(most), self.site()))
+            let whole = || Some(Form::step(from.hull(base)?, by, min.min(least), max.max(most), self.site()));
+            // A base that itself ends in this step has lost it to the count.
+            let shared = min.min(least);
+            let less = |from: &Form, min: u32, max: u32| {
+                Form::step(
+                    from.clone(),
+                    by,
+                    min - shared,
+                    if max == UNBOUNDED { max } else { max - shared },
+                    self.site(),
+                )
+            };
+            let in_part = || {
+                Some(Form::step(less(from, min, max).hull(&less(base, least, most))?, by, shared, shared, self.site()))
+            };
+            whole().or_else(|| (shared > 0 && min != least).then(in_part)?)
         })
     }
 
@@ -78,7 +93,7 @@ impl Form {
         match *self.shape() {
             Shape::Step { ref from, by, min: min @ 1.., max } => {
                 let max = if max == UNBOUNDED { max } else { max.saturating_sub(1) };
-                (Form::step(from.clone(), by, min - 1, max, from.site()), by)
+                (Form::step(from.clone(), by, min - 1, max, self.earlier_site()), by)
             }
             _ => (self.clone(), 0),
         }

@@ -139,6 +139,7 @@ impl Interface {
                 _ => Inputs::NONE,
             }),
             writes: home.map(|offset| StackUse { offset, width: 4, reach: Reach::Other }).collect(),
+            depth: None,
             ..Interface::least()
         }
     }

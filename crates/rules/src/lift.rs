@@ -2,6 +2,7 @@
 
 use crate::form::LARGEST_FORM;
 use crate::induction::{self, Bound};
+use crate::whole::outside_argument;
 use crate::{
     Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Shape, Signature, Trace,
     UNBOUNDED, Value, Var,
@@ -24,6 +25,8 @@ pub struct Lifter<'a> {
     pub(crate) annotation: &'a Annotation,
     pub(crate) trace: &'a Trace,
     pub(crate) signatures: &'a Signatures<'a>,
+    /// Set if the arguments are those of code outside the input, to whether the frame is open.
+    pub(crate) called_from_outside: Option<bool>,
     forms: Vec<Option<Form>>,
     bounds: Vec<Bound>,
     /// For each test that bounds a loop, that loop.
@@ -44,7 +47,17 @@ impl<'a> Lifter<'a> {
         let tests =
             bounds.iter().zip(0..).flat_map(|(bound, header)| bound.guards.iter().map(move |guard| (*guard, header)));
         let (forms, bounding) = (vec![None; trace.values.all().len()], tests.collect());
-        Lifter { program, annotation, trace, signatures, forms, bounds, bounding, unstated: Vec::new() }
+        Lifter {
+            program,
+            annotation,
+            trace,
+            signatures,
+            called_from_outside: None,
+            forms,
+            bounds,
+            bounding,
+            unstated: Vec::new(),
+        }
     }
 
     /// The calculations that `value` can be.
@@ -187,6 +200,9 @@ impl<'a> Lifter<'a> {
                 Shape::Root(Root::Outside { origin: 0, place: Some(place), field: None })
             }
             Place::Reg(reg) if !reg.is_general() => Shape::Unknown { max: UNBOUNDED },
+            _ if let Some(is_open) = self.called_from_outside => {
+                return outside_argument(self.program, function, is_open, place);
+            }
             // Every use of the GOT starts from here, and callers need not hear of each.
             Place::Reg(reg) if self.annotation.needs_address && Some(reg) == abi.callee_address => {
                 let var = Var::Parameter { function, place };

@@ -3,7 +3,7 @@
 use crate::{Callee, Interface, Rebuilder, Setting};
 use aliasproof_isa::Abi;
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
 /// An image with what has been declared and claimed of it.
@@ -22,6 +22,9 @@ pub struct Program<'a> {
     pub(crate) convention: Interface,
     never_returning: Interface,
     contracts: FxHashMap<u32, usize>,
+    /// The addresses that all imports lie among.
+    imports: Range<u32>,
+    starts: FxHashSet<u32>,
     /// The declared regions and the format's own devices.
     regions: Vec<Region>,
     /// The symbols that have a size, merged where they overlap, in address order.
@@ -48,6 +51,12 @@ impl<'a> Program<'a> {
             abi,
             rebuilder: None,
             follows_rebuilt: false,
+            imports: image
+                .imports
+                .first()
+                .zip(image.imports.last())
+                .map_or(0..0, |(first, last)| first.range.start..last.range.end),
+            starts: image.function_starts.iter().copied().collect(),
             convention: Interface::convention(abi),
             never_returning: Interface { returns: false, ..Interface::convention(abi) },
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
@@ -81,14 +90,14 @@ impl<'a> Program<'a> {
     pub fn callee(&self, address: u32) -> Callee {
         match self.contracts.get(&address) {
             Some(&index) => Callee::Contract(index),
-            None if self.image.import(address).is_some() => Callee::Import(address),
+            None if self.imports.contains(&address) && self.image.import(address).is_some() => Callee::Import(address),
             None => Callee::Function(address),
         }
     }
 
     /// Whether a jump to `address` may be a tail call.
     pub fn starts_function(&self, address: u32) -> bool {
-        self.image.function_starts.binary_search(&address).is_ok() || self.is_trusted(address)
+        self.starts.contains(&address) || self.is_trusted(address)
     }
 
     /// The first start of a function past `address`.
@@ -140,6 +149,20 @@ impl<'a> Program<'a> {
         let bytes = self.image.bytes_from(address).get(..width as usize)?.iter();
         let append = |number: u32, byte: &u8| number << 8 | u32::from(*byte);
         Some(if self.image.isa.big_endian() { bytes.fold(0, append) } else { bytes.rev().fold(0, append) })
+    }
+
+    /// The aligned words of initial data.
+    pub fn data_words(&self) -> impl Iterator<Item = u32> {
+        let image = self.image;
+        let data =
+            image.sections.iter().filter(move |section| section.kind != SectionKind::Code || image.sections.len() == 1);
+        data.flat_map(move |section| {
+            let start = section.range.start.saturating_add(3) & !3;
+            (start..section.range.end)
+                .step_by(4)
+                .take(image.bytes_from(start).len() / 4)
+                .filter_map(move |at| image.word(at))
+        })
     }
 
     fn sized_object(&self, address: u32) -> Option<&Range<u32>> {

@@ -3,6 +3,7 @@
 use crate::frame::stack_at;
 use crate::gather::Gathered;
 use crate::report::Report;
+
 use crate::{
     Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
     Trace, Transfer, Var, usage,
@@ -31,6 +32,17 @@ impl Signature {
             _ if !self.returns => Some(Shape::Either(Vec::new()).into()),
             _ if self.preserved.contains(reg) => Some(Shape::Entry(Place::Reg(reg)).into()),
             found => found.map(|(_, form)| form.clone()),
+        }
+    }
+
+    /// The signature of a function that [`stands_alone`].
+    pub fn refused(program: &Program, function: u32, interface: &Interface) -> Signature {
+        let results = program.abi.results.iter().map(|&reg| (reg, Form::new(Shape::Lost, function)));
+        Signature {
+            facts: Vec::new(),
+            results: results.collect(),
+            preserved: interface.preserved,
+            returns: interface.returns,
         }
     }
 
@@ -112,9 +124,24 @@ impl Summary {
     ) -> Summary {
         let (entry, (interface, frame)) = (annotation.entry, concluded);
         let mut lifter = Lifter::new(program, annotation, trace, signatures);
+        if stands_alone(program, trace) {
+            lifter.called_from_outside = Some(frame.open);
+        }
         let gathered = lifter.gather(&frame);
-        let description = usage::describe_signature(program, &gathered, &interface);
-        let (signature, facts) = split(program, annotation, &interface, gathered);
+        let description = usage::describe_signature(
+            program,
+            entry,
+            &gathered,
+            &interface,
+            stands_alone(program, trace) && !trace.calls.is_empty(),
+        );
+        let (signature, facts) = match stands_alone(program, trace) {
+            true => (
+                Signature::refused(program, entry, annotation.interface.as_ref().unwrap_or(&interface)),
+                gathered.facts,
+            ),
+            false => split(program, annotation, &interface, gathered),
+        };
         let (mut callees, mut trusted_calls) = (Vec::new(), Vec::new());
         let (mut lent_stacks, mut fixed_stacks) = (Vec::new(), Vec::new());
         for call in &trace.calls {
@@ -134,7 +161,11 @@ impl Summary {
                 }
             }
             if let (Number::Known(top), true) = (stack_at(program, trace, call), call.uses_stack) {
-                fixed_stacks.push((top.saturating_sub(call.depth.unwrap_or(0).max(4))..top, call.site));
+                let bottom = call.depth.map_or_else(
+                    || program.object(top.wrapping_sub(1)).start as u32,
+                    |depth| top.saturating_sub(depth),
+                );
+                fixed_stacks.push((bottom..top, call.site));
             }
         }
         callees.sort_unstable();
@@ -176,6 +207,10 @@ fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
     let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
     let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
     let mut open: Vec<_> = trace.sinks.iter().copied().chain(passed).chain(returned).collect();
+    let is_table = |transfer: &Transfer| {
+        matches!(transfer, Transfer::Goto(labels) if labels.len() > 1) || *transfer == Transfer::Unresolved
+    };
+    let has_table = trace.transfers.iter().any(|(_, transfer)| is_table(transfer));
     let (mut seen, mut escaped) = (vec![false; values.all().len()], Vec::new());
     while let Some(value) = open.pop() {
         match (values.number(value), values.node(value)) {
@@ -186,13 +221,23 @@ fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
                 let is_plain = if image.relocatable { is_sum } else { is_sum || address > 0xffff };
                 let is_entry = program.starts_function(address)
                     || (is_sum && !image.relocatable && image.instruction(address).is_some());
-                escaped.extend((is_plain && is_entry).then_some(address));
+                // A computed goto keeps the addresses of its labels.
+                let is_label = || has_table && trace.reached.iter().any(|code| code.contains(&address));
+                escaped.extend(
+                    (is_plain && is_entry && (program.starts_function(address) || !is_label())).then_some(address),
+                );
             }
             (_, &Node::Shared { stored, .. }) => open.push(stored),
             _ => open.extend(trace.alternatives(value)),
         }
     }
     escaped
+}
+
+/// Whether the function is a library's, and refused already. Its callers are then blocked whatever they pass, so it
+/// is checked as if only outside code called it.
+pub fn stands_alone(program: &Program, trace: &Trace) -> bool {
+    program.is_library() && !trace.faults.is_empty()
 }
 
 /// Parts a function's facts into its signature and those that stand as they are.

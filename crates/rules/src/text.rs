@@ -17,6 +17,9 @@ pub fn calculation(program: &Program, form: &Form) -> String {
         Shape::Root(root) => base(program, root),
         Shape::Entry(at) => place(program, at),
         Shape::Var(var) => format!("value at {:#x}", var.site()),
+        Shape::Step { ref from, by, min: 1, max: 1 } if let Some(name) = halves(program, from, by) => {
+            format!("%hi({name}) + %lo({name})")
+        }
         Shape::Step { ref from, by, min, max } => {
             let (from, by) = (operand(from), signed(by));
             match max {
@@ -33,6 +36,15 @@ pub fn calculation(program: &Program, form: &Form) -> String {
         Shape::Either(ref all) => all.iter().map(operand).collect::<Vec<_>>().join(" or "),
         Shape::Unknown { .. } | Shape::Lost => "?".into(),
     }
+}
+
+/// The name of the address that two instructions make, if it has one.
+fn halves(program: &Program, upper: &Form, lower: u32) -> Option<String> {
+    let Shape::Const(upper) = *upper.shape() else { return None };
+    let address = upper.wrapping_add(lower);
+    let name = (is_upper_half(program, upper) && program.image.isa.split(address).0 == upper)
+        .then(|| program.address_name(address))?;
+    Some(name).filter(|name| !name.starts_with("0x"))
 }
 
 fn operator(alu: Alu) -> String {

@@ -38,6 +38,8 @@ pub struct Trace {
     pub(crate) entry_stack: Value,
     /// The general registers at each return.
     pub(crate) returns: Vec<[Value; 32]>,
+    /// The registers that anything writes.
+    pub(crate) changed: RegSet,
     /// The registers that every return preserves.
     pub(crate) preserved: RegSet,
     /// The slots of the caller's frame that are written at every return.
@@ -55,8 +57,10 @@ pub struct Trace {
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
     /// The lowest known distance of the stack pointer or a slot from the entry stack pointer.
     pub(crate) lowest: i32,
-    /// Where the stack pointer was lowered by an unknown distance, each with its height before.
-    pub(crate) carvings: Vec<(u32, i32)>,
+    /// Where the stack pointer was lowered by an unknown distance, each with the value that it was lowered from.
+    pub(crate) carvings: Vec<(u32, Value)>,
+    /// An instruction that sets the stack pointer to a constant.
+    pub(crate) fixed_stack_at: Option<u32>,
     /// The known heights that the stack pointer is set to.
     pub(crate) levels: Vec<i32>,
     /// The calls to the rebuilder.
@@ -264,6 +268,8 @@ impl Trace {
             levels: Vec::new(),
             guards: Guards::default(),
             returns: Vec::new(),
+            changed: RegSet::EMPTY,
+            fixed_stack_at: None,
             preserved: Interface::least().preserved,
             always_written: None,
             written_above: BTreeSet::new(),
@@ -275,6 +281,20 @@ impl Trace {
             lowest: 0,
             carvings: Vec::new(),
             rebuilds: 0,
+        }
+    }
+
+    /// Takes in what callees are now known to leak and return, which changes nothing else of a walk.
+    pub fn update_leaks(&mut self, interfaces: &crate::Interfaces) {
+        for call in &mut self.calls {
+            for callee in &call.callees {
+                let Some(interface) = (if let Callee::Function(entry) = callee { interfaces(*entry) } else { None })
+                else {
+                    continue;
+                };
+                call.leaks = call.leaks.union(interface.leaks);
+                call.results = std::array::from_fn(|index| call.results[index].union(interface.results[index]));
+            }
         }
     }
 

@@ -3,7 +3,9 @@
 //! Nothing here decides a verdict.
 
 use crate::gather::Gathered;
-use crate::{Access, Effect, Extent, Fact, Form, Interface, Place, Program, Shape, Span, Var, text};
+use crate::{
+    Access, Effect, Extent, Fact, Form, Inputs, Interface, Jump, Place, Program, Root, Shape, Span, Var, text,
+};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// How one pointer is used, over all the accesses that start from it.
@@ -93,10 +95,13 @@ pub fn usages(program: &Program, facts: &[Fact], wanted: impl Fn(&Form) -> bool)
         }),
         _ => (!part.has_var()).then(|| part.clone()),
     };
+    let wants_constants = wanted(&Shape::Const(1).into());
     let (mut found, mut positions) = (Vec::<(Form, Usage)>::new(), rustc_hash::FxHashMap::default());
     for fact in facts {
         let Fact::Access(access) = fact else { continue };
-        if access.route != crate::Route::Pointer {
+        let mut is_wanted = access.address.has_var();
+        access.address.leaves(&mut |leaf| is_wanted |= wants_constants || wanted(leaf));
+        if access.route != crate::Route::Pointer || !is_wanted {
             continue;
         }
         for address in choices(&access.address.rewritten(true, &mut inflow)) {
@@ -122,19 +127,36 @@ fn choices(form: &Form) -> Vec<Form> {
     }
 }
 
-/// A signature in words, such as "a0: string, step 1, read; v0: a0 + 1".
-pub(crate) fn describe_signature(program: &Program, gathered: &Gathered, interface: &Interface) -> String {
-    let mut arguments: BTreeMap<Place, String> = BTreeMap::new();
-    let abi = program.abi;
-    for reg in interface.leaks.registers().filter(|reg| abi.arguments.contains(reg)) {
-        let mut is_mentioned = false;
-        for form in gathered.facts.iter().flat_map(Fact::forms).filter(|form| form.has_entry()) {
-            form.leaves(&mut |leaf| is_mentioned |= *leaf.shape() == Shape::Entry(Place::Reg(reg)));
-        }
-        arguments.insert(Place::Reg(reg), if is_mentioned { "handed on" } else { "data" }.into());
+/// A signature in words, such as "a0: string, step 1, read; returns a0 + 1". `calls` is whether the function has callees
+/// whose accesses are not among its facts.
+pub(crate) fn describe_signature(
+    program: &Program,
+    function: u32,
+    gathered: &Gathered,
+    interface: &Interface,
+    calls: bool,
+) -> String {
+    let argument = |form: &Form| match *form.shape() {
+        Shape::Entry(place) => Some(place),
+        Shape::Root(Root::Outside { origin, place, field: None }) if origin == function => place,
+        _ => None,
+    };
+    let (abi, mut handed_on) = (program.abi, Inputs::NONE);
+    for fact in &gathered.facts {
+        let handed = match fact {
+            Fact::Access(
+                Access { effect: Effect::Store(Some(form)), .. } | Access { effect: Effect::Lend, address: form, .. },
+            ) => form,
+            Fact::Flow(_, form) | Fact::Jump(Jump { target: form, .. }) => form,
+            Fact::Access(_) => continue,
+        };
+        handed.leaves(&mut |leaf| handed_on = handed_on.union(argument(leaf).map_or(Inputs::NONE, Inputs::of)));
     }
-    for (origin, usage) in usages(program, &gathered.facts, |origin| matches!(origin.shape(), Shape::Entry(_))) {
-        let Shape::Entry(place) = *origin.shape() else { continue };
+    let leaked = interface.leaks.registers().filter(|reg| abi.arguments.contains(reg)).map(Place::Reg);
+    let how = |place| if handed_on.contains(place) || calls { "handed on" } else { "data" };
+    let mut arguments: BTreeMap<Place, String> = leaked.map(|place| (place, how(place).into())).collect();
+    for (origin, usage) in usages(program, &gathered.facts, |origin| argument(origin).is_some()) {
+        let Some(place) = argument(&origin).filter(|place| *place != Place::Reg(abi.stack)) else { continue };
         let how = match (usage.read.is_empty(), usage.written.is_empty()) {
             (true, true) => continue,
             (false, true) => "read",
@@ -151,7 +173,7 @@ pub(crate) fn describe_signature(program: &Program, gathered: &Gathered, interfa
     let result = gathered.results.iter().find(|(reg, _)| abi.results.first() == Some(reg));
     match result {
         _ if !interface.returns => parts.push("never returns".into()),
-        Some((_, form)) if matches!(form.start().shape(), Shape::Entry(_)) => {
+        Some((_, form)) if argument(form.start()).is_some() => {
             parts.push(format!("returns {}", text::calculation(program, form)));
         }
         _ => {}

@@ -55,7 +55,7 @@ pub fn verify(image: &Image, certificate: &Certificate) -> Result<Outcome, Inval
     if solution.values().flatten().any(|form| !form.is_well_formed()) {
         return Err(Invalid::Claim("a pointer's calculation is malformed".into()));
     }
-    let mut outcome = pool.check(&solution)?;
+    let mut outcome = pool.check(pool.place_fixed(), &solution)?;
     if !outcome.findings.is_empty() {
         return Err(Invalid::Refused(outcome.findings.swap_remove(0)));
     }

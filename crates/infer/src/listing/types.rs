@@ -185,7 +185,7 @@ impl<'a, 'l> Types<'a, 'l> {
             Kind::Link => "u^0".into(),
             Kind::Data => "c^0".into(),
             Kind::Variable(number) => {
-                ["x", "y", "z"].get(number).map_or_else(|| format!("x{}", number - 2), |name| (*name).into())
+                format!("{}{}", ["x", "y", "z", "w"][number % 4], "'".repeat(number / 4))
             }
             Kind::Unknown => return None,
         })

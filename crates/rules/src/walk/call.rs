@@ -2,11 +2,15 @@
 
 use super::Walk;
 use crate::{
-    Call, Callee, Code, Gap, Interface, Node, Number, Reach, Returned, Slot, Spelling, StackUse, Transfer, Value,
+    Call, Callee, Code, Extent, Gap, Interface, Motion, Node, Number, Place, Reach, Returned, Slot, Spelling, StackUse,
+    Transfer, Value,
 };
 use aliasproof_isa::{Reg, RegSet};
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+
+/// The most words on the stack that code with no contract is taken to be passed.
+const MOST_STACK_ARGUMENTS: usize = 16;
 
 impl<'a> Walk<'a> {
     /// Calls one of `callees`, whose address is `through` if a register gave it. `next` follows a linking instruction.
@@ -29,8 +33,10 @@ impl<'a> Walk<'a> {
         let uses = interface.reads.iter().chain(&interface.writes);
         let index = self.trace.calls.len();
         self.trace.transfers.push((self.site, Transfer::Call(index)));
-        let uses_stack =
-            interface.depth != Some(0) || callees.iter().any(|callee| !matches!(callee, Callee::Function(_)));
+        let uses_stack = interface.depth != Some(0);
+        if callees.iter().any(|callee| matches!(callee, Callee::Import(_) | Callee::Outside)) {
+            self.lend_stack_arguments();
+        }
         self.trace.calls.push(Call {
             site: self.site,
             callees,
@@ -119,6 +125,21 @@ impl<'a> Walk<'a> {
         let address = self.trace.values.offset(spelling.base, spelling.offset as u32, self.site);
         let value = self.load_through(spelling.base, address, used.width, false, false);
         if used.width == 4 { vec![(used.offset, value)] } else { Vec::new() }
+    }
+
+    /// Code with no contract may take any run of words above the home area for further arguments.
+    fn lend_stack_arguments(&mut self) {
+        let abi = self.program.abi;
+        let Number::Stack(height) = self.number(abi.stack) else { return };
+        for start in (height + abi.home_area as i32..0).step_by(4).take(MOST_STACK_ARGUMENTS) {
+            let value = self.state.slots.value(&(start..start + 4));
+            match *self.trace.values.node(value) {
+                _ if !self.state.slots.cover(&(start..start + 1)) || value == self.trace.entry_stack => break,
+                Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => break,
+                _ if value == Value::NONE || abi.global.is_some_and(|global| self.state.get(global) == value) => {}
+                _ => self.access(value, value, Extent::Rest, Motion::Lend),
+            }
+        }
     }
 
     fn let_callee_write(&mut self, used: StackUse, always: bool) {

@@ -33,8 +33,14 @@ impl Walk<'_> {
             };
         }
         if slots_differ {
+            let mut rests: Vec<_> = states.iter().map(|state| state.slots.all()).collect();
             for slot in joined.slots.all_mut().iter_mut().filter(|slot| slot.value != Value::NONE) {
-                slot.value = self.either(states.iter().map(|state| (state.slots.value(&slot.bytes), state.guard)));
+                // A slot that kept its value is the same bytes in every state.
+                rests
+                    .iter_mut()
+                    .for_each(|rest| *rest = &rest[rest.iter().take_while(|ours| ours.bytes != slot.bytes).count()..]);
+                let values = rests.iter().map(|rest| rest.first().map_or(Value::NONE, |ours| ours.value));
+                slot.value = self.either(values.zip(states.iter().map(|state| state.guard)));
             }
         }
         let stack = self.program.abi.stack;
@@ -114,7 +120,12 @@ impl Walk<'_> {
                 trace.gaps.push(Gap::Varies(address, Place::Reg(reg)));
             }
         }
+        let mut rest = state.slots.all();
         for slot in if top.slots.same_as(&state.slots) { &[] } else { top.slots.all() } {
+            rest = &rest[rest.iter().take_while(|ours| ours.bytes.end <= slot.bytes.start).count()..];
+            if rest.first() == Some(slot) {
+                continue;
+            }
             if slot.owner != Spelling::MIXED && !state.slots.owned(&slot.bytes, slot.owner) {
                 trace.gaps.push(Gap::Spoiled(address, slot.bytes.start));
             }

@@ -5,7 +5,7 @@ use crate::annotation::ANY_OUTSIDE;
 use crate::guard::Test;
 use crate::trace::OpenJump;
 use crate::{Callee, Code, Guard, Node, Number, Transfer, Value};
-use aliasproof_isa::{Alu, Condition, Delay, Instruction, Reg, Target};
+use aliasproof_isa::{Alu, Compare, Condition, Delay, Instruction, Operand, Reg, Target};
 
 /// Where a jump leads, as read before its delay slot runs.
 #[derive(Clone, Copy)]
@@ -73,7 +73,12 @@ impl Walk<'_> {
 
     /// The present guard, and that `condition` does or does not hold.
     pub(super) fn guard_with(&mut self, condition: Condition, holds: bool) -> Guard {
-        let Condition::Compare(compare, left, right) = condition else { return self.state.guard };
+        let (compare, left, right) = match condition {
+            Condition::Always => return self.state.guard,
+            Condition::Compare(compare, left, right) => (compare, left, right),
+            // Nothing is learnt from a bit: both outcomes get a test that always holds, to tell them apart.
+            Condition::Bit { .. } => (if holds { Compare::Eq } else { Compare::Ne }, Reg::ZERO, Operand::Imm(0)),
+        };
         let compare = if holds { compare } else { compare.negated() };
         let test = Test { compare, left: self.read(left), right: self.operand(right) };
         self.trace.guards.with(self.state.guard, test)
@@ -87,14 +92,16 @@ impl Walk<'_> {
                 self.trace.transfers.push((self.site, Transfer::Return));
                 return self.leave();
             }
-            Destination::Computed(value, distance) => {
-                match self.numbers(value).filter(|numbers| self.is_table_of_code(numbers, distance)) {
-                    Some(numbers) => {
-                        (numbers.into_iter().map(|number| number.wrapping_add(distance as u32)).collect(), None)
-                    }
-                    None => (Vec::new(), Some((value, distance))),
+            Destination::Computed(value, distance) => match self
+                .numbers(value)
+                .map(|numbers| self.without_null(numbers))
+                .filter(|numbers| self.is_table_of_code(numbers, distance))
+            {
+                Some(numbers) => {
+                    (numbers.into_iter().map(|number| number.wrapping_add(distance as u32)).collect(), None)
                 }
-            }
+                None => (Vec::new(), Some((value, distance))),
+            },
         };
         if let Some((target, distance)) = open {
             let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
@@ -107,8 +114,14 @@ impl Walk<'_> {
                 self.rebuild();
             }
             // A test for null guards the call of a weak symbol that is not defined.
-            (&[0], _) if self.trace.guards.contradicts(self.state.guard, &self.trace.values) => {
+            (&[0], _)
+                if !self.program.image.is_code(0)
+                    && self.trace.guards.contradicts(self.state.guard, &self.trace.values) =>
+            {
                 self.trace.transfers.push((self.site, Transfer::Goto(Vec::new())));
+            }
+            (&[only], Some(_)) if self.is_no_code(only) => {
+                self.unresolved("the call goes to an address where the program has no code");
             }
             (_, Some(link)) if link == abi.link && addresses != [next] => {
                 let callees = addresses.iter().map(|address| self.program.callee(*address)).collect();
@@ -125,12 +138,25 @@ impl Walk<'_> {
         }
     }
 
+    /// A null among the entries of a table is no target, unless there is code at 0.
+    fn without_null(&self, mut numbers: Vec<u32>) -> Vec<u32> {
+        if numbers.len() > 1 && self.is_no_code(0) {
+            numbers.retain(|number| *number != 0);
+        }
+        numbers
+    }
+
     /// A bound that is too generous takes in words past the table's end. The jump is then as good as unknown.
     fn is_table_of_code(&self, numbers: &[u32], distance: i32) -> bool {
-        let is_target = |address| self.program.image.instruction(address).is_some() || self.program.is_trusted(address);
-        let is_code =
-            |address| is_target(address) && (self.program.image.is_code(address) || self.program.is_trusted(address));
-        numbers.len() < 2 || numbers.iter().all(|number| *number == 0 || is_code(number.wrapping_add(distance as u32)))
+        let is_label = |address| {
+            !self.is_no_code(address)
+                && (self.program.image.instruction(address).is_some() || self.program.is_trusted(address))
+        };
+        numbers.len() < 2 || numbers.iter().all(|number| is_label(number.wrapping_add(distance as u32)))
+    }
+
+    fn is_no_code(&self, address: u32) -> bool {
+        !self.program.image.is_code(address) && !self.program.is_trusted(address)
     }
 
     /// A jump whose target is not calculated here goes where the annotation claims.

@@ -8,7 +8,7 @@ use crate::trace::{Detail, Fault};
 use crate::{
     Code, Extent, Gap, Motion, Node, Number, Place, PointerAccess, Reach, Slot, SlotAccess, Spelling, StackUse, Value,
 };
-use aliasproof_isa::{Address, Alu, Data, Operand};
+use aliasproof_isa::{Address, Alu, Data, Op, Operand};
 use std::ops::Range;
 
 /// Where an access goes.
@@ -61,8 +61,9 @@ impl Walk<'_> {
                 if let Located::Pointer { base, address } = self.as_pointer(address) {
                     self.access(base, address, self.extent(data), Motion::Load(Value::NONE));
                 }
-                self.trace.sinks.push(self.state.get(reg));
-                return self.spoil(reg);
+                let from = if self.completes_pair(data, address) { Value::ZERO } else { self.state.get(reg) };
+                let merged = self.trace.values.fresh(Node::Opaque { from, max: u32::MAX }, Number::Unknown, self.site);
+                return self.set(reg, merged);
             }
         };
         let signed = matches!(data, Data::Byte { signed: true, .. } | Data::Half { signed: true, .. });
@@ -82,6 +83,15 @@ impl Walk<'_> {
         };
         self.set(reg, value);
         upper.into_iter().for_each(|upper| self.spoil(upper));
+    }
+
+    /// Whether this is the second half of an unaligned load, after which nothing is left of the register's old value.
+    fn completes_pair(&self, data: Data, address: Address) -> bool {
+        let (Data::Left(reg) | Data::Right(reg)) = data else { return false };
+        let first = self.program.image.instruction(self.trace.values.site(self.state.get(reg)));
+        let Some(Op::Load { data: first, address: from }) = first.map(|first| first.op) else { return false };
+        let is_apart = matches!((from.offset, address.offset), (Operand::Imm(one), Operand::Imm(other)) if (one as i32).abs_diff(other as i32) == 3);
+        first != data && [Data::Left(reg), Data::Right(reg)].contains(&first) && from.base == address.base && is_apart
     }
 
     fn load_double(&mut self, halves: [aliasproof_isa::Reg; 2], address: Address) {
@@ -260,6 +270,7 @@ impl Walk<'_> {
     /// The rule `get`. It gives the word that was read, or [`Value::NONE`].
     pub(super) fn get(&mut self, bytes: Range<i32>, spelling: Spelling, by_callee: bool) -> Value {
         self.expect_incoming(&bytes, spelling);
+        self.check_slot_place(bytes.start);
         self.trace.lowest = self.trace.lowest.min(bytes.start);
         let shared = self.annotation.shares(&bytes) || self.is_canonical(spelling);
         let slots = &self.state.slots;
@@ -317,6 +328,7 @@ impl Walk<'_> {
             self.state.recent = None;
         }
         self.trace.lowest = self.trace.lowest.min(bytes.start);
+        self.check_slot_place(bytes.start);
         self.state.slots.write(Slot { bytes: bytes.clone(), owner, value, site: self.site });
         let (site, spelling, motion) = (self.site, owner, Motion::Store(value));
         self.trace.slot_accesses.push(SlotAccess {

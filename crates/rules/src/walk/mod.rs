@@ -70,12 +70,14 @@ pub fn walk<'a>(
         headers: Default::default(),
         edges_left: SPARE_EDGES + EDGES_PER_BLOCK * annotation.blocks.len(),
         must_be_rebuilt: Vec::new(),
+        carved_below: i32::MIN,
     };
     walk.receive_stack_arguments();
     walk.edge(entry);
     walk.trace.edges.clear();
     walk.visit_blocks();
     walk.check_rebuilt_stacks();
+    walk.check_fixed_stack();
     walk.trace
 }
 
@@ -99,6 +101,8 @@ struct Walk<'a> {
     edges_left: usize,
     /// The stack pointers given to callees that need a rebuilt one, each with its call.
     must_be_rebuilt: Vec<(Value, u32)>,
+    /// The highest stack pointer that has been lowered by an unknown distance.
+    carved_below: i32,
 }
 
 impl Walk<'_> {

@@ -23,6 +23,11 @@ impl Walk<'_> {
             });
         }
         let new = self.trace.values.number(value);
+        if let Number::Known(_) = new {
+            // The new stack may be where the old one is.
+            self.trace.fixed_stack_at = Some(self.site);
+            self.state.slots.forget(i32::MIN..i32::MAX);
+        }
         if let Some(height) = new.height() {
             if height > 0 {
                 value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
@@ -33,6 +38,21 @@ impl Walk<'_> {
         }
         self.state.regs[self.program.abi.stack.index()] = value;
         self.state.stack_set_at = Some(self.site);
+    }
+
+    /// A slot lies neither in space that was carved, nor in a stack at a constant address.
+    pub(super) fn check_slot_place(&mut self, start: i32) {
+        let is_shared = match self.trace.values.number(self.stack()) {
+            Number::Below(height) => start < height.max(self.carved_below),
+            Number::Known(_) => self.program.image.entry != Some(self.annotation.entry),
+            Number::Stack(_) | Number::Unknown => false,
+        };
+        if is_shared {
+            self.fault(
+                Code::FrameTwoWays,
+                "a slot is reached from the old stack pointer, where the new one may have its own",
+            );
+        }
     }
 
     pub(super) fn lose_stack(&mut self, old: Number, said: &'static str) -> Value {
@@ -64,7 +84,9 @@ impl Walk<'_> {
         };
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
         self.state.regs.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
-        self.trace.carvings.push((self.site, height));
+        self.trace.carvings.push((self.site, from));
+        self.carved_below = self.carved_below.max(height);
+        self.state.slots.forget(i32::MIN..height);
         self.trace.sinks.push(value);
         Some(carved)
     }
@@ -90,6 +112,18 @@ impl Walk<'_> {
             self.trace.faults.push(Fault { site, code, detail: Detail::Stack { exit: self.site, value } });
         }
         self.state.regs[self.program.abi.stack.index()] = self.trace.entry_stack;
+    }
+
+    /// A stack at a constant address may lie over the callers' frames, so there must be no going back to them.
+    pub(super) fn check_fixed_stack(&mut self) {
+        let goes_back = !self.trace.returns.is_empty() && self.program.image.entry != Some(self.annotation.entry);
+        if let Some(site) = self.trace.fixed_stack_at.filter(|_| goes_back) {
+            self.site = site;
+            self.fault(
+                Code::UnknownStackPointer,
+                "a function that returns moves to a stack that may lie over its callers'",
+            );
+        }
     }
 
     /// Each stack pointer that a callee needs rebuilt is so on every path, which is known once all loops are closed.

@@ -92,6 +92,7 @@ impl Walk<'_> {
         if reg == self.program.abi.stack {
             return self.set_stack(value);
         }
+        self.trace.changed.insert(reg);
         // Joins and calls do not follow the other registers, so what goes into them has leaked.
         if !reg.is_general() {
             self.trace.sinks.push(value);
@@ -152,9 +153,6 @@ impl Walk<'_> {
                 for &reg in convention.arguments {
                     let argument = self.read(reg);
                     self.access(argument, argument, Extent::Rest, Motion::Lend);
-                }
-                if number.is_none() {
-                    self.spoil(Reg::THREAD);
                 }
             }
         }

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 
 const OUTSIDE: &str = "outside-code";
 const DECLARED: &str = "declared";
-const USUAL_CONTRACT: &str = "keeps the calling convention, and reaches this code's memory only through the pointers that \
-    it is given, within their objects, by the calculations that this code uses";
+const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
+    uses, and writes it only from the addresses that it is given to the ends of their objects";
 
 /// The places of each assumption, by the order of its code and its message.
 #[derive(Default)]
@@ -34,9 +34,13 @@ impl Pool<'_> {
         used.everywhere(1, "code-unchanged", "the code is not changed while it runs");
         if self.functions.iter().any(|summary| summary.frame.lowest < 0) {
             let carvings = self.functions.iter().flat_map(|summary| summary.carvings.iter().copied());
-            let message = "the stack does not grow into other memory";
-            used.everywhere(2, "stack-apart", message);
-            used.at(2, "stack-apart", message, carvings);
+            used.everywhere(2, "stack-apart", "the stack does not grow into other memory");
+            used.at(
+                2,
+                "stack-apart",
+                "a size taken from the stack pointer does not take it round the address space",
+                carvings,
+            );
         }
         self.about_pointers(placement, &mut used);
         self.about_outside_code(&mut used);
@@ -64,6 +68,10 @@ impl Pool<'_> {
         used.at(3, "pointer-in-object", message, confined.chain(anywhere()));
         let message = "a null pointer, which is derived from no object, is not used";
         used.at(3, "pointer-in-object", message, placement.null.iter().copied());
+        let given = pointers().filter(|touch| matches!(touch.object, Some(Root::Fresh(_) | Root::Outside { .. })));
+        let message =
+            "an object that comes from outside or from an allocator holds all the offsets that are used of it";
+        used.at(4, OUTSIDE, message, given.map(|touch| touch.access.site));
         let mortal = || {
             pointers()
                 .filter(|touch| matches!(touch.object, Some(Root::Frame(_) | Root::Carved { .. } | Root::Fresh(_))))
@@ -104,7 +112,9 @@ impl Pool<'_> {
                 Some(Service::Read) => "writes only the buffer that it is given",
                 Some(Service::Map) => "returns new memory, and writes no other",
                 Some(_) => "writes no memory",
-                None => "returns, and writes only within the objects whose addresses are in its argument registers",
+                None => {
+                    "returns, keeps the thread pointer, starts no code of this program, and writes only from the addresses in its argument registers to the ends of their objects"
+                }
             };
             let name = number
                 .map_or("a system call whose number is not known".into(), |number| format!("system call {number}"));
@@ -123,13 +133,22 @@ impl Pool<'_> {
 
     fn about_declarations(&self, placement: &Placement, used: &mut Used) {
         for &entry in &self.program.declarations.entries {
-            used.at(6, DECLARED, format!("{} is an entry point", self.program.function_name(entry)), [entry]);
+            used.at(
+                6,
+                DECLARED,
+                format!(
+                    "{} is an entry point, and an exception return from it goes back to what it interrupted",
+                    self.program.function_name(entry)
+                ),
+                [entry],
+            );
         }
         for touch in placement.touches.iter().filter(|touch| touch.free) {
             let Some(region) = self.program.region(&touch.bytes) else { continue };
             let kind = if region.device { "a device" } else { "free of aliasing" };
             let name = if region.name.is_empty() { "the memory" } else { &region.name };
-            let message = format!("{name} from {:#x} to {:#x} is {kind}", region.range.start, region.range.end);
+            let size = if region.range.len() == 1 { "1 byte".into() } else { format!("{} bytes", region.range.len()) };
+            let message = format!("{name} at {:#x} ({size}) is {kind}", region.range.start);
             used.at(6, DECLARED, message, [touch.access.site]);
         }
     }

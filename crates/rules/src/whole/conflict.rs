@@ -77,19 +77,17 @@ impl Pool<'_> {
                 _ => format!("{object} is reached through two different calculations"),
             };
             let mut report = self.report_on(blamed.access, code, message);
-            for touch in [blamed, other] {
-                report = report.with(
-                    touch.access.site,
-                    verb(touch.access),
-                    Some(text::calculation(self.program, &touch.address)),
-                );
+            let same_verb = verb(blamed.access) == verb(other.access);
+            for (touch, also) in [(blamed, false), (other, same_verb)] {
+                let message =
+                    if also { verb(touch.access).replace("it is", "it is also") } else { verb(touch.access).into() };
+                report = report.with(touch.access.site, message, Some(text::calculation(self.program, &touch.address)));
             }
-            for (touch, which) in [(blamed, "first"), (other, "second")] {
-                report = report.with(
-                    touch.address.base_and_offset().0.site(),
-                    format!("the {which} base is made here"),
-                    None,
-                );
+            let [ours, theirs] = [blamed, other].map(|touch| touch.address.base_and_offset().0.site());
+            for (site, whose) in
+                if ours == theirs { vec![(ours, "the")] } else { vec![(ours, "the first"), (theirs, "the second")] }
+            {
+                report = report.with(site, format!("{whose} base is made here"), None);
             }
             report
         });
@@ -155,6 +153,13 @@ impl Pool<'_> {
         }
     }
 
+    /// In a library, a callee of the frame's function whose stores may not have been passed up, if it stands alone.
+    fn refused_callee(&self, touch: &Touch) -> Option<u32> {
+        let Some(Root::Frame(function)) = touch.object.filter(|_| self.program.is_library()) else { return None };
+        let mut callees = self.summaries.get(&function)?.callees.iter().filter_map(|callee| self.summaries.get(callee));
+        callees.find(|callee| !callee.reports.is_empty() || !callee.callees.is_empty()).map(|callee| callee.entry)
+    }
+
     /// Some store reaches whatever is read of a local object.
     fn check_written(&self, placement: &Placement, stores: &Index, found: &mut Found) {
         let wild_store = placement.anywhere.iter().any(|access| !matches!(access.effect, Effect::Load(_)));
@@ -176,7 +181,10 @@ impl Pool<'_> {
                 let object = text::object(self.program, load.object, 0);
                 let message = format!("a slot in {object} is read, but not every path has written it");
                 let report = self.report_on(load.access, Code::UnwrittenSlot, message);
-                Report { follows_from: stray_store.map(|(store, _)| store.site), ..report }
+                Report {
+                    follows_from: stray_store.map(|(store, _)| store.site).or_else(|| self.refused_callee(load)),
+                    ..report
+                }
             });
         }
     }
@@ -192,8 +200,7 @@ fn clash(one: &Touch, other: &Touch) -> Option<Code> {
         return Some(if same_base { Code::OverlappingAccesses } else { Code::TwoCalculations });
     }
     let overwrites = |store: &Touch, slot: &Touch| {
-        let is_store = matches!(store.access.effect, Effect::Store(_) | Effect::SystemWrite);
-        is_store && store.access.route == Route::Pointer && slot.access.route == Route::PrivateSlot
+        store.writes() && store.access.route == Route::Pointer && slot.access.route == Route::PrivateSlot
     };
     (overwrites(one, other) || overwrites(other, one)).then_some(Code::OverwrittenConstant)
 }

@@ -35,7 +35,7 @@ impl Pool<'_> {
             Some(Root::Frame(function))
                 if load.bytes.end > 0 && !load.is_checked_slot() && self.entered.contains(&function) =>
             {
-                vec![outside(function, Some(crate::Place::Reg(self.program.abi.stack)), field())]
+                vec![super::stack_argument(self.program, function)]
             }
             Some(Root::Fresh(_)) => vec![Form::new(Shape::Const(0), site)],
             Some(Root::Frame(_) | Root::Carved { .. }) => Vec::new(),
@@ -45,7 +45,9 @@ impl Pool<'_> {
     fn initial_words(&self, load: &Touch) -> Option<Vec<Form>> {
         let (image, site, bytes) = (self.program.image, load.access.site, &load.bytes);
         let start = u32::try_from(bytes.start).ok()?;
-        let outside = Form::new(Shape::Root(Root::Outside { origin: start, place: None, field: None }), site);
+        let object = self.program.object(start).start as u32;
+        let field = Some(load.address.base_and_offset().1 as i32);
+        let outside = Form::new(Shape::Root(Root::Outside { origin: object, place: None, field }), site);
         if image.import(start).is_some_and(|import| bytes.end <= import.range.end.into()) {
             return Some(vec![outside]);
         }
@@ -69,7 +71,6 @@ impl Pool<'_> {
             (first..end).step_by(stride as usize).map(|at| image.word(at as u32)).collect::<Option<Vec<_>>>()?;
         words.sort_unstable();
         words.dedup();
-        let object = self.program.object(start).start as u32;
         let symbols = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < object)..];
         let is_exported =
             || symbols.iter().take_while(|symbol| symbol.address <= start).take(64).any(|symbol| symbol.exported);

@@ -18,7 +18,7 @@ pub use flow::passes;
 pub use index::Index;
 pub use jumps::Destination;
 pub use place::Placed;
-pub use touch::Touch;
+pub use touch::{Footprint, Touch};
 
 use crate::report::Report;
 use crate::{Access, Callee, Code, Effect, Fact, Form, Outcome, Place, Program, Root, Shape, Solution, Summary};
@@ -49,15 +49,39 @@ pub struct Pool<'a> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Unmet(pub String);
 
-/// What became of the accesses.
+/// What became of some accesses.
 #[derive(Default)]
-struct Placement<'a> {
+pub struct Placement<'a> {
     touches: Vec<Touch<'a>>,
     /// The accesses that may reach any object, each with its calculation.
     anywhere: Vec<&'a Access>,
     /// The accesses that may be given a null pointer.
     null: Vec<u32>,
     strays: Vec<(&'a Access, place::Stray)>,
+}
+
+impl<'a> Placement<'a> {
+    /// The touches.
+    pub fn touches(&self) -> &[Touch<'a>] {
+        &self.touches
+    }
+
+    /// The accesses that may reach any object.
+    pub fn anywhere(&self) -> &[&'a Access] {
+        &self.anywhere
+    }
+
+    /// The accesses that are refused on their own.
+    pub fn strays(&self) -> impl Iterator<Item = &'a Access> {
+        self.strays.iter().map(|(access, _)| *access)
+    }
+
+    fn append(&mut self, mut other: Placement<'a>) {
+        self.touches.append(&mut other.touches);
+        self.anywhere.append(&mut other.anywhere);
+        self.null.append(&mut other.null);
+        self.strays.append(&mut other.strays);
+    }
 }
 
 impl<'a> Pool<'a> {
@@ -81,7 +105,10 @@ impl<'a> Pool<'a> {
             .iter()
             .any(|summary| summary.trusted_calls.iter().any(|(callee, ..)| matches!(callee, Callee::Contract(_))));
         let escaped = image.code_pointers.iter().chain(functions.iter().flat_map(|summary| &summary.escaped_code));
-        let escaped: FxHashSet<u32> = escaped.copied().filter(|_| program.is_open() || calls_out).collect();
+        let mut escaped: FxHashSet<u32> = escaped.copied().filter(|_| program.is_open() || calls_out).collect();
+        if calls_out && !program.is_library() {
+            escaped.extend(program.data_words().filter(|word| image.function_starts.binary_search(word).is_ok()));
+        }
         let named =
             image.symbols.iter().filter(|symbol| symbol.exported && program.is_open()).map(|symbol| symbol.address);
         let started =
@@ -89,7 +116,7 @@ impl<'a> Pool<'a> {
         let uncalled = roots.into_iter().filter(|entry| !called.contains(entry));
         let entered: FxHashSet<u32> = named.chain(started).chain(uncalled).collect();
         let entry_facts = functions.iter().filter(|summary| entered.contains(&summary.entry)).flat_map(|summary| {
-            let argument = |place| outside_argument(program, summary.entry, place);
+            let argument = |place| outside_argument(program, summary.entry, summary.frame.open, place);
             summary.signature.facts.iter().map(move |fact| fact.applied(program.follows_rebuilt, &mut { argument }))
         });
         let entry_facts = entry_facts.collect();
@@ -110,34 +137,53 @@ impl<'a> Pool<'a> {
         &self.functions
     }
 
-    /// Whether some function has a finding that needs no other.
-    pub fn is_refused_already(&self) -> bool {
-        self.functions.iter().any(|summary| !summary.reports.is_empty())
+    /// Whether `function` has a finding that needs no other function.
+    pub fn is_refused(&self, function: u32) -> bool {
+        self.summaries.get(&function).is_some_and(|summary| !summary.reports.is_empty())
     }
 
-    /// Applies the rules for the whole program.
-    pub fn check(&self, solution: &Solution) -> Result<Outcome, Unmet> {
-        let mut placement = self.place_all(solution);
+    /// Places the accesses whose addresses have no variables, and so need no solution.
+    pub fn place_fixed(&self) -> Placement<'_> {
+        self.place_all(None)
+    }
+
+    /// Applies the rules for the whole program, given what [`Pool::place_fixed`] gave.
+    pub fn check<'p>(&'p self, mut placement: Placement<'p>, solution: &Solution) -> Result<Outcome, Unmet> {
+        placement.append(self.place_all(Some(solution)));
         placement.touches.par_sort_by_key(|touch| (touch.object, touch.bytes.start));
-        let stores = Index::of(placement.touches.iter().enumerate().filter(|(_, touch)| touch.writes()));
-        let ((flows, conflicts), (assumptions, choices)) = rayon::join(
-            || (self.check_flows(solution, &placement, &stores), self.conflicts(&placement, &stores)),
-            || (self.assumptions(&placement), self.choices(&placement)),
+        let mut footprints = FxHashSet::default();
+        let stores = placement
+            .touches
+            .iter()
+            .enumerate()
+            .filter(|(_, touch)| touch.writes() && footprints.insert(touch.footprint()));
+        let stores = Index::of(stores);
+        let strays_and_jumps = || [self.stray_reports(&placement.strays), self.check_jumps(solution)];
+        let (conflicts, ((flows, others), (assumptions, choices))) = rayon::join(
+            || self.conflicts(&placement, &stores),
+            || {
+                rayon::join(
+                    || (self.check_flows(solution, &placement, &stores), strays_and_jumps()),
+                    || (self.assumptions(&placement), self.choices(&placement)),
+                )
+            },
         );
         flows?;
         let own = self.functions.iter().flat_map(|summary| summary.reports.iter().cloned());
-        let strays = self.stray_reports(&placement.strays);
-        let reports = own.chain(strays).chain(conflicts).chain(self.check_jumps(solution)).chain(self.unmet_needs());
+        let reports = own.chain(others.into_iter().flatten()).chain(conflicts).chain(self.unmet_needs());
         Ok(self.outcome(reports.collect(), assumptions, choices))
     }
 
-    fn place_all(&self, solution: &Solution) -> Placement<'_> {
+    /// Places the accesses that have variables if there is a solution, and else the others.
+    fn place_all(&self, solution: Option<&Solution>) -> Placement<'_> {
         let accesses: Vec<&Access> =
             self.facts().filter_map(|fact| if let Fact::Access(access) = fact { Some(access) } else { None }).collect();
         let parts = accesses.par_chunks(1024).map(|accesses| {
             let mut part = Placement::default();
-            for &access in accesses {
-                for address in access.address.grounded(solution, self.program.follows_rebuilt) {
+            for &access in accesses.iter().filter(|access| access.address.has_var() == solution.is_some()) {
+                for address in
+                    access.address.grounded_by(self.program.follows_rebuilt, &|var| Some(&solution?.get(&var)?[..]))
+                {
                     self.place(access, address, &mut |placed| match placed {
                         Placed::At(touch) => part.touches.push(touch),
                         Placed::Anywhere => part.anywhere.push(access),
@@ -150,18 +196,15 @@ impl<'a> Pool<'a> {
             part
         });
         let mut all = Placement::default();
-        for part in parts.collect::<Vec<_>>() {
-            all.touches.extend(part.touches);
-            all.anywhere.extend(part.anywhere);
-            all.null.extend(part.null);
-            all.strays.extend(part.strays);
-        }
+        let parts: Vec<_> = parts.collect();
+        all.touches.reserve(parts.iter().map(|part| part.touches.len()).sum());
+        parts.into_iter().for_each(|part| all.append(part));
         all
     }
 
     /// The function and the instruction that answer for an access. In a library, a function that is sound in itself
     /// is not refused for what one of its callers passes.
-    fn culprit(&self, access: &Access) -> (u32, u32) {
+    pub fn culprit(&self, access: &Access) -> (u32, u32) {
         access.passed_at.filter(|_| self.program.is_library()).unwrap_or((access.function, access.site))
     }
 
@@ -177,8 +220,8 @@ impl<'a> Pool<'a> {
                 needs if needs.needs_rebuilt_stack => {
                     "it is started from outside, and needs a stack pointer that was rebuilt"
                 }
-                needs if needs.needs_address && self.program.image.entry == Some(summary.entry) => {
-                    "it calculates from its own address, which no loader passes"
+                needs if needs.needs_address && is_started(self.program, summary.entry) => {
+                    "it calculates from its own address, which no loader or interrupt passes"
                 }
                 _ => return None,
             };
@@ -187,17 +230,30 @@ impl<'a> Pool<'a> {
     }
 }
 
+/// Whether a loader or an interrupt starts `function`, rather than a call.
+fn is_started(program: &Program, function: u32) -> bool {
+    program.image.entry == Some(function) || (!program.is_library() && program.declarations.entries.contains(&function))
+}
+
 /// What code outside the input passes in `place`.
-fn outside_argument(program: &Program, function: u32, place: Place) -> Form {
-    let is_called = program.image.entry != Some(function);
+pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, place: Place) -> Form {
+    let is_called = !is_started(program, function);
     match place {
         Place::Reg(reg) if is_called && Some(reg) == program.abi.callee_address => {
             Form::new(Shape::Const(function), function)
         }
         // A loader passes pointers on the stack alone, and an interrupt passes none.
-        Place::Reg(_) if !is_called || (!program.is_library() && program.declarations.entries.contains(&function)) => {
-            Form::unknown(function)
-        }
+        Place::Reg(_) if !is_called => Form::unknown(function),
+        // A pointer that runs through the caller's frame may come to the same word.
+        Place::Slot(_) if is_open => stack_argument(program, function),
         _ => Form::new(Shape::Root(Root::Outside { origin: function, place: Some(place), field: None }), function),
     }
+}
+
+/// Any pointer that code outside the input passes on the stack.
+fn stack_argument(program: &Program, function: u32) -> Form {
+    Form::new(
+        Shape::Root(Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None }),
+        function,
+    )
 }

@@ -38,16 +38,15 @@ impl Pool<'_> {
     /// The code whose address may reach code outside the input, and that no function reaches.
     pub fn unreached_code_pointers(&self) -> Vec<u32> {
         let (program, reached) = (self.program, self.reached_code());
-        let is_reached = |address: u32| {
+        let is_entry = |address: u32| self.functions.binary_search_by_key(&address, |summary| summary.entry).is_ok();
+        // A word in a table may be a label of the function that reaches it.
+        let is_label = |address: u32| {
             let before = &reached[..reached.partition_point(|code| code.start <= address)];
-            self.summaries.contains_key(&address) || before.last().is_some_and(|code| address < code.end)
+            before.last().is_some_and(|code| address < code.end)
+                && program.image.code_pointers.binary_search(&address).is_ok()
         };
-        let mut pointers: Vec<_> = self
-            .escaped
-            .iter()
-            .copied()
-            .filter(|address| !is_reached(*address) && !program.is_trusted(*address))
-            .collect();
+        let is_unchecked = |address: &u32| !is_entry(*address) && !is_label(*address) && !program.is_trusted(*address);
+        let mut pointers: Vec<_> = self.escaped.iter().copied().filter(is_unchecked).collect();
         pointers.sort_unstable();
         pointers
     }
@@ -72,8 +71,9 @@ impl Pool<'_> {
         };
         let mut functions: Vec<_> =
             self.functions.iter().map(|summary| function(summary.entry, summary.description.clone())).collect();
-        if let Some(rebuilder) =
-            self.used_rebuilder().filter(|rebuilder| !self.summaries.contains_key(&rebuilder.entry))
+        if let Some(rebuilder) = self
+            .used_rebuilder()
+            .filter(|rebuilder| self.functions.iter().all(|summary| summary.entry != rebuilder.entry))
         {
             let [input, output] = [rebuilder.input, rebuilder.output].map(|reg| image.isa.reg_name(reg));
             functions

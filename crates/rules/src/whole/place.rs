@@ -6,6 +6,7 @@ use super::{Pool, Touch};
 use crate::report::Report;
 use crate::span::Term;
 use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text};
+use aliasproof_load::Section;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
@@ -99,12 +100,14 @@ impl Pool<'_> {
             Err(cause) => return lost(Code::UnknownAddress, UNKNOWN, &cause),
         };
         let first = first_byte(&span);
-        if !access.literal && *pointer.start().shape() == Shape::Const(0) && self.is_null(span.offset) {
+        if !access.literal && *pointer.start().shape() == Shape::Const(0) && self.is_null(&span) {
             return Some(Placed::Null);
         }
         if span.wild {
             let cause = span.unstable.as_ref().unwrap_or(&address);
-            let Some(region) = self.program.region(&(first..first + 1)).filter(|_| span.root.is_none()) else {
+            let Some(region) =
+                self.program.region(&(first..first + 1)).filter(|_| span.root.is_none() && span.offset >= NULL_PAGE)
+            else {
                 let is_indexed = span.root.is_some() || self.program.image.section(span.offset).is_some();
                 return if is_indexed {
                     lost(Code::UnstableIndex, UNSTABLE, cause)
@@ -170,10 +173,22 @@ impl Pool<'_> {
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
     }
 
-    fn is_null(&self, address: u32) -> bool {
-        let image = self.program.image;
-        let is_data = image.segment(address).is_some_and(|segment| segment.writable) && !image.relocatable;
-        (address as i32).unsigned_abs() < NULL_PAGE && !is_data
+    /// Whether the numbers stay near 0, as far as they have a bound, and the program has nothing there.
+    fn is_null(&self, span: &Span) -> bool {
+        let (image, (below, beyond)) = (self.program.image, span.reach());
+        let (lowest, highest) = (i64::from(span.offset as i32) + below, i64::from(span.offset as i32) + beyond);
+        let holds_data = |section: &&Section| {
+            image.segment(section.range.start).is_some_and(|segment| !segment.bytes.is_empty() || segment.writable)
+        };
+        let sections = image.sections.iter().take_while(|section| i64::from(section.range.start) <= highest);
+        let is_mapped =
+            !image.relocatable && sections.filter(holds_data).any(|section| lowest < section.range.end.into());
+        let is_declared = self.program.region(&(lowest..lowest + 1)).is_some();
+        span.root.is_none()
+            && !span.wild
+            && lowest.abs().max(highest.abs()) < NULL_PAGE.into()
+            && !is_mapped
+            && !is_declared
     }
 
     fn is_spelt_canonically(&self, touch: &Touch, span: &Span) -> bool {
@@ -202,12 +217,12 @@ impl Pool<'_> {
         let (below, beyond) = span.reach();
         let (mut lowest, mut highest, mut phase) = (first + below, first + beyond, first);
         let last_byte = if is_rebuilt { 0 } else { i64::from(width - back - 1) };
+        let (bounded, offset) =
+            ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address, span) });
         for term in span.terms.iter().filter(|term| term.count == UNBOUNDED) {
-            let object = self.object(span.root, first.max(above.unwrap_or(-FAR)), term.step.into());
-            if term.step > 0 {
-                highest = highest.max(object.end - 1 - last_byte);
-            } else {
-                lowest = lowest.min(object.start);
+            for start in bounded.map(|start| start.max(above.unwrap_or(-FAR))) {
+                let reach = self.confine(access, span.root, start, term.step.into(), offset, last_byte);
+                (lowest, highest) = (lowest.min(reach.start), highest.max(reach.end));
             }
         }
         if is_rebuilt && matches!(span.root, None | Some(Root::Frame(_))) {
@@ -237,18 +252,74 @@ impl Pool<'_> {
         }
     }
 
-    /// The bytes that a pointer stays within if it starts at `first` and takes any number of steps.
-    fn object(&self, root: Option<Root>, first: i64, step: i64) -> Range<i64> {
+    /// What the instruction adds to its pointer. The lower half of a constant address is no such offset.
+    fn offset_of(&self, access: &Access, address: &Form, span: &Span) -> i64 {
+        let offset =
+            if matches!(access.effect, Effect::Load(_) | Effect::Store(_)) { address.base_and_offset().1 } else { 0 };
+        let mut has_upper_half = false;
+        if let Shape::Step { from, .. } = address.shape()
+            && let Shape::Calc(_, left, right) = from.shape()
+        {
+            has_upper_half = [left, right]
+                .iter()
+                .any(|side| matches!(*side.shape(), Shape::Const(upper) if text::is_upper_half(self.program, upper)));
+        }
+        let is_lower_half = has_upper_half
+            || matches!(address.shape(), Shape::Step { from, .. } if matches!(*from.shape(), Shape::Step { by, .. } if text::is_upper_half(self.program, by)));
+        if is_lower_half && span.root.is_none() { 0 } else { (offset as i32).into() }
+    }
+
+    /// The lowest and highest addresses of an access that is first made at `first`, `offset` from a pointer that takes
+    /// any number of steps within its object. Each object that the pointer could be meant for counts.
+    fn confine(
+        &self,
+        access: &Access,
+        root: Option<Root>,
+        first: i64,
+        step: i64,
+        offset: i64,
+        last_byte: i64,
+    ) -> Range<i64> {
+        let pointer = first - offset;
+        let home = self.object(root, pointer);
+        // A pointer to a constant address may start one step outside its object.
+        let ahead = [first + step, pointer + step].into_iter().filter(|_| root.is_none());
+        let objects =
+            [first, pointer].into_iter().chain(ahead).filter(|at| root.is_some() || (0..1 << 32).contains(at));
+        let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
+        // An offset that leaves the pointer's own element is a constant distance from its last one, too.
+        let looks_out =
+            home.contains(&first) && (offset + last_byte >= step.abs() || offset < 0) && home.end - home.start < FAR;
+        if step > 0 {
+            let last = pointer + (home.end - 1 - pointer).div_euclid(step) * step;
+            let end = objects
+                .map(|object| object.end)
+                .chain(self.cleared_memory(access, root, pointer))
+                .max()
+                .unwrap_or(first);
+            first..(end - 1 - last_byte).max(if looks_out && offset > 0 { last + offset } else { first })
+        } else {
+            let start = objects.map(|object| object.start).min().unwrap_or(first);
+            start.min(if looks_out && offset < 0 { home.start + offset } else { first })..first
+        }
+    }
+
+    /// The end of all zeroed memory, for stores that start from a label at its start, as start-up code does.
+    fn cleared_memory(&self, access: &Access, root: Option<Root>, pointer: i64) -> Option<i64> {
+        let (image, start) = (self.program.image, u32::try_from(pointer).ok().filter(|_| root.is_none())?);
+        let segment =
+            image.segment(start).filter(|_| image.bytes_from(start).is_empty() && !self.program.is_library())?;
+        let symbols = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < start)..];
+        let is_label = symbols.iter().take_while(|symbol| symbol.address == start).any(|symbol| symbol.size == 0);
+        let is_start = image.section(start).is_some_and(|section| section.range.start == start);
+        (is_label && is_start && matches!(access.effect, Effect::Store(_)))
+            .then(|| i64::from(segment.start) + i64::from(segment.size))
+    }
+
+    /// The object that `first` lies in.
+    fn object(&self, root: Option<Root>, first: i64) -> Range<i64> {
         match root {
-            None => {
-                // A pointer may start one step outside its object.
-                let [start, next] = [first, first + step].map(|address| self.program.object(address as u32));
-                if (0..1 << 32).contains(&(first + step)) {
-                    start.start.min(next.start)..start.end.max(next.end)
-                } else {
-                    start
-                }
-            }
+            None => self.program.object(first as u32),
             Some(Root::Frame(function)) => {
                 let Some(frame) = self.frame(function) else { return -FAR..FAR };
                 let first = first.clamp(i32::MIN.into(), (i32::MAX - 1).into()) as i32;

@@ -27,10 +27,21 @@ pub struct Touch<'a> {
     pub(crate) confined: bool,
 }
 
+/// All that decides what loads get from a store. Of stores with the same, one is enough.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Footprint(Option<Root>, Range<i64>, (i64, u32, u32), Effect, Route, Extent);
+
 impl Touch<'_> {
     /// Whether it may change memory.
     pub fn writes(&self) -> bool {
         !matches!(self.access.effect, Effect::Load(_))
+    }
+
+    /// The footprint of a store.
+    pub fn footprint(&self) -> Footprint {
+        let Access { effect, route, extent, .. } = self.access;
+        let phase = self.phase.checked_rem(self.stride.into()).unwrap_or(0);
+        Footprint(self.object, self.bytes.clone(), (phase, self.stride, self.width), effect.clone(), *route, *extent)
     }
 
     /// Whether memory sees its calculation.
