@@ -5,7 +5,7 @@ use crate::{Alu, Combine, Compare, Data, Overflow};
 impl Alu {
     /// The result. Shifts count modulo 32. Division by 0 gives all ones and leaves the dividend as the remainder, as
     /// RISC-V says; the other ISAs leave it open.
-    #[inline]
+    #[inline(always)]
     pub fn apply(self, a: u32, b: u32) -> u32 {
         let (signed_a, signed_b) = (a as i32, b as i32);
         match self {
@@ -42,7 +42,7 @@ impl Alu {
 
 impl Compare {
     /// Whether `a` stands in this relation to `b`.
-    #[inline]
+    #[inline(always)]
     pub fn holds(self, a: u32, b: u32) -> bool {
         match self {
             Compare::Eq => a == b,
@@ -109,6 +109,7 @@ impl Combine {
 
 impl Overflow {
     /// Whether operands with these numbers trap or carry.
+    #[inline]
     pub fn happens(self, left: u32, right: u32) -> bool {
         match (self.traps, self.subtracts) {
             (true, false) => (left as i32).checked_add(right as i32).is_none(),

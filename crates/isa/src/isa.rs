@@ -6,8 +6,9 @@ use crate::{Abi, FloatUnit, Instruction, Mips, Overflow, Reg, RiscV, mips, openr
 /// An instruction set, with its byte order and level.
 ///
 /// The level limits what [`Isa::encode`] emits. Decoding accepts every level, since hand-written code often tests for
-/// a feature and then uses it.
+/// a feature and then uses it, except where an encoding may mean something else at a lower one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8, align(8))] // One load moves it, and one comparison tells its family.
 pub enum Isa {
     /// 32-bit MIPS with the o32 ABI.
     Mips(Mips),
@@ -165,6 +166,11 @@ impl Isa {
             .or_else(|| numbered(name.strip_prefix('f').filter(|_| has_floats)?).map(Reg::float))
     }
 
+    /// This ISA with every level and extension.
+    pub(crate) fn fullest(self) -> Isa {
+        Isa::NAMED.iter().find(|(name, _)| *name == self.name()).map_or(self, |(_, fullest)| *fullest)
+    }
+
     /// The size of the instruction that starts with this byte.
     #[inline]
     pub(crate) fn size_of(self, first: u8) -> u8 {
@@ -174,9 +180,10 @@ impl Isa {
     /// The bits of the instruction that starts `bytes`, if all of them are there and this level has its size.
     #[inline]
     pub(crate) fn fetch(self, bytes: &[u8], address: u32) -> Option<Word> {
-        let bits = match self.size_of(*bytes.first()?) {
-            2 if self.alignment() == 2 => u16::from_le_bytes(*bytes.first_chunk()?).into(),
-            2 => return None,
+        let bits = match self {
+            Isa::RiscV(RiscV { compressed, .. }) if riscv::is_compressed(*bytes.first()?) => {
+                u16::from_le_bytes(*bytes.first_chunk().filter(|_| compressed)?).into()
+            }
             _ if self.big_endian() => u32::from_be_bytes(*bytes.first_chunk()?),
             _ => u32::from_le_bytes(*bytes.first_chunk()?),
         };
@@ -185,7 +192,7 @@ impl Isa {
 
     #[inline]
     pub(crate) fn table(self) -> Option<&'static Table> {
-        (self != Isa::Paper).then(|| &self.family().table)
+        (!matches!(self, Isa::Paper)).then(|| &self.family().table)
     }
 
     #[inline]

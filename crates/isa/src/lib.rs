@@ -1,7 +1,8 @@
 //! Decoders, encoders and calling conventions.
 //!
 //! Every ISA decodes into the one form of [`Instruction`]. Whatever else differs between ISAs is a description that
-//! [`Isa`] hands out: an [`Abi`], a [`FloatUnit`], and a few facts for those who emit code.
+//! [`Isa`] hands out: an [`Abi`], a [`FloatUnit`], and a few facts for those who emit code. Each ISA is a folder of
+//! tables, which the module `table` reads forwards to decode and print, and backwards to encode.
 
 mod abi;
 mod arithmetic;

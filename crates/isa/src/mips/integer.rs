@@ -84,7 +84,8 @@ pub(super) const RELEASE2_CALCULATIONS: Group = rows! {
     0x7c00_0420 "seb"    [rd rt]           => calc(SignExtend, rd, rt, 8);
     0x7c00_0620 "seh"    [rd rt]           => calc(SignExtend, rd, rt, 16);
     0x7c00_0000 "ext"    [rt rs lowest extent]  => calc(Extract, rt, rs, mask(lowest, lowest + extent)?);
-    0x7c00_0004 "ins"    [rt rs lowest highest] => Op::Other(Other::Insert { dst: rt, src: rs, mask: mask(lowest, highest)? });
+    0x7c00_0004 "ins"    [rt rs lowest highest] =>
+        Op::Other(Other::Insert { dst: rt, src: rs, mask: mask(lowest, highest)? });
 }
 .only_if(from_release2);
 
@@ -105,7 +106,8 @@ pub(super) const ACCESSES: Group = rows! {
 
 pub(super) const LINKED_ACCESSES: Group = rows! {
     0xc000_0000 "ll"     [rt imm base]     => Op::LoadLinked { dst: rt, address: at(base, imm) };
-    0xe000_0000 "sc"     [rt imm base]     => Op::StoreConditional { src: rt, address: at(base, imm), status: rt, success: 1 };
+    0xe000_0000 "sc"     [rt imm base]     =>
+        Op::StoreConditional { src: rt, address: at(base, imm), status: rt, success: 1 };
 }
 .only_if(from_mips2);
 

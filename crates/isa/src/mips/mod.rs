@@ -68,7 +68,7 @@ pub(crate) static FAMILY: Family = Family {
     branch_bits: 18,
     jump_bits: 18,
     table: Table::new(
-        [(26, 6), (0, 6)],
+        0xfc00_003f,
         &[
             integer::COPIES_AND_CONSTANTS,
             integer::CONDITIONAL_COPIES,

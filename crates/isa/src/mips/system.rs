@@ -11,6 +11,8 @@ pub(super) const EXCEPTIONS: Group = rows! {
     0x0000_000c "syscall" [code]                 => Op::SystemCall;
     0x0000_000d "break"   []                     => Op::Trap(Always);
     0x0000_000d "break"   [break_code trap_code] => Op::Trap(Always);
+    // A call to the debugger (semihosting), after which the program goes on.
+    0x7000_007f "sdbbp 0x1" []                   => None;
     0x7000_003f "sdbbp"   [code]                 => Op::Trap(Always);
 };
 
@@ -38,7 +40,8 @@ pub(super) const HINTS: Group = rows! {
 };
 
 pub(super) const HARDWARE_REGISTERS: Group = rows! {
-    0x7c00_003b "rdhwr"   [rt control]           => if control == 29 { copy(rt, Reg::THREAD) } else { read_hardware(rt) };
+    0x7c00_003b "rdhwr"   [rt control]           =>
+        if control == 29 { copy(rt, Reg::THREAD) } else { read_hardware(rt) };
 }
 .only_if(from_release2);
 

@@ -28,8 +28,6 @@ pub const target: Typed<u32> = signed(Target, &[(0, 26, 2)]).counted_from(|addre
 pub const page: Typed<u32> = unsigned(Target, &[(0, 19, 13)]).counted_from(|address| address & !0x1fff);
 /// The bits of a page's number that only a 64-bit processor uses.
 pub const page_top: Typed<u32> = unsigned(Hex, &[(19, 2, 0)]).placed(Place::Hidden);
-/// The number with which Linux is called.
-pub const one: Typed<u32> = unsigned(Choice(&["0x1"]), &[]);
 /// The number of the floating-point status among the special registers.
 pub const fpcsr: Typed<u32> = unsigned(Choice(&["0x14"]), &[]);
 

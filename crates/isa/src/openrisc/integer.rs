@@ -30,7 +30,8 @@ pub(super) const CALCULATIONS: Group = rows! {
     0x9c00_0000 "l.addi"  [rd ra imm]         => calc(Add, rd, ra, imm), overflow: carrying(Add, ra, imm);
     0xe000_0000 "l.add"   [rd ra rb]          => calc(Add, rd, ra, rb), overflow: carrying(Add, ra, rb);
     0xe000_0002 "l.sub"   [rd ra rb]          => calc(Sub, rd, ra, rb), overflow: carrying(Sub, ra, rb);
-    0xa000_0000 "l.addic" [rd ra imm]         => Op::Other(Other::AddWithCarry { dst: rd, left: ra, right: imm.into() });
+    0xa000_0000 "l.addic" [rd ra imm]         =>
+        Op::Other(Other::AddWithCarry { dst: rd, left: ra, right: imm.into() });
     0xe000_0001 "l.addc"  [rd ra rb]          => Op::Other(Other::AddWithCarry { dst: rd, left: ra, right: rb.into() });
     0xa400_0000 "l.andi"  [rd ra bits]        => calc(And, rd, ra, bits);
     0xa800_0000 "l.ori"   [rd ra bits]        => calc(Or, rd, ra, bits);
@@ -74,7 +75,8 @@ pub(super) const JUMPS: Group = rows! {
 .delayed(Delay::Always);
 
 pub(super) const SYSTEM: Group = rows! {
-    0x2000_0001 "l.sys"   [one]               => Op::SystemCall;
+    // Linux is called with 1, and takes any number.
+    0x2000_0001 "l.sys 0x1" []                => Op::SystemCall;
     0x2000_0000 "l.sys"   [bits]              => Op::SystemCall;
     0x2100_0000 "l.trap"  [bits]              => Op::Trap(Always);
     0x2400_0000 "l.rfe"   []                  => Op::ExceptionReturn;

@@ -25,7 +25,7 @@ pub(crate) static FAMILY: Family = Family {
     branch_bits: 28,
     jump_bits: 28,
     table: Table::new(
-        [(26, 6), (0, 4)],
+        0xfc00_000f,
         &[
             integer::COPIES_AND_CONSTANTS,
             integer::CALCULATIONS,

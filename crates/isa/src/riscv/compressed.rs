@@ -57,7 +57,7 @@ pub(super) const DOUBLE: Group = rows! {
     0x2000 "fld"    [f_second double_offset c_base]    => load(doubleword(f_second), c_base, double_offset);
     0xa000 "fsd"    [f_second double_offset c_base]    => store(doubleword(f_second), c_base, double_offset);
     0x2002 "fld"    [fd_pair load_double_slot sp_base] => load(doubleword(fd_pair), sp_base, load_double_slot);
-    0xa002 "fsd"    [c_fs2 store_double_slot sp_base]  => store(doubleword(c_fs2), sp_base, store_double_slot);
+    0xa002 "fsd"    [c_double store_double_slot sp_base] => store(doubleword(c_double), sp_base, store_double_slot);
 }
 .halfwords()
 .only_if(|word| extensions(word).double);

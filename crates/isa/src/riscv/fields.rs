@@ -2,6 +2,7 @@
 #![allow(non_upper_case_globals)]
 
 use super::abi::SP;
+use super::extensions;
 use crate::table::Kind::{Choice, Decimal, Derived, Hex, Target, Upper};
 use crate::table::{Place, Typed, Word, register, signed, unsigned};
 use crate::{Float, Reg, Rounding, StatusPart};
@@ -58,6 +59,9 @@ pub const exact: Typed<Rounding> =
 /// The registers of a compressed instruction: any of the 32, or one of the eight from `s0` or `fs0` on.
 pub const c_rs2: Typed<Reg> = register(Reg::ZERO, &[(2, 5, 0)]);
 pub const c_fs2: Typed<[Reg; 2]> = register(Reg::float(0), &[(2, 5, 0)]).read_as(pair);
+/// Without D, the encodings of `c.fsdsp` may push and pop frames (Zcmp).
+pub const c_double: Typed<[Reg; 2]> =
+    c_fs2.read_as(|word, index| pair(word, index).filter(|_| extensions(word).double));
 pub const first: Typed<Reg> = register(Reg(8), &[(7, 3, 0)]);
 pub const second: Typed<Reg> = register(Reg(8), &[(2, 3, 0)]);
 pub const f_second: Typed<[Reg; 2]> = register(Reg::float(8), &[(2, 3, 0)]).read_as(pair);
@@ -82,9 +86,10 @@ pub const c_far: Typed<u32> =
     signed(Target, &[(3, 3, 1), (11, 1, 4), (2, 1, 5), (7, 1, 6), (6, 1, 7), (9, 2, 8), (8, 1, 10), (12, 1, 11)])
         .counted_from(|address| address);
 
-fn pair(_: Word, index: u32) -> Option<[Reg; 2]> {
+/// Without F, the same encodings may work on the general registers (Zfinx).
+fn pair(word: Word, index: u32) -> Option<[Reg; 2]> {
     let number = index as u8 - Reg::float(0).0;
-    Some([Reg::float(number), Reg::float_upper(number)])
+    extensions(word).single.then(|| [Reg::float(number), Reg::float_upper(number)])
 }
 
 fn formatted(word: Word, index: u32) -> Option<Float> {

@@ -13,7 +13,8 @@ use crate::{Data, Float, Op, Other, Reg, Relation, Rounding};
 pub(super) const SINGLE: Group = rows! {
     0x0000_2007 "flw"          [fd_pair imm base]              => load(boxed(fd_pair), base, imm);
     0x0000_2027 "fsw"          [fs2_pair store_imm base]       => store(Word(fs2_pair[0]), base, store_imm);
-    0xe000_0053 "fmv.x.w"      [rd fs1_pair]                   => unary(Bits, Int(rd), Single(fs1_pair[0]), NearestEven);
+    0xe000_0053 "fmv.x.w"      [rd fs1_pair]                   =>
+        unary(Bits, Int(rd), Single(fs1_pair[0]), NearestEven);
     0xf000_0053 "fmv.w.x"      [fd rs1]                        => unary(Bits, fd, Int(rs1), NearestEven);
     0xd000_0053 "fcvt.s.w"     [fd rs1 rounding]               => unary(Convert, fd, Int(rs1), rounding);
     0xd010_0053 "fcvt.s.wu"    [fd rs1 rounding]               => unary(Convert, fd, Unsigned(rs1), rounding);

@@ -27,6 +27,8 @@ pub(super) const CALCULATIONS: Group = rows! {
     0x0000_4013 "xori"   [rd rs1 imm]         => calc(Xor, rd, rs1, imm);
     0x0000_6013 "ori"    [rd rs1 imm]         => calc(Or, rd, rs1, imm);
     0x0000_7013 "andi"   [rd rs1 imm]         => calc(And, rd, rs1, imm);
+    // It makes the `ebreak` after it a call to the debugger (semihosting), after which the program goes on.
+    0x01f0_1013 "slli zero,zero,0x1f" []      => None;
     0x0000_1013 "slli"   [rd rs1 shift]       => calc(ShiftLeft, rd, rs1, shift);
     0x0000_5013 "srli"   [rd rs1 shift]       => calc(ShiftRight, rd, rs1, shift);
     0x4000_5013 "srai"   [rd rs1 shift]       => calc(ShiftRightSigned, rd, rs1, shift);

@@ -19,7 +19,7 @@ pub struct RiscV {
     pub multiply: bool,
     /// A.
     pub atomic: bool,
-    /// F.
+    /// F. Without it, floating-point instructions do not decode.
     pub single: bool,
     /// D.
     pub double: bool,
@@ -82,7 +82,7 @@ pub(crate) static FAMILY: Family = Family {
     branch_bits: 13,
     jump_bits: 21,
     table: Table::new(
-        [(12, 4), (0, 7)],
+        0x0000_f07f,
         &[
             integer::COPIES_AND_CONSTANTS,
             integer::CALCULATIONS,

@@ -115,7 +115,7 @@ impl Table {
     /// The first word within the ISA's level that decodes to `op`, with a size and delay slot that `suits` accepts.
     pub fn encode(&self, isa: Isa, op: Op, address: u32, suits: impl Fn(Instruction) -> bool) -> Option<Encoded> {
         let parts = Parts::of(op);
-        let entries = self.shapes.get_or_init(|| self.sample_shapes(isa)).get(&parts.shape)?;
+        let entries = self.shapes.get_or_init(|| self.sample_shapes(isa.fullest())).get(&parts.shape)?;
         let suitable = |entry: &&Entry| suits(Instruction { op, size: entry.group.size, delay: entry.group.delay });
         entries.iter().filter(suitable).find_map(|entry| {
             let word = self.spell(entry, &parts, isa, address).filter(|word| (entry.group.allowed)(*word))?;
@@ -145,14 +145,13 @@ impl Table {
         }
         let wanted = Instruction { op: parts.op, size: entry.group.size, delay: entry.group.delay };
         // The row's own meaning is the quick test. The table has the last word, since an earlier row may match too.
-        let decodes = |word: &Word| (entry.row.meaning)(*word) == Some(parts.op) && self.decode(*word) == Some(wanted);
+        let decodes = |word: &Word| entry.decode(*word) == Some(wanted) && self.decode(*word) == Some(wanted);
         let mut accept = |bits| Some(Word { bits, address, isa }).filter(decodes);
         entry.search(|_, field| parts.candidates(field, address), &mut accept)
     }
 
     /// Decodes each row with every choice, and with each other field both zero and not. The numbers are even and
-    /// distinct, so they suit a register pair and avoid the special cases of equal operands. Shapes are the same at
-    /// every level of an ISA.
+    /// distinct, so they suit a register pair and avoid the special cases of equal operands.
     fn sample_shapes(&self, isa: Isa) -> Shapes {
         let samples = |position: usize, field: &Field| match field.kind {
             Kind::Choice(names) => choices(field, names),
@@ -164,8 +163,7 @@ impl Table {
         let mut shapes = Shapes::default();
         for entry in self.entries() {
             entry.search(samples, &mut |bits| {
-                let rows =
-                    shapes.entry(Parts::of((entry.row.meaning)(Word { bits, address: 0, isa })?).shape).or_default();
+                let rows = shapes.entry(Parts::of(entry.decode(Word { bits, address: 0, isa })?.op).shape).or_default();
                 if !rows.last().is_some_and(|last| std::ptr::eq(last.row, entry.row)) {
                     rows.push(entry);
                 }

@@ -3,9 +3,11 @@
 
 mod encode;
 mod field;
+mod index;
 mod text;
 
-use crate::{Delay, Instruction, Op, Overflow};
+use crate::{Delay, Instruction, Overflow};
+use index::Index;
 use std::sync::OnceLock;
 
 pub use encode::{Encoded, Spelling};
@@ -17,10 +19,13 @@ pub(crate) struct Row {
     pub bits: u32,
     pub mnemonic: &'static str,
     pub operands: &'static [Field],
-    /// `None` for operands that are reserved, and for what [`Op`] cannot express.
-    pub meaning: fn(Word) -> Option<Op>,
+    /// `None` for operands that are reserved, and for what [`crate::Op`] cannot express.
+    pub meaning: Meaning,
     pub overflow: &'static [fn(Word) -> Option<Overflow>],
 }
+
+/// It takes the instruction's size and delay slot too, so that it builds the whole result in the caller's place.
+type Meaning = fn(Word, u8, Delay) -> Option<Instruction>;
 
 /// Rows with the same size, delay slot and level.
 #[derive(Clone, Copy)]
@@ -40,17 +45,18 @@ macro_rules! rows {
             bits: $bits,
             mnemonic: $mnemonic,
             operands: rows!(@fields $operands),
-            meaning: rows!(@function $operands $op),
-            overflow: &[$(rows!(@function $operands $overflow))?],
+            meaning: |_word, size, delay| {
+                let op: Option<$crate::Op> = rows!(@value _word $operands $op);
+                Some($crate::Instruction { op: op?, size, delay })
+            },
+            overflow: &[$(|_word| rows!(@value _word $operands $overflow))?],
         }),*])
     };
     (@fields [$($operand:ident)*]) => { &[$(fields::$operand.field),*] };
-    (@function [$($operand:ident)*] $value:expr) => {
-        |_word| {
-            $(#[allow(unused_variables)] let $operand = fields::$operand.read(_word)?;)*
-            $value.into()
-        }
-    };
+    (@value $word:ident [$($operand:ident)*] $value:expr) => {{
+        $(#[allow(unused_variables)] let $operand = fields::$operand.read($word)?;)*
+        $value.into()
+    }};
 }
 pub(crate) use rows;
 
@@ -78,6 +84,7 @@ impl Group {
 struct Entry {
     mask: u32,
     bits: u32,
+    meaning: Meaning,
     row: &'static Row,
     group: &'static Group,
 }
@@ -85,7 +92,7 @@ struct Entry {
 impl Entry {
     #[inline]
     fn decode(&self, word: Word) -> Option<Instruction> {
-        Some(Instruction { op: (self.row.meaning)(word)?, size: self.group.size, delay: self.group.delay })
+        (self.meaning)(word, self.group.size, self.group.delay)
     }
 }
 
@@ -93,20 +100,14 @@ impl Entry {
 /// encodes it, so special cases and preferred spellings come first.
 pub(crate) struct Table {
     groups: &'static [Group],
-    /// Two runs of bits, each as its place and width, that tell most rows apart.
-    key: [(u8, u8); 2],
+    /// The bits that tell most rows apart: a run that starts at bit 0 and one other, at most 12 bits in all.
+    key: u32,
     index: OnceLock<Index>,
     shapes: OnceLock<encode::Shapes>,
 }
 
-/// For each key, the rows that a word with that key may match.
-struct Index {
-    starts: Vec<u32>,
-    entries: Vec<Entry>,
-}
-
 impl Table {
-    pub const fn new(key: [(u8, u8); 2], groups: &'static [Group]) -> Table {
+    pub const fn new(key: u32, groups: &'static [Group]) -> Table {
         Table { groups, key, index: OnceLock::new(), shapes: OnceLock::new() }
     }
 
@@ -121,14 +122,7 @@ impl Table {
 
     #[inline]
     fn find(&self, bits: u32) -> Option<&Entry> {
-        let Index { starts, entries } = self.index.get_or_init(|| self.build_index());
-        let key = self.key_of(bits);
-        entries[starts[key] as usize..starts[key + 1] as usize].iter().find(|entry| bits & entry.mask == entry.bits)
-    }
-
-    #[inline]
-    fn key_of(&self, bits: u32) -> usize {
-        self.key.iter().fold(0, |key, (at, width)| key << width | bits >> at & ((1 << width) - 1)) as usize
+        self.index.get_or_init(|| Index::new(self.key, self.entries())).find(bits)
     }
 
     #[cfg(test)]
@@ -141,21 +135,8 @@ impl Table {
             group.rows.iter().map(move |row| {
                 let mask = row.operands.iter().fold(u32::MAX, |mask, field| mask & !field.mask());
                 debug_assert_eq!(row.bits & !mask, 0, "{} fixes a bit of an operand", row.mnemonic);
-                Entry { mask, bits: row.bits, row, group }
+                Entry { mask, bits: row.bits, meaning: row.meaning, row, group }
             })
         })
-    }
-
-    fn build_index(&self) -> Index {
-        let mut keyed = Vec::new();
-        for entry in self.entries() {
-            let (fixed, free) = (self.key_of(entry.bits), self.key_of(!entry.mask));
-            let subsets = std::iter::successors(Some(free), |subset| Some(subset.checked_sub(1)? & free));
-            keyed.extend(subsets.map(|subset| (fixed | subset, entry)));
-        }
-        keyed.sort_by_key(|(key, _)| *key);
-        let start = |key| keyed.partition_point(|(other, _)| *other < key) as u32;
-        let starts = (0..=self.key_of(u32::MAX) + 1).map(start).collect();
-        Index { starts, entries: keyed.into_iter().map(|(_, entry)| entry).collect() }
     }
 }

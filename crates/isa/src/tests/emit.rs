@@ -1,7 +1,7 @@
 //! The encoder, and the helpers for those who emit code.
 
-use super::binutils::{MIPS, MIPS_FP64, MIPSEL, OPENRISC, RISCV, Tools};
 use super::samples;
+use super::tools::{MIPS, MIPS_FP64, MIPSEL, OPENRISC, RISCV, Tools};
 use crate::Compare::*;
 use crate::meaning::{ZERO, at, branch, calc, jump, when};
 use crate::{Alu, Condition, Data, Delay, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, RiscV, Target};

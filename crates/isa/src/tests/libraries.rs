@@ -1,7 +1,7 @@
 //! Every instruction of some real libraries.
 
-use super::binutils::{MIPS, MIPSEL, OPENRISC, RISCV, Tools};
 use super::objdump::{Comparison, disassemble};
+use super::tools::{MIPS, MIPSEL, OPENRISC, RISCV, Tools};
 
 const PICOLIBC: &str = "/usr/lib/picolibc/riscv64-unknown-elf/lib";
 

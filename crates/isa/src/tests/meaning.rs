@@ -1,7 +1,7 @@
 //! Each row's meaning against its text, which objdump has checked.
 
-use super::binutils::{MIPS, MIPS_FP64, OPENRISC, RISCV};
 use super::samples;
+use super::tools::{MIPS, MIPS_FP64, OPENRISC, RISCV};
 use crate::{Delay, Isa, Op, Reg, RegSet, RiscV, Target};
 
 /// Calls `check` with the text and the operation of many words of every row.
@@ -63,7 +63,7 @@ fn a_compressed_instruction_means_what_its_full_size_form_does() {
     let halves =
         (0..=u16::MAX).map(u16::to_le_bytes).filter_map(|bytes| Some((isa.decode(&bytes, 0)?.op, isa.text(&bytes, 0))));
     let (ops, texts): (Vec<_>, Vec<_>) =
-        halves.filter(|(op, _)| !matches!(op, Op::Jump { target: Target::Direct(_), .. })).unzip();
+        halves.filter(|(op, _)| !matches!(op, Op::Nop | Op::Jump { target: Target::Direct(_), .. })).unzip();
     assert!(ops.len() > 35_000);
     for ((op, text), word) in ops.iter().zip(&texts).zip(RISCV.assemble(&texts).chunks(4)) {
         assert_eq!(isa.decode(word, 0).unwrap().op, *op, "{text}");
@@ -86,6 +86,27 @@ fn overflow_traps_on_mips_and_carries_on_openrisc() {
     for (tools, line, expected) in cases {
         let overflow = tools.isa.overflow(&tools.assemble(&[line]));
         assert_eq!(overflow.map(|overflow| (overflow.traps, overflow.subtracts)), expected, "{line}");
+    }
+}
+
+/// As a trap it would end a path that really goes on.
+#[test]
+fn a_semihosting_call_does_not_decode() {
+    for (tools, line) in [(&MIPS, "sdbbp 0x1"), (&RISCV, "slli zero,zero,0x1f")] {
+        let code = tools.assemble(&[line]);
+        assert_eq!((tools.isa.decode(&code, 0), tools.isa.text(&code, 0).as_str()), (None, line));
+    }
+}
+
+/// Zfinx and Zcmp give these encodings other meanings, which change general registers.
+#[test]
+fn riscv_floats_decode_only_with_their_extension() {
+    let single = Isa::RiscV(RiscV { single: true, ..RiscV::IMAC });
+    let cases =
+        [("fadd.s fa0,fa0,fa1", [false, true, true]), (".option rvc; c.fsdsp fa6,48(sp)", [false, false, true])];
+    for (line, expected) in cases {
+        let code = RISCV.assemble(&[line]);
+        assert_eq!([Isa::RiscV(RiscV::IMAC), single, RISCV.isa].map(|isa| isa.decode(&code, 0).is_some()), expected);
     }
 }
 

@@ -1,10 +1,11 @@
-//! The tables, against GNU binutils and against the model.
+//! The tables, against GNU binutils, qemu and the model.
 
-mod binutils;
 mod emit;
 mod libraries;
 mod meaning;
 mod model;
 mod objdump;
+mod qemu;
 mod random;
 mod samples;
+mod tools;

@@ -1,7 +1,7 @@
 //! The model's table of constants and copies, and the near misses that are calculations.
 
-use super::binutils::{MIPS, MIPS_FP64, MIPSEL, OPENRISC, RISCV, Tools};
 use super::samples;
+use super::tools::{MIPS, MIPS_FP64, MIPSEL, OPENRISC, RISCV, Tools};
 use crate::{Isa, Op};
 use std::collections::BTreeSet;
 

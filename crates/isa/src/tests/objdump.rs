@@ -1,6 +1,6 @@
 //! Reads objdump's listings, and holds each line against the decoder and the encoder.
 
-use super::binutils::Tools;
+use super::tools::Tools;
 use crate::{Isa, Op, Operand};
 use std::collections::BTreeSet;
 

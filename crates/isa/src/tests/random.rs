@@ -1,8 +1,8 @@
 //! On seeded words, the decoder and objdump agree on what is an instruction.
 
-use super::binutils::{MIPS_FP64, OPENRISC, RISCV, Tools};
 use super::objdump::{Comparison, Line, disassemble};
 use super::samples;
+use super::tools::{MIPS_FP64, OPENRISC, RISCV, Tools};
 
 /// Holds what decodes against objdump, and returns the rest of what objdump takes for instructions.
 fn left_out(tools: &Tools, words: impl IntoIterator<Item = u32>) -> Vec<Line> {
@@ -39,7 +39,8 @@ fn mips() {
             || name.starts_with("bc2")
             || ["c0", "c1", "lwc2", "ldc2", "swc2", "sdc2"].contains(&name);
         let named_only = MIPS_FP64.isa.text(&line.bytes, line.address) == line.text.replace("s8", "fp");
-        let inexpressible = name == "jalx" || named_only && (name.ends_with("uxc1") || name.contains(".p"));
+        let inexpressible =
+            name == "jalx" || line.text == "sdbbp 0x1" || named_only && (name.ends_with("uxc1") || name.contains(".p"));
         let unpredictable = match name {
             "ctc1" => !["$25", "$26", "$28", "$31"].contains(&operands[1]),
             "clz" | "clo" => line.bytes[1] & 31 != line.bytes[2] >> 3,
@@ -54,19 +55,21 @@ fn mips() {
 fn riscv() {
     // With the five lowest bits set, an instruction is longer than a word.
     let words = samples::everywhere(RISCV.isa, 100_000).into_iter().filter(|word| word & 0x1f != 0x1f);
-    assert_explained(left_out(&RISCV, words), reserved_on_rv32);
+    assert_explained(left_out(&RISCV, words), left_out_on_rv32);
 }
 
 #[test]
 fn every_compressed_halfword() {
-    assert_explained(left_out(&RISCV, (0..0x1_0000).filter(|half| half & 3 != 3)), reserved_on_rv32);
+    assert_explained(left_out(&RISCV, (0..0x1_0000).filter(|half| half & 3 != 3)), left_out_on_rv32);
 }
 
-fn reserved_on_rv32(line: &Line) -> bool {
+fn left_out_on_rv32(line: &Line) -> bool {
     let shift = ["sll", "srl", "sra", "c.slli"].iter().any(|name| line.mnemonic().starts_with(name));
     let withdrawn = ["uret", "hret", "sfence.vm"].contains(&line.mnemonic());
     let zero_immediate = line.bytes == [0, 0] || line.bytes == [0x01, 0x61];
-    line.text.ends_with(",unknown")
+    let semihosting = line.bytes == [0x13, 0x10, 0xf0, 0x01];
+    semihosting
+        || line.text.ends_with(",unknown")
         || shift && number(line.operands().last().unwrap()) >= 32
         || withdrawn
         || zero_immediate
