@@ -68,6 +68,8 @@ pub struct Access {
     /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
     pub(crate) literal: bool,
     pub(crate) depth: Option<Depth>,
+    /// Set if the address steps from a fixed start only while the byte at this distance from it is not zero.
+    pub(crate) sentinel: Option<i32>,
     /// The last function that passed the address on, and its call.
     pub(crate) passed_at: Option<(u32, u32)>,
 }
@@ -98,7 +100,7 @@ pub enum Fact {
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, bool, Option<Depth>),
+    Access(Form, Extent, Effect, Route, bool, Option<Depth>, Option<i32>),
     Flow(Var, Form),
     Jump(u32, u32, Form),
 }
@@ -106,7 +108,9 @@ pub(crate) enum Gist {
 impl Fact {
     pub(crate) fn gist(&self) -> Gist {
         match self.clone() {
-            Fact::Access(it) => Gist::Access(it.address, it.extent, it.effect, it.route, it.literal, it.depth),
+            Fact::Access(it) => {
+                Gist::Access(it.address, it.extent, it.effect, it.route, it.literal, it.depth, it.sentinel)
+            }
             Fact::Flow(var, form) => Gist::Flow(var, form),
             Fact::Jump(jump) => Gist::Jump(jump.site, jump.function, jump.target),
         }
@@ -129,14 +133,23 @@ impl Fact {
 
     /// This fact with `argument(place)` for what the caller passes in each place.
     pub(crate) fn applied(&self, follows: bool, argument: &mut impl FnMut(Place) -> Form) -> Fact {
-        let mut apply = |form: &Form| form.applied(follows, argument);
+        let stays_fixed = std::cell::Cell::new(true);
+        let mut apply = |form: &Form| {
+            form.applied(follows, &mut |place| {
+                let passed = argument(place);
+                stays_fixed.set(stays_fixed.get() && passed.has_fixed_starts());
+                passed
+            })
+        };
         match self {
             Fact::Access(access) => {
+                let address = apply(&access.address);
+                let sentinel = access.sentinel.filter(|_| stays_fixed.get());
                 let effect = match &access.effect {
                     Effect::Store(Some(value)) => Effect::Store(Some(apply(value)).filter(|value| !is_unknown(value))),
                     other => other.clone(),
                 };
-                Fact::Access(Access { address: apply(&access.address), effect, ..*access })
+                Fact::Access(Access { address, effect, sentinel, ..*access })
             }
             Fact::Flow(var, form) => Fact::Flow(*var, apply(form)),
             Fact::Jump(jump) => Fact::Jump(Jump { target: apply(&jump.target), ..*jump }),

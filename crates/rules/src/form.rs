@@ -324,6 +324,16 @@ impl Form {
         }
     }
 
+    /// Whether it takes no step an open number of times, whatever its variables hold.
+    pub(crate) fn has_fixed_starts(&self) -> bool {
+        let is_open = matches!(*self.shape(), Shape::Step { min, max, .. } if min != max);
+        // A choice between arguments may turn out to be one between counts.
+        !is_open
+            && !self.has_var()
+            && !(self.0.has_choice && self.has_entry())
+            && self.shape().parts().all(Form::has_fixed_starts)
+    }
+
     /// Shows each leaf to `visit`.
     pub fn leaves<'a>(&'a self, visit: &mut impl FnMut(&'a Form)) {
         match self.shape() {

@@ -86,7 +86,18 @@ impl Lifter<'_> {
 
     fn access(&self, site: u32, address: Form, extent: Extent, effect: Effect) -> Access {
         let (function, literal) = (self.annotation.entry, address.is_ground() && !address.has_entry());
-        Access { site, function, address, extent, effect, route: Route::Pointer, literal, depth: None, passed_at: None }
+        Access {
+            site,
+            function,
+            address,
+            extent,
+            effect,
+            route: Route::Pointer,
+            literal,
+            depth: None,
+            sentinel: None,
+            passed_at: None,
+        }
     }
 
     /// Notes where the stack pointer stands, if the access may go to this function's frame.
@@ -106,7 +117,12 @@ impl Lifter<'_> {
         let access = &self.trace.accesses[index];
         let (address, effect) =
             (self.form_under(access.address, access.guard), self.effect(access.motion, access.base, true));
-        self.at_depth(self.access(access.site, address, access.extent, effect), access.stack, false)
+        let sentinel = self.sentinel(access.address);
+        self.at_depth(
+            Access { sentinel, ..self.access(access.site, address, access.extent, effect) },
+            access.stack,
+            false,
+        )
     }
 
     /// The form of a slot's address.

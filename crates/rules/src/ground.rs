@@ -60,13 +60,19 @@ impl Form {
             }
             _ => {}
         }
-        let last_step = |form: &Form| if let Shape::Step { by, .. } = *form.shape() { Some(by) } else { None };
-        let (ours, theirs) = (last_step(self), last_step(other));
-        [ours, theirs.filter(|_| theirs != ours)].into_iter().flatten().find_map(|by| {
+        let last_step =
+            |form: &Form| if let Shape::Step { by, min, .. } = *form.shape() { Some((min, by)) } else { None };
+        // A step that may not be taken at all is the likelier one to be missing from the other form.
+        let mut steps = [last_step(self), last_step(other)];
+        steps.sort_unstable_by_key(|step| step.is_none_or(|(min, _)| min > 0));
+        let [first, second] = steps.map(|step| step.map(|(_, by)| by));
+        [first, second.filter(|_| second != first)].into_iter().flatten().find_map(|by| {
             let ((from, min, max), (base, least, most)) = (self.counts_of(by), other.counts_of(by));
-            let whole = || Some(Form::step(from.hull(base)?, by, min.min(least), max.max(most), self.site()));
-            // A base that itself ends in this step has lost it to the count.
             let shared = min.min(least);
+            if shared == 0 {
+                return Some(Form::step(from.hull(base)?, by, 0, max.max(most), self.site()));
+            }
+            // Only the steps that both take come off, since the rest may belong to a base.
             let less = |from: &Form, min: u32, max: u32| {
                 Form::step(
                     from.clone(),
@@ -76,10 +82,7 @@ impl Form {
                     self.site(),
                 )
             };
-            let in_part = || {
-                Some(Form::step(less(from, min, max).hull(&less(base, least, most))?, by, shared, shared, self.site()))
-            };
-            whole().or_else(|| (shared > 0 && min != least).then(in_part)?)
+            Some(Form::step(less(from, min, max).hull(&less(base, least, most))?, by, shared, shared, self.site()))
         })
     }
 

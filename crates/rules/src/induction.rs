@@ -4,6 +4,8 @@ use crate::guard::Test;
 use crate::trace::{Header, Varying};
 use crate::{Guard, Node, Number, Trace, UNBOUNDED, Value};
 
+use aliasproof_isa::{Alu, Compare};
+
 /// The most values that are looked at between the top of a loop and one edge back.
 const EFFORT: u32 = 200;
 
@@ -102,8 +104,36 @@ fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
     })
 }
 
+/// A pointer that takes one step of 1 in each round of a loop, and only if the byte `ahead` of it is not zero.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sentinel {
+    pub ahead: u32,
+    /// The values that its first position is the sum of.
+    pub starts: [Value; 2],
+}
+
+/// The pointer, if there is one, that the loop's only edge back tests in that way.
+pub(crate) fn sentinel(trace: &Trace, header: &Header) -> Option<(Value, Sentinel)> {
+    let [back] = header.back_guards[..] else { return None };
+    let counter = |value: Value| {
+        let varying = header.places.iter().find(|varying| varying.value == value)?;
+        (steps(trace, varying)? == Steps { by: Some(1), min: 1, max: 1 }).then_some(varying.initial)
+    };
+    trace.guards.tests(back).find_map(|(_, test)| {
+        let test = test.underlying(&trace.values);
+        let Node::Loaded { access, width: 1, .. } = *trace.values.node(test.left) else { return None };
+        (test.compare == Compare::Ne && test.right == Value::ZERO).then_some(())?;
+        let (pointer, ahead) = split(trace, trace.accesses[access as usize].address);
+        let starts = match *trace.values.node(pointer?) {
+            Node::Calc(Alu::Add, base, index) if base.index() < header.first_value => [base, counter(index)?],
+            _ => [counter(pointer?)?, Value::ZERO],
+        };
+        Some((pointer?, Sentinel { ahead, starts }))
+    })
+}
+
 /// A value's number as that of a base plus a constant. A known number has no base.
-fn split(trace: &Trace, mut value: Value) -> (Option<Value>, u32) {
+pub(crate) fn split(trace: &Trace, mut value: Value) -> (Option<Value>, u32) {
     let mut distance = 0u32;
     for _ in 0..EFFORT {
         match (trace.values.number(value), trace.values.node(value)) {

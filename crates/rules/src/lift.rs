@@ -1,7 +1,7 @@
 //! From the values of one function to forms, which mean the same everywhere.
 
 use crate::form::LARGEST_FORM;
-use crate::induction::{self, Bound};
+use crate::induction::{self, Bound, Sentinel};
 use crate::whole::outside_argument;
 use crate::{
     Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Shape, Signature, Trace,
@@ -31,6 +31,8 @@ pub struct Lifter<'a> {
     bounds: Vec<Bound>,
     /// For each test that bounds a loop, that loop.
     bounding: FxHashMap<Guard, u32>,
+    /// The pointers that step only past bytes that are not zero.
+    sentinels: FxHashMap<Value, Sentinel>,
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
 }
@@ -46,6 +48,7 @@ impl<'a> Lifter<'a> {
         let bounds: Vec<_> = trace.loops.iter().map(|header| induction::bound(trace, header)).collect();
         let tests =
             bounds.iter().zip(0..).flat_map(|(bound, header)| bound.guards.iter().map(move |guard| (*guard, header)));
+        let sentinels = trace.loops.iter().filter_map(|header| induction::sentinel(trace, header)).collect();
         let (forms, bounding) = (vec![None; trace.values.all().len()], tests.collect());
         Lifter {
             program,
@@ -56,6 +59,7 @@ impl<'a> Lifter<'a> {
             forms,
             bounds,
             bounding,
+            sentinels,
             unstated: Vec::new(),
         }
     }
@@ -105,6 +109,14 @@ impl<'a> Lifter<'a> {
         let in_loop =
             !self.bounding.is_empty() && self.trace.guards.tests(guard).any(|(at, _)| self.bounding.contains_key(&at));
         if in_loop || needs_ranges { self.guarded(value, guard, GUARDED_DEPTH) } else { form }
+    }
+
+    /// See [`crate::Access::sentinel`].
+    pub(crate) fn sentinel(&mut self, address: Value) -> Option<i32> {
+        let (pointer, distance) =
+            if self.sentinels.is_empty() { return None } else { induction::split(self.trace, address) };
+        let Sentinel { ahead, starts } = *self.sentinels.get(&pointer?)?;
+        starts.into_iter().all(|start| self.form(start).has_fixed_starts()).then(|| ahead.wrapping_sub(distance) as i32)
     }
 
     fn guarded(&mut self, value: Value, guard: Guard, depth: u32) -> Form {
@@ -169,6 +181,8 @@ impl<'a> Lifter<'a> {
                 let stored = (stored != Value::NONE).then(|| self.known(stored)).transpose()?;
                 Form::either(stored.into_iter().chain([Form::var(Var::Loaded { site, part: offset })]), site)
             }
+            // The callee's frame base is this function's stack pointer, and a slot must not hide under another name.
+            Node::Result { .. } if values.number(value) != Number::Unknown => Form::unknown(site),
             Node::Result { call, reg } => self.result(&self.trace.calls[call as usize], reg)?,
             Node::Rebuilt(input) => {
                 let follows = self.program.follows_rebuilt;

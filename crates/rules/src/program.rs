@@ -165,6 +165,11 @@ impl<'a> Program<'a> {
         })
     }
 
+    /// Whether a symbol with a size holds `address`.
+    pub(crate) fn has_size(&self, address: u32) -> bool {
+        self.sized_object(address).is_some()
+    }
+
     fn sized_object(&self, address: u32) -> Option<&Range<u32>> {
         let after = self.objects.partition_point(|object| object.start <= address);
         self.objects[..after].last().filter(|object| address < object.end)

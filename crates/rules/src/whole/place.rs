@@ -5,10 +5,11 @@
 use super::{Pool, Touch};
 use crate::report::Report;
 use crate::span::Term;
-use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text};
+use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text, usage};
 use aliasproof_load::Section;
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 /// Past the end of any object.
@@ -17,6 +18,9 @@ const FAR: i64 = 1 << 40;
 const NULL_PAGE: u32 = 4096;
 /// The most frames that one access is followed into, beyond those of its function's own callers.
 const MOST_FRAMES: usize = 1 << 12;
+
+/// The most bytes that the end of a string is looked for in.
+const LONGEST_STRING: usize = 1 << 12;
 
 /// Where an access goes.
 pub enum Placed<'a> {
@@ -40,6 +44,11 @@ pub struct Stray {
 }
 
 impl Stray {
+    /// What strays with one cause have in common: the object that is stepped, or the value that is not followed.
+    fn key(&self) -> u64 {
+        if self.code == Code::TwoCalculations { FxBuildHasher.hash_one(&self.cause) } else { self.cause.site().into() }
+    }
+
     fn is_lost(&self) -> bool {
         *self.cause.shape() == Shape::Lost
     }
@@ -133,6 +142,9 @@ impl Pool<'_> {
         if rebuilt_from.is_some() && matches!(span.root, Some(Root::Carved { .. })) {
             return Some(Placed::Anywhere);
         }
+        if let Some(length) = self.string_length(access, &span) {
+            span.terms[0].count = length;
+        }
         if access.extent == Extent::Rest {
             span.terms.push(Term { step: 1, count: UNBOUNDED });
         }
@@ -147,7 +159,7 @@ impl Pool<'_> {
                     lost(Code::UnknownAddress, UNKNOWN, cause)
                 }
                 Some(cause) => lost(Code::UnstableIndex, UNSTABLE, cause),
-                None => Some(stray(Code::TwoCalculations, TWICE, &address, &address)),
+                None => Some(stray(Code::TwoCalculations, TWICE, &address, &usage::origin(self.program, &address))),
             };
         }
         if access.effect == Effect::Lend {
@@ -189,6 +201,16 @@ impl Pool<'_> {
             && lowest.abs().max(highest.abs()) < NULL_PAGE.into()
             && !is_mapped
             && !is_declared
+    }
+
+    /// The most steps of a walk that stops at a zero byte, if the bytes are in read-only memory.
+    fn string_length(&self, access: &Access, span: &Span) -> Option<u32> {
+        let is_walk =
+            span.root.is_none() && span.unstable.is_none() && span.terms == [Term { step: 1, count: UNBOUNDED }];
+        let start = span.offset.wrapping_add(access.sentinel.filter(|_| is_walk)? as u32);
+        let image = self.program.image;
+        image.segment(start).filter(|segment| !segment.writable && self.program.constant(start, 1).is_some())?;
+        image.bytes_from(start).iter().take(LONGEST_STRING).position(|byte| *byte == 0).map(|length| length as u32)
     }
 
     fn is_spelt_canonically(&self, touch: &Touch, span: &Span) -> bool {
@@ -297,11 +319,28 @@ impl Pool<'_> {
                 .chain(self.cleared_memory(access, root, pointer))
                 .max()
                 .unwrap_or(first);
+            if let Some(label) = self
+                .labelled_string_end(access, root, first)
+                .filter(|label| step == 1 && *label < home.end && !self.program.has_size(first as u32))
+            {
+                return first..label - 1;
+            }
             first..(end - 1 - last_byte).max(if looks_out && offset > 0 { last + offset } else { first })
         } else {
             let start = objects.map(|object| object.start).min().unwrap_or(first);
             start.min(if looks_out && offset < 0 { home.start + offset } else { first })..first
         }
+    }
+
+    /// Where labels have no sizes, text that ends in a zero just before the next label is an object.
+    fn labelled_string_end(&self, access: &Access, root: Option<Root>, first: i64) -> Option<i64> {
+        access.sentinel.filter(|_| root.is_none())?;
+        let (image, start) = (self.program.image, u32::try_from(first).ok()?);
+        let next = image.symbols.get(image.symbols.partition_point(|symbol| symbol.address <= start))?.address;
+        let bytes =
+            image.bytes_from(start).get(..(next - start) as usize).filter(|bytes| bytes.len() <= LONGEST_STRING)?;
+        let length = bytes.iter().position(|byte| *byte == 0).filter(|length| *length > 0)?;
+        bytes[length..].iter().all(|byte| *byte == 0).then_some(next.into())
     }
 
     /// The end of all zeroed memory, for stores that start from a label at its start, as start-up code does.
@@ -366,16 +405,15 @@ impl Pool<'_> {
     /// One report for each value that a function's accesses go astray by.
     pub(super) fn stray_reports(&self, strays: &[(&Access, Stray)]) -> Vec<Report> {
         let mut causes = FxHashSet::default();
-        let cause = |access, stray: &Stray| {
-            (self.culprit(access).0, stray.code, (!stray.is_lost()).then(|| stray.cause.site()))
-        };
+        let cause =
+            |access, stray: &Stray| (self.culprit(access).0, stray.code, (!stray.is_lost()).then(|| stray.key()));
         let firsts: Vec<_> = strays.iter().filter(|(access, stray)| causes.insert(cause(access, stray))).collect();
         firsts.into_par_iter().map(|(access, stray)| self.stray_report(access, stray)).collect()
     }
 
     fn stray_report(&self, access: &Access, stray: &Stray) -> Report {
         let made = stray.cause.site();
-        let report = self.report_on(access, stray.code, stray.message).caused_by(made);
+        let report = self.report_on(access, stray.code, stray.message).caused_by(stray.key());
         if stray.is_lost() {
             return Report { follows_from: Some(made), ..report };
         }
