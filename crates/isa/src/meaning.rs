@@ -127,6 +127,30 @@ pub(crate) fn binary(op: FloatBinary, dst: Float, left: Float, right: Float, rou
     Op::Other(Other::FloatBinary { op, dst, left, right, rounding })
 }
 
+/// `fused` is the rounding of a fused operation; the other kind rounds twice, in the current mode.
+pub(crate) fn multiply_add(operands: [Float; 4], negated: &[Negated], fused: Option<Rounding>) -> Op {
+    let [dst, left, right, addend] = operands;
+    Op::Other(Other::FloatMulAdd {
+        dst,
+        left,
+        right,
+        addend,
+        negate_product: negated.contains(&Negated::Product),
+        negate_addend: negated.contains(&Negated::Addend),
+        negate_result: negated.contains(&Negated::Total),
+        fused: fused.is_some(),
+        rounding: fused.unwrap_or(Rounding::Dynamic),
+    })
+}
+
+/// A term of a multiply-add whose sign is flipped.
+#[derive(PartialEq)]
+pub(crate) enum Negated {
+    Product,
+    Addend,
+    Total,
+}
+
 pub(crate) fn float_status(dst: Reg, part: StatusPart, change: StatusChange, src: impl Into<Operand>) -> Op {
     Op::Other(Other::FloatStatus { dst, part, change, src: src.into() })
 }

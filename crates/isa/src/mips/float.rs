@@ -7,6 +7,7 @@ use crate::Float::{Double, Int, Long, Single};
 use crate::FloatBinary::{Add, Div, Mul, Sub};
 use crate::FloatUnary::*;
 use crate::Rounding::{Down, Dynamic, NearestEven, TowardZero, Up};
+use crate::meaning::Negated::{Addend, Total};
 use crate::meaning::*;
 use crate::table::{Group, rows};
 use crate::{Condition, Delay, Float, Op, Other, Reg, Relation, StatusChange, StatusPart};
@@ -100,10 +101,10 @@ pub(super) const RELEASE2: Group = rows! {
     0x4600_0025 "cvt.l.{}"    [format fd_pair fs]       => unary(Convert, Long(fd_pair), fs, Dynamic);
     0x46a0_0020 "cvt.s.l"     [fd_word fs_pair]         => unary(Convert, Single(fd_word), Long(fs_pair), Dynamic);
     0x46a0_0021 "cvt.d.l"     [fd_pair fs_pair]         => unary(Convert, Double(fd_pair), Long(fs_pair), Dynamic);
-    0x4c00_0020 "madd.{}"     [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], false, false);
-    0x4c00_0028 "msub.{}"     [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], true, false);
-    0x4c00_0030 "nmadd.{}"    [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], false, true);
-    0x4c00_0038 "nmsub.{}"    [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], true, true);
+    0x4c00_0020 "madd.{}"     [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], &[], None);
+    0x4c00_0028 "msub.{}"     [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], &[Addend], None);
+    0x4c00_0030 "nmadd.{}"    [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], &[Total], None);
+    0x4c00_0038 "nmsub.{}"    [format3 fd fr fs ft]     => multiply_add([fd, fs, ft, fr], &[Addend, Total], None);
 }
 .only_if(from_release2);
 
@@ -149,19 +150,4 @@ fn compare(code: u32, bit: u8, left: Float, right: Float) -> Op {
     let [unordered, equal, less, signals] = [1, 2, 4, 8].map(|mask| code & mask != 0);
     let relation = Relation { less, equal, greater: false, unordered };
     Op::Other(Other::FloatCompare { dst: Reg::FLOAT_STATUS, bit: Some(bit), left, right, relation, signals })
-}
-
-fn multiply_add([dst, left, right, addend]: [Float; 4], negate_addend: bool, negate_result: bool) -> Op {
-    let (negate_product, fused, rounding) = (false, false, Dynamic);
-    Op::Other(Other::FloatMulAdd {
-        dst,
-        left,
-        right,
-        addend,
-        negate_product,
-        negate_addend,
-        negate_result,
-        fused,
-        rounding,
-    })
 }

@@ -23,7 +23,7 @@ pub(super) const SINGLE: Group = rows! {
     0xc800_0005 "lf.ftoi.s"  [rd ra]    => unary(Convert, Int(rd), Single(ra), TowardZero);
     // The architecture has withdrawn it.
     0xc800_0006 "lf.rem.s"   [rd ra rb] => None;
-    0xc800_0007 "lf.madd.s"  [rd ra rb] => multiply_add(rd, ra, rb);
+    0xc800_0007 "lf.madd.s"  [rd ra rb] => multiply_add([rd, ra, rb, rd].map(Single), &[], None);
     0xc800_0008 "lf.sfeq.s"  [ra rb]    => compare(ra, rb, EQUAL, false);
     0xc800_0009 "lf.sfne.s"  [ra rb]    => compare(ra, rb, LESS | GREATER | UNORDERED, false);
     0xc800_000a "lf.sfgt.s"  [ra rb]    => compare(ra, rb, GREATER, true);
@@ -42,20 +42,6 @@ pub(super) const SINGLE: Group = rows! {
 
 fn arithmetic(op: FloatBinary, dst: Reg, left: Reg, right: Reg) -> Op {
     binary(op, Single(dst), Single(left), Single(right), Dynamic)
-}
-
-fn multiply_add(dst: Reg, left: Reg, right: Reg) -> Op {
-    Op::Other(Other::FloatMulAdd {
-        dst: Single(dst),
-        left: Single(left),
-        right: Single(right),
-        addend: Single(dst),
-        negate_product: false,
-        negate_addend: false,
-        negate_result: false,
-        fused: false,
-        rounding: Dynamic,
-    })
 }
 
 fn compare(left: Reg, right: Reg, outcomes: u8, signals: bool) -> Op {

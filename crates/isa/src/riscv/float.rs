@@ -6,9 +6,10 @@ use crate::Float::{Boxed, Double, Int, Single, Unsigned};
 use crate::FloatBinary::*;
 use crate::FloatUnary::{Bits, Classify, Convert, SquareRoot};
 use crate::Rounding::NearestEven;
+use crate::meaning::Negated::{Addend, Product};
 use crate::meaning::*;
 use crate::table::{Group, rows};
-use crate::{Data, Float, Op, Other, Reg, Relation, Rounding};
+use crate::{Data, Float, Op, Other, Reg, Relation};
 
 pub(super) const SINGLE: Group = rows! {
     0x0000_2007 "flw"          [fd_pair imm base]              => load(boxed(fd_pair), base, imm);
@@ -48,10 +49,14 @@ pub(super) const EITHER: Group = rows! {
     0xa000_2053 "feq.{}"       [format rd fs1 fs2]             => compare(rd, fs1, fs2, false, true);
     0xa000_1053 "flt.{}"       [format rd fs1 fs2]             => compare(rd, fs1, fs2, true, false);
     0xa000_0053 "fle.{}"       [format rd fs1 fs2]             => compare(rd, fs1, fs2, true, true);
-    0x0000_0043 "fmadd.{}"     [format fd fs1 fs2 fs3 rounding] => fused([fd, fs1, fs2, fs3], false, false, rounding);
-    0x0000_0047 "fmsub.{}"     [format fd fs1 fs2 fs3 rounding] => fused([fd, fs1, fs2, fs3], false, true, rounding);
-    0x0000_004b "fnmsub.{}"    [format fd fs1 fs2 fs3 rounding] => fused([fd, fs1, fs2, fs3], true, false, rounding);
-    0x0000_004f "fnmadd.{}"    [format fd fs1 fs2 fs3 rounding] => fused([fd, fs1, fs2, fs3], true, true, rounding);
+    0x0000_0043 "fmadd.{}"     [format fd fs1 fs2 fs3 rounding] =>
+        multiply_add([fd, fs1, fs2, fs3], &[], Some(rounding));
+    0x0000_0047 "fmsub.{}"     [format fd fs1 fs2 fs3 rounding] =>
+        multiply_add([fd, fs1, fs2, fs3], &[Addend], Some(rounding));
+    0x0000_004b "fnmsub.{}"    [format fd fs1 fs2 fs3 rounding] =>
+        multiply_add([fd, fs1, fs2, fs3], &[Product], Some(rounding));
+    0x0000_004f "fnmadd.{}"    [format fd fs1 fs2 fs3 rounding] =>
+        multiply_add([fd, fs1, fs2, fs3], &[Product, Addend], Some(rounding));
 }
 .only_if(|word| if fields::format.field.number(word) == 0 { extensions(word).single } else { extensions(word).double });
 
@@ -62,19 +67,4 @@ pub(super) fn boxed([lower, upper]: [Reg; 2]) -> Data {
 fn compare(dst: Reg, left: Float, right: Float, less: bool, equal: bool) -> Op {
     let relation = Relation { less, equal, greater: false, unordered: false };
     Op::Other(Other::FloatCompare { dst, bit: None, left, right, relation, signals: less })
-}
-
-fn fused([dst, left, right, addend]: [Float; 4], negate_product: bool, negate_addend: bool, rounding: Rounding) -> Op {
-    let (negate_result, fused) = (false, true);
-    Op::Other(Other::FloatMulAdd {
-        dst,
-        left,
-        right,
-        addend,
-        negate_product,
-        negate_addend,
-        negate_result,
-        fused,
-        rounding,
-    })
 }
