@@ -110,14 +110,12 @@ fn status_bit(_: Word, number: u32) -> Option<u8> {
     Some(if number == 0 { 23 } else { 24 + number as u8 })
 }
 
-/// With narrow registers, what an odd one does as a double is unpredictable.
+/// A double in an odd register exists only with wide registers. A narrow file has one where it switches to them, as a
+/// kernel does to save them.
 fn pair(word: Word, index: u32) -> Option<[Reg; 2]> {
     let number = index as u8 - Reg::float(0).0;
-    if matches!(word.isa, Isa::Mips(Mips { wide_floats: true, .. })) {
-        Some([Reg::float(number), Reg::float_upper(number)])
-    } else {
-        number.is_multiple_of(2).then(|| [Reg::float(number), Reg::float(number + 1)])
-    }
+    let wide = number % 2 == 1 || matches!(word.isa, Isa::Mips(Mips { wide_floats: true, .. }));
+    Some([Reg::float(number), if wide { Reg::float_upper(number) } else { Reg::float(number + 1) }])
 }
 
 fn formatted(word: Word, index: u32) -> Option<Float> {

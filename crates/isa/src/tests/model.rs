@@ -77,7 +77,7 @@ fn mips() {
                 ("rdhwr $v1,$2", "calculation"),
                 ("addu $zero,$a0,$a1", "nothing"),
                 ("mflo $zero", "nothing"),
-                ("mov.d $f0,$f3", "undecoded"),
+                ("mov.d $f0,$f3", "f0:f1 = copy of f3:f3.hi"),
             ],
         );
     }
