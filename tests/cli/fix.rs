@@ -65,7 +65,10 @@ fn an_executable_that_cannot_be_mended_is_told_where_and_keeps_an_old_output() {
     let desk = Desk::with("odd.s", ".globl __start\n__start: nop\n.word 0xec000000\n1: b 1b\n");
     desk.write("out.elf", "old");
     desk.tool("mips-linux-gnu-as -g odd.s -o odd.o && mips-linux-gnu-ld odd.o -o odd.elf");
-    desk.run("fix odd.elf -o out.elf").exits(1).says(&["odd.s:", "not repaired"]).never_says("certified:");
+    desk.run("fix odd.elf -o out.elf")
+        .exits(1)
+        .says(&["cannot mend `__start`", "not an instruction", "--> ", "not repaired"])
+        .never_says("certified:");
     assert_eq!(desk.read("out.elf"), "old");
     desk.run("fix odd.o -o out.o").exits(2).complains(&["link"]);
     desk.run("fix odd.elf --diff").exits(2).complains(&["--diff is for assembly source"]);

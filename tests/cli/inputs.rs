@@ -51,9 +51,10 @@ fn a_little_foreign_code_is_a_finding() {
 }
 
 #[test]
-fn memory_images_get_the_findings_of_their_elf_file() {
+fn memory_images_get_the_findings_of_their_stripped_elf_file() {
     let desk = Desk::new();
     desk.build_greet();
+    desk.tool("mips-linux-gnu-strip greet.elf -o stripped.elf");
     let findings = |arguments: &str| {
         let report = desk.run(&format!("check {arguments} --format json")).exits(1).json();
         each(&report["findings"], "instruction").join("; ")
@@ -64,7 +65,7 @@ fn memory_images_get_the_findings_of_their_elf_file() {
     for (format, file, base) in [("binary", "greet.bin", &*base), ("ihex", "greet.hex", ""), ("srec", "greet.srec", "")]
     {
         desk.tool(&format!("mips-linux-gnu-objcopy -j .text -j .rodata -O {format} greet.elf {file}"));
-        assert_eq!(findings(&format!("{file} --isa mips {base} --entry {entry}")), findings("greet.elf"));
+        assert_eq!(findings(&format!("{file} --isa mips {base} --entry {entry}")), findings("stripped.elf"));
     }
     desk.run("check greet.bin").exits(2).complains(&["--isa", "--base"]);
 }

@@ -17,6 +17,10 @@ use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
 
+/// The analysis makes many small allocations on several threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The exit status for bad input or usage, except in `run`, whose low statuses belong to the program.
 const BAD_INPUT: u8 = 2;
 

@@ -5,6 +5,7 @@ use super::place::Places;
 use super::text::{Palette, widest};
 use super::visible;
 use crate::terminal::Sink;
+use aliasproof_load::SourceLine;
 use aliasproof_repair::Edit;
 use aliasproof_rules::Finding;
 use std::io::{self, Write};
@@ -55,7 +56,7 @@ impl<'a> Diagnostic<'a> {
             }
         }
         let width = widest(addresses.iter().map(|address| format!("{address:#x}"))).max(4);
-        let mut pen = Pen { out, palette, width };
+        let mut pen = Pen { out, palette, width, last_source: None };
         let heading = palette.bad(format!("error[{}]", self.code));
         writeln!(pen.out, "{heading}: {}", palette.strong(visible(&self.message)))?;
         for address in addresses {
@@ -78,6 +79,7 @@ impl<'a> Diagnostic<'a> {
         let instruction = visible(&places.image.text(address)).into_owned();
         if let Some(source) = (places.source_of)(address)
             && let Some(line) = places.sources.line(&source).filter(|line| !words(line).eq(words(&instruction)))
+            && pen.last_source.replace(source.clone()).as_ref() != Some(&source)
         {
             pen.row(&source.line.to_string(), "|", line.trim_start())?;
         }
@@ -118,6 +120,8 @@ struct Pen<'a, 'b> {
     palette: Palette,
     /// Of the gutter.
     width: usize,
+    /// The line that was shown last, which is not shown again.
+    last_source: Option<SourceLine>,
 }
 
 impl Pen<'_, '_> {

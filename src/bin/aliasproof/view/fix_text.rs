@@ -28,9 +28,9 @@ pub fn executable(
         return writeln!(out, "{NOTHING_TO_MEND}");
     }
     writeln!(out, "{}: {}", palette.strong("rewritten"), fixed.method)?;
-    let width = widest(fixed.changes.iter().map(|change| grouped(change.count as u64)));
+    let width = widest(fixed.changes.iter().map(|change| change.what));
     for change in &fixed.changes {
-        writeln!(out, "  {:>width$}  {}", grouped(change.count as u64), change.what)?;
+        writeln!(out, "  {:width$}  {}", change.what, grouped(change.count as u64))?;
     }
     write!(out, "  code  {}", growth(fixed.code_before, fixed.code_after))?;
     if fixed.table_bytes > 0 {
