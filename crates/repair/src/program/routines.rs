@@ -4,7 +4,7 @@
 use super::{Block, End, Function, Kind, Step, entry_frame};
 use crate::code::at;
 use crate::rebuilder::Registers;
-use aliasproof_isa::{Alu, Data, Isa, Op, Operand, Reg, RegSet};
+use aliasproof_isa::{Alu, Compare, Data, Isa, Op, Operand, Reg, RegSet};
 use aliasproof_rules::Number;
 
 /// It takes the address in the rebuilder's input register, and takes or gives the data in its output register.
@@ -28,24 +28,34 @@ impl Routine {
     }
 
     fn function(self, isa: Isa, registers: Registers) -> Function {
-        let (address, value, byte) = (registers.input, registers.output, registers.temporaries[0]);
-        let shift = |alu| Op::Calc { dst: value, alu, left: value, right: Operand::Imm(8) };
-        let mut ops = Vec::new();
-        for position in 0..self.width {
-            // A load starts with the most significant byte, and a store with the least.
-            let offset = if isa.big_endian() == self.stores { self.width - 1 - position } else { position };
-            let (address, data) = (at(address, offset as i32), |reg| Data::Byte { reg, signed: false });
-            match (self.stores, position) {
-                (true, _) => ops.extend([Op::Store { data: data(value), address }, shift(Alu::ShiftRight)]),
-                (false, 0) => ops.push(Op::Load { data: data(value), address }),
-                (false, _) => {
-                    let join = Op::Calc { dst: value, alu: Alu::Or, left: value, right: Operand::Reg(byte) };
-                    ops.extend([Op::Load { data: data(byte), address }, shift(Alu::ShiftLeft), join]);
-                }
+        let Registers { input: pointer, output: value, temporaries: [byte, end], .. } = registers;
+        let calc = |dst, alu, left, right: i32| Op::Calc { dst, alu, left, right: Operand::Imm(right as u32) };
+        // A load starts with the most significant byte, and a store with the least.
+        let (width, goes_down) = (self.width as i32, isa.big_endian() == self.stores);
+        let (offset, step) = if goes_down { (width - 1, -1) } else { (0, 1) };
+        let (address, data) = (at(pointer, offset), |reg| Data::Byte { reg, signed: false });
+        let mut start = vec![calc(end, Alu::Add, pointer, width * step)];
+        let mut round = if self.stores {
+            vec![Op::Store { data: data(value), address }, calc(value, Alu::ShiftRight, value, 8)]
+        } else {
+            start.push(Op::Const { dst: value, value: 0 });
+            let join = Op::Calc { dst: value, alu: Alu::Or, left: value, right: Operand::Reg(byte) };
+            vec![Op::Load { data: data(byte), address }, calc(value, Alu::ShiftLeft, value, 8), join]
+        };
+        round.push(calc(pointer, Alu::Add, pointer, step));
+        round.extend(isa.branch(Compare::Ne, pointer, Operand::Reg(end), Some(byte), 0).into_iter().flatten());
+        let again = match round.pop() {
+            Some(Op::Jump { condition, .. }) => {
+                End::Branch { condition, slot: None, likely: false, taken: 1, other: 2 }
             }
-        }
-        let steps = ops.into_iter().map(|op| Step::new(0, op, Number::Stack(0))).collect();
-        let blocks = vec![Block::new(0, entry_frame(isa.abi()), steps, End::Return(isa.abi().link))];
+            _ => End::Stop,
+        };
+        let block = |(ops, end): (Vec<Op>, End)| {
+            let steps = ops.into_iter().map(|op| Step::new(0, op, Number::Stack(0))).collect();
+            Block::new(0, entry_frame(isa.abi()), steps, end)
+        };
+        let blocks =
+            [(start, End::Goto(1)), (round, again), (Vec::new(), End::Return(isa.abi().link))].map(block).into();
         Function { kind: Kind::Routine(self), blocks, unwritten: Vec::new() }
     }
 }
