@@ -2,6 +2,7 @@
 
 use crate::form::LARGEST_FORM;
 use crate::induction::{self, Bound, Sentinel};
+use crate::rebuilder::choices::rebuilt_choices;
 use crate::whole::outside_argument;
 use crate::{
     Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Shape, Signature, Trace,
@@ -9,7 +10,7 @@ use crate::{
 };
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Returns;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most values that a join may choose between and still be written out as a choice.
 const WIDEST_CHOICE: usize = 8;
@@ -33,6 +34,7 @@ pub struct Lifter<'a> {
     bounding: FxHashMap<Guard, u32>,
     /// The pointers that step only past bytes that are not zero.
     sentinels: FxHashMap<Value, Sentinel>,
+    rebuilt_choices: FxHashSet<Value>,
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
 }
@@ -60,6 +62,7 @@ impl<'a> Lifter<'a> {
             bounds,
             bounding,
             sentinels,
+            rebuilt_choices: rebuilt_choices(program, trace),
             unstated: Vec::new(),
         }
     }
@@ -170,6 +173,7 @@ impl<'a> Lifter<'a> {
                     (_, right) => leaf(Shape::Unknown { max: greatest_result(alu, right) }),
                 }
             }
+            _ if self.rebuilt_choices.contains(&value) => Form::rebuilt(Form::unknown(site), false, site),
             Node::Join(_) => self.choice(value)?.unwrap_or_else(|| self.variable(value)),
             Node::Varying { header, index } => self
                 .stepped(header, index, self.bounds[header as usize].rounds)?

@@ -8,7 +8,7 @@ use crate::{
     Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
     Trace, Transfer, Var, usage,
 };
-use aliasproof_isa::{Reg, RegSet};
+use aliasproof_isa::{Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -218,7 +218,14 @@ fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
             // An address takes two instructions, or comes from the GOT. A small number may fall in the code by chance.
             (Number::Known(address), node @ (Node::Offset(..) | Node::Const(_))) if image.is_code(address) => {
                 let is_sum = matches!(node, Node::Offset(..));
-                let is_plain = if image.relocatable { is_sum } else { is_sum || address > 0xffff };
+                let is_plain = match *node {
+                    _ if image.relocatable => is_sum,
+                    // A shared library that has a GOT gets even its own addresses from there.
+                    Node::Offset(page, _) if program.is_library() && program.abi.callee_address.is_some() => {
+                        matches!(image.instruction(values.site(page)).map(|made| made.op), Some(Op::Load { .. }))
+                    }
+                    _ => is_sum || address > 0xffff,
+                };
                 let is_entry = program.starts_function(address)
                     || (is_sum && !image.relocatable && image.instruction(address).is_some());
                 // A computed goto keeps the addresses of its labels.

@@ -42,7 +42,9 @@ pub fn calculation(program: &Program, form: &Form) -> String {
 fn halves(program: &Program, upper: &Form, lower: u32) -> Option<String> {
     let Shape::Const(upper) = *upper.shape() else { return None };
     let address = upper.wrapping_add(lower);
-    let name = (is_upper_half(program, upper) && program.image.isa.split(address).0 == upper)
+    let name = (is_upper_half(program, upper)
+        && !program.image.is_code(address)
+        && program.image.isa.split(address).0 == upper)
         .then(|| program.address_name(address))?;
     Some(name).filter(|name| !name.starts_with("0x"))
 }

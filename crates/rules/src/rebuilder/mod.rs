@@ -5,6 +5,7 @@
 //! lowest bits cleared. So two outputs with the same number came by the same path, and are the same calculation.
 
 mod bits;
+pub(crate) mod choices;
 mod proof;
 
 use crate::{Form, Shape};

@@ -66,10 +66,12 @@ impl<'a> Walk<'a> {
             return;
         }
         let before = self.state.general();
-        for reg in RegSet::ALL.minus(interface.preserved).without(abi.stack).without(Reg::ZERO).iter() {
+        for (index, held) in self.state.regs.iter_mut().enumerate().skip(before.len()) {
+            *held = if interface.preserved.contains(Reg(index as u8)) { *held } else { Value::NONE };
+        }
+        for reg in (1..32).map(Reg).filter(|reg| *reg != abi.stack && !interface.preserved.contains(*reg)) {
             let (values, result) = (&mut self.trace.values, Node::Result { call: index as u32, reg });
             self.state.regs[reg.index()] = match interface.returned.get(&reg) {
-                _ if !reg.is_general() => Value::NONE,
                 Some(Returned::Copy(source)) => before.get(source.index()).copied().unwrap_or(Value::NONE),
                 Some(&Returned::Stack(height)) => {
                     values.fresh(result, values.number(before[abi.stack.index()]).plus(height as u32), self.site)

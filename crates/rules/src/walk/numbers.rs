@@ -10,6 +10,9 @@ pub const MOST_TARGETS: usize = 4096;
 /// The most values that are looked at for one jump.
 const EFFORT: u32 = 400;
 
+/// The most operations between an index and a test that bounds it.
+const DEEPEST_TEST: u32 = 3;
+
 struct Search {
     effort: u32,
     /// The constant memory that was read.
@@ -51,7 +54,9 @@ impl Walk<'_> {
                 let addresses = self.evaluate(self.trace.accesses[access as usize].address, tests, search);
                 let read =
                     addresses.and_then(|addresses| self.read_constants(&addresses, width.into(), signed, search));
-                read.or_else(|| between(0, 255).filter(|_| width == 1 && !signed))?
+                let bytes =
+                    || (0..=255).map(|byte| if signed { Alu::SignExtend.apply(byte, 8) } else { byte }).collect();
+                read.or_else(|| (width == 1).then(bytes))?
             }
             Node::Join(ref inputs) => {
                 let mut all = Vec::new();
@@ -69,10 +74,42 @@ impl Walk<'_> {
             Node::Opaque { max, .. } => between(0, max)?,
             _ => return None,
         };
-        numbers.retain(|number| (least..=greatest).contains(number));
+        // Tests of known numbers alone say nothing of this value, and may look false only until a loop is marked.
+        let is_about = |test: &&Test| {
+            [test.underlying(values).left, test.underlying(values).right]
+                .iter()
+                .any(|side| values.number(*side) == Number::Unknown)
+        };
+        let relevant: Vec<_> =
+            tests.iter().filter(is_about).filter(|test| self.decides(**test, value, 0).is_some()).collect();
+        numbers.retain(|number| relevant.iter().all(|test| self.decides(**test, value, *number) != Some(false)));
         numbers.sort_unstable();
         numbers.dedup();
         Some(numbers).filter(|numbers| numbers.len() <= MOST_TARGETS)
+    }
+
+    /// Whether `test` holds when `value` has this number, if that is enough to tell.
+    fn decides(&self, test: Test, value: Value, number: u32) -> Option<bool> {
+        let test = test.underlying(&self.trace.values);
+        let sides =
+            self.given(test.left, value, number, DEEPEST_TEST).zip(self.given(test.right, value, number, DEEPEST_TEST));
+        sides.map(|(left, right)| test.compare.holds(left, right))
+    }
+
+    /// The number of `wanted`, if it follows from `value` having this number.
+    fn given(&self, wanted: Value, value: Value, number: u32, depth: u32) -> Option<u32> {
+        let operand = |operand| self.given(operand, value, number, depth.checked_sub(1)?);
+        match (self.trace.values.number(wanted), self.trace.values.node(wanted)) {
+            _ if wanted == value => Some(number),
+            (Number::Known(known), _) => Some(known),
+            (_, &Node::Offset(base, distance)) => Some(operand(base)?.wrapping_add(distance)),
+            (_, &Node::Calc(alu, left, right))
+                if !matches!(alu, Alu::Div | Alu::DivUnsigned | Alu::Rem | Alu::RemUnsigned) =>
+            {
+                Some(alu.apply(operand(left)?, operand(right)?))
+            }
+            _ => None,
+        }
     }
 
     /// What `value` is when `join` comes by its edge number `edge`: another if it is a join of the same edges.
