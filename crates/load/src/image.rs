@@ -35,6 +35,9 @@ pub struct Image {
     pub foreign_code: Vec<(Range<u32>, &'static str)>,
     /// The regions that the format itself makes devices (the console and the halt switch of a `.risc` file).
     pub devices: Vec<Range<u32>>,
+    /// The code that is not from the input: stand-ins for a compiler's support routines that objects leave undefined.
+    /// Each has a section and a symbol of its own. Sorted.
+    pub supplied: Vec<Range<u32>>,
     /// The address and number of the ELF program headers, where they are mapped. A C library's start-up reads them.
     pub program_headers: Option<(u32, u32)>,
     /// Whether the addresses were chosen here, as they are for objects, so that a finished program has others.
@@ -129,6 +132,7 @@ impl Image {
             code_pointers: Vec::new(),
             foreign_code: Vec::new(),
             devices: Vec::new(),
+            supplied: Vec::new(),
             program_headers: None,
             relocatable: false,
             statements: Vec::new(),

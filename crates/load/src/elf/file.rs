@@ -100,7 +100,7 @@ impl<'a> Elf<'a> {
         let header = Header::parse(bytes)?;
         let endian = header.endian()?;
         let isa = target::from_header(header, endian)?;
-        let allowance = Cell::new(bytes.len().saturating_mul(16).saturating_add(1 << 16));
+        let allowance = Cell::new(bytes.len().saturating_mul(32).saturating_add(1 << 16));
         let mut elf = Elf { bytes, endian, header, isa, segments: &[], sections: Vec::new(), allowance };
         let (segments, sections) = (header.e_phnum(endian), header.e_shnum(endian));
         elf.part(header.e_phoff(endian), u32::from(segments) * 32, || "its program headers".to_owned())?;
@@ -115,14 +115,15 @@ impl<'a> Elf<'a> {
     pub fn part(&self, offset: u32, size: u32, what: impl FnOnce() -> String) -> Result<&'a [u8], Cause> {
         let rest = self.bytes.get(offset as usize..).unwrap_or_default();
         let part = rest.get(..size as usize).ok_or_else(|| Cause::Truncated(what()))?;
-        self.spend(part.len())?;
+        // Little of a sound file is read twice; names and compressed sections need the rest of the allowance.
+        self.spend(part.len().saturating_mul(8))?;
         Ok(part)
     }
 
-    fn spend(&self, bytes: usize) -> Result<(), Cause> {
+    pub fn spend(&self, bytes: usize) -> Result<(), Cause> {
         let left = self.allowance.get().checked_sub(bytes);
-        self.allowance.set(left.ok_or_else(|| Cause::Damaged("its tables overlap many times over".to_owned()))?);
-        Ok(())
+        self.allowance.set(left.unwrap_or(0));
+        left.map(drop).ok_or_else(|| Cause::Damaged("its tables overlap many times over".to_owned()))
     }
 
     /// The name at `offset` in a string table.

@@ -37,7 +37,7 @@ pub(crate) fn load(input: &Input) -> Result<Image, Cause> {
         image.function_starts.extend(&called);
         image.code_pointers.extend(called);
     }
-    symbols::add(&mut image, placed);
+    symbols::add(&mut image, placed)?;
     starts::add(&elf, dynamic.as_ref(), &mut image);
     image.lines.add_file(0, Member::whole(&input.name, input.bytes.clone()), None);
     Ok(image)

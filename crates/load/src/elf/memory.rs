@@ -7,6 +7,8 @@ use object::read::elf::{FileHeader, ProgramHeader};
 use std::ops::Range;
 
 const MOST_LOAD_IMAGES: usize = 64;
+/// A section may be cut into many parts, each with a copy of the name.
+const LONGEST_SECTION_NAME: usize = 128;
 
 /// Maps the file's memory into an empty image.
 pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
@@ -81,7 +83,8 @@ fn described_sections(elf: &Elf, image: &Image) -> Vec<Section> {
         let takes_no_room = section.kind == elf::SHT_NOBITS && section.has(elf::SHF_TLS);
         if let (Some(kind), Some(segment), false) = (section.purpose(), image.segment(section.address), takes_no_room) {
             let end = section.address.saturating_add(section.size).min(segment.start + segment.size);
-            described.push(Section { name: section.name.to_string(), range: section.address..end, kind, member: None });
+            let name = section.name.chars().take(LONGEST_SECTION_NAME).collect();
+            described.push(Section { name, range: section.address..end, kind, member: None });
         }
     }
     described.retain(|section| !section.range.is_empty());

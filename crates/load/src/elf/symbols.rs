@@ -2,7 +2,8 @@
 
 use super::file::{ElfSymbol, Home};
 use super::target::foreign_encoding_of_symbol;
-use crate::{Image, Symbol};
+use crate::error::quoted;
+use crate::{Cause, Image, Symbol};
 use object::elf;
 
 /// The names that a linker gives to the edges of the program's parts.
@@ -43,7 +44,7 @@ impl ElfSymbol<'_> {
 }
 
 /// Adds symbols to an image that already has its sections.
-pub(crate) fn add(image: &mut Image, mut placed: Vec<Placed>) {
+pub(crate) fn add(image: &mut Image, mut placed: Vec<Placed>) -> Result<(), Cause> {
     let isa = image.isa;
     // An absolute symbol is more often a number than a place, and must not lend its name to code.
     let is_number = |placed: &Placed| {
@@ -63,11 +64,26 @@ pub(crate) fn add(image: &mut Image, mut placed: Vec<Placed>) {
     placed.dedup_by(|a, b| a.address == b.address && a.symbol.name == b.symbol.name);
     add_foreign_code(image, &placed);
     for Placed { symbol, address, exported } in placed {
+        if symbol.is_function()
+            && exported
+            && let Some(section) = image.section(address).filter(|_| !image.is_code(address))
+        {
+            return Err(lacks_flags(&symbol.name, &section.name));
+        }
         if symbol.is_function() || symbol.is_bare_global() {
             image.function_starts.push(address);
         }
         image.symbols.push(Symbol { name: symbol.name.to_string(), address, size: symbol.size, exported });
     }
+    Ok(())
+}
+
+/// Code in a section with the wrong flags would otherwise go unchecked.
+pub(crate) fn lacks_flags(symbol: &str, section: &str) -> Cause {
+    let (symbol, section) = (if symbol.is_empty() { "a label".to_owned() } else { quoted(symbol) }, quoted(section));
+    Cause::Invalid(format!(
+        "{symbol} lies in the section {section}, which lacks flags: code needs \"ax\", and data \"a\""
+    ))
 }
 
 /// Foreign code runs from a symbol that is marked so to the next function that is not, or to the end of its section.

@@ -1,18 +1,13 @@
-//! DWARF line tables. They only decorate a report, so one that is damaged gives no lines rather than an error.
+//! The DWARF sections of a file. Lines only decorate a report, so damage here gives no lines rather than an error.
 
-use super::{Row, SourceLine, slots};
+use super::tables::{Reader, Tables};
+use super::{Row, slots};
 use crate::elf::{Elf, ElfSection, Home, dwarf_endian};
 use crate::link::Member;
 use crate::relocation::{self, Origin, Value};
 use crate::{Image, SectionKind};
-use gimli::{AttributeValue, EndianSlice, RunTimeEndian};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-
-type Reader<'a> = EndianSlice<'a, RunTimeEndian>;
-type Dwarf<'a> = gimli::Dwarf<Reader<'a>>;
 
 const NEEDED: [&str; 7] = [
     ".debug_line",
@@ -23,7 +18,6 @@ const NEEDED: [&str; 7] = [
     ".debug_str_offsets",
     ".debug_addr",
 ];
-const LONGEST_PATH: usize = 4096;
 
 /// The rows of a linked file, or of an object whose sections lie at `addresses`, in address order.
 pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> Option<Vec<Row>> {
@@ -46,21 +40,14 @@ pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> O
         let bytes = indexes.get(id.name()).map_or(&[][..], |index| &contents[index]);
         Ok::<_, ()>(Reader::new(bytes, endian))
     };
-    let dwarf = Dwarf::load(section).ok()?;
+    let dwarf = gimli::Dwarf::load(section).ok()?;
+    let tables = Tables { dwarf, elf: &elf, file };
     let mut sequences = Vec::new();
-    let (mut headers, mut seen) = (dwarf.units(), FxHashSet::default());
-    while let Ok(Some(header)) = headers.next() {
-        let Ok(unit) = dwarf.unit(header) else { break };
-        // Units that share tables would have each read again and again.
-        let program = unit.line_program.as_ref().map(|program| program.header());
-        if program.is_some_and(|program| seen.insert(program.offset().0)) {
-            let known = sequences.len();
-            read_unit(&dwarf, &unit, file, &mut sequences);
-            if image.isa.has_delay_slots() && (file.assembled_from.is_some() || is_assembly(&unit)) {
-                sequences[known..].iter_mut().for_each(|sequence| slots::restore(sequence, image));
-            }
-        } else if seen.len() > 1 << 16 {
-            break;
+    for unit in tables.units() {
+        let known = sequences.len();
+        tables.read_unit(&unit, &mut sequences);
+        if image.isa.has_delay_slots() && (file.assembled_from.is_some() || tables.is_assembly(&unit)) {
+            sequences[known..].iter_mut().for_each(|sequence| slots::restore(sequence, image));
         }
     }
     if addresses.is_none() {
@@ -98,43 +85,4 @@ fn relocate(elf: &Elf, addresses: &[u32], contents: &mut FxHashMap<usize, Cow<[u
         }
     }
     Some(())
-}
-
-fn is_assembly(unit: &gimli::Unit<Reader>) -> bool {
-    let language = unit.entries().next_dfs().ok().flatten().and_then(|root| root.attr_value(gimli::DW_AT_language));
-    language == Some(AttributeValue::Language(gimli::DW_LANG_Mips_Assembler))
-}
-
-/// Adds each whole sequence of a unit's line table. A sequence's last row has no line.
-fn read_unit(dwarf: &Dwarf, unit: &gimli::Unit<Reader>, file: &Member, sequences: &mut Vec<Vec<Row>>) {
-    let Some(program) = unit.line_program.clone() else { return };
-    let (mut rows, mut paths, mut sequence) = (program.rows(), FxHashMap::default(), Vec::<Row>::new());
-    while let Ok(Some((header, row))) = rows.next_row() {
-        let address = row.address() as u32;
-        if row.end_sequence() {
-            while sequence.pop_if(|(last, _)| *last == address).is_some() {}
-            sequence.push((address, None));
-            sequences.push(std::mem::take(&mut sequence));
-            continue;
-        }
-        let path = paths.entry(row.file_index()).or_insert_with(|| {
-            let path = path(dwarf, unit, header, row.file(header)?)?;
-            Some(Arc::<Path>::from(if file.assembled_from.as_ref() == Some(&path) { &*file.name } else { &*path }))
-        });
-        let line = path.clone().zip(row.line()).map(|(path, line)| SourceLine { path, line: line.get() as u32 });
-        sequence.push((address, line));
-    }
-}
-
-fn path(
-    dwarf: &Dwarf,
-    unit: &gimli::Unit<Reader>,
-    header: &gimli::LineProgramHeader<Reader>,
-    file: &gimli::FileEntry<Reader>,
-) -> Option<PathBuf> {
-    let text = |value: AttributeValue<Reader>| dwarf.attr_string(unit, value).ok().map(|text| text.slice().to_vec());
-    let folder = file.directory(header).filter(|_| file.directory_index() != 0).and_then(text);
-    let parts = [unit.comp_dir.map(|folder| folder.slice().to_vec()), folder, Some(text(file.path_name())?)];
-    let path: PathBuf = parts.iter().flatten().map(|part| String::from_utf8_lossy(part).into_owned()).collect();
-    (path.as_os_str().len() <= LONGEST_PATH).then(|| path.components().collect())
 }

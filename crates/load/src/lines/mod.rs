@@ -2,6 +2,7 @@
 
 mod dwarf;
 mod slots;
+mod tables;
 
 use crate::Image;
 use crate::link::Member;

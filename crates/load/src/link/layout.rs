@@ -120,6 +120,7 @@ fn room(piece: &Piece, objects: &[Object]) -> Room {
         }
         Piece::Common { size, alignment, .. } => (Class::Data, false, size, alignment),
         Piece::Import { .. } => (Class::Import, false, 0, 16),
+        Piece::Supplied { ref code, .. } => (Class::Code, true, code.len() as u32, 4),
     };
     let alignment = alignment.clamp(4, LARGEST_ALIGNMENT).next_power_of_two();
     Room { class, stored, address: 0, before: 0, after, alignment, reached: Vec::new() }

@@ -1,9 +1,9 @@
 //! The objects in the input: given one by one, or as members of archives.
 
 use crate::assembler::assemble;
-use crate::elf::{Elf, ElfSection, ElfSymbol};
+use crate::elf::{Elf, ElfSection, ElfSymbol, Home, lacks_flags, missing};
 use crate::input::Input;
-use crate::relocation::{self, Relocation};
+use crate::relocation::{self, Relocation, Value};
 use crate::{Cause, Error, Format, LoadOptions, format};
 use object::read::archive::ArchiveFile;
 use object::{archive, elf};
@@ -98,7 +98,7 @@ fn is_cut_short(bytes: &[u8]) -> bool {
     false
 }
 
-/// An object, with the tables that linking needs.
+/// An object, with the tables that linking needs. Every index in them is valid.
 pub(super) struct Object<'a> {
     pub member: &'a Member,
     pub elf: Elf<'a>,
@@ -121,9 +121,35 @@ impl<'a> Object<'a> {
         if symbols.iter().any(|symbol| symbol.name == "__gnu_lto_slim") {
             return Err(Cause::Unsupported("an object that holds only GCC's bytecode (from -flto)".to_owned()));
         }
+        if symbols.iter().any(|symbol| matches!(symbol.home, Home::Section(index) if index >= elf.sections.len())) {
+            return Err(missing("a symbol's section"));
+        }
         let wanted = |section: &ElfSection| is_mapped(section) || section.describes_procedures();
         let relocations = relocation::read_object(&elf, &symbols, wanted)?;
-        Ok(Object { member, elf, symbols, relocations })
+        let object = Object { member, elf, symbols, relocations };
+        object.check_unmapped_sections()?;
+        Ok(object)
+    }
+
+    /// A section without flags is not mapped here, but a linker script can map it. So none may hold a function, a
+    /// public name, or the target of a relocation.
+    fn check_unmapped_sections(&self) -> Result<(), Cause> {
+        let used = self
+            .relocations
+            .iter()
+            .flat_map(|(_, list)| list)
+            .filter(|it| it.rule.is_none_or(|rule| rule.value != Value::Hint));
+        let used = used.map(|relocation| &self.symbols[relocation.symbol as usize]);
+        let named =
+            self.symbols.iter().filter(|symbol| symbol.binding == elf::STB_GLOBAL || symbol.kind == elf::STT_FUNC);
+        for symbol in named.chain(used) {
+            if let Home::Section(index) = symbol.home
+                && let Some(section) = self.elf.sections.get(index).filter(|section| !is_mapped(section))
+            {
+                return Err(lacks_flags(&symbol.name, &section.name));
+            }
+        }
+        Ok(())
     }
 
     pub fn blame(&self, cause: Cause) -> Error {

@@ -15,7 +15,7 @@ pub(crate) use members::Member;
 
 use crate::elf::{self, Home, Placed};
 use crate::input::Input;
-use crate::{Cause, Error, Image, Import, LoadOptions, Section, SectionKind, Segment, relocation};
+use crate::{Cause, Error, Image, Import, LoadOptions, Section, SectionKind, Segment, Symbol, relocation};
 use aliasproof_isa::Isa;
 use apply::Relocator;
 use got::Got;
@@ -41,7 +41,8 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
 
     let mut image = Image { relocatable: true, ..Image::new(isa) };
     map(&mut image, &objects, &resolution, &layout);
-    elf::add_symbols(&mut image, placed_symbols(&objects, &resolution, &layout));
+    elf::add_symbols(&mut image, placed_symbols(&objects, &resolution, &layout)).map_err(blame)?;
+    image.symbols.sort_by_key(|symbol| symbol.address);
     let mut relocator = Relocator { image: &mut image, layout: &layout, got: Got::new(layout.end, layout.small_data) };
     for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
         relocator.relocate(object, pieces, referents).map_err(|cause| object.blame(cause))?;
@@ -85,11 +86,22 @@ fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &
                 image.imports.push(Import { name: name.to_owned(), address: room.address, range, weak });
                 continue;
             }
-            Piece::Common { object, .. } => (object, "COMMON", SectionKind::Data, &[][..], true),
+            Piece::Common { object, .. } => (Some(object), "COMMON", SectionKind::Data, &[][..], true),
+            Piece::Supplied { name, ref code } => {
+                image.symbols.push(Symbol {
+                    name: name.to_owned(),
+                    address: range.start,
+                    size: code.len() as u32,
+                    exported: false,
+                });
+                image.function_starts.push(range.start);
+                image.supplied.push(range.clone());
+                (None, ".text.supplied", SectionKind::Code, &code[..], false)
+            }
             Piece::Section { object, index } => {
                 let section = &objects[object].elf.sections[index];
                 let kind = section.purpose().unwrap_or(SectionKind::Data);
-                (object, &*section.name, kind, section.bytes, section.has(object::elf::SHF_WRITE))
+                (Some(object), &*section.name, kind, section.bytes, section.has(object::elf::SHF_WRITE))
             }
         };
         let executable = room.class == Class::Code;
@@ -104,8 +116,8 @@ fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &
                 segment.bytes.extend(bytes);
             }
         }
-        let member = objects[object].member;
-        let member = (objects.len() > 1).then(|| member.name.file_name().unwrap_or_default().to_string_lossy().into());
+        let file = object.filter(|_| objects.len() > 1).and_then(|object| objects[object].member.name.file_name());
+        let member = file.map(|name| name.to_string_lossy().into());
         image.sections.push(Section { name: name.to_owned(), range, kind, member });
     }
 }

@@ -1,8 +1,9 @@
 //! The pieces that need an address, and the piece that each symbol stands for.
 
 use super::members::{Object, is_mapped};
-use crate::elf::{ElfSymbol, Home, missing};
+use crate::elf::{ElfSymbol, Home};
 use crate::error::quoted;
+use crate::relocation::millicode;
 use crate::{Cause, Error};
 use object::elf;
 use rustc_hash::FxHashMap;
@@ -12,7 +13,6 @@ use std::collections::hash_map::Entry;
 const GLOBAL_POINTER: [&str; 5] = ["_gp", "_gp_disp", "__gnu_local_gp", "_GLOBAL_OFFSET_TABLE_", "__global_pointer$"];
 
 /// Something that gets a stretch of addresses.
-#[derive(Clone, Copy)]
 pub(super) enum Piece<'a> {
     Section {
         object: usize,
@@ -27,6 +27,11 @@ pub(super) enum Piece<'a> {
     Import {
         name: &'a str,
         weak: bool,
+    },
+    /// A support routine that no object defines.
+    Supplied {
+        name: &'a str,
+        code: Vec<u8>,
     },
 }
 
@@ -90,7 +95,7 @@ pub(super) fn resolve<'a>(objects: &'a [Object]) -> Result<Resolution<'a>, Error
     let mut resolution = Resolution { pieces: Vec::new(), sections: Vec::new(), referents: Vec::new() };
     let mut globals = FxHashMap::default();
     for (number, object) in objects.iter().enumerate() {
-        resolution.add_object(number, object).map_err(|cause| object.blame(cause))?;
+        resolution.add_object(number, object);
         for (index, symbol) in object.symbols.iter().enumerate().filter(|(_, symbol)| is_global(symbol)) {
             let referent = resolution.referents[number][index];
             let new = Global { claim: claim(symbol), referent, object: number, rival: None };
@@ -121,30 +126,27 @@ impl<'a> Resolution<'a> {
     }
 
     /// Adds an object's sections, and what each of its symbols would stand for if it were alone.
-    fn add_object(&mut self, number: usize, object: &'a Object) -> Result<(), Cause> {
+    fn add_object(&mut self, number: usize, object: &'a Object) {
         let piece = |(index, section)| is_mapped(section).then(|| self.add(Piece::Section { object: number, index }));
         let sections: Vec<_> = object.elf.sections.iter().enumerate().map(piece).collect();
-        let referent = |symbol: &'a ElfSymbol| {
-            Ok(match symbol.home {
-                // Its resolver picks the function when the program starts.
-                Home::Section(_) if symbol.kind == elf::STT_GNU_IFUNC => {
-                    Referent::Inside(self.add(Piece::Import { name: &symbol.name, weak: false }), 0)
-                }
-                Home::Section(index) => match sections.get(index).ok_or_else(|| missing("a symbol's section"))? {
-                    Some(piece) => Referent::Inside(*piece, symbol.value),
-                    None => Referent::Number(symbol.value),
-                },
-                Home::Common => {
-                    let room = Piece::Common { object: number, size: symbol.size, alignment: symbol.value };
-                    Referent::Inside(self.add(room), 0)
-                }
-                Home::Absolute | Home::Undefined => Referent::Number(symbol.value),
-            })
+        let referent = |symbol: &'a ElfSymbol| match symbol.home {
+            // Its resolver picks the function when the program starts.
+            Home::Section(_) if symbol.kind == elf::STT_GNU_IFUNC => {
+                Referent::Inside(self.add(Piece::Import { name: &symbol.name, weak: false }), 0)
+            }
+            Home::Section(index) => match sections[index] {
+                Some(piece) => Referent::Inside(piece, symbol.value),
+                None => Referent::Number(symbol.value),
+            },
+            Home::Common => {
+                let room = Piece::Common { object: number, size: symbol.size, alignment: symbol.value };
+                Referent::Inside(self.add(room), 0)
+            }
+            Home::Absolute | Home::Undefined => Referent::Number(symbol.value),
         };
-        let referents = object.symbols.iter().map(referent).collect::<Result<_, Cause>>()?;
+        let referents = object.symbols.iter().map(referent).collect();
         self.referents.push(referents);
         self.sections.push(sections);
-        Ok(())
     }
 
     fn define(&mut self, entry: Entry<&str, Global>, new: Global, objects: &[Object]) {
@@ -176,6 +178,8 @@ impl<'a> Resolution<'a> {
         let global = *entry.or_insert_with(|| {
             let referent = if GLOBAL_POINTER.contains(&name) {
                 Referent::GlobalPointer
+            } else if let Some(code) = millicode(objects[0].elf.isa, name) {
+                Referent::Inside(self.add(Piece::Supplied { name, code }), 0)
             } else {
                 Referent::Inside(self.add(Piece::Import { name, weak: true }), 0)
             };

@@ -4,11 +4,13 @@
 //! loader. A number that has neither is an error wherever it matters.
 
 mod field;
+mod millicode;
 mod mips;
 mod openrisc;
 mod riscv;
 
 pub(crate) use field::{Field, Reach};
+pub(crate) use millicode::millicode;
 
 use crate::Cause;
 use crate::elf::{Elf, ElfSection, ElfSymbol, entries, missing};

@@ -59,3 +59,16 @@ fn files_of_other_kinds_are_named() {
         assert!(message(from_text(name, bytes)).ends_with(expected), "{}", message(from_text(name, bytes)));
     }
 }
+
+#[test]
+fn a_symbol_of_any_type_must_have_its_section() {
+    let folder = Folder::new();
+    folder.write("a.s", ".globl f\nf: jr $ra\n.size f, 0x1234\n");
+    folder.run("mips-linux-gnu-as a.s -o a.o");
+    let mut bytes = folder.read("a.o");
+    let size = bytes.windows(4).position(|word| word == [0, 0, 0x12, 0x34]).unwrap();
+    for kind in 0..16 {
+        bytes[size + 4..size + 8].copy_from_slice(&[0x10 | kind, 0, 0, 200]);
+        assert_eq!(message(from_text("a.o", &bytes)), "a.o: the file is damaged: a symbol's section is missing");
+    }
+}

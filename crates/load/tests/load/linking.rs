@@ -68,6 +68,21 @@ fn linked_riscv_objects_run() {
 }
 
 #[test]
+fn supplied_save_routines_behave_as_libgcc_s_do() {
+    let (folder, gcc) = (Folder::new(), "riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32");
+    folder.write("frames.s", include_str!("programs/frames.s"));
+    folder.run(&format!("{gcc} -c frames.s; {gcc} -nostdlib -Wl,--no-relax frames.o -lgcc -o real"));
+    let image = folder.try_load("frames.o", &LoadOptions { base: Some(0x40_0000), ..LoadOptions::default() }).unwrap();
+    assert_well_formed(&image);
+    assert!(image.imports.is_empty() && image.supplied.len() == 26);
+    assert!(image.supplied.iter().all(|code| image.name(code.start).unwrap().starts_with("__riscv_")));
+    folder.write("linked", executable(&image, &folder.read("frames.o")));
+    let [real, linked] =
+        ["real", "linked"].map(|name| folder.run(&format!("chmod +x {name}; qemu-riscv32 {name} | od -v")));
+    assert!(real == linked && real.lines().count() == 70, "{real}\n{linked}");
+}
+
+#[test]
 fn linked_openrisc_objects_run() {
     assert_runs("qemu-or1k", "or1k-elf-gcc", "or1k-elf-gcc", &["", "-fPIC", "-fPIC -mcmodel=large"]);
 }
@@ -184,6 +199,9 @@ fn a_name_that_two_objects_define() {
 fn what_cannot_be_linked_is_named() {
     let folder = Folder::new();
     folder.write("unknown.s", "jr $ra\n.data\n.word 0\n.reloc ., R_MIPS_SHIFT5, x\n.word 0");
+    folder.write("boot.s", "jr $ra\n.section .boot\n.globl start\nstart: jr $ra");
+    folder.write("local.s", "j there\n.section .boot\nthere: jr $ra");
+    folder.write("ram.s", "jr $ra\n.data\n.globl f\n.type f, @function\nf: jr $ra");
     folder.write("data.s", ".data\n.word 1");
     folder.run(
         "mips-linux-gnu-gcc -c other.c; mipsel-linux-gnu-gcc -c main.c; mips-linux-gnu-gcc -flto -c main.c -o lto.o
@@ -197,6 +215,9 @@ fn what_cannot_be_linked_is_named() {
         ("text.a", "text.a(main.c): the file is not an ELF file"),
         ("thin.a", "thin.a: a thin archive does not hold its members"),
         ("none.a", "none.a: the archive has no members"),
+        ("boot.s", "boot.s: `start` lies in the section `.boot`, which lacks flags"),
+        ("local.s", "local.s: a label lies in the section `.boot`, which lacks flags"),
+        ("ram.s", "ram.s: `f` lies in the section `.data`, which lacks flags"),
         ("data.o", "data.o: the file holds no code"),
         ("other.o other.so", "other.so: this file must be given alone"),
     ] {
