@@ -65,9 +65,9 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
         let function = &program.functions[id];
         let (original, name) = match function.kind {
             Kind::Original(entry) => (Some(entry), format!("sub_{entry:x}")),
-            Kind::Dispatcher(reg) => (None, format!("aliasproof.dispatch_{}.{id}", isa.reg_name(reg))),
+            Kind::Dispatcher(reg) if is_called[id] => (None, format!("aliasproof.dispatch_{}.{id}", isa.reg_name(reg))),
             Kind::Routine(routine) if is_called[id] => (None, format!("aliasproof.{}", routine.name())),
-            Kind::Routine(_) => continue,
+            Kind::Dispatcher(_) | Kind::Routine(_) => continue,
         };
         let written = emit_function(&context, &mut code, id);
         written.callees.iter().for_each(|callee| is_called[*callee] = true);

@@ -55,7 +55,8 @@ pub(super) fn build(flow: &Flow, image: &Image, entry: u32, callee: &mut dyn FnM
     }
     starts.retain(|start| flow.seen.contains_key(start));
     let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Stop); starts.len() + 1];
-    let function = Function { kind: Kind::Original(entry), blocks, unwritten: flow.unwritten.clone() };
+    let function =
+        Function { kind: Kind::Original(entry), blocks, unwritten: flow.unwritten.clone(), preserved: flow.preserved };
     let built = Built {
         function,
         obstacles: Vec::new(),

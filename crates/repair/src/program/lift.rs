@@ -177,7 +177,7 @@ impl<'a> Lifter<'a> {
         let ends = entries.iter().map(|entry| End::Tail(self.ids[&Wanted::Function(*entry)]));
         let blocks =
             [choice].into_iter().chain(ends).map(|end| Block::new(0, frame.clone(), Vec::new(), end)).collect();
-        Function { kind: Kind::Dispatcher(pointer), blocks, unwritten: Vec::new() }
+        Function::new(Kind::Dispatcher(pointer), blocks)
     }
 
     /// A function that may use whatever the convention gives it.
@@ -185,7 +185,7 @@ impl<'a> Lifter<'a> {
         let abi = self.image.isa.abi();
         let leave = Op::Jump { condition: Condition::Always, target: Target::Indirect(abi.link, 0), link: None };
         let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Leave(leave))];
-        Function { kind: Kind::Original(entry), blocks, unwritten: Vec::new() }
+        Function::new(Kind::Original(entry), blocks)
     }
 
     fn finish(mut self, roots: Vec<FunctionId>) -> Lifted {
@@ -206,7 +206,8 @@ impl<'a> Lifter<'a> {
                 (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
             });
         }
-        let program = Program { isa: self.image.isa, functions, roots };
+        let mut program = Program { isa: self.image.isa, functions, roots };
+        program.narrow_dispatchers();
         let returns = returning(&program);
         let doubtful = last_calls.into_iter().filter(|(_, _, callee)| returns[*callee]);
         obstacles.extend(

@@ -4,7 +4,7 @@
 //! that the convention gives up, and hand-written routines have conventions of their own.
 
 use super::{Action, Block, End, Function, FunctionId, Kind, Program, Step, settle};
-use aliasproof_isa::{Abi, Op, RegSet, Target};
+use aliasproof_isa::{Abi, Op, Reg, RegSet, Target};
 
 /// What a function does to liveness: `used ∪ (after ∩ passed)` is live before it.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -21,6 +21,9 @@ pub(crate) struct Liveness {
     exits: Vec<RegSet>,
     /// For each function, the most that a call can give it.
     given: Vec<RegSet>,
+    /// For each function, the registers whose values a caller can expect to outlast it. A compiler lets others seem
+    /// live, as when it fills a register in two halves, and they would seem so in every caller.
+    lasting: Vec<RegSet>,
 }
 
 /// The liveness within one function.
@@ -43,7 +46,9 @@ impl Liveness {
             _ => RegSet::ALL.without(abi.link),
         };
         let (summaries, given) = (vec![Summary::default(); count], program.functions.iter().map(given).collect());
-        let mut liveness = Liveness { abi, summaries, exits: vec![kept; count], given };
+        let usual = kept.union(abi.outputs).union(abi.global.into_iter().collect()).with(Reg::FLOAT_STATUS);
+        let lasting = program.functions.iter().map(|function| function.preserved.union(usual)).collect();
+        let mut liveness = Liveness { abi, summaries, exits: vec![kept; count], given, lasting };
         let callers = program.callers();
         settle(count, |id, again| {
             let function = &program.functions[id];
@@ -69,6 +74,8 @@ impl Liveness {
                 }
             }
             for (callee, needed) in needs {
+                let is_dispatcher = matches!(program.functions[callee].kind, Kind::Dispatcher(_));
+                let needed = if is_dispatcher { needed.intersection(usual) } else { needed };
                 let exit = liveness.exits[callee].union(needed);
                 if std::mem::replace(&mut liveness.exits[callee], exit) != exit {
                     again(callee);
@@ -107,7 +114,10 @@ impl Liveness {
 
     fn before(&self, step: &Step, after: RegSet) -> RegSet {
         match step.action {
-            Action::Call(callee) => self.summaries[callee].before(after).intersection(self.given[callee]),
+            Action::Call(callee) => {
+                let passed = self.summaries[callee].passed.intersection(self.lasting[callee]).without(self.abi.link);
+                Summary { used: self.used_by(callee), passed }.before(after)
+            }
             _ => after.minus(step.writes(self.abi)).union(step.reads(self.abi)),
         }
     }

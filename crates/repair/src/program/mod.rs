@@ -4,6 +4,7 @@
 //! a *dispatcher*, a made-up function that compares the pointer with every function whose address is taken.
 
 mod blocks;
+mod dispatch;
 mod flow;
 mod lift;
 mod liveness;
@@ -48,6 +49,8 @@ pub(crate) struct Function {
     pub blocks: Vec<Block>,
     /// The words of the frame that may be read before they are written.
     pub unwritten: Vec<i32>,
+    /// The registers that it is known to give back as it found them.
+    pub preserved: RegSet,
 }
 
 #[derive(Clone)]
@@ -253,6 +256,11 @@ impl Block {
 }
 
 impl Function {
+    /// A function of which no more is known than its blocks.
+    pub fn new(kind: Kind, blocks: Vec<Block>) -> Function {
+        Function { kind, blocks, unwritten: Vec::new(), preserved: RegSet::EMPTY }
+    }
+
     pub fn steps(&self) -> impl Iterator<Item = &Step> {
         self.blocks.iter().flat_map(Block::all_steps)
     }

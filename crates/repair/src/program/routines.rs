@@ -56,6 +56,6 @@ impl Routine {
         };
         let blocks =
             [(start, End::Goto(1)), (round, again), (Vec::new(), End::Return(isa.abi().link))].map(block).into();
-        Function { kind: Kind::Routine(self), blocks, unwritten: Vec::new() }
+        Function::new(Kind::Routine(self), blocks)
     }
 }
