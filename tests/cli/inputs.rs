@@ -1,6 +1,6 @@
 //! Files as users bring them, good and bad.
 
-use crate::support::{Desk, LENGTH, each, unsafe_functions};
+use crate::support::{Desk, LENGTH, each, items, unsafe_functions};
 
 #[test]
 fn a_bad_or_foreign_file_gets_its_cause_from_every_command() {
@@ -51,13 +51,16 @@ fn a_little_foreign_code_is_a_finding() {
 }
 
 #[test]
-fn memory_images_get_the_findings_of_their_stripped_elf_file() {
+fn memory_images_reach_the_code_and_the_frames_of_their_elf_file() {
     let desk = Desk::new();
     desk.build_greet();
-    desk.tool("mips-linux-gnu-strip greet.elf -o stripped.elf");
     let findings = |arguments: &str| {
         let report = desk.run(&format!("check {arguments} --format json")).exits(1).json();
-        each(&report["findings"], "instruction").join("; ")
+        // An image does not say where one string ends and the next starts, so it may have more findings on data.
+        let frames = items(&report["findings"]).iter().filter(|found| found["code"] == "stack-restored-by-arithmetic");
+        let frames: Vec<_> = frames.map(|found| found["address"].clone()).collect();
+        assert_eq!(frames.len(), 2);
+        (report["instructions"].clone(), frames)
     };
     let symbols = desk.tool("mips-linux-gnu-nm -n greet.elf");
     let address = |name: &str| format!("0x{}", &symbols.lines().find(|line| line.ends_with(name)).unwrap()[..8]);
@@ -65,7 +68,7 @@ fn memory_images_get_the_findings_of_their_stripped_elf_file() {
     for (format, file, base) in [("binary", "greet.bin", &*base), ("ihex", "greet.hex", ""), ("srec", "greet.srec", "")]
     {
         desk.tool(&format!("mips-linux-gnu-objcopy -j .text -j .rodata -O {format} greet.elf {file}"));
-        assert_eq!(findings(&format!("{file} --isa mips {base} --entry {entry}")), findings("stripped.elf"));
+        assert_eq!(findings(&format!("{file} --isa mips {base} --entry {entry}")), findings("greet.elf"));
     }
     desk.run("check greet.bin").exits(2).complains(&["--isa", "--base"]);
 }

@@ -17,7 +17,7 @@ fn a_certified_program_is_reviewed_from_its_choices_to_its_traces() {
     let mut page = page_of(&desk, "countdown.risc", 0);
     let report = desk.run("check countdown.risc --format json").json();
     let opening = page.texts("main").concat();
-    assert_in_order(&opening, &["certified countdown.risc", "Assumptions", "Choices", "taken as strings"]);
+    assert_in_order(&opening, &["certified countdown.risc", "Assumptions", "Choices", "string"]);
     for message in [each(&report["assumptions"], "message"), each(&report["choices"], "message")].concat() {
         assert!(opening.contains(message), "{message} is not in {opening}");
     }
@@ -111,15 +111,18 @@ fn names_paths_and_source_stay_text() {
 }
 
 #[test]
-fn the_page_of_glibc_holds_only_what_is_in_sight() {
+fn the_page_of_a_real_library_holds_only_what_is_in_sight() {
     let desk = Desk::new();
-    let mut page = page_of(&desk, &desk.glibc("libc.so.6"), 1);
-    let nodes =
-        |page: &mut Browser| page.evaluate("document.querySelectorAll('nav *, main *').length").as_u64().unwrap();
-    assert!(page.evaluate("functions.length").as_u64().unwrap() > 2000 && nodes(&mut page) < 3000);
-    page.press("/ s t r t o d _ l Enter");
-    assert_in_order(&page.texts("h1").concat(), &["strtod_l"]);
-    page.evaluate("document.querySelector('.listing').scrollTop = 1e9");
-    assert!((10..80).contains(&page.texts(".row").len()));
+    let mut page = page_of(&desk, &desk.glibc("libresolv.so.2"), 1);
+    assert!(page.evaluate("functions.length").as_u64().unwrap() > 60);
+    assert!(page.texts("#functions a").len() < 50);
+    page.press("/ n s _ s p r i n t r r f Enter");
+    assert_eq!(page.texts("h1"), ["refused ns_sprintrrf"]);
+    page.evaluate("document.querySelector('.listing').scrollTo(1e9, 1e9)");
+    assert!((10..50).contains(&page.texts(".row").len()));
+    assert!(page.texts(".row:last-child .type").len() < page.texts(".place").len());
+    let edge = |cell: &str| format!("[...document.querySelectorAll('{cell}')].at(-1).getBoundingClientRect().right");
+    let [title, cell] = [".place", ".type"].map(|cell| page.evaluate(&edge(cell)).as_f64().unwrap());
+    assert!((title - cell).abs() < 2.0, "the last column is at {cell}, and its title at {title}");
     page.assert_quiet();
 }

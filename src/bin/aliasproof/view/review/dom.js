@@ -50,6 +50,7 @@ class Windowed {
   }
 
   redraw() {
+    this.left = this.scroller.scrollLeft;
     const first = Math.max(0, Math.floor(this.scroller.scrollTop / ROW) - 4);
     const end = Math.min(this.count, first + Math.ceil(this.scroller.clientHeight / ROW) + 8);
     this.rows.style.paddingTop = `${first * ROW}px`;

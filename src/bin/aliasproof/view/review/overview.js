@@ -7,8 +7,11 @@ const CHOICES = {
   "indirect-jump": "Jumps and calls through a register",
 };
 
-/** A section with a fold for each kind of item. A fold is filled when it opens, and a short one starts open. */
+/** A short list, or a fold for each kind of item. A fold is filled when it opens, and a short one starts open. */
 function folds(title, items, kindOf, draw, short) {
+  if (items.length <= short) {
+    return element("section", {}, element("h2", {}, title), items.length > 0 ? items.map(draw) : "None.");
+  }
   const fold = ([kind, members]) => {
     const summary = element("summary", {}, kind, element("span", { class: "faint" }, ` (${grouped(members.length)})`));
     const details = element("details", { toggle: populate }, summary);
@@ -19,8 +22,7 @@ function folds(title, items, kindOf, draw, short) {
     populate();
     return details;
   };
-  const body = items.length > 0 ? [...Map.groupBy(items, kindOf)].map(fold) : element("p", { class: "faint" }, "None.");
-  return element("section", {}, element("h2", {}, title), body);
+  return element("section", {}, element("h2", {}, title), [...Map.groupBy(items, kindOf)].map(fold));
 }
 
 function overview() {
@@ -32,6 +34,6 @@ function overview() {
     element("h1", {}, element("span", { class: report.verdict }, report.verdict), ` ${report.title}`),
     element("dl", {}, facts),
     findings.length > 0 && folds("Findings", findings, (finding) => finding.code, findingCard, 2),
-    folds("Assumptions", report.assumptions, ([code]) => code, assumption, 8),
+    folds("Assumptions", report.assumptions, ([code]) => code, assumption, 12),
     folds("Choices to confirm", report.choices, ([, kind]) => CHOICES[kind], choice, 12));
 }

@@ -2,6 +2,8 @@
 
 /** A function with more places than this starts with only those that change. */
 const FEW_COLUMNS = 10;
+/** The pixels that a character of the listing can take, by the font. */
+const CHARACTER = { narrowest: 6.5, widest: 8 };
 
 /** The characters that the longest of `texts` needs, up to a limit, with a cell's padding. */
 const widthOf = (texts, most) => Math.min(most, texts.reduce((width, text) => Math.max(width, text.length), 0)) + 2.3;
@@ -45,6 +47,7 @@ class FunctionView {
       address: hex(rows.at(-1).address ?? subject.entry).length + 2,
       text: widthOf(["instruction", ...rows.map((row) => row.text)], 36),
       operation: widthOf(["stack instruction", ...rows.map((row) => row.operation)], 26),
+      events: 9,
     };
 
     this.graph = new Graph(subject, rows);
@@ -75,6 +78,8 @@ class FunctionView {
 
   chooseColumns(all) {
     this.columns = this.everyColumn.filter((column) => all || column.changes.some((change) => change.changed));
+    this.edges = [0];
+    for (const column of this.columns) this.edges.push(this.edges.at(-1) + column.width);
     this.column = 0;
     this.light([]);
   }
@@ -87,7 +92,7 @@ class FunctionView {
       cell("machine", widths.address + widths.text, { title: text },
         element("span", { class: "address" }, address.padEnd(widths.address)), text),
       cell("operation", widths.operation, {}, operation),
-      cell("events", 9, { title: events.title }, events.text),
+      cell("events", widths.events, { title: events.title }, events.text),
     ];
   }
 
@@ -96,7 +101,9 @@ class FunctionView {
       return element("div", { class: "row" }, element("div", { class: "comment" }, `      ${row.comment.trim()}`));
     }
     const isCurrent = row.index === this.row;
-    const types = this.columns.map((column, index) => {
+    const [first, end] = this.columnsInSight();
+    const types = this.columns.slice(first, end).map((column, offset) => {
+      const index = first + offset;
       const { row: since, type, trace, changed } = changeAt(column, row.index);
       const state = { changed: changed && since === row.index, lit: this.lit.has(trace), cursor: isCurrent && index === this.column };
       const click = () => (this.moveTo(row.index, index), this.lightCursor());
@@ -108,7 +115,17 @@ class FunctionView {
       row.index > 0 ? hex(row.address) : "entry", row.text, row.operation,
       { text: events.map((event) => event.symbol).join(" "), title: events.map((event) => event.meaning).join("\n") });
     const state = { row: true, leader: this.leaders.has(row.index), current: isCurrent, fault: row.fault };
-    return element("div", { class: classes(state), role: "row" }, margin, types);
+    const gap = (from, to) => from < to && cell("gap", this.edges[to] - this.edges[from], {});
+    return element("div", { class: classes(state), role: "row" }, margin, gap(0, first), types, gap(end, this.columns.length));
+  }
+
+  /** The first column to draw and the end of them, by how far the listing is scrolled. */
+  columnsInSight() {
+    const margin = Object.values(this.widths).reduce((sum, width) => sum + width);
+    const left = this.window.left / CHARACTER.widest - margin;
+    const right = (this.window.left + innerWidth) / CHARACTER.narrowest;
+    const [first, last] = [left, right].map((position) => lastAtMost(this.edges, position, (edge) => edge));
+    return [Math.max(0, first), Math.min(this.columns.length, last + 1)];
   }
 
   /** Lights the traces that the changes are on, in every place that they pass through. */
@@ -146,7 +163,8 @@ class FunctionView {
   move(down, right) {
     this.listing.focus();
     this.moveTo(this.row + down, this.column + right);
-    this.listing.querySelector(".cursor")?.scrollIntoView({ block: "nearest", inline: right ? "center" : "nearest" });
+    const title = this.titles.querySelectorAll(".place")[this.column];
+    if (title && right) this.listing.scrollLeft += title.getBoundingClientRect().right - innerWidth + 100;
   }
 
   showAddress(address) {
