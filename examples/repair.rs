@@ -1,4 +1,4 @@
-// A program is refused, seen to fail, repaired, certified and run.
+//! A program is refused, seen to fail, repaired, certified and run.
 
 use aliasproof::{End, Options, RunOptions, Verdict};
 

@@ -4,7 +4,7 @@
 //! certified program never reads a byte through another calculation than the one that wrote it.
 //!
 //! [`load`] or [`load_bytes`] gives a [`Program`], which [`check`], [`verify`] and [`run`] take. [`fix`] turns one file
-//! into another. Nothing here prints or writes a file, and work runs on rayon's current thread pool.
+//! into another. Nothing here prints or changes a file, and work runs on the current thread pool of rayon.
 //!
 //! ```
 #![doc = include_str!("../examples/repair.rs")]

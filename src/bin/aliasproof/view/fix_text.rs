@@ -10,8 +10,8 @@ use aliasproof_repair::{Fixed, FixedSource, Method};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-/// The most obstacles that a shortened report shows.
-const FIRST_OBSTACLES: usize = 10;
+/// The most obstacles or edits that a shortened report shows.
+const FIRST_PLACES: usize = 10;
 
 const NOTHING_TO_MEND: &str = "nothing to mend: the program certifies as it is\n";
 
@@ -38,7 +38,7 @@ pub fn executable(
     }
     writeln!(out, "\n  file  {}\n", growth(file_before as u64, fixed.bytes.len() as u64))?;
 
-    let shown = if all { fixed.obstacles.len() } else { fixed.obstacles.len().min(FIRST_OBSTACLES) };
+    let shown = if all { fixed.obstacles.len() } else { fixed.obstacles.len().min(FIRST_PLACES) };
     for obstacle in &fixed.obstacles[..shown] {
         writeln!(
             out,
@@ -69,6 +69,9 @@ pub fn source(out: &mut Sink, palette: Palette, original: &Image, fixed: &FixedS
         palette.strong("edited"),
         counted(edits.len(), "place")
     )?;
+    let lines: Vec<_> = edits.iter().take(FIRST_PLACES).map(|edit| edit.line.to_string()).collect();
+    let more = if edits.len() > FIRST_PLACES { ", ..." } else { "" };
+    writeln!(out, "  line  {}{more}; --diff shows the edits", lines.join(", "))?;
     let code = original.sections.iter().filter(|section| section.kind == SectionKind::Code);
     writeln!(out, "  code  {}\n", growth(code.map(|section| section.range.len() as u64).sum(), outcome.code_bytes))
 }
@@ -76,7 +79,7 @@ pub fn source(out: &mut Sink, palette: Palette, original: &Image, fixed: &FixedS
 /// The check of the result, and what became of that result.
 pub fn conclusion(out: &mut Sink, report: &Report, mended: bool, written: Option<&PathBuf>) -> io::Result<()> {
     if mended {
-        return report.conclusion(out, if written.is_some() { "certified" } else { "would certify with these edits" });
+        return report.conclusion(out, if written.is_some() { "certified" } else { "the result certifies" });
     }
     report.findings(out)?;
     let fate = match written {

@@ -145,7 +145,7 @@ class FunctionView {
       row.events.filter((event) => this.lit.has(event.trace)).flatMap((event) => link(row, event)));
     const hint = element("span", { class: "faint" }, "Select a register, a slot or a type to light its dataflow trace.");
     this.trace.replaceChildren();
-    fill(this.trace, {}, this.lit.size === 0 ? [hint] : [`${title}:`, events.length > 0 ? events : " no events"]);
+    fill(this.trace, {}, this.lit.size === 0 ? [hint] : [`${title}: `, events.length > 0 ? events : "no events"]);
     this.window.redraw();
   }
 
