@@ -21,6 +21,8 @@ struct Toolchain {
     package: &'static str,
     /// The options that choose the ISA's level and ABI, unless the user chooses.
     level: &'static [&'static str],
+    /// The options that make its compiler driver assemble as the bare assembler does.
+    plain: &'static [&'static str],
     /// Mnemonics that the other ISAs lack.
     mnemonics: &'static [&'static str],
 }
@@ -30,6 +32,7 @@ const MIPS: Toolchain = Toolchain {
     prefixes: &["mips-linux-gnu", "mipsel-linux-gnu", "mips-elf", "mipsel-elf", "mips-mti-elf", "mips-unknown-elf"],
     package: "gcc-mips-linux-gnu",
     level: &["-march=mips32r2"],
+    plain: &["-mno-abicalls", "-fno-pic"],
     mnemonics: &["addiu", "addu", "subu", "move", "syscall", "eret", "mfc0", "mtc0", ".ent"],
 };
 
@@ -40,6 +43,7 @@ const TOOLCHAINS: [Toolchain; 4] = [
         prefixes: &["riscv32-unknown-elf", "riscv64-unknown-elf", "riscv-none-elf", "riscv64-elf", "riscv64-linux-gnu"],
         package: "gcc-riscv64-unknown-elf",
         level: &["-march=rv32gc", "-mabi=ilp32"],
+        plain: &[],
         mnemonics: &["addi", "mv", "ret", "call", "tail", "ecall", "auipc", "mret", "csrr", "csrw", ".option"],
     },
     Toolchain {
@@ -47,6 +51,7 @@ const TOOLCHAINS: [Toolchain; 4] = [
         prefixes: &["or1k-elf", "or1k-none-elf", "or1k-linux-gnu", "or1k-linux-musl"],
         package: "gcc-or1k-elf",
         level: &[],
+        plain: &[],
         mnemonics: &["l.addi", "l.ori", "l.movhi", "l.lwz", "l.sw", "l.j", "l.jr", "l.jal", "l.nop", "l.rfe"],
     },
     Toolchain {
@@ -77,7 +82,10 @@ pub(crate) fn assemble(input: &Input, preprocessed: bool, options: &LoadOptions)
     if !output.status.success() {
         let said =
             String::from_utf8_lossy(&output.stderr).replace(&*copy.to_string_lossy(), &input.name.to_string_lossy());
-        let lines = said.lines().filter(|line| !line.ends_with("Assembler messages:")).take(SHOWN_LINES);
+        let lines = said
+            .lines()
+            .filter(|line| !line.ends_with("Assembler messages:") && !line.contains(": Warning: "))
+            .take(SHOWN_LINES);
         let said: String = lines.map(|line| format!("\n  {line}")).collect();
         return Err(Cause::Invalid(format!("the assembler {program} failed ({}){said}", output.status)));
     }
@@ -117,6 +125,7 @@ fn command(text: &str, preprocessed: bool, options: &LoadOptions) -> Result<Comm
     }
     let mut command = Command::new(&program);
     command.args(if is_driver { &["-c", "-g"][..] } else { &["--gdwarf-2"] });
+    command.args(toolchain.filter(|_| is_driver).map_or(&[][..], |toolchain| toolchain.plain));
     let chooses_level = |option: &String| ["-march", "-mips", "-mcpu"].iter().any(|start| option.starts_with(start));
     for option in toolchain.map_or(&[][..], |toolchain| toolchain.level) {
         if !(option.starts_with("-march") && options.assembler_options.iter().any(chooses_level)) {

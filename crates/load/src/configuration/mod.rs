@@ -18,7 +18,10 @@ struct Fault(Option<usize>, String);
 impl From<toml::de::Error> for Fault {
     fn from(error: toml::de::Error) -> Fault {
         let message = error.message().replace("unknown field", "unknown key").replace("missing field", "missing key");
-        Fault(error.span().map(|span| span.start), message.replace("unknown variant", "unknown value"))
+        let message = message.replace("unknown variant", "unknown value");
+        let in_words =
+            |message: String, kind| message.replace(&format!("expected {kind}"), "expected a whole number in range");
+        Fault(error.span().map(|span| span.start), ["i64", "u64", "u32", "u8"].into_iter().fold(message, in_words))
     }
 }
 
@@ -37,7 +40,12 @@ impl Declarations {
         let (text, _) = decode_text(bytes).map_err(|cause| cause.in_file(name))?;
         Resolver::new(image).declarations(&text).map_err(|Fault(offset, message)| {
             let line = offset.map(|offset| text.bytes().take(offset).filter(|byte| *byte == b'\n').count() as u32 + 1);
-            Error { line, ..Cause::Invalid(message).in_file(name) }
+            let faulty = line.and_then(|line| text.lines().nth(line as usize - 1)?.split('#').next()).unwrap_or("");
+            // Word processors put these in place of spaces, quotes and hyphens.
+            let lookalike = faulty.chars().find(|c| matches!(c, '\u{a0}' | '\u{2000}'..='\u{202f}'));
+            let hint =
+                lookalike.map_or(String::new(), |c| format!(" (the line has the character U+{:04X})", u32::from(c)));
+            Error { line, ..Cause::Invalid(message + &hint).in_file(name) }
         })
     }
 }

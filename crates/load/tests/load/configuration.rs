@@ -75,6 +75,8 @@ fn mistakes_are_named_with_their_line() {
         ("entries = [0x100000000]", "expected a 32-bit address"),
         ("entries = [\"malloc\"]", "the entry point `malloc` is not the address of an instruction"),
         ("entries = [", "unclosed array"),
+        ("entries\u{a0}= []", "(the line has the character U+00A0)"),
+        ("device = [{ start = 0x1000, size = '8' }]", "expected a whole number"),
         ("device = [{ start = \"uart\" }]", "the region `uart` needs a `size` above 0"),
         ("device = [{ start = 0xffffffff, size = 2 }]", "runs past the end of memory"),
         ("device = [{ start = 0x1000, size = 8 }, { start = 0x1004, size = 8 }]", "`0x1000` and `0x1004` overlap"),

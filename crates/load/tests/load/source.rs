@@ -50,6 +50,13 @@ fn includes_and_options_reach_the_assembler_from_any_folder() {
 }
 
 #[test]
+fn the_preprocessor_alone_does_not_change_the_code() {
+    let [plain, preprocessed] =
+        ["a.s", "a.S"].map(|name| from_text(name, ".set noreorder\nf: la $a0, f\n jal f\n nop").unwrap());
+    assert_eq!(plain.bytes_from(0), preprocessed.bytes_from(0));
+}
+
+#[test]
 fn compiler_output_points_at_its_own_lines() {
     let folder = Folder::new();
     for compiler in
