@@ -173,7 +173,8 @@ impl Search<'_> {
                 self.layout.returned_from.extend(back.map(|_| (site, to)));
                 back
             }
-            (Target::Direct(to), _) => self.go(to),
+            (Target::Direct(to), Some(_)) => Some(to),
+            (Target::Direct(to), None) => self.go(to),
             (Target::Indirect(reg, _), None) => {
                 self.layout.jumps_indirectly |= reg != abi.link;
                 self.layout.has_table |= reg != abi.link && Some(reg) != abi.callee_address;

@@ -98,11 +98,14 @@ impl Search<'_> {
                 is_wrong |= seen.insert(site, Vec::new()).is_none_or(|followed| !followed.is_empty());
             }
         }
-        if is_wrong {
+        // With no loop, the order is right whichever edges are left.
+        if is_wrong && !function.annotation.loops.is_empty() {
             let annotation = &mut function.annotation;
             let layout = lay_out(self.program, self.rebuilders, annotation.entry, &seen);
             (annotation.blocks, annotation.loops) = (layout.blocks, layout.loops.into_iter().collect());
-            annotation.incoming.clear();
+        }
+        if is_wrong {
+            function.annotation.incoming.clear();
         }
     }
 

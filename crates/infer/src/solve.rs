@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 /// The effort, in forms and touches looked at: a fixed part, and a part for each fact.
 const EFFORT: (usize, usize) = (2_000_000, 200);
 /// The same for a program that is refused already, where more would only lengthen the list of findings.
-const EFFORT_WHEN_REFUSED: (usize, usize) = (60_000, 0);
+const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 0);
 
 /// Something to work out again whenever one of its variables grows.
 #[derive(Clone, Copy)]

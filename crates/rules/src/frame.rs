@@ -61,17 +61,20 @@ impl Origin {
 struct Origins(Vec<Origin>);
 
 impl Origins {
-    fn of(trace: &Trace) -> Origins {
+    /// The origins of `wanted` and of all that they derive from. Most other values are never used.
+    fn of(trace: &Trace, wanted: impl Iterator<Item = Value>) -> Origins {
+        let needed = trace.sources_of(wanted);
         let mut origins = Origins(vec![Origin::NONE; trace.values.all().len()]);
         // Only a loop brings a newer value into an older one.
-        let varying = || trace.loops.iter().flat_map(|header| &header.places);
+        let varying: Vec<_> =
+            needed.iter().copied().filter(|value| matches!(trace.values.node(*value), Node::Varying { .. })).collect();
         let mut settled = 0;
         loop {
-            for value in trace.values.all().skip(settled) {
+            for &value in &needed[needed.partition_point(|value| value.index() < settled)..] {
                 origins.0[value.index()] = origins.derive(trace, value);
             }
             let grows = |value: &Value| origins.derive(trace, *value) != origins.0[value.index()];
-            match varying().map(|place| place.value).find(grows) {
+            match varying.iter().copied().find(grows) {
                 Some(value) => settled = value.index(),
                 None => return origins,
             }
@@ -107,7 +110,8 @@ impl Origins {
             Node::Join(_) | Node::Varying { .. } => self.any(trace.alternatives(value)),
             Node::Result { call, reg } => {
                 let call = &trace.calls[call as usize];
-                self.any(call.inputs(call.results[reg.index()]))
+                let sources = call.results[reg.index()];
+                if sources == Inputs::NONE { Origin::NONE } else { self.any(call.inputs(sources)) }
             }
             Node::Shared { stored: from, .. }
             | Node::Rebuilt(from)
@@ -115,29 +119,30 @@ impl Origins {
             | Node::Opaque { from, .. } => self.0[from.index()],
         }
     }
+}
 
-    /// The origin of all that is used as a pointer, or goes where it is not followed.
-    fn leaked(&self, trace: &Trace, annotation: &Annotation) -> Origin {
-        let blurred: BTreeSet<i32> = trace.blurred.iter().flat_map(|bytes| bytes.start - 3..bytes.end).collect();
-        let blurred_stores = trace.slot_accesses.iter().filter_map(|access| match access.motion {
-            Motion::Store(value) if blurred.contains(&access.bytes.start) => Some(value),
-            _ => None,
-        });
-        let leaked = (trace.sinks.iter().copied())
-            .chain(trace.accesses.iter().map(|access| access.address))
-            .chain(trace.calls.iter().flat_map(|call| call.inputs(call.leaks)))
-            .chain(trace.open_jumps.iter().map(|jump| jump.target))
-            .chain(blurred_stores);
-        let incoming = annotation.incoming.iter().flat_map(|used| used.words()).map(|bytes| bytes.start);
-        let incoming = incoming.filter(|start| blurred.contains(start)).map(|start| Inputs::of(Place::Slot(start)));
-        self.any(leaked).union(Origin { inputs: incoming.fold(Inputs::NONE, Inputs::union), ..Origin::NONE })
-    }
+/// All that is used as a pointer or goes where it is not followed: values, and words of the caller's frame.
+fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
+    let mut blurred: Vec<_> = trace.blurred.iter().flat_map(|bytes| bytes.start - 3..bytes.end).collect();
+    blurred.sort_unstable();
+    let is_blurred = |start: &i32| blurred.binary_search(start).is_ok();
+    let mut values = trace.sinks.clone();
+    values.extend(trace.accesses.iter().map(|access| access.address));
+    values.extend(trace.calls.iter().flat_map(|call| call.inputs(call.leaks)));
+    values.extend(trace.open_jumps.iter().map(|jump| jump.target));
+    values.extend(trace.slot_accesses.iter().filter_map(|access| match access.motion {
+        Motion::Store(value) if is_blurred(&access.bytes.start) => Some(value),
+        _ => None,
+    }));
+    let incoming = annotation.incoming.iter().flat_map(|used| used.words()).map(|bytes| bytes.start);
+    (values, incoming.filter(is_blurred).map(|start| Inputs::of(Place::Slot(start))).fold(Inputs::NONE, Inputs::union))
 }
 
 /// The interface and the frame of a function that has been walked.
 pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
-    let origins = Origins::of(trace);
-    let leaked = origins.leaked(trace, annotation);
+    let (leaked, inputs) = leaked(trace, annotation);
+    let origins = Origins::of(trace, leaked.iter().chain(trace.returns.iter().flatten()).copied());
+    let leaked = origins.any(leaked).union(Origin { inputs, ..Origin::NONE });
     let frame = frame(program, trace, (leaked.lowest <= leaked.highest).then_some((leaked.lowest, leaked.highest)));
     let callers_frame = |reached: bool| if reached { Inputs::of(Place::Reg(program.abi.stack)) } else { Inputs::NONE };
     let result = |index: usize| {

@@ -241,23 +241,11 @@ impl Lifter<'_> {
         let (trace, mut seen) = (self.trace, values.to_vec());
         let mut next = 0;
         while next < seen.len() && seen.len() <= LARGEST_BYPRODUCT {
-            let value = seen[next];
-            let mut add = |operand: Value| {
+            trace.operands(seen[next], |operand| {
                 if seen.len() <= LARGEST_BYPRODUCT && !seen.contains(&operand) {
                     seen.push(operand);
                 }
-            };
-            match *trace.values.node(value) {
-                Node::Offset(operand, _) | Node::Rebuilt(operand) | Node::Shared { stored: operand, .. } => {
-                    add(operand)
-                }
-                Node::Calc(_, left, right) => [left, right].into_iter().for_each(add),
-                Node::Result { call, reg } => {
-                    let call = &trace.calls[call as usize];
-                    call.inputs(call.results[reg.index()]).for_each(add);
-                }
-                _ => trace.alternatives(value).for_each(add),
-            }
+            });
             next += 1;
         }
         seen.len() <= LARGEST_BYPRODUCT

@@ -86,9 +86,20 @@ impl Form {
         })
     }
 
-    /// Whether every calculation of `other` is one of this form's.
+    /// Whether `other` takes the same steps as this form, each a number of times that this form allows.
     pub fn covers(&self, other: &Form) -> bool {
-        self.is_anything() || self == other || self.hull(other).is_some_and(|hull| hull == *self)
+        match (self.shape(), other.shape()) {
+            _ if self == other => true,
+            (Shape::Step { from, by, min, max }, Shape::Step { from: base, by: same, min: least, max: most }) => {
+                by == same && min <= least && most <= max && from.covers(base)
+            }
+            (Shape::Calc(alu, left, right), Shape::Calc(same, theirs_left, theirs_right)) => {
+                alu == same && left.covers(theirs_left) && right.covers(theirs_right)
+            }
+            (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => input.covers(theirs),
+            (Shape::Unknown { max }, Shape::Unknown { max: most }) => most <= max,
+            _ => self.is_anything(),
+        }
     }
 
     /// The calculation that an access adds its offset to, and that offset.

@@ -82,7 +82,8 @@ impl<'a> Program<'a> {
         let all = self.image.entry.iter().chain(&self.declarations.entries).chain(starts);
         all.copied().filter(|entry| {
             let is_rebuilder = self.rebuilder.as_ref().is_some_and(|rebuilder| rebuilder.entry == *entry);
-            Some(*entry) == self.image.entry || !(self.is_trusted(*entry) || is_rebuilder)
+            let is_supplied = self.image.supplied.iter().any(|code| code.contains(entry));
+            Some(*entry) == self.image.entry || !(self.is_trusted(*entry) || is_rebuilder || is_supplied)
         })
     }
 
@@ -163,6 +164,11 @@ impl<'a> Program<'a> {
                 .take(image.bytes_from(start).len() / 4)
                 .filter_map(move |at| image.word(at))
         })
+    }
+
+    /// Whether `address` is in a symbol with a size that is no function.
+    pub(crate) fn is_data(&self, address: u32) -> bool {
+        self.sized_object(address).is_some_and(|object| !self.starts_function(object.start))
     }
 
     /// Whether a symbol with a size holds `address`.

@@ -1,7 +1,7 @@
 //! The types at one point of a function: a value for each register, and the written part of the frame.
 
 use crate::{Guard, Number, Value};
-use aliasproof_isa::Reg;
+use aliasproof_isa::{Reg, RegSet};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -122,7 +122,9 @@ impl Slots {
 /// What is known at one point.
 #[derive(Clone, Debug)]
 pub struct State {
-    pub(crate) regs: [Value; Reg::COUNT],
+    pub(crate) general: [Value; 32],
+    /// The other registers, which seldom change.
+    pub(crate) special: Rc<[Value; Reg::COUNT - 32]>,
     /// The frame, and the part of the caller's that the function uses.
     pub slots: Slots,
     pub(crate) guard: Guard,
@@ -133,12 +135,39 @@ pub struct State {
 }
 
 impl State {
-    /// What `reg` holds.
-    pub fn get(&self, reg: Reg) -> Value {
-        self.regs[reg.index()]
+    /// Each register holds its entry value, and no slot has been written.
+    pub(crate) fn on_entry() -> State {
+        let general = std::array::from_fn(|index| Value::entry(Reg(index as u8)));
+        let special = Rc::new(std::array::from_fn(|index| Value::entry(Reg(32 + index as u8))));
+        State { general, special, slots: Slots::default(), guard: Guard::NONE, stack_set_at: None, recent: None }
     }
 
-    pub(crate) fn general(&self) -> [Value; 32] {
-        std::array::from_fn(|index| self.regs[index])
+    /// What `reg` holds.
+    #[inline]
+    pub fn get(&self, reg: Reg) -> Value {
+        if reg.is_general() { self.general[reg.index()] } else { self.special[reg.index() - 32] }
+    }
+
+    #[inline]
+    pub(crate) fn hold(&mut self, reg: Reg, value: Value) {
+        if reg.is_general() {
+            self.general[reg.index()] = value;
+        } else if self.get(reg) != value {
+            Rc::make_mut(&mut self.special)[reg.index() - 32] = value;
+        }
+    }
+
+    /// The registers in which two states differ.
+    pub(crate) fn differences(&self, other: &State) -> RegSet {
+        let differing = |ours: &[Value], theirs: &[Value], first: u8| -> RegSet {
+            let pairs = if ours == theirs { [].iter().zip(theirs) } else { ours.iter().zip(theirs) };
+            pairs.zip(first..).filter(|((ours, theirs), _)| ours != theirs).map(|(_, index)| Reg(index)).collect()
+        };
+        let general = differing(&self.general, &other.general, 0);
+        if Rc::ptr_eq(&self.special, &other.special) {
+            general
+        } else {
+            general.union(differing(&self.special[..], &other.special[..], 32))
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! What one walk of a function saw.
 
 use crate::guard::Guards;
-use crate::{Code, Extent, Gap, Guard, Inputs, Interface, Place, Spelling, StackUse, Value, Values};
+use crate::{Code, Extent, Gap, Guard, Inputs, Interface, Node, Place, Spelling, StackUse, Value, Values};
 use aliasproof_isa::RegSet;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -250,19 +250,19 @@ pub(crate) enum Detail {
 }
 
 impl Trace {
-    pub(crate) fn new(values: Values, entry_stack: Value) -> Trace {
+    pub(crate) fn new(values: Values, entry_stack: Value, blocks: usize) -> Trace {
         Trace {
             values,
             entry_stack,
             gaps: Vec::new(),
-            transfers: Vec::new(),
-            edges: Vec::new(),
-            reached: Vec::new(),
-            join_inputs: Vec::new(),
+            transfers: Vec::with_capacity(blocks),
+            edges: Vec::with_capacity(2 * blocks),
+            reached: Vec::with_capacity(blocks),
+            join_inputs: Vec::with_capacity(8 * blocks),
             loops: Vec::new(),
-            accesses: Vec::new(),
-            slot_accesses: Vec::new(),
-            calls: Vec::new(),
+            accesses: Vec::with_capacity(blocks),
+            slot_accesses: Vec::with_capacity(2 * blocks),
+            calls: Vec::with_capacity(blocks / 3),
             faults: Vec::new(),
             unfollowed: Vec::new(),
             levels: Vec::new(),
@@ -273,7 +273,7 @@ impl Trace {
             preserved: Interface::least().preserved,
             always_written: None,
             written_above: BTreeSet::new(),
-            sinks: Vec::new(),
+            sinks: Vec::with_capacity(blocks),
             blurred: Vec::new(),
             open_jumps: Vec::new(),
             relied: Vec::new(),
@@ -305,13 +305,43 @@ impl Trace {
         self.faults.push(Fault { site: entry, code: Code::TooComplex, detail });
     }
 
+    /// Shows `visit` each value that `value` is made from, but for the address of a load.
+    pub(crate) fn operands(&self, value: Value, mut visit: impl FnMut(Value)) {
+        match *self.values.node(value) {
+            Node::Offset(only, _)
+            | Node::Rebuilt(only)
+            | Node::Shared { stored: only, .. }
+            | Node::Carved { value: only, .. }
+            | Node::Opaque { from: only, .. } => visit(only),
+            Node::Calc(_, left, right) => [left, right].into_iter().for_each(visit),
+            Node::Result { call, reg } => {
+                let call = &self.calls[call as usize];
+                call.inputs(call.results[reg.index()]).for_each(visit);
+            }
+            Node::Join(_) | Node::Varying { .. } => self.alternatives(value).for_each(visit),
+            Node::Const(_) | Node::Entry(_) | Node::Loaded { .. } | Node::Fresh | Node::Lost => {}
+        }
+    }
+
+    /// `wanted` and all that they are made from, oldest first.
+    pub(crate) fn sources_of(&self, wanted: impl Iterator<Item = Value>) -> Vec<Value> {
+        let mut is_needed = vec![false; self.values.all().len()];
+        let mut open: Vec<_> = wanted.filter(|value| !std::mem::replace(&mut is_needed[value.index()], true)).collect();
+        while let Some(value) = open.pop() {
+            self.operands(value, |operand| {
+                if !std::mem::replace(&mut is_needed[operand.index()], true) {
+                    open.push(operand);
+                }
+            });
+        }
+        self.values.all().filter(|value| is_needed[value.index()]).collect()
+    }
+
     /// The values that a join or a varying place can take its own from.
     pub fn alternatives(&self, value: Value) -> impl Iterator<Item = Value> {
         let (joined, varying) = match *self.values.node(value) {
-            crate::Node::Join(ref inputs) => (&self.join_inputs[inputs.start as usize..inputs.end as usize], None),
-            crate::Node::Varying { header, index } => {
-                (&[][..], Some(&self.loops[header as usize].places[index as usize]))
-            }
+            Node::Join(ref inputs) => (&self.join_inputs[inputs.start as usize..inputs.end as usize], None),
+            Node::Varying { header, index } => (&[][..], Some(&self.loops[header as usize].places[index as usize])),
             _ => (&[][..], None),
         };
         let varying = varying.into_iter().flat_map(|varying| std::iter::once(&varying.initial).chain(&varying.next));

@@ -154,7 +154,7 @@ pub struct Values {
 impl Values {
     /// The entry values, with what is known of their numbers.
     pub(crate) fn new(entry: u32, blocks: usize, number: impl Fn(Reg) -> Number) -> Values {
-        let mut made = Vec::with_capacity(Reg::COUNT + 16 * blocks);
+        let mut made = Vec::with_capacity(Reg::COUNT + 20 * blocks);
         made.push(Made { node: Node::Const(0), number: Number::Known(0), site: entry });
         let regs = (1..Reg::COUNT as u8).map(Reg);
         made.extend(regs.map(|reg| Made { node: Node::Entry(Place::Reg(reg)), number: number(reg), site: entry }));
@@ -163,7 +163,7 @@ impl Values {
             number: Number::Unknown,
             site: entry,
         });
-        let named = FxHashMap::with_capacity_and_hasher(2 * blocks, Default::default());
+        let named = FxHashMap::with_capacity_and_hasher(3 * blocks, Default::default());
         Values { made, named, rebuilt: FxHashMap::default() }
     }
 

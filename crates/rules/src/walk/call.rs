@@ -43,7 +43,7 @@ impl<'a> Walk<'a> {
             open,
             tail,
             returns,
-            regs: self.state.general(),
+            regs: self.state.general,
             slots,
             guard: self.state.guard,
             leaks: interface.leaks,
@@ -65,13 +65,15 @@ impl<'a> Walk<'a> {
         if !returns {
             return;
         }
-        let before = self.state.general();
-        for (index, held) in self.state.regs.iter_mut().enumerate().skip(before.len()) {
-            *held = if interface.preserved.contains(Reg(index as u8)) { *held } else { Value::NONE };
+        let before = self.state.general;
+        let is_lost = |(held, index): (&Value, u8)| *held != Value::NONE && !interface.preserved.contains(Reg(index));
+        if self.state.special.iter().zip(32..).any(is_lost) {
+            let lost = RegSet::ALL.minus(interface.preserved).iter().filter(|reg| !reg.is_general());
+            lost.for_each(|reg| self.state.hold(reg, Value::NONE));
         }
         for reg in (1..32).map(Reg).filter(|reg| *reg != abi.stack && !interface.preserved.contains(*reg)) {
             let (values, result) = (&mut self.trace.values, Node::Result { call: index as u32, reg });
-            self.state.regs[reg.index()] = match interface.returned.get(&reg) {
+            self.state.general[reg.index()] = match interface.returned.get(&reg) {
                 Some(Returned::Copy(source)) => before.get(source.index()).copied().unwrap_or(Value::NONE),
                 Some(&Returned::Stack(height)) => {
                     values.fresh(result, values.number(before[abi.stack.index()]).plus(height as u32), self.site)
@@ -84,6 +86,9 @@ impl<'a> Walk<'a> {
 
     /// Control returns to where the link register pointed at the call.
     fn come_back(&mut self, link: Value) {
+        if let Number::Known(address) = self.trace.values.number(link) {
+            return self.edge(address);
+        }
         match self.numbers(link) {
             Some(addresses) => addresses.into_iter().for_each(|address| self.edge(address)),
             None => self.unresolved("the callee returns to an address that is not known"),
@@ -188,7 +193,7 @@ impl<'a> Walk<'a> {
         let changed = self.trace.preserved.iter().filter(|reg| self.state.get(*reg) != Value::entry(*reg));
         let changed = changed.collect::<RegSet>().without(self.program.abi.stack);
         self.trace.preserved = self.trace.preserved.minus(changed);
-        self.trace.returns.push(self.state.general());
+        self.trace.returns.push(self.state.general);
         let slots = &self.state.slots;
         let is_written = |used: &StackUse| {
             let bytes = used.offset..used.offset + i32::from(used.width);

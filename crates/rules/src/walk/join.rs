@@ -3,22 +3,17 @@
 use super::Walk;
 use crate::trace::{Header, Varying};
 use crate::{Gap, Guard, Node, Number, Place, Spelling, State, Value};
-use aliasproof_isa::Reg;
+use aliasproof_isa::{Reg, RegSet};
 
 impl Walk<'_> {
     /// Makes the present state the join of those on the forward edges to a block.
-    pub(super) fn join(&mut self, mut states: Vec<State>) {
-        if states.len() == 1 {
-            self.state = states.swap_remove(0);
-            return;
+    pub(super) fn join(&mut self, states: &mut [State]) {
+        if let [only] = states {
+            return std::mem::swap(&mut self.state, only);
         }
-        let mut joined = states[0].clone();
-        let mut differs = [false; Reg::COUNT];
-        let mut slots_differ = false;
+        let (mut joined, mut differing, mut slots_differ) = (states[0].clone(), RegSet::EMPTY, false);
         for state in &states[1..] {
-            for ((differs, ours), theirs) in differs.iter_mut().zip(&joined.regs).zip(&state.regs) {
-                *differs |= ours != theirs;
-            }
+            differing = differing.union(joined.differences(state));
             if !state.slots.same_as(&states[0].slots) {
                 joined.slots = joined.slots.meet(&state.slots);
                 slots_differ = true;
@@ -26,11 +21,9 @@ impl Walk<'_> {
             joined.guard = self.trace.guards.common(joined.guard, state.guard);
             joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
         }
-        for index in (0..Reg::COUNT).filter(|index| differs[*index]) {
-            joined.regs[index] = match Reg(index as u8).is_general() {
-                true => self.either(states.iter().map(|state| (state.regs[index], state.guard))),
-                false => Value::NONE,
-            };
+        for reg in differing.iter() {
+            let inputs = states.iter().map(|state| (state.get(reg), state.guard));
+            joined.hold(reg, if reg.is_general() { self.either(inputs) } else { Value::NONE });
         }
         if slots_differ {
             let mut rests: Vec<_> = states.iter().map(|state| state.slots.all()).collect();
@@ -47,10 +40,11 @@ impl Walk<'_> {
         let moved = states.iter().find(|state| state.get(stack) != self.trace.entry_stack);
         joined.stack_set_at = moved.and_then(|state| state.stack_set_at);
         self.state = joined;
-        if self.number(stack) == Number::Unknown && differs[stack.index()] {
+        if self.number(stack) == Number::Unknown && differing.contains(stack) {
             let mut numbers = states.iter().map(|state| self.trace.values.number(state.get(stack)));
             let old = numbers.find(|number| *number == Number::Unknown).unwrap_or(Number::Stack(0));
-            self.state.regs[stack.index()] = self.lose_stack(old, "paths meet with stack pointers in different stacks");
+            let lost = self.lose_stack(old, "paths meet with stack pointers in different stacks");
+            self.state.hold(stack, lost);
         }
     }
 
@@ -85,9 +79,9 @@ impl Walk<'_> {
             places.push(Varying { place, initial: std::mem::replace(held, value), value, next: Vec::new() });
         };
         for reg in claims.registers.without(Reg::ZERO).iter() {
-            match &mut self.state.regs[reg.index()] {
-                held if reg.is_general() => vary(Place::Reg(reg), held),
-                held => *held = Value::NONE,
+            match self.state.general.get_mut(reg.index()) {
+                Some(held) => vary(Place::Reg(reg), held),
+                None => self.state.hold(reg, Value::NONE),
             }
         }
         if !claims.slots.is_empty() || !claims.spoiled.is_empty() {
@@ -114,12 +108,8 @@ impl Walk<'_> {
             return self.trace.gaps.push(gap);
         };
         let (claims, state, trace) = (&self.annotation.loops[&address], &self.state, &mut self.trace);
-        for (index, (&before, &after)) in top.regs.iter().zip(&state.regs).enumerate() {
-            let reg = Reg(index as u8);
-            if before != after && before != Value::NONE && !claims.registers.contains(reg) {
-                trace.gaps.push(Gap::Varies(address, Place::Reg(reg)));
-            }
-        }
+        let unmarked = top.differences(state).minus(claims.registers).iter().filter(|reg| top.get(*reg) != Value::NONE);
+        trace.gaps.extend(unmarked.map(|reg| Gap::Varies(address, Place::Reg(reg))));
         let mut rest = state.slots.all();
         for slot in if top.slots.same_as(&state.slots) { &[] } else { top.slots.all() } {
             rest = &rest[rest.iter().take_while(|ours| ours.bytes.end <= slot.bytes.start).count()..];

@@ -87,6 +87,10 @@ impl Walk<'_> {
     fn take(&mut self, destination: Destination, link: Option<Reg>, next: u32, through_callee_address: bool) {
         let abi = self.program.abi;
         let (addresses, open) = match destination {
+            Destination::Address(label) if link.is_none() && !self.is_tail_call(label) => {
+                self.trace.transfers.push((self.site, Transfer::Goto(vec![label])));
+                return self.edge(label);
+            }
             Destination::Address(address) => (vec![address], None),
             Destination::Computed(value, 0) if link.is_none() && value == Value::entry(abi.link) => {
                 self.trace.transfers.push((self.site, Transfer::Return));
@@ -134,7 +138,12 @@ impl Walk<'_> {
             (_, Some(_)) if addresses.iter().any(|address| self.program.is_trusted(*address)) => {
                 self.unresolved("code outside the input is called with its return address in an unusual register");
             }
-            _ => self.go_to_each(addresses, destination),
+            // Code that is entered with a link in another register comes back through that, so it is part of this function.
+            (_, Some(_)) => {
+                addresses.iter().for_each(|address| self.edge(*address));
+                self.trace.transfers.push((self.site, Transfer::Goto(addresses)));
+            }
+            (_, None) => self.go_to_each(addresses, destination),
         }
     }
 

@@ -14,7 +14,7 @@ mod stack;
 mod step;
 
 use crate::trace::{Detail, Fault};
-use crate::{Annotation, Code, Gap, Guard, Interface, Number, Program, Slots, State, Trace, Value, Values};
+use crate::{Annotation, Code, Gap, Interface, Number, Program, State, Trace, Value, Values};
 use aliasproof_isa::{Instruction, Op, Reg};
 
 /// The most slots that a function may have written at one point.
@@ -50,9 +50,9 @@ pub fn walk<'a>(
         _ if annotation.needs_address && Some(reg) == abi.callee_address => Number::Known(entry),
         _ => Number::Unknown,
     });
-    let mut regs = std::array::from_fn(|index| Value::entry(Reg(index as u8)));
+    let mut state = State::on_entry();
     if annotation.needs_rebuilt_stack {
-        regs[abi.stack.index()] = values.rebuilt(Value::entry(abi.stack), entry);
+        state.hold(abi.stack, values.rebuilt(Value::entry(abi.stack), entry));
     }
     let mut starts: Vec<_> = annotation.blocks.iter().copied().zip(0..).collect();
     starts.sort_unstable();
@@ -61,12 +61,13 @@ pub fn walk<'a>(
         annotation,
         interfaces,
         observer,
-        trace: Trace::new(values, regs[abi.stack.index()]),
-        state: State { regs, slots: Slots::default(), guard: Guard::NONE, stack_set_at: None, recent: None },
+        trace: Trace::new(values, state.get(abi.stack), annotation.blocks.len()),
+        state,
         site: entry,
         starts,
         next_block: 0,
         waiting: vec![Vec::new(); annotation.blocks.len()],
+        spare: Vec::new(),
         headers: Default::default(),
         edges_left: SPARE_EDGES + EDGES_PER_BLOCK * annotation.blocks.len(),
         must_be_rebuilt: Vec::new(),
@@ -96,6 +97,8 @@ struct Walk<'a> {
     next_block: usize,
     /// The states on the forward edges to each block.
     waiting: Vec<Vec<State>>,
+    /// Lists that are free to be used for that again.
+    spare: Vec<Vec<State>>,
     /// For each loop that has been entered, its index in the trace and its state.
     headers: rustc_hash::FxHashMap<u32, (usize, State)>,
     edges_left: usize,
@@ -109,12 +112,14 @@ impl Walk<'_> {
     fn visit_blocks(&mut self) {
         for (position, &start) in self.annotation.blocks.iter().enumerate() {
             self.next_block = position + 1;
-            let states = std::mem::take(&mut self.waiting[position]);
+            let mut states = std::mem::take(&mut self.waiting[position]);
             if states.is_empty() {
                 continue;
             }
             self.site = start;
-            self.join(states);
+            self.join(&mut states);
+            states.clear();
+            self.spare.push(states);
             self.enter_loop(start);
             let end = self.visit(start);
             self.trace.reached.push(start..end);
@@ -177,7 +182,12 @@ impl Walk<'_> {
         self.edges_left = left;
         self.trace.edges.push((self.site, to));
         match self.starts.binary_search_by_key(&to, |(address, _)| *address).map(|found| self.starts[found].1) {
-            Ok(position) if position >= self.next_block => self.waiting[position].push(self.state.clone()),
+            Ok(position) if position >= self.next_block => {
+                if self.waiting[position].is_empty() {
+                    self.waiting[position] = self.spare.pop().unwrap_or_default();
+                }
+                self.waiting[position].push(self.state.clone());
+            }
             Ok(_) => self.close_loop(to),
             Err(_) => self.trace.gaps.push(Gap::Edge { from: self.site, to }),
         }

@@ -29,6 +29,12 @@ impl Walk<'_> {
             self.state.slots.forget(i32::MIN..i32::MAX);
         }
         if let Some(height) = new.height() {
+            if matches!((old, new), (Number::Below(_), Number::Stack(_))) && height < self.carved_below {
+                self.fault(
+                    Code::UnknownStackPointer,
+                    "the stack pointer moves to a height that may lie in space it has carved",
+                );
+            }
             if height > 0 {
                 value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
             }
@@ -36,7 +42,7 @@ impl Walk<'_> {
             self.trace.levels.extend((new == Number::Stack(height)).then_some(height));
             self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
         }
-        self.state.regs[self.program.abi.stack.index()] = value;
+        self.state.hold(self.program.abi.stack, value);
         self.state.stack_set_at = Some(self.site);
     }
 
@@ -83,7 +89,7 @@ impl Walk<'_> {
             };
         };
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
-        self.state.regs.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
+        self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
         self.trace.carvings.push((self.site, from));
         self.carved_below = self.carved_below.max(height);
         self.state.slots.forget(i32::MIN..height);
@@ -111,7 +117,7 @@ impl Walk<'_> {
             };
             self.trace.faults.push(Fault { site, code, detail: Detail::Stack { exit: self.site, value } });
         }
-        self.state.regs[self.program.abi.stack.index()] = self.trace.entry_stack;
+        self.state.hold(self.program.abi.stack, self.trace.entry_stack);
     }
 
     /// A stack at a constant address may lie over the callers' frames, so there must be no going back to them.

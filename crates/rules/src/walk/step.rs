@@ -68,7 +68,7 @@ impl Walk<'_> {
     /// What `reg` holds, under a name that stands for that calculation alone.
     pub(super) fn read(&mut self, reg: Reg) -> Value {
         if self.state.get(reg) == Value::NONE {
-            self.state.regs[reg.index()] = self.trace.values.opaque(u32::MAX, self.site);
+            self.state.hold(reg, self.trace.values.opaque(u32::MAX, self.site));
         }
         self.state.get(reg)
     }
@@ -98,7 +98,7 @@ impl Walk<'_> {
             self.trace.sinks.push(value);
         }
         if reg != Reg::ZERO {
-            self.state.regs[reg.index()] = value;
+            self.state.hold(reg, value);
         }
     }
 
@@ -108,7 +108,7 @@ impl Walk<'_> {
             let value = self.trace.values.opaque(u32::MAX, self.site);
             self.set(reg, value);
         } else {
-            self.state.regs[reg.index()] = Value::NONE;
+            self.state.hold(reg, Value::NONE);
         }
     }
 

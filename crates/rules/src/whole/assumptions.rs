@@ -5,6 +5,7 @@ use crate::{Assumption, Callee, Effect, Root, Route};
 use aliasproof_isa::Service;
 use aliasproof_load::{Argument, Contract, Returns};
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 const OUTSIDE: &str = "outside-code";
 const DECLARED: &str = "declared";
@@ -120,6 +121,13 @@ impl Pool<'_> {
                 .map_or("a system call whose number is not known".into(), |number| format!("system call {number}"));
             used.at(4, OUTSIDE, format!("{name} {what}"), [site]);
         }
+        let supplied = |code: &Range<u32>| {
+            program.image.supplied.iter().any(|ours| ours.start < code.end && code.start < ours.end)
+        };
+        let users = self.functions.iter().filter(|summary| summary.reached.iter().any(supplied));
+        let message =
+            "the ABI's routines that save and restore registers, which the input leaves undefined, are the usual ones";
+        used.at(4, OUTSIDE, message, users.map(|summary| summary.entry));
         if program.is_library() {
             let message = "callers keep the calling convention and each function's signature; the objects that they pass \
                 or publish, and those found through them, overlap neither each other nor the library's own";

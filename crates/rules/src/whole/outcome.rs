@@ -45,7 +45,9 @@ impl Pool<'_> {
             before.last().is_some_and(|code| address < code.end)
                 && program.image.code_pointers.binary_search(&address).is_ok()
         };
-        let is_unchecked = |address: &u32| !is_entry(*address) && !is_label(*address) && !program.is_trusted(*address);
+        let is_unchecked = |address: &u32| {
+            !is_entry(*address) && !is_label(*address) && !program.is_trusted(*address) && !program.is_data(*address)
+        };
         let mut pointers: Vec<_> = self.escaped.iter().copied().filter(is_unchecked).collect();
         pointers.sort_unstable();
         pointers

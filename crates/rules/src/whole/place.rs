@@ -193,8 +193,16 @@ impl Pool<'_> {
             image.segment(section.range.start).is_some_and(|segment| !segment.bytes.is_empty() || segment.writable)
         };
         let sections = image.sections.iter().take_while(|section| i64::from(section.range.start) <= highest);
-        let is_mapped =
-            !image.relocatable && sections.filter(holds_data).any(|section| lowest < section.range.end.into());
+        let is_mapped = match image.relocatable {
+            // The first function of an object is put at 0, and only what has a label of its own is data.
+            true => image
+                .symbols
+                .iter()
+                .take_while(|symbol| i64::from(symbol.address) <= highest)
+                .last()
+                .is_some_and(|symbol| self.program.is_data(symbol.address)),
+            false => sections.filter(holds_data).any(|section| lowest < section.range.end.into()),
+        };
         let is_declared = self.program.region(&(lowest..lowest + 1)).is_some();
         span.root.is_none()
             && !span.wild
@@ -239,8 +247,7 @@ impl Pool<'_> {
         let (below, beyond) = span.reach();
         let (mut lowest, mut highest, mut phase) = (first + below, first + beyond, first);
         let last_byte = if is_rebuilt { 0 } else { i64::from(width - back - 1) };
-        let (bounded, offset) =
-            ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address, span) });
+        let (bounded, offset) = ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address) });
         for term in span.terms.iter().filter(|term| term.count == UNBOUNDED) {
             for start in bounded.map(|start| start.max(above.unwrap_or(-FAR))) {
                 let reach = self.confine(access, span.root, start, term.step.into(), offset, last_byte);
@@ -274,21 +281,29 @@ impl Pool<'_> {
         }
     }
 
-    /// What the instruction adds to its pointer. The lower half of a constant address is no such offset.
-    fn offset_of(&self, access: &Access, address: &Form, span: &Span) -> i64 {
-        let offset =
-            if matches!(access.effect, Effect::Load(_) | Effect::Store(_)) { address.base_and_offset().1 } else { 0 };
-        let mut has_upper_half = false;
-        if let Shape::Step { from, .. } = address.shape()
-            && let Shape::Calc(_, left, right) = from.shape()
-        {
-            has_upper_half = [left, right]
-                .iter()
-                .any(|side| matches!(*side.shape(), Shape::Const(upper) if text::is_upper_half(self.program, upper)));
+    /// What the instruction adds to its pointer. In `(base + index) + offset` on the stack pointer or the upper half of
+    /// an address, it is the offset that picks the object, and there is no pointer without it.
+    fn offset_of(&self, access: &Access, address: &Form) -> i64 {
+        let (pointer, offset) = address.base_and_offset();
+        let is_upper_half = |number| text::is_upper_half(self.program, number);
+        let is_base = |form: &Form| match (form.shape(), Span::of(form)) {
+            (&Shape::Const(number), _) => is_upper_half(number),
+            (_, Ok(span @ Span { root: Some(Root::Frame(function)), .. })) if span.is_single() => {
+                span.offset == 0
+                    || self.frame(function).is_some_and(|frame| frame.levels.contains(&(span.offset as i32)))
+            }
+            _ => false,
+        };
+        let picks_object = match *pointer.shape() {
+            Shape::Calc(_, ref left, ref right) => is_base(left) || is_base(right),
+            Shape::Step { by, .. } => is_upper_half(by),
+            _ => false,
+        };
+        if picks_object || !matches!(access.effect, Effect::Load(_) | Effect::Store(_)) {
+            0
+        } else {
+            (offset as i32).into()
         }
-        let is_lower_half = has_upper_half
-            || matches!(address.shape(), Shape::Step { from, .. } if matches!(*from.shape(), Shape::Step { by, .. } if text::is_upper_half(self.program, by)));
-        if is_lower_half && span.root.is_none() { 0 } else { (offset as i32).into() }
     }
 
     /// The lowest and highest addresses of an access that is first made at `first`, `offset` from a pointer that takes
@@ -310,8 +325,7 @@ impl Pool<'_> {
             [first, pointer].into_iter().chain(ahead).filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
         // An offset that leaves the pointer's own element is a constant distance from its last one, too.
-        let looks_out =
-            home.contains(&first) && (offset + last_byte >= step.abs() || offset < 0) && home.end - home.start < FAR;
+        let looks_out = (offset + last_byte >= step.abs() || offset < 0) && home.end - home.start < FAR;
         if step > 0 {
             let last = pointer + (home.end - 1 - pointer).div_euclid(step) * step;
             let end = objects
@@ -319,9 +333,11 @@ impl Pool<'_> {
                 .chain(self.cleared_memory(access, root, pointer))
                 .max()
                 .unwrap_or(first);
-            if let Some(label) = self
+            let label = self
                 .labelled_string_end(access, root, first)
-                .filter(|label| step == 1 && *label < home.end && !self.program.has_size(first as u32))
+                .filter(|label| self.labelled_string_end(access, root, pointer) == Some(*label));
+            if let Some(label) =
+                label.filter(|label| step == 1 && *label < home.end && !self.program.has_size(first as u32))
             {
                 return first..label - 1;
             }
