@@ -61,6 +61,9 @@ pub(crate) enum Name {
 }
 
 const FIRST_ENTRY: u64 = 1 << 32;
+/// As a factor, it takes numbers that lie close together as far apart as can be.
+const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+const SCRAMBLER: u64 = 0xd6e8_feb8_6659_fd93;
 
 impl Value {
     /// A constant.
@@ -97,16 +100,21 @@ impl Calculation {
 impl Operation {
     #[inline(always)]
     pub fn apply(self, left: Calculation, right: Calculation) -> Calculation {
-        Calculation(mix(left.0 ^ mix(right.0 ^ key(self))))
+        Calculation(mix(left.0 ^ spread(right.0 ^ key(self), GOLDEN_RATIO)))
     }
 }
 
-/// A one-to-one scrambling in which every bit of the result depends on every bit of `word`.
+/// A one-to-one scrambling.
 #[inline(always)]
 pub(crate) fn mix(word: u64) -> u64 {
-    let word = (word ^ word >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-    let word = (word ^ word >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-    word ^ word >> 32
+    spread(spread(word, SCRAMBLER), SCRAMBLER)
+}
+
+/// One round of scrambling, which is one-to-one for an odd `factor`.
+#[inline(always)]
+fn spread(word: u64, factor: u64) -> u64 {
+    let product = word.wrapping_mul(factor);
+    product ^ product >> 32
 }
 
 /// A number that stands for a small description. For one that is known at compile time, it costs nothing.
@@ -132,7 +140,7 @@ impl Hasher for KeyHasher {
 
     #[inline(always)]
     fn write_u32(&mut self, number: u32) {
-        self.0 = self.0.wrapping_add(number.into()).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        self.0 = self.0.wrapping_add(number.into()).wrapping_mul(GOLDEN_RATIO);
     }
 
     /// An enum's variant comes this way, and gives the same key on every host.
@@ -161,6 +169,15 @@ mod tests {
         }
         assert_eq!(trees.len(), 6 + 6 * 222 * 222);
         assert_eq!(trees.iter().collect::<FxHashSet<_>>().len(), trees.len());
+    }
+
+    #[test]
+    fn no_two_addresses_of_a_long_walk_share_an_identity() {
+        let plus = |base, offset| Calculation::of(Alu::Add, base, Calculation::constant(offset));
+        let stepped = std::iter::successors(Some(Calculation::entry(Reg(1))), |base| Some(plus(*base, 1))).take(500);
+        let bases = stepped.chain((0..500).map(|page| Calculation::constant(page << 16)));
+        let all = bases.flat_map(|base| (-500..500).map(move |offset: i32| plus(base, offset as u32)));
+        assert_eq!(all.collect::<FxHashSet<_>>().len(), 1_000_000);
     }
 
     /// A constant operand changes only the lower half of a key, so it cannot turn one operation into another.
