@@ -107,7 +107,7 @@ impl<'a> Elf<'a> {
         elf.segments = header.program_headers(endian, bytes)?;
         elf.part(header.e_shoff(endian), u32::from(sections) * 40, || "its section headers".to_owned())?;
         elf.sections = elf.read_sections(header.section_headers(endian, bytes)?)?;
-        elf.isa = target::with_attributes(&elf);
+        elf.isa = target::with_attributes(&elf)?;
         Ok(elf)
     }
 

@@ -100,8 +100,8 @@ fn riscv(flags: u32) -> Result<RiscV, Cause> {
 }
 
 /// The ISA of the header, with what the file's attributes add to it.
-pub(super) fn with_attributes(elf: &Elf) -> Isa {
-    match elf.isa {
+pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
+    Ok(match elf.isa {
         Isa::RiscV(mut riscv) => {
             for extension in riscv_architecture(elf).unwrap_or_default().split('_') {
                 // A name is followed by its version, as in `rv32i2p1_m2p0`.
@@ -110,6 +110,8 @@ pub(super) fn with_attributes(elf: &Elf) -> Isa {
                     Some("a") => riscv.atomic = true,
                     Some("f") => riscv.single = true,
                     Some("d") => riscv.double = true,
+                    // Their instructions would be misread as the compressed stores of doubles.
+                    Some("zcmp" | "zcmt") => return unsupported("RISC-V code with the Zcmp or Zcmt extension"),
                     _ => {}
                 }
             }
@@ -121,7 +123,7 @@ pub(super) fn with_attributes(elf: &Elf) -> Isa {
             Isa::Mips(Mips { wide_floats: mips.wide_floats || matches!(float_abi, Some(4 | 6 | 7)), ..mips })
         }
         other => other,
-    }
+    })
 }
 
 fn riscv_architecture<'a>(elf: &Elf<'a>) -> Option<&'a str> {

@@ -118,6 +118,14 @@ fn other_processors_are_named() {
 }
 
 #[test]
+fn an_extension_that_reuses_encodings_is_refused() {
+    let mut bytes = built(&format!("{RISCV} -march=rv32gc -mabi=ilp32")).read("p");
+    let name = bytes.windows(6).position(|name| name == b"_zicsr").unwrap();
+    bytes[name..name + 6].copy_from_slice(b"_zcmp0");
+    assert_eq!(message(from_text("p", bytes)), "p: RISC-V code with the Zcmp or Zcmt extension is not supported");
+}
+
+#[test]
 fn foreign_functions_among_others_are_marked() {
     let folder = Folder::new();
     for (attribute, name) in [("mips16", "MIPS16"), ("micromips", "microMIPS")] {
