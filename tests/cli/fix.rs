@@ -85,25 +85,17 @@ fn the_makefile_rule_of_the_manual_works() {
 
 #[test]
 fn every_command_works_on_the_other_isas() {
-    let desk = Desk::with(
-        "sum.c",
-        "int sum(int n) { volatile int local = n; return n ? sum(n - 1) + local : 0; }\nint main(void) { return sum(4) != 10; }",
-    );
-    let runtime = repository("corpus/rt");
-    let flags = format!(
-        "-O1 -g -w -static -nostdlib -ffreestanding -Wl,-e,_start,--gc-sections -ffunction-sections -I'{0}/include' '{0}/rt.c'",
-        runtime.display()
-    );
+    let sum = "int sum(int n) { volatile int local = n; return n ? sum(n - 1) + local : 0; }";
+    let desk = Desk::with("sum.c", format!("{sum}\nint main(void) {{ return sum(4) != 10; }}"));
+    let flags = "-O1 -g -w -static -nostdlib -ffreestanding -ffunction-sections -Wl,-e,_start,--gc-sections";
+    let runtime = format!("-I'{0}/include' '{0}/rt.c'", repository("corpus/rt").display());
     for (compiler, stack, restore) in [
         ("riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32 -Wl,--no-relax", "sp", "sp,"),
         ("or1k-elf-gcc -Wl,-Ttext=0x10000", "r1", "l.addi r1,r1,"),
     ] {
-        desk.tool(&format!("{compiler} {flags} sum.c -lgcc -o sum.elf"));
-        desk.run("check sum.elf --function sum").exits(1).says(&[
-            "error[stack-restored-by-arithmetic]",
-            "sum.c:1",
-            restore,
-        ]);
+        desk.tool(&format!("{compiler} {flags} {runtime} sum.c -lgcc -o sum.elf"));
+        let checked = desk.run("check sum.elf --function sum").exits(1);
+        checked.says(&["error[stack-restored-by-arithmetic]", "sum.c:1", restore]);
         desk.run(&format!("annotate sum.elf --function sum --trace {stack}")).exits(1).says(&["↑", "!", "?"]);
         desk.run("run sum.elf").exits(125).complains(&["sum.c:1"]);
         desk.run("fix sum.elf -o safe.elf").exits(0);
