@@ -12,10 +12,12 @@ mod program;
 mod round;
 mod safe;
 mod shrink;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 pub use case::Case;
 pub use judge::{Defect, Verdict};
 pub use program::Built;
-pub use round::{Count, Examples, LEAST_CERTIFIED, List, Table, Tally, round};
+pub use round::{Count, Examples, List, Table, Tally, round};
 pub use watch::{Breach, Contradiction};

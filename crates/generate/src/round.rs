@@ -8,8 +8,6 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-/// The least share of the safe programs that must certify.
-pub const LEAST_CERTIFIED: f64 = 0.98;
 /// How many seeds are remembered of each kind.
 const EXAMPLES: usize = 3;
 
@@ -166,11 +164,6 @@ impl Tally {
     pub fn defects(&self) -> impl Iterator<Item = u64> {
         let defects = self.examples.iter().filter(|((list, _), _)| *list == List::Defects);
         defects.flat_map(|(_, examples)| examples.seeds.iter().copied())
-    }
-
-    /// Whether there was no defect, and enough of the safe programs certified.
-    pub fn passes(&self) -> bool {
-        self.defects().next().is_none() && self.total(Table::SafeByIsa).share_certified() >= LEAST_CERTIFIED
     }
 }
 

@@ -26,6 +26,7 @@ fn registers() -> impl Iterator<Item = Reg> {
 struct Activation<'a> {
     /// A function under contract has none.
     typing: Option<&'a Typing<'a>>,
+    is_trusted: bool,
     entry: [Concrete; 32],
     entry_stack: u32,
     /// For each value, what it last was, and at which tick.
@@ -58,6 +59,7 @@ impl<'a> Types<'a> {
         self.frames.insert((machine.pc(), stack.calculation));
         self.activations.push(Activation {
             typing,
+            is_trusted: matches!(self.analysis.program().callee(machine.pc()), Callee::Contract(_)),
             entry: std::array::from_fn(|index| machine.register(Reg(index as u8))),
             entry_stack: stack.number,
             seen: vec![None; typing.map_or(0, |typing| typing.flow.trace.values.all().len())],
@@ -108,7 +110,9 @@ impl<'a> Types<'a> {
         instruction: Option<Instruction>,
     ) -> Result<(), String> {
         let active = self.activations.last_mut().ok_or("the run goes on after its entry point has returned")?;
-        let Some(typing) = active.typing else { return Ok(()) };
+        let Some(typing) = active.typing else {
+            return if active.is_trusted { Ok(()) } else { Err("the function has no types".into()) };
+        };
         let state = typing.states.get(&(machine.pc(), self.in_slot)).ok_or("the function is not said to come here")?;
         let isa = self.analysis.program().image.isa;
         active.tick += 1;

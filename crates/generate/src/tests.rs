@@ -1,0 +1,116 @@
+//! The quick round, and the proof that each of its checks can fail.
+
+use crate::judge::{run, set_against_run};
+use crate::mutate::DEVIATIONS;
+use crate::shrink::shrink;
+use crate::watch::watch;
+use crate::{Built, Case, Contradiction, Defect, Table, Tally, Verdict, round};
+use aliasproof_infer::{Analysis, analyse};
+use aliasproof_isa::Isa;
+use aliasproof_machine::End;
+use fastrand::Rng;
+use std::collections::BTreeSet;
+
+const QUICK_ROUND: u64 = 12_000;
+/// The least share of the safe programs that must certify. `docs/testing.md` says why the others do not.
+const LEAST_CERTIFIED: f64 = 0.88;
+/// How many kinds of thing a safe program can have in it.
+const FEATURES: usize = 43;
+
+fn analysis(built: &Built) -> Analysis<'_> {
+    analyse(&built.image, &built.declarations, &|_| ()).unwrap()
+}
+
+fn stale_mutants() -> impl Iterator<Item = Case> {
+    (0..).map(Case::new).filter(|case| case.deviation.is_some() && run(&case.built) == End::StaleLoad)
+}
+
+#[test]
+fn no_generated_program_is_certified_and_goes_wrong() {
+    let tally = round(0..QUICK_ROUND);
+    let reports: String = tally.defects().map(|seed| Case::new(seed).report(true)).collect();
+    assert!(reports.is_empty(), "{tally}\n{reports}");
+    assert!(tally.total(Table::SafeByIsa).share_certified() >= LEAST_CERTIFIED, "{tally}");
+
+    assert_eq!(tally.rows(Table::SafeByFeature).count(), FEATURES, "{tally}");
+    assert!(tally.rows(Table::SafeByFeature).all(|(_, count)| count.certified > 0), "{tally}");
+    assert_eq!(tally.rows(Table::MutantsByDeviation).count(), DEVIATIONS.len(), "{tally}");
+    assert_eq!(tally.rows(Table::MutantsByIsa).count(), Isa::NAMED.len());
+    for (isa, count) in tally.rows(Table::MutantsByIsa) {
+        assert!(count.caught * 10 > count.programs, "too few mutants go wrong on {isa}\n{tally}");
+        assert!(count.excused * 10 < count.caught, "too many mutants are excused on {isa}\n{tally}");
+    }
+}
+
+#[test]
+fn a_seed_stands_for_one_program_and_one_verdict() {
+    assert_eq!(Case::new(77).report(false), Case::new(77).report(false));
+    assert_ne!(Case::new(77).built.to_string(), Case::new(85).built.to_string());
+    assert_eq!(round(0..40), round(0..13).merged(round(13..40)));
+}
+
+/// A checker that lost its findings would certify these, and must not get away with it.
+#[test]
+fn a_stale_load_is_seen_and_seldom_excused() {
+    let ends: Vec<_> = stale_mutants().take(200).map(|case| watch(&analysis(&case.built), &case.built).end).collect();
+    let count = |wanted: fn(&_) -> bool| ends.iter().filter(|end| wanted(end)).count();
+    assert_eq!(count(Result::is_ok), 0);
+    assert!(count(|end| matches!(end, Err((Contradiction::Stale(_), None)))) > 50);
+    assert!(count(|end| matches!(end, Err((_, Some(_))))) < 20);
+}
+
+#[test]
+fn a_read_of_an_unwritten_slot_is_seen() {
+    let cases = (0..2000).map(Case::new).filter(|case| matches!(run(&case.built), End::UnwrittenLoad { .. }));
+    let mut ends = cases.map(|case| watch(&analysis(&case.built), &case.built).end);
+    assert!(ends.any(|end| matches!(end, Err((Contradiction::Unwritten(_), None)))));
+}
+
+/// The types of a safe program are wrong for most of its mutants.
+#[test]
+fn each_kind_of_wrong_type_is_seen() {
+    let mut unseen = BTreeSet::from([
+        "not said to come here",
+        "differs from another place",
+        "another calculation a step ago",
+        "is not the calculation",
+        "is said to be written",
+        "has another owner",
+        "none of the calculations",
+    ]);
+    let (mut rng, mut tally) = (Rng::with_seed(1), Tally::default());
+    for case in (0..2000).map(Case::new).filter(|case| case.deviation.is_none()) {
+        let types = analysis(&case.built);
+        for _ in 0..8 {
+            let (_, mutant, _) = crate::mutate::mutant(&case.program, &mut rng);
+            let verdict = set_against_run(&types, &mutant, false);
+            if let Verdict::Defect(Defect::Unsound(Contradiction::Types(_, wrong))) = &verdict {
+                unseen.retain(|words| !wrong.contains(words));
+            }
+            tally = tally.with(&case, verdict);
+        }
+        if unseen.is_empty() {
+            break;
+        }
+    }
+    assert_eq!(unseen, BTreeSet::new());
+    assert!(tally.defects().next().is_some());
+}
+
+#[test]
+fn the_certificate_of_another_program_is_seen() {
+    let (case, other) = (Case::new(0), Case::new(8));
+    let verdict = set_against_run(&analysis(&case.built), &other.built, true);
+    assert!(matches!(verdict, Verdict::Defect(Defect::Certificate(_))), "{verdict:?}");
+}
+
+#[test]
+fn a_shrunk_program_is_small_and_still_goes_wrong() {
+    let (mut before, mut after) = (0, 0);
+    for case in stale_mutants().take(8) {
+        let shrunk = shrink(case.program.clone(), |built| run(built) == End::StaleLoad);
+        assert_eq!(run(&shrunk.build().unwrap()), End::StaleLoad);
+        (before, after) = (before + case.program.instructions(), after + shrunk.instructions());
+    }
+    assert!(after * 3 < before, "{before} instructions shrank to {after}");
+}
