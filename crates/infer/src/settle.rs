@@ -185,6 +185,7 @@ impl Search<'_> {
                 }
                 Gap::Spoiled(header, start) => annotation.loops.entry(header).or_default().spoiled.extend([start]),
                 Gap::Descends(header) => annotation.loops.entry(header).or_default().stack_descends = true,
+                Gap::Forgets(header) => annotation.loops.entry(header).or_default().forgets_tests = true,
                 Gap::Incoming(used) => annotation.incoming.extend([used]),
                 Gap::RebuiltStack => annotation.needs_rebuilt_stack = true,
                 Gap::Callee(_) => {}

@@ -82,6 +82,9 @@ pub struct Loop {
     /// Whether the stack pointer's number may fall.
     #[serde(skip_serializing_if = "is_false")]
     pub stack_descends: bool,
+    /// Whether the tests that hold on the way in are not known to hold on the way back.
+    #[serde(skip_serializing_if = "is_false")]
+    pub forgets_tests: bool,
 }
 
 /// Where a jump through a pointer may go.
@@ -124,6 +127,8 @@ pub enum Gap {
     Spoiled(u32, i32),
     /// The stack pointer falls round the loop that starts here.
     Descends(u32),
+    /// The tests that hold on the way into the loop that starts here are not known on the way back.
+    Forgets(u32),
     /// The caller's frame is read.
     Incoming(StackUse),
     /// The entry stack pointer must be a rebuilt one.

@@ -328,10 +328,8 @@ impl Form {
     pub(crate) fn has_fixed_starts(&self) -> bool {
         let is_open = matches!(*self.shape(), Shape::Step { min, max, .. } if min != max);
         // A choice between arguments may turn out to be one between counts.
-        !is_open
-            && !self.has_var()
-            && !(self.0.has_choice && self.has_entry())
-            && self.shape().parts().all(Form::has_fixed_starts)
+        let may_open = self.has_var() || (self.0.has_choice && self.has_entry());
+        !is_open && !may_open && self.shape().parts().all(Form::has_fixed_starts)
     }
 
     /// Shows each leaf to `visit`.

@@ -108,7 +108,7 @@ impl<'a> Lifter<'a> {
     /// The form of `value` where `guard` holds, which may rule out a loop's last round or bound an index.
     pub(crate) fn form_under(&mut self, value: Value, guard: Guard) -> Form {
         let form = self.form(value);
-        let needs_ranges = self.program.follows_rebuilt;
+        let needs_ranges = self.program.follows_rebuilt || !self.program.declarations.regions.is_empty();
         let in_loop =
             !self.bounding.is_empty() && self.trace.guards.tests(guard).any(|(at, _)| self.bounding.contains_key(&at));
         if in_loop || needs_ranges { self.guarded(value, guard, GUARDED_DEPTH) } else { form }
@@ -135,6 +135,14 @@ impl<'a> Lifter<'a> {
                         Form::calc(alu, self.guarded(left, guard, depth - 1), self.form(right), site)
                     }
                     _ => Form::new(Shape::Unknown { max: max.min(greatest) }, site),
+                }
+            }
+            Node::Calc(Alu::And, _, mask) if let Number::Known(mask) = trace.values.number(mask) => {
+                let (_, max) = crate::guard::bounds(value, tests.map(|(_, test)| test), &trace.values);
+                if max < mask && (form.has_entry() || form.has_var()) {
+                    Form::new(Shape::Unknown { max }, site)
+                } else {
+                    form
                 }
             }
             Node::Offset(base, by) => Form::offset(self.guarded(base, guard, depth - 1), by, site),

@@ -157,6 +157,11 @@ impl State {
         }
     }
 
+    /// Whether it is plain that two states have the same registers and slots.
+    pub fn is_same(&self, other: &State) -> bool {
+        self.slots.same_as(&other.slots) && self.differences(other).is_empty()
+    }
+
     /// The registers in which two states differ.
     pub(crate) fn differences(&self, other: &State) -> RegSet {
         let differing = |ours: &[Value], theirs: &[Value], first: u8| -> RegSet {

@@ -116,6 +116,7 @@ fn explain(program: &Program, gap: Gap) -> String {
         Gap::Varies(top, place) => format!("{} changes round the loop at {top:#x}", text::place(program, place)),
         Gap::Spoiled(top, offset) => format!("the slot at {offset} is spoiled round the loop at {top:#x}"),
         Gap::Descends(top) => format!("the stack pointer falls round the loop at {top:#x}"),
+        Gap::Forgets(top) => format!("a test that holds before the loop at {top:#x} may fail in it"),
         Gap::Incoming(used) => format!("the caller's frame is read at {}, which is not claimed", used.offset),
         Gap::RebuiltStack => "a rebuilt stack pointer is needed, which is not claimed".into(),
         Gap::Callee(entry) => format!("{} is called before it has been checked", program.function_name(entry)),

@@ -89,15 +89,18 @@ impl Analysis<'_> {
             let mut types = Types::new(&self.program, &flow, lifter, &visits, self.constants());
             let entry_state = visits.iter().find(|visit| visit.address == entry).map(|visit| &visit.before);
             let entry_cells = entry_state.map_or(Vec::new(), |state| types.cells(state, shown));
-            let mut rows = Vec::with_capacity(visits.len());
+            let mut rows: Vec<Row> = Vec::with_capacity(visits.len());
             for (position, visit) in visits.iter().enumerate() {
-                let before = types.cells(&visit.before, shown);
+                let earlier = position.checked_sub(1).filter(|earlier| visits[*earlier].after.is_same(&visit.before));
+                let worked_out = if earlier.is_some() { Vec::new() } else { types.cells(&visit.before, shown) };
+                let before = earlier.map_or(&worked_out, |earlier| &rows[earlier].after);
                 types.pass(visit.address);
                 let mut after = types.cells(&visit.after, shown);
                 let (stack_op, events) = reading::read(&mut types, &visits[position..]);
                 let written = types.written_places(visit);
-                for cell in &mut after {
-                    let is_as_before = before.iter().any(|old| (&old.place, &old.ty) == (&cell.place, &cell.ty));
+                for (column, cell) in after.iter_mut().enumerate() {
+                    let is_same = |old: &Cell| (&old.place, &old.ty) == (&cell.place, &cell.ty);
+                    let is_as_before = before.get(column).is_some_and(is_same) || before.iter().any(is_same);
                     cell.changed = !is_as_before || written.contains(&cell.place);
                 }
                 let (address, text) = (visit.address, image.text(visit.address));

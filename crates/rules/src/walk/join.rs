@@ -94,7 +94,9 @@ impl Walk<'_> {
                 }
             }
         }
-        self.state.guard = Guard::NONE;
+        if claims.forgets_tests {
+            self.state.guard = Guard::NONE;
+        }
         self.state.recent = None;
         self.trace.loops.push(Header { address, places, back_guards: Vec::new(), first_value });
         self.headers.insert(address, (header, self.state.clone()));
@@ -123,6 +125,9 @@ impl Walk<'_> {
             if !is_kept && !claims.slots.contains(&slot.bytes.start) {
                 trace.gaps.push(Gap::Varies(address, Place::Slot(slot.bytes.start)));
             }
+        }
+        if top.guard != Guard::NONE && trace.guards.common(top.guard, state.guard) != top.guard {
+            trace.gaps.push(Gap::Forgets(address));
         }
         let header = &mut trace.loops[*header];
         header.back_guards.push(state.guard);

@@ -6,6 +6,7 @@
 
 mod assumptions;
 mod choices;
+mod confine;
 mod conflict;
 mod flow;
 mod index;
