@@ -56,11 +56,11 @@ impl Case {
         }
     }
 
-    /// Its seed, verdict and listing. If it `shrinks`, they are those of the smallest part with such a verdict.
+    /// Its seed, verdict and listing. If it `shrinks`, one that went wrong is cut down while it still does.
     pub fn report(&self, shrinks: bool) -> String {
         let whole = self.judge();
         let shows = |built: &Built| is_alike(&judge(built, self.is_verified()), &whole);
-        let shrunk = shrinks.then(|| shrink(self.program.clone(), shows).build()).flatten().filter(shows);
+        let shrunk = (shrinks && shows(&self.built)).then(|| shrink(self.program.clone(), shows).build()).flatten();
         let (built, verdict) = match &shrunk {
             Some(built) => (built, judge(built, self.is_verified())),
             None => (&self.built, whole.clone()),
@@ -82,9 +82,6 @@ fn is_alike(one: &Verdict, other: &Verdict) -> bool {
     match (one, other) {
         (Verdict::Defect(one), Verdict::Defect(other)) => one.kind() == other.kind(),
         (Verdict::Excused(one, _), Verdict::Excused(other, _)) => one == other,
-        (Verdict::Refused { finding, end }, Verdict::Refused { finding: other, end: other_end }) => {
-            finding.message == other.message && std::mem::discriminant(end) == std::mem::discriminant(other_end)
-        }
         _ => false,
     }
 }

@@ -5,6 +5,9 @@ use clap::Parser;
 use std::process::ExitCode;
 use std::time::Instant;
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// How many programs are judged between two lines of progress.
 const BATCH: u64 = 50_000;
 
@@ -18,7 +21,7 @@ struct Arguments {
     /// The first seed
     #[arg(long, default_value_t = 0)]
     from: u64,
-    /// Only print the verdicts and listings of these seeds, shrunk
+    /// Only print the verdicts and listings of these seeds, shrunk if they go wrong
     #[arg(long, num_args = 1.., value_name = "SEED", conflicts_with_all = ["programs", "from"])]
     show: Vec<u64>,
     /// Do not shrink what is printed

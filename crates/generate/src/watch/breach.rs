@@ -1,7 +1,7 @@
 //! Whether a run broke an assumption that its verdict rests on.
 //!
-//! A run is excused only if it has been seen to do what the assumption rules out, no later than it went wrong, at an
-//! instruction that the checker's report lists under that assumption. Objects are the generator's, not the checker's.
+//! A run is excused only if it has been seen to do what the assumption rules out, no later than it went wrong, and
+//! the checker's report lists that assumption. Objects are the generator's, not the checker's.
 
 use super::history::{History, Made};
 use crate::Built;
@@ -26,6 +26,9 @@ pub enum Breach {
     DeadObject,
     /// A byte of a local object was read before it was written.
     UnwrittenObject,
+    /// A byte of no local object was read before it was written, by an instruction that the report says reads one.
+    /// Machine code does not show where a local object ends, so the checker assumes more here than the generator keeps.
+    UnwrittenBesideObjects,
     /// The size of an `alloca` took the stack pointer up.
     StackWrapped,
 }
@@ -37,7 +40,7 @@ impl Breach {
             Breach::LeftObject | Breach::LeftAlloca => "pointer-in-object",
             Breach::LeftAllocation => "outside-code",
             Breach::DeadObject => "object-alive",
-            Breach::UnwrittenObject => "object-written",
+            Breach::UnwrittenObject | Breach::UnwrittenBesideObjects => "object-written",
             Breach::StackWrapped => "stack-apart",
         }
     }
@@ -72,8 +75,9 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
         let end = replay.history.step(&mut machine, instruction);
         let mut broken =
             pointer.zip(machine.last_access()).map_or(Vec::new(), |(by, access)| replay.of_access(by, access));
-        if matches!(end, Some(End::UnwrittenLoad { byte }) if replay.locals.iter().any(|local| local.contains(&byte))) {
-            broken.push(Breach::UnwrittenObject);
+        if let Some(End::UnwrittenLoad { byte }) = end {
+            let is_in_object = replay.locals.iter().any(|local| local.contains(&byte));
+            broken.push(if is_in_object { Breach::UnwrittenObject } else { Breach::UnwrittenBesideObjects });
         }
         let new_stack = machine.register(stack);
         if new_stack != old_stack {
@@ -83,7 +87,10 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             replay.stacks.push(new_stack);
         }
         let is_listed = |breach: &Breach| {
-            assumptions.iter().any(|assumption| assumption.code == breach.code() && assumption.places.contains(&site))
+            // Of several accesses with one form, a report lists only the first.
+            let needs_site = matches!(breach, Breach::UnwrittenBesideObjects | Breach::StackWrapped);
+            let mut listed = assumptions.iter().filter(|assumption| assumption.code == breach.code());
+            listed.any(|assumption| assumption.places.iter().any(|place| *place == site || !needs_site))
         };
         broken.into_iter().find(is_listed)
     })

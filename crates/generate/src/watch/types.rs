@@ -62,7 +62,7 @@ impl<'a> Types<'a> {
             is_trusted: matches!(self.analysis.program().callee(machine.pc()), Callee::Contract(_)),
             entry: std::array::from_fn(|index| machine.register(Reg(index as u8))),
             entry_stack: stack.number,
-            seen: vec![None; typing.map_or(0, |typing| typing.flow.trace.values.all().len())],
+            seen: typing.map_or(Vec::new(), |typing| stack_arguments(typing, machine, stack.number)),
             tick: 0,
             site: machine.pc(),
         });
@@ -144,7 +144,10 @@ impl<'a> Types<'a> {
             // No run shows where the loader got a pointer, and the generator makes no rebuilder.
             Shape::Root(Root::Outside { .. }) | Shape::Rebuilt(_) | Shape::Lost => true,
             Shape::Entry(place) => self.activations.last().is_some_and(|active| active.received(place, value)),
-            Shape::Var(var) => self.analysis.solution().get(&var).into_iter().flatten().any(|form| is_in(value, form)),
+            // A variable that no verdict needs is not solved for.
+            Shape::Var(var) => {
+                self.analysis.solution().get(&var).is_none_or(|all| all.iter().any(|form| is_in(value, form)))
+            }
             Shape::Step { ref from, by, min, max } => {
                 let is_step = |made: &Made| made.alu == Alu::Add && made.right == Concrete::constant(by);
                 let earlier = std::iter::successors(Some(value), |at| Some(history.made(*at).filter(is_step)?.left));
@@ -157,6 +160,16 @@ impl<'a> Types<'a> {
             Shape::Unknown { max } => value.number <= max,
         }
     }
+}
+
+/// What has been seen of a function's values on entry: the words of its caller's frame that it reads.
+fn stack_arguments(typing: &Typing, machine: &Machine, stack: u32) -> Vec<Option<(Concrete, u32)>> {
+    let values = &typing.flow.trace.values;
+    let seen = |value| match *values.node(value) {
+        Node::Entry(Place::Slot(offset)) => Some((machine.word(stack.wrapping_add_signed(offset))?, 0)),
+        _ => None,
+    };
+    values.all().map(seen).collect()
 }
 
 impl Activation<'_> {
