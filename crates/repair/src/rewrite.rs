@@ -58,16 +58,20 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
     order.sort_by_key(|id| match program.functions[*id].kind {
         Kind::Original(entry) => (0, entry),
         Kind::Dispatcher(_) => (1, 0),
-        Kind::Routine(_) => (2, 0),
+        Kind::Routine(_) | Kind::Unused => (2, 0),
     });
-    let mut is_called = vec![false; labels.len()];
+    let (mut is_called, mut last_entry) = (vec![false; labels.len()], None);
     for id in order {
         let function = &program.functions[id];
         let (original, name) = match function.kind {
-            Kind::Original(entry) => (Some(entry), format!("sub_{entry:x}")),
-            Kind::Dispatcher(reg) if is_called[id] => (None, format!("aliasproof.dispatch_{}.{id}", isa.reg_name(reg))),
+            Kind::Original(entry) => {
+                let name = image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned);
+                let is_copy = last_entry.replace(entry) == Some(entry);
+                if is_copy { (None, format!("{name}.{id}")) } else { (Some(entry), name) }
+            }
+            Kind::Dispatcher(reg) => (None, format!("aliasproof.dispatch_{}.{id}", isa.reg_name(reg))),
             Kind::Routine(routine) if is_called[id] => (None, format!("aliasproof.{}", routine.name())),
-            Kind::Dispatcher(_) | Kind::Routine(_) => continue,
+            Kind::Routine(_) | Kind::Unused => continue,
         };
         let written = emit_function(&context, &mut code, id);
         written.callees.iter().for_each(|callee| is_called[*callee] = true);
@@ -104,6 +108,7 @@ fn choose_registers(program: &Program) -> Registers {
 /// Brings the functions into the form that planning and emission expect.
 fn prepare(program: &mut Program, policy: Policy, registers: Option<Registers>) -> Liveness {
     let (isa, abi) = (program.isa, program.isa.abi());
+    program.narrow_dispatchers();
     if let Some(registers) = registers.filter(|_| !isa.faults_on_misaligned()) {
         program.functions.extend(Routine::all(isa, registers));
     }

@@ -168,13 +168,18 @@ impl<'a> Emitter<'a> {
         }
         self.park_flag()?;
         let (inside, scratch) = (self.borrow()?, self.borrow()?);
-        for device in policy.devices() {
-            let (label, start) = (self.code.label(), device.range.start);
+        let skipped = step.access().filter(|access| !access.partial).map_or(0, |access| access.width.ilog2());
+        for (start, bits) in policy.devices().flat_map(|device| blocks(&device.range)) {
+            let label = self.code.label();
             self.code.add(inside, pointer.base, pointer.offset.wrapping_sub(start as i32), inside);
-            self.code.branch(Compare::LtUnsigned, inside, Operand::Imm(device.range.end - start), Some(scratch), label);
+            self.code.branch(Compare::LtUnsigned, inside, Operand::Imm(1 << bits), Some(scratch), label);
             self.out_of_line(label, |this| {
                 this.code.constant(scratch, start);
-                this.code.regs(scratch, Alu::Add, scratch, inside);
+                // The mask changes nothing, and shows without the test that the access stays in the device.
+                if bits > skipped {
+                    this.code.field(inside, inside, skipped, bits - skipped, skipped);
+                    this.code.regs(scratch, Alu::Add, scratch, inside);
+                }
                 this.restate(step, crate::program::moved(step.op(), at(scratch, 0)));
                 this.code.goto(done);
                 Ok(())
@@ -182,4 +187,13 @@ impl<'a> Emitter<'a> {
         }
         Ok(())
     }
+}
+
+/// `range` in blocks, each as its start and the power of two that is its length.
+fn blocks(range: &std::ops::Range<u32>) -> impl Iterator<Item = (u32, u32)> + use<> {
+    let (start, length) = (range.start, range.len() as u32);
+    (0..32)
+        .rev()
+        .filter(move |bits| length >> bits & 1 != 0)
+        .map(move |bits| (start + (length & !(u32::MAX >> (31 - bits))), bits))
 }

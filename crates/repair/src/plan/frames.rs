@@ -6,7 +6,7 @@
 
 use super::Policy;
 use super::survey::Survey;
-use crate::program::{Function, FunctionId, Kind, Liveness, Program, settle};
+use crate::program::{Function, FunctionId, Liveness, Program, settle};
 use aliasproof_isa::Abi;
 use aliasproof_rules::Number;
 use std::collections::{BTreeMap, BTreeSet};
@@ -55,8 +55,6 @@ impl Frame {
 struct Needs {
     /// How many bytes of their frames it is known to touch.
     extent: i32,
-    /// How many it may touch if a pointer leads to the function that touches most.
-    guessed_extent: i32,
     /// Whether it may touch more through a pointer.
     open: bool,
     /// Whether the system may read more.
@@ -76,7 +74,6 @@ pub(crate) fn plan_frames(program: &Program, liveness: &Liveness, policy: Policy
         let (old, (_, new)) = (needs[id], plan(id, &needs));
         needs[id] = Needs {
             extent: old.extent.max(new.extent).min(MOST_ARGUMENT_BYTES),
-            guessed_extent: old.guessed_extent.max(new.guessed_extent),
             open: old.open || new.open,
             read_by_system: old.read_by_system || new.read_by_system,
             rebuilt_stack: old.rebuilt_stack || new.rebuilt_stack,
@@ -132,8 +129,7 @@ fn plan(
     for (step, callee) in function.calls() {
         let (callee, depth) = (needs[callee], step.stack.height().unwrap_or(0));
         gives_rebuilt_stack |= callee.rebuilt_stack;
-        let first_save = survey.saves().map(|(word, _)| word).find(|word| *word >= depth).unwrap_or(0);
-        let extent = callee.extent.max(callee.guessed_extent.min(first_save - depth));
+        let extent = callee.extent;
         if extent > 0 || callee.open || callee.read_by_system {
             depths.insert(depth);
         }
@@ -145,16 +141,12 @@ fn plan(
     }
     for callee in function.tail_calls().map(|callee| needs[callee]) {
         own.extent = own.extent.max(callee.extent);
-        own.guessed_extent = own.guessed_extent.max(callee.guessed_extent);
         own.open |= callee.open;
         own.read_by_system |= callee.read_by_system;
         own.rebuilt_stack |= callee.rebuilt_stack;
     }
     let outgoing = outgoing.unwrap_or(0..0);
     own.extent = own.extent.max(outgoing.end);
-    if let Kind::Dispatcher(_) = function.kind {
-        own.guessed_extent = own.guessed_extent.max(std::mem::take(&mut own.extent));
-    }
 
     let saves: BTreeMap<i32, i32> = survey.saves().filter(|(word, _)| !outgoing.contains(word)).collect();
     // No object spans a saved register, so a pointer from below one stays in this frame.

@@ -1,7 +1,7 @@
 //! What one function does with its frame.
 
 use crate::program::{Access, Action, Block, End, Function, Liveness, Local, Step};
-use aliasproof_isa::{Abi, Alu, Op, Reg, RegSet};
+use aliasproof_isa::{Abi, Address, Alu, Op, Operand, Reg, RegSet};
 use aliasproof_rules::Number;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -43,6 +43,7 @@ impl Survey {
         let mut survey = Survey::default();
         for block in &function.blocks {
             block.all_steps().for_each(|step| survey.step(step, liveness, abi));
+            survey.indexing(block, function, abi);
             survey.end(block, function, live, abi);
         }
         survey
@@ -97,6 +98,27 @@ impl Survey {
         }
     }
 
+    /// In `(index + a) + sp + b` it is the constants that pick the object, which may be an argument.
+    fn indexing(&mut self, block: &Block, function: &Function, abi: &Abi) {
+        let steps: Vec<&Step> = block.all_steps().collect();
+        for (position, step) in steps.iter().enumerate().filter(|(_, step)| step.result == Number::Unknown) {
+            let Op::Calc { dst, alu: Alu::Add, left, right: Operand::Reg(right) } = step.op() else { continue };
+            let Some((base, number)) = step.frame.iter().find(|(reg, _)| [left, right].contains(reg)) else { continue };
+            let index = if *base == left { right } else { left };
+            let before =
+                match steps[..position].iter().rfind(|step| step.writes(abi).contains(index)).map(|step| step.op()) {
+                    Some(Op::Calc { alu: Alu::Add, right: Operand::Imm(distance), .. }) => (distance as i32).max(0),
+                    _ => 0,
+                };
+            let after = match steps[position + 1..].iter().position(|step| step.writes(abi).contains(dst)) {
+                Some(last) => farthest(steps[position + 1..][..=last].iter().copied(), dst),
+                None if *number == step.stack => farthest(function.steps(), dst),
+                None => farthest(steps[position + 1..].iter().copied(), dst),
+            };
+            self.anchors.extend(number.height().map(|height| height.saturating_add(before).saturating_add(after)));
+        }
+    }
+
     fn depth(&mut self, stack: Number) -> i32 {
         self.dynamic |= !matches!(stack, Number::Stack(..=0));
         stack.height().unwrap_or(0)
@@ -140,9 +162,28 @@ impl Survey {
         for next in block.successors() {
             let lost = block.frame_after.iter().filter(|held| !function.blocks[next].frame_before.contains(held));
             let lost: RegSet = lost.map(|(reg, _)| *reg).collect();
-            self.anchor(&block.frame_after, lost.intersection(live.entries[next]).without(abi.stack));
+            let lost = lost.intersection(live.entries[next]).without(abi.stack);
+            self.anchor(&block.frame_after, lost);
+            for &(reg, number) in
+                block.frame_after.iter().filter(|(reg, number)| lost.contains(*reg) && *number == stack)
+            {
+                self.anchors
+                    .extend(number.height().map(|height| height.saturating_add(farthest(function.steps(), reg))));
+            }
         }
     }
+}
+
+/// The greatest constant that one of `steps` adds to a pointer in `base`, or 0.
+fn farthest<'a>(steps: impl Iterator<Item = &'a Step>, base: Reg) -> i32 {
+    let added = |step: &Step| match (step.op(), step.access().map(|access| access.address)) {
+        (Op::Calc { alu: Alu::Add, left, right: Operand::Imm(distance), .. }, _)
+        | (_, Some(Address { base: left, offset: Operand::Imm(distance) })) => {
+            (left == base).then_some(distance as i32)
+        }
+        _ => None,
+    };
+    steps.filter(|step| step.number == Number::Unknown).filter_map(added).fold(0, i32::max)
 }
 
 /// How many arguments a Linux system call can have. Those for which the ABI has no register lie on the stack.

@@ -1,8 +1,10 @@
 //! Gives each call through a pointer a dispatcher without the functions whose arguments could not fit its frame.
+//! A function that ends in such a call gets a copy for each size of frame that calls it.
 
 use super::{Action, Block, End, Function, FunctionId, Kind, Program, Step, settle};
 use aliasproof_rules::Number;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
 impl Function {
     /// How many bytes of arguments its frame can hold for `call`: those up to the first saved register.
@@ -18,74 +20,111 @@ impl Function {
     }
 }
 
-impl Program {
-    pub fn narrow_dispatchers(&mut self) {
-        let is_dispatcher: Vec<bool> =
-            self.functions.iter().map(|function| matches!(function.kind, Kind::Dispatcher(_))).collect();
+/// What narrowing needs to know of the functions as they were lifted.
+struct Narrower {
+    originals: Vec<Function>,
+    /// How many bytes of its caller's frame each touches, with the functions that it tail-calls directly.
+    extents: Vec<i32>,
+    /// The most that each may touch, through dispatchers too.
+    reaches: Vec<i32>,
+    /// The extents that there are.
+    sizes: BTreeSet<i32>,
+    /// The copies that are wanted, each as a function and a size.
+    copies: Vec<(FunctionId, i32)>,
+    ids: FxHashMap<(FunctionId, i32), FunctionId>,
+}
+
+impl Narrower {
+    fn new(program: &Program) -> Narrower {
+        let (functions, callers) = (&program.functions, program.callers());
         let end = |step: &Step| {
             if let Number::Stack(start @ 0..) = step.number { Some(start + step.access()?.width as i32) } else { None }
         };
-        let mut extents: Vec<i32> =
-            self.functions.iter().map(|function| function.steps().filter_map(end).max().unwrap_or(0)).collect();
-        let callers = self.callers();
-        settle(extents.len(), |id, again| {
-            let direct = self.functions[id].tail_calls().filter(|callee| !is_dispatcher[*callee]);
-            let extent = direct.map(|callee| extents[callee]).fold(extents[id], i32::max);
-            if std::mem::replace(&mut extents[id], extent) != extent {
-                callers[id].iter().for_each(|caller| again(*caller));
-            }
-        });
-        // A tail call passes no more than its function got, which is no more than any direct caller has room for.
-        let (mut sites, mut given) = (Vec::new(), vec![i32::MAX; extents.len()]);
-        for (id, function) in self.functions.iter().enumerate() {
-            let mut rooms = FxHashMap::default();
-            for (step, callee) in function.calls() {
-                let room =
-                    *rooms.entry(step.stack).or_insert_with(|| function.room_at(step, self.isa.abi().home_area as i32));
-                given[callee] = given[callee].min(room);
-                sites.extend(is_dispatcher[callee].then_some(((id, step.address), room)));
-            }
-        }
-        let sites: FxHashMap<(FunctionId, u32), i32> = sites.into_iter().collect();
-        let (mut made, mut ids) = (Vec::new(), FxHashMap::default());
-        let wide = self
-            .functions
-            .iter()
-            .map(|function| matches!(function.kind, Kind::Dispatcher(_)).then(|| function.clone()));
-        let wide: Vec<Option<Function>> = wide.collect();
-        let mut narrow = |callee: &mut FunctionId, room: i32| {
-            let Some(dispatcher) = wide[*callee].as_ref().filter(|_| extents[*callee] > room) else { return };
-            let largest = dispatcher.tail_calls().map(|target| extents[target]).filter(|extent| *extent <= room).max();
-            *callee = *ids.entry((*callee, largest)).or_insert_with(|| {
-                made.push(only(dispatcher, |target| extents[target] <= room));
-                wide.len() + made.len() - 1
+        let own: Vec<i32> =
+            functions.iter().map(|function| function.steps().filter_map(end).max().unwrap_or(0)).collect();
+        let [extents, reaches] = [false, true].map(|through_dispatchers| {
+            let mut extents = own.clone();
+            settle(extents.len(), |id, again| {
+                let follows = through_dispatchers || !matches!(functions[id].kind, Kind::Dispatcher(_));
+                let extent = functions[id]
+                    .tail_calls()
+                    .filter(|_| follows)
+                    .map(|callee| extents[callee])
+                    .fold(extents[id], i32::max);
+                if std::mem::replace(&mut extents[id], extent) != extent {
+                    callers[id].iter().for_each(|caller| again(*caller));
+                }
             });
-        };
-        for (id, function) in self.functions.iter_mut().enumerate().filter(|(id, _)| !is_dispatcher[*id]) {
-            for block in &mut function.blocks {
-                for Step { action, address, .. } in &mut block.steps {
-                    if let (Action::Call(callee), Some(room)) = (action, sites.get(&(id, *address))) {
-                        narrow(callee, *room);
-                    }
-                }
-                if let End::Tail(callee) = &mut block.end {
-                    narrow(callee, given[id].max(extents[id]));
+            extents
+        });
+        let sizes = extents.iter().copied().collect();
+        Narrower {
+            originals: functions.clone(),
+            extents,
+            reaches,
+            sizes,
+            copies: Vec::new(),
+            ids: FxHashMap::default(),
+        }
+    }
+
+    /// The function to call in place of `id`, with `room` bytes for arguments.
+    fn within(&mut self, id: FunctionId, room: i32) -> FunctionId {
+        let size = self.sizes.range(..=room).next_back().copied().unwrap_or(0).max(self.extents[id]);
+        if self.reaches[id] <= size {
+            return id;
+        }
+        *self.ids.entry((id, size)).or_insert_with(|| {
+            self.copies.push((id, size));
+            self.originals.len() + self.copies.len() - 1
+        })
+    }
+
+    /// `id`, where it is called with `size` bytes for arguments. A tail call passes no more than its function got.
+    fn function(&mut self, id: FunctionId, size: i32, home: i32) -> Function {
+        let mut function = self.originals[id].clone();
+        if let (Kind::Dispatcher(_), End::Switch(reg, cases)) = (function.kind, &function.blocks[0].end) {
+            let fits = |block: &Block| matches!(block.end, End::Tail(target) if self.extents[target] <= size);
+            let kept = cases.iter().filter(|(_, block)| fits(&function.blocks[*block]));
+            let end = End::Switch(*reg, kept.clone().map(|(address, _)| *address).zip(1..).collect());
+            let choice = Block { end, ..function.blocks[0].clone() };
+            function.blocks =
+                [choice].into_iter().chain(kept.map(|(_, block)| function.blocks[*block].clone())).collect();
+        }
+        let mut rooms = FxHashMap::default();
+        for block in &mut function.blocks {
+            for step in &mut block.steps {
+                if let Action::Call(callee) = step.action
+                    && self.reaches[callee] > self.extents[callee]
+                {
+                    let room = *rooms.entry(step.stack).or_insert_with(|| self.originals[id].room_at(step, home));
+                    step.action = Action::Call(self.within(callee, room));
                 }
             }
+            if let End::Tail(callee) = &mut block.end {
+                *callee = self.within(*callee, size);
+            }
         }
-        self.functions.extend(made);
+        function
     }
 }
 
-/// The dispatcher with the targets that `is_kept`.
-fn only(dispatcher: &Function, is_kept: impl Fn(FunctionId) -> bool) -> Function {
-    let mut blocks: Vec<Block> = vec![dispatcher.blocks[0].clone()];
-    if let End::Switch(reg, cases) = &dispatcher.blocks[0].end {
-        let kept = cases
-            .iter()
-            .filter(|(_, block)| matches!(dispatcher.blocks[*block].end, End::Tail(target) if is_kept(target)));
-        blocks.extend(kept.clone().map(|(_, block)| dispatcher.blocks[*block].clone()));
-        blocks[0].end = End::Switch(*reg, kept.map(|(address, _)| *address).zip(1..).collect());
+impl Program {
+    pub fn narrow_dispatchers(&mut self) {
+        let (mut narrower, home) = (Narrower::new(self), self.isa.abi().home_area as i32);
+        self.functions = (0..self.functions.len()).map(|id| narrower.function(id, i32::MAX, home)).collect();
+        while let Some(&(id, size)) = narrower.copies.get(self.functions.len() - narrower.originals.len()) {
+            self.functions.push(narrower.function(id, size, home));
+        }
+        // What nothing calls any more must not weigh on the functions that it calls.
+        let (mut is_reached, mut open) = (vec![false; self.functions.len()], self.roots.clone());
+        while let Some(id) = open.pop() {
+            if !std::mem::replace(&mut is_reached[id], true) {
+                open.extend(self.functions[id].callees());
+            }
+        }
+        for (function, _) in self.functions.iter_mut().zip(is_reached).filter(|(_, is_reached)| !is_reached) {
+            *function = Function::new(Kind::Unused, vec![Block::new(0, Vec::new(), Vec::new(), End::Stop)]);
+        }
     }
-    Function::new(dispatcher.kind, blocks)
 }

@@ -206,8 +206,7 @@ impl<'a> Lifter<'a> {
                 (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
             });
         }
-        let mut program = Program { isa: self.image.isa, functions, roots };
-        program.narrow_dispatchers();
+        let program = Program { isa: self.image.isa, functions, roots };
         let returns = returning(&program);
         let doubtful = last_calls.into_iter().filter(|(_, _, callee)| returns[*callee]);
         obstacles.extend(

@@ -40,6 +40,8 @@ pub(crate) enum Kind {
     /// It goes to the function whose address in the input this register holds.
     Dispatcher(Reg),
     Routine(Routine),
+    /// Nothing calls it any more.
+    Unused,
 }
 
 #[derive(Clone)]

@@ -41,7 +41,7 @@ pub(super) fn in_data(image: &Image) -> BTreeSet<u32> {
             // A packed structure may hold one anywhere.
             let address = number(*bytes);
             let is_plausible = place % 4 == 0 || is_known_start(image, address) && !image.is_code(place);
-            if is_plausible && is_instruction(image, address) {
+            if is_plausible && is_instruction(image, address) && image.section(place).is_some() {
                 found.insert(address);
             }
         }

@@ -38,7 +38,7 @@ fn everything_keeps_working_on_every_target() {
 #[test]
 fn other_compiler_options_are_repaired() {
     let options = [
-        (MIPS, "-O2 -mabicalls -fPIC"),
+        (MIPS, "-O2 -mabicalls -fPIC -mno-shared"),
         (MIPSEL, "-O3 -s"),
         (RV32IMAC, "-Os -msave-restore"),
         (RV32IM, "-O1 -mcmodel=medany -s"),

@@ -74,7 +74,11 @@ pub fn assert_succeeded(fixed: &Fixed, what: &str) {
 
 /// A run on the machine, and its output.
 pub fn run(image: &Image, memory: Memory) -> (Run, Vec<u8>) {
-    let options = RunOptions { memory, max_steps: Some(50_000_000), count_instructions: true, ..RunOptions::default() };
+    run_for(image, memory, 50_000_000)
+}
+
+pub fn run_for(image: &Image, memory: Memory, steps: u64) -> (Run, Vec<u8>) {
+    let options = RunOptions { memory, max_steps: Some(steps), count_instructions: true, ..RunOptions::default() };
     let mut output = Vec::new();
     (aliasproof_machine::run(image, &options, &mut std::io::empty(), &mut output, &mut std::io::sink()), output)
 }
