@@ -10,7 +10,12 @@ import sys
 ROOT = pathlib.Path(__file__).resolve().parent.parent
 PROCESSORS = os.cpu_count() or 1
 # By the ELF header's byte order and machine.
-QEMU = {("big", 8): "qemu-mips", ("little", 8): "qemu-mipsel", ("little", 243): "qemu-riscv32", ("big", 92): "qemu-or1k"}
+QEMU = {
+    ("big", 8): "qemu-mips",
+    ("little", 8): "qemu-mipsel",
+    ("little", 243): "qemu-riscv32",
+    ("big", 92): "qemu-or1k",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
