@@ -35,8 +35,10 @@ impl Forms {
         self.anything.is_some()
     }
 
-    /// Makes the set cover `form`, and tells whether it has grown. `site` is the variable's.
-    pub fn insert(&mut self, mut form: Form, has_effort: bool, site: u32) -> bool {
+    /// Makes the set cover `form`, and tells whether it has grown. `site` is the variable's. When there is
+    /// no effort to spare, `instead` is what the set gets rather than more forms.
+    pub fn insert(&mut self, mut form: Form, instead: Option<Form>, site: u32) -> bool {
+        let has_effort = instead.is_none();
         if form.is_anything() {
             // A cause is worth more than a consequence.
             let is_news = self.anything.is_none_or(|held| is_lost(&self.all[held]) && !is_lost(&form));
@@ -61,8 +63,10 @@ impl Forms {
         } else if held.is_empty() && self.ancestors(&form) >= 2 {
             self.extensions += 1;
         }
-        if self.extensions > MOST_EXTENSIONS || (!has_effort && self.all.len() >= MOST_WHEN_SPENT) {
-            return self.insert(Form::new(Shape::Lost, site), has_effort, site);
+        if self.extensions > MOST_EXTENSIONS {
+            return self.insert(Form::unknown(site), None, site);
+        } else if let Some(anything) = instead.filter(|_| self.all.len() >= MOST_WHEN_SPENT) {
+            return self.insert(anything, None, site);
         }
         let alike = self.alike.entry(key).or_default();
         alike.retain(|held| !form.covers(&self.all[*held]));

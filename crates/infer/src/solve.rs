@@ -5,7 +5,8 @@
 
 use crate::forms::Forms;
 use aliasproof_rules::{
-    Access, Effect, Fact, Footprint, Form, Index, Placed, Placement, Pool, Root, Shape, Solution, Touch, Var, passes,
+    Access, Effect, Fact, Footprint, Form, Index, Placed, Placement, Pool, Root, Shape, Solution, Touch, UNBOUNDED,
+    Var, passes,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -14,6 +15,9 @@ use std::collections::VecDeque;
 const EFFORT: (usize, usize) = (2_000_000, 200);
 /// The same for a program that is refused already, where more would only lengthen the list of findings.
 const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 0);
+
+/// How many times its even share of that a function may use.
+const SHARE_WHEN_REFUSED: usize = 12;
 
 /// Something to work out again whenever one of its variables grows.
 #[derive(Clone, Copy)]
@@ -81,15 +85,14 @@ struct Progress<'a> {
     /// A store that may reach any object.
     wild_store: Option<u32>,
     effort: usize,
+    /// Whether the function at hand is refused already, so that what is given up needs no finding.
+    is_refused: bool,
 }
 
 /// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
 pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>) -> Solution {
-    let (spare, per_fact) = if pool.functions().iter().any(|summary| pool.is_refused(summary.entry)) {
-        EFFORT_WHEN_REFUSED
-    } else {
-        EFFORT
-    };
+    let is_refused = pool.functions().iter().any(|summary| pool.is_refused(summary.entry));
+    let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
     let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
     let mut uses = Vec::new();
     for fact in pool.facts() {
@@ -114,13 +117,20 @@ pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>) -> Solutio
     if uses.iter().any(|(_, form, _)| form.has_var()) {
         progress.start_from(fixed);
         // The effort goes first to the functions whose verdicts still depend on it.
-        uses.sort_by_cached_key(|(function, ..)| pool.is_refused(*function));
-        for (_, form, store) in uses {
-            match store {
-                Some(store) => progress.add(Work::Place(store), form),
-                None => progress.need(form, |_, _| ()),
+        uses.sort_by_cached_key(|(function, ..)| (pool.is_refused(*function), *function));
+        let (mut left, mut functions_left) = (progress.effort, uses.chunk_by(|one, next| one.0 == next.0).count());
+        for uses in uses.chunk_by(|one, next| one.0 == next.0) {
+            // In a program that is refused, no one function may use up what the others need.
+            let share = if is_refused { left.min(SHARE_WHEN_REFUSED * left / functions_left) } else { left };
+            (progress.effort, progress.is_refused) = (share, pool.is_refused(uses[0].0));
+            for &(_, form, store) in uses {
+                match store {
+                    Some(store) => progress.add(Work::Place(store), form),
+                    None => progress.need(form, |_, _| ()),
+                }
+                progress.run(pool);
             }
-            progress.run(pool);
+            (left, functions_left) = (left - (share - progress.effort), functions_left - 1);
         }
     }
     let Progress { positions, mut unknowns, .. } = progress;
@@ -152,7 +162,7 @@ impl<'a> Progress<'a> {
         loop {
             while let Some(var) = self.needed.pop() {
                 if self.effort == 0 {
-                    self.insert(var, Form::new(Shape::Lost, var.site()));
+                    self.insert(var, self.given_up(var));
                     continue;
                 }
                 for source in self.dormant.remove(&var).into_iter().flatten() {
@@ -220,7 +230,14 @@ impl<'a> Progress<'a> {
         self.need(form, |var, position| done.push((var, position, 0)));
         done.iter().for_each(|(_, position, _)| self.unknowns[*position].readers.push(number));
         self.queue.push_back(number);
-        self.tasks.push(Task { work, form: form.clone(), done, is_queued: true });
+        // A variable that is stepped into itself takes any number of steps. Trying a few first could leave its object.
+        let form = match (work, form.shape()) {
+            (Work::Flow(var), &Shape::Step { ref from, by, .. }) if *from.shape() == Shape::Var(var) => {
+                Form::step(from.clone(), by, 0, UNBOUNDED, form.site())
+            }
+            _ => form.clone(),
+        };
+        self.tasks.push(Task { work, form, done, is_queued: true });
     }
 
     fn note(&mut self, pool: &Pool, access: &'a Access, placed: Placed<'a>) {
@@ -262,9 +279,14 @@ impl<'a> Progress<'a> {
         flows.into_iter().for_each(|(var, form)| self.add(Work::Flow(var), &form));
     }
 
+    fn given_up(&self, var: Var) -> Form {
+        if self.is_refused { Form::new(Shape::Lost, var.site()) } else { Form::unknown(var.site()) }
+    }
+
     fn insert(&mut self, var: Var, form: Form) {
+        let instead = (self.effort == 0).then(|| self.given_up(var));
         let unknown = &mut self.unknowns[self.positions[&var]];
-        if unknown.forms.insert(form, self.effort > 0, var.site()) {
+        if unknown.forms.insert(form, instead, var.site()) {
             for &reader in &unknown.readers {
                 if !std::mem::replace(&mut self.tasks[reader].is_queued, true) {
                     self.queue.push_back(reader);

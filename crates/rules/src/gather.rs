@@ -7,7 +7,7 @@ use crate::{
 };
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 /// The most values that a result outside the ABI's result registers may derive from and still be followed.
 const LARGEST_BYPRODUCT: usize = 24;
@@ -19,6 +19,8 @@ pub struct Gathered {
     pub facts: Vec<Fact>,
     /// What it returns in the general registers that it changes, where that is followed.
     pub results: Vec<(Reg, Form)>,
+    /// Each instruction whose fact was kept, with another whose fact was the same.
+    pub(crate) twins: Vec<(u32, u32)>,
 }
 
 impl Lifter<'_> {
@@ -59,9 +61,21 @@ impl Lifter<'_> {
                 access.effect = Effect::Load(self.variable_of(value));
             }
         }
-        let mut seen: FxHashSet<Gist> = FxHashSet::with_capacity_and_hasher(facts.len(), Default::default());
-        facts.retain(|fact| seen.insert(fact.gist()));
-        Gathered { facts, results }
+        let mut seen: FxHashMap<Gist, u32> = FxHashMap::with_capacity_and_hasher(facts.len(), Default::default());
+        let mut twins = Vec::new();
+        facts.retain(|fact| {
+            let pointer = if let Fact::Access(access) = fact {
+                Some(access).filter(|access| access.route != Route::PrivateSlot)
+            } else {
+                None
+            };
+            let site = pointer.map_or(0, |access| access.site);
+            let count = seen.len();
+            let kept = *seen.entry(fact.gist()).or_insert(site);
+            twins.extend((kept != site).then_some((kept, site)));
+            seen.len() > count
+        });
+        Gathered { facts, results, twins }
     }
 
     fn variable_of(&self, loaded: Value) -> Option<Var> {
@@ -160,11 +174,14 @@ impl Lifter<'_> {
                 form
             }
         };
-        let first = facts.len();
+        let (first, stands_alone) = (facts.len(), self.called_from_outside.is_some());
         for &callee in &call.callees {
             match callee {
                 Callee::Function(entry) => {
-                    for fact in (self.signatures)(entry).iter().flat_map(|signature| &signature.facts) {
+                    // A callee that is sound in itself is not to suffer from what a refused function passes it.
+                    let is_passed = |fact: &&Fact| !stands_alone || !matches!(fact, Fact::Flow(..));
+                    for fact in (self.signatures)(entry).iter().flat_map(|signature| &signature.facts).filter(is_passed)
+                    {
                         let mut applied = fact.applied(follows, &mut |place| argument(self, place));
                         if let (Fact::Access(general), Fact::Access(access)) = (fact, &mut applied)
                             && general.address.has_entry()

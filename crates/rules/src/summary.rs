@@ -108,6 +108,7 @@ pub struct Summary {
     pub(crate) carvings: Vec<u32>,
     /// The jumps that have several targets or claimed ones, each with how many.
     pub(crate) indirect_jumps: Vec<(u32, usize)>,
+    pub(crate) twins: Vec<(u32, u32)>,
     pub(crate) uses_rebuilder: bool,
     /// The code addresses that it stores, passes or returns.
     pub escaped_code: Vec<u32>,
@@ -127,7 +128,8 @@ impl Summary {
         if stands_alone(program, trace) {
             lifter.called_from_outside = Some(frame.open);
         }
-        let gathered = lifter.gather(&frame);
+        let mut gathered = lifter.gather(&frame);
+        let twins = std::mem::take(&mut gathered.twins);
         let description = usage::describe_signature(
             program,
             entry,
@@ -196,6 +198,7 @@ impl Summary {
             system_calls: trace.system_calls.clone(),
             carvings: trace.carvings.iter().map(|(site, _)| *site).collect(),
             indirect_jumps: indirect_jumps.collect(),
+            twins,
             uses_rebuilder: trace.rebuilds > 0,
             escaped_code: escaped_code(program, trace),
         }

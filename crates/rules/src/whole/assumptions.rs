@@ -4,6 +4,7 @@ use super::{Placement, Pool};
 use crate::{Assumption, Callee, Effect, Root, Route};
 use aliasproof_isa::Service;
 use aliasproof_load::{Argument, Contract, Returns};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -51,7 +52,18 @@ impl Pool<'_> {
             "interrupt handlers and other threads leave this code's registers and memory as it expects",
         );
         self.about_declarations(placement, &mut used);
+        let mut twins: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
+        for (kept, twin) in self.functions.iter().flat_map(|summary| &summary.twins) {
+            twins.entry(*kept).or_default().push(*twin);
+        }
         let assumption = |((_, code, message), mut places): ((u8, &str, String), Vec<u32>)| {
+            // An access that is the same as another has no fact of its own, and relies on the same.
+            let (mut open, mut seen) = (places.clone(), FxHashSet::default());
+            while let Some(site) = open.pop() {
+                let others = twins.get(&site).filter(|_| seen.insert(site)).into_iter().flatten();
+                places.extend(others.clone());
+                open.extend(others);
+            }
             places.sort_unstable();
             places.dedup();
             Assumption { code: code.into(), message, places }
