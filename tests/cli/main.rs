@@ -13,6 +13,7 @@ mod inputs;
 mod library;
 mod manners;
 mod paper;
+mod real_code;
 mod review;
 mod run;
 mod sarif;
