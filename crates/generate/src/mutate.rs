@@ -96,15 +96,17 @@ fn addition(code: Code) -> Option<(Reg, Reg, i32)> {
     code.label.is_none().then_some((dst, left, distance as i32))
 }
 
-/// An access, with a way to make one like it at another base and offset.
-fn access(code: Code) -> Option<(Data, Reg, i32, impl Fn(Data, Reg, i32) -> Op)> {
+/// What a load or a store moves, with its base and offset.
+fn access(code: Code) -> Option<(Data, Reg, i32)> {
     let (Op::Load { data, address } | Op::Store { data, address }) = code.op else { return None };
     let Operand::Imm(offset) = address.offset else { return None };
-    let remake = move |data, base, offset: i32| {
-        let address = Address { base, offset: Operand::Imm(offset as u32) };
-        if matches!(code.op, Op::Load { .. }) { Op::Load { data, address } } else { Op::Store { data, address } }
-    };
-    Some((data, address.base, offset as i32, remake))
+    Some((data, address.base, offset as i32))
+}
+
+/// Another load if `code` is one, or else another store.
+fn remake(code: Code, data: Data, base: Reg, offset: i32) -> Op {
+    let address = Address { base, offset: Operand::Imm(offset as u32) };
+    if matches!(code.op, Op::Load { .. }) { Op::Load { data, address } } else { Op::Store { data, address } }
 }
 
 fn register_of(data: Data) -> Option<Reg> {
@@ -158,19 +160,19 @@ fn other_step(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
 
 /// An access reaches into the next element or the last by its offset.
 fn leap(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
-    let (data, base, offset, remake) = access(code).filter(|_| code.role == Role::Field)?;
+    let (data, base, offset) = access(code).filter(|_| code.role == Role::Field)?;
     let step = choices.near.iter().find_map(|line| match *line {
         Line::Code(step @ Code { role: Role::Step, .. }) => addition(step).filter(|(dst, ..)| *dst == base),
         _ => None,
     });
-    like(code, [remake(data, base, offset + step?.2 * if choices.rng.bool() { 1 } else { -1 })])
+    like(code, [remake(code, data, base, offset + step?.2 * if choices.rng.bool() { 1 } else { -1 })])
 }
 
 fn second_base(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
-    let (data, base, offset, remake) = access(code)?;
+    let (data, base, offset) = access(code)?;
     let other = if let Op::Load { .. } = code.op { register_of(data)? } else { choices.program.spare };
     let distance = if offset != 0 && choices.rng.bool() { offset } else { choices.distance() };
-    like(code, [add(other, base, distance), remake(data, other, offset - distance)])
+    like(code, [add(other, base, distance), remake(code, data, other, offset - distance)])
 }
 
 fn other_object(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
@@ -180,9 +182,9 @@ fn other_object(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
 }
 
 fn byte_of_field(code: Code, choices: &mut Choices) -> Option<Vec<Code>> {
-    let (data, base, offset, remake) = access(code).filter(|(data, ..)| data.width() > 1)?;
+    let (data, base, offset) = access(code).filter(|(data, ..)| data.width() > 1)?;
     let within = choices.rng.u32(..data.width()) as i32;
-    like(code, [remake(Data::Byte { reg: register_of(data)?, signed: false }, base, offset + within)])
+    like(code, [remake(code, Data::Byte { reg: register_of(data)?, signed: false }, base, offset + within)])
 }
 
 fn drop_store(code: Code, _: &mut Choices) -> Option<Vec<Code>> {

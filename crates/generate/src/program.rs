@@ -57,6 +57,14 @@ pub(crate) struct Code {
     pub encoding: Encoding,
 }
 
+impl Code {
+    /// Whether it steps or indexes a pointer. An access that a deviation has split may leave a step behind.
+    fn steps(self) -> bool {
+        let moves_in_place = matches!(self.op, Op::Calc { dst, left, .. } if dst == left);
+        self.role == Role::Step || (self.role == Role::Field && moves_in_place)
+    }
+}
+
 impl From<Op> for Code {
     fn from(op: Op) -> Code {
         Code { op, label: None, role: Role::Other, encoding: Encoding::Usual }
@@ -167,7 +175,7 @@ impl Program {
                     text.extend([0; 4]);
                 }
                 Line::Code(code) => {
-                    built.steps.extend((code.role == Role::Step).then_some(address));
+                    built.steps.extend(code.steps().then_some(address));
                     text.extend(encode(isa, code, address)?);
                 }
             }

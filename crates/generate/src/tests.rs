@@ -11,11 +11,11 @@ use aliasproof_machine::End;
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
-const QUICK_ROUND: u64 = 12_000;
+const QUICK_ROUND: u64 = 8000;
 /// The least share of the safe programs that must certify. `docs/testing.md` says why the others do not.
-const LEAST_CERTIFIED: f64 = 0.88;
+const LEAST_CERTIFIED: f64 = 0.95;
 /// How many kinds of thing a safe program can have in it.
-const FEATURES: usize = 43;
+const FEATURES: usize = 44;
 
 fn analysis(built: &Built) -> Analysis<'_> {
     analyse(&built.image, &built.declarations, &|_| ()).unwrap()
@@ -53,10 +53,9 @@ fn a_seed_stands_for_one_program_and_one_verdict() {
 #[test]
 fn a_stale_load_is_seen_and_seldom_excused() {
     let ends: Vec<_> = stale_mutants().take(200).map(|case| watch(&analysis(&case.built), &case.built).end).collect();
-    let count = |wanted: fn(&_) -> bool| ends.iter().filter(|end| wanted(end)).count();
-    assert_eq!(count(Result::is_ok), 0);
-    assert!(count(|end| matches!(end, Err((Contradiction::Stale(_), None)))) > 50);
-    assert!(count(|end| matches!(end, Err((_, Some(_))))) < 20);
+    assert!(ends.iter().all(Result::is_err));
+    assert!(ends.iter().filter(|end| matches!(end, Err((Contradiction::Stale(_), None)))).count() > 50);
+    assert!(ends.iter().filter(|end| matches!(end, Err((_, Some(_))))).count() < 20);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Whether a run broke an assumption that its verdict rests on.
 //!
-//! A run is excused only if it has been seen to do what the assumption rules out, no later than it went wrong, and
-//! the checker's report lists that assumption. Objects are the generator's, not the checker's.
+//! A run is excused only if it has been seen to do what the assumption rules out, no later than it went wrong, at an
+//! instruction that the checker's report lists under that assumption. Objects are the generator's, not the checker's.
 
 use super::history::{History, Made};
 use crate::Built;
@@ -16,8 +16,10 @@ const PAGE: u32 = 4096;
 /// A broken assumption.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Breach {
-    /// A pointer that was stepped or indexed reached outside the object that it was derived from.
+    /// A pointer that was stepped or indexed left the object that it was derived from, and was used there.
     LeftObject,
+    /// Such a pointer was still within its object, and its access was not.
+    ReachedPastObject,
     /// A pointer into the space of an `alloca` reached past that space.
     LeftAlloca,
     /// A pointer from the allocator reached outside what it returned.
@@ -37,7 +39,7 @@ impl Breach {
     /// The code of the assumption in a report.
     fn code(self) -> &'static str {
         match self {
-            Breach::LeftObject | Breach::LeftAlloca => "pointer-in-object",
+            Breach::LeftObject | Breach::ReachedPastObject | Breach::LeftAlloca => "pointer-in-object",
             Breach::LeftAllocation => "outside-code",
             Breach::DeadObject => "object-alive",
             Breach::UnwrittenObject | Breach::UnwrittenBesideObjects => "object-written",
@@ -87,10 +89,7 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             replay.stacks.push(new_stack);
         }
         let is_listed = |breach: &Breach| {
-            // Of several accesses with one form, a report lists only the first.
-            let needs_site = matches!(breach, Breach::UnwrittenBesideObjects | Breach::StackWrapped);
-            let mut listed = assumptions.iter().filter(|assumption| assumption.code == breach.code());
-            listed.any(|assumption| assumption.places.iter().any(|place| *place == site || !needs_site))
+            assumptions.iter().any(|assumption| assumption.code == breach.code() && assumption.places.contains(&site))
         };
         broken.into_iter().find(is_listed)
     })
@@ -113,8 +112,10 @@ impl Replay<'_> {
             let below = first.left.number.wrapping_sub(1);
             let steps_down = first.alu.apply(first.left.number, first.right.number) < first.left.number;
             let origins = [first.left.number].into_iter().chain(steps_down.then_some(below));
-            if !origins.flat_map(|origin| self.objects_at(origin, start)).any(is_within) {
-                broken.push(Breach::LeftObject);
+            let objects: Vec<_> = origins.flat_map(|origin| self.objects_at(origin, start)).collect();
+            if !objects.iter().cloned().any(is_within) {
+                let is_inside = objects.iter().any(|object| object.contains(&pointer.number));
+                broken.push(if is_inside { Breach::ReachedPastObject } else { Breach::LeftObject });
             }
         }
         if self.history.mappings.contains(&start.calculation) && !self.objects_at(start.number, start).any(is_within) {

@@ -109,6 +109,10 @@ impl<'a> Types<'a> {
         history: &History,
         instruction: Option<Instruction>,
     ) -> Result<(), String> {
+        if machine.pc() == 0 {
+            // Null is never claimed as the target of a call. There is no code there, so the run is about to fault.
+            return Ok(());
+        }
         let active = self.activations.last_mut().ok_or("the run goes on after its entry point has returned")?;
         let Some(typing) = active.typing else {
             return if active.is_trusted { Ok(()) } else { Err("the function has no types".into()) };
@@ -252,7 +256,8 @@ impl Activation<'_> {
         if is_shared || slot.value == Value::NONE {
             return Ok(());
         }
-        let word = machine.word(self.entry_stack.wrapping_add_signed(slot.bytes.start)).ok_or("is not in memory")?;
-        self.hold(typing, slot.value, word, machine.pc())
+        // An entry point may be said to read words above the top of the stack. It faults when it comes to that.
+        let word = machine.word(self.entry_stack.wrapping_add_signed(slot.bytes.start));
+        word.map_or(Ok(()), |word| self.hold(typing, slot.value, word, machine.pc()))
     }
 }
