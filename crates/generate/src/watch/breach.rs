@@ -89,7 +89,10 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             replay.stacks.push(new_stack);
         }
         let is_listed = |breach: &Breach| {
-            assumptions.iter().any(|assumption| assumption.code == breach.code() && assumption.places.contains(&site))
+            // A callee's read of an argument on the stack is listed at the call.
+            let call = (*breach == Breach::UnwrittenBesideObjects).then(|| machine.calls().first().copied()).flatten();
+            let listed = assumptions.iter().filter(|assumption| assumption.code == breach.code());
+            listed.flat_map(|assumption| &assumption.places).any(|place| *place == site || Some(*place) == call)
         };
         broken.into_iter().find(is_listed)
     })

@@ -237,6 +237,10 @@ impl Activation<'_> {
     }
 
     fn check_slot(&mut self, typing: &Typing, slot: &Slot, machine: &Machine) -> Result<(), &'static str> {
+        if slot.owner == Spelling::MIXED {
+            // No read of it is accepted, so nothing is claimed of it: a way into a loop may not even have written it.
+            return Ok(());
+        }
         let annotation = typing.flow.annotation;
         let is_shared = annotation.shared.start < slot.bytes.end
             && slot.bytes.start < annotation.shared.end
@@ -244,7 +248,7 @@ impl Activation<'_> {
         // What the caller or the loader gives is written, and has its owner once it is read.
         let is_given = slot.bytes.start >= 0;
         let Spelling { base, offset } = slot.owner;
-        let base = (slot.owner != Spelling::MIXED && !is_shared).then(|| self.calculation(typing, base)).flatten();
+        let base = (!is_shared).then(|| self.calculation(typing, base)).flatten();
         let expected = base.map(|base| Calculation::of(Alu::Add, base, Calculation::constant(offset as u32)));
         for byte in slot.bytes.clone() {
             match machine.owner(self.entry_stack.wrapping_add_signed(byte)) {
