@@ -56,8 +56,8 @@ impl Pool<'_> {
         let objects =
             [first, pointer].into_iter().chain(ahead).filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
-        // An offset that leaves the pointer's own element is a constant distance from its last one, too.
-        let looks_out = (offset + last_byte >= step.abs() || offset < 0) && home.end - home.start < FAR;
+        // The offset is a constant distance from the pointer's last position in its object, too.
+        let has_end = home.end - home.start < FAR;
         if step > 0 {
             let last = pointer + (home.end - 1 - pointer).div_euclid(step) * step;
             let end = objects
@@ -73,10 +73,10 @@ impl Pool<'_> {
             {
                 return first..label - 1;
             }
-            first..(end - 1 - last_byte).max(if looks_out && offset > 0 { last + offset } else { first })
+            first..(end - 1 - last_byte).max(if has_end && offset > 0 { last + offset } else { first })
         } else {
             let start = objects.map(|object| object.start).min().unwrap_or(first);
-            start.min(if looks_out && offset < 0 { home.start + offset } else { first })..first
+            start.min(if has_end && offset < 0 { home.start + offset } else { first })..first
         }
     }
 

@@ -167,7 +167,10 @@ impl Pool<'_> {
         for load in
             placement.touches.iter().filter(|touch| !touch.writes() && !touch.canonical && !touch.is_checked_slot())
         {
-            let is_local = matches!(load.object, Some(Root::Frame(_))) && load.bytes.end <= 0;
+            let is_local = match load.object {
+                Some(Root::Frame(_)) => load.bytes.end <= 0,
+                other => matches!(other, Some(Root::Carved { .. })),
+            };
             let can_write = |store: &Touch| {
                 store.overlaps(load) && (load.access.route == Route::Pointer || store.access.route == Route::Pointer)
             };
