@@ -58,10 +58,10 @@ pub(crate) struct Code {
 }
 
 impl Code {
-    /// Whether it steps or indexes a pointer. An access that a deviation has split may leave a step behind.
+    /// Whether it may step or index a pointer. A deviation can make a step of a copy, or split one off an access.
     fn steps(self) -> bool {
         let moves_in_place = matches!(self.op, Op::Calc { dst, left, .. } if dst == left);
-        self.role == Role::Step || (self.role == Role::Field && moves_in_place)
+        matches!(self.role, Role::Step | Role::Pointer) || (self.role == Role::Field && moves_in_place)
     }
 }
 

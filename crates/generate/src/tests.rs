@@ -4,7 +4,7 @@ use crate::judge::{run, set_against_run};
 use crate::mutate::DEVIATIONS;
 use crate::shrink::shrink;
 use crate::watch::watch;
-use crate::{Built, Case, Contradiction, Defect, Table, Tally, Verdict, round};
+use crate::{Breach, Built, Case, Contradiction, Defect, Table, Tally, Verdict, round};
 use aliasproof_infer::{Analysis, analyse};
 use aliasproof_isa::Isa;
 use aliasproof_machine::End;
@@ -56,6 +56,17 @@ fn a_stale_load_is_seen_and_seldom_excused() {
     assert!(ends.iter().all(Result::is_err));
     assert!(ends.iter().filter(|end| matches!(end, Err((Contradiction::Stale(_), None)))).count() > 50);
     assert!(ends.iter().filter(|end| matches!(end, Err((_, Some(_))))).count() < 20);
+}
+
+/// In the last two a deviation makes the step: one is split off an access, and one is a copy with a bit flipped.
+#[test]
+fn a_pointer_that_steps_out_of_its_object_is_excused() {
+    for (seed, breach) in
+        [(151, Breach::LeftObject), (516_469, Breach::ReachedPastObject), (92_614, Breach::LeftObject)]
+    {
+        let verdict = Case::new(seed).judge();
+        assert!(matches!(verdict, Verdict::Excused(found, Contradiction::Stale(_)) if found == breach), "{verdict:?}");
+    }
 }
 
 #[test]
