@@ -153,13 +153,16 @@ impl Emitter<'_> {
                     None => pointer,
                 };
                 let low_bits = if pointer.position.is_some() { 0 } else { 3 & access.alignment.wrapping_neg() };
-                let reg = self.pointer_register(op)?;
+                let (held, reg) = (self.busy, self.pointer_register(op)?);
                 self.canonical(reg, word, cell, unaligned, low_bits)?;
                 if let Some(Unaligned { label, .. }) = unaligned {
                     self.out_of_line(label, |this| {
                         match data {
                             Some(data @ (Data::Half { reg, .. } | Data::Word(reg))) if reg.is_general() => {
-                                this.access_unaligned(access.stores, data, pointer)?;
+                                this.scope(|this| {
+                                    this.release_since(held, op.writes());
+                                    this.access_unaligned(access.stores, data, pointer)
+                                })?;
                                 this.code.goto(done);
                             }
                             _ => this.code.trap(),

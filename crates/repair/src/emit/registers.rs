@@ -68,6 +68,16 @@ impl Emitter<'_> {
         reg
     }
 
+    /// Frees the temporaries that were taken since only `held` was busy. None of `named` is lent again.
+    pub(super) fn release_since(&mut self, held: RegSet, named: RegSet) {
+        let holder = |loan: &Loan| match *loan {
+            Loan::Moved { to: reg, .. } | Loan::Flag(reg) => Some(reg),
+            Loan::Spilled { .. } => None,
+        };
+        let dead = self.busy.minus(held).minus(self.loans.iter().filter_map(holder).collect());
+        (self.busy, self.pinned) = (self.busy.minus(dead), self.pinned.minus(dead.minus(named)));
+    }
+
     /// Takes a register for the present scope.
     pub(super) fn borrow(&mut self) -> Emitted<Reg> {
         self.take_free().or_else(|_| {

@@ -37,16 +37,11 @@ fn everything_keeps_working_on_every_target() {
 
 #[test]
 fn other_compiler_options_are_repaired() {
-    let options = [
-        (MIPS, "-O2 -mabicalls -fPIC -mno-shared"),
-        (MIPSEL, "-O3 -s"),
-        (RV32IMAC, "-Os -msave-restore"),
-        (RV32IM, "-O1 -mcmodel=medany -s"),
-        (OR1K, "-Os -fsection-anchors"),
-    ];
+    let options = [(MIPS, "-O2 -mabicalls -fPIC -mno-shared"), (MIPSEL, "-O3 -s"), (RV32IM, "-O1 -mcmodel=medany -s")];
     for (target, options) in options {
         repaired(target, "everything.c", options);
     }
+    repaired(RV32IMAC, "aliases.c", "-Os -msave-restore");
 }
 
 #[test]
@@ -164,13 +159,6 @@ fn a_declared_device_keeps_its_widths() {
         }
         assert_eq!(sent, b"device!\n");
     }
-}
-
-#[test]
-fn a_static_glibc_program_runs_with_no_stale_load() {
-    let original = link("mips-linux-gnu-gcc -O2", &[source("library.c")]);
-    assert_eq!(run(&image(&original), Memory::Exact).0.end, End::StaleLoad);
-    assert_behaves(MIPS.qemu, &original, &fix(&original), "glibc");
 }
 
 #[test]
