@@ -58,14 +58,18 @@ fn a_stale_load_is_seen_and_seldom_excused() {
     assert!(ends.iter().filter(|end| matches!(end, Err((_, Some(_))))).count() < 20);
 }
 
-/// In the last two a deviation makes the step: one is split off an access, and one is a copy with a bit flipped.
 #[test]
 fn a_pointer_that_steps_out_of_its_object_is_excused() {
-    for (seed, breach) in
-        [(151, Breach::LeftObject), (516_469, Breach::ReachedPastObject), (92_614, Breach::LeftObject)]
-    {
-        let verdict = Case::new(seed).judge();
-        assert!(matches!(verdict, Verdict::Excused(found, Contradiction::Stale(_)) if found == breach), "{verdict:?}");
+    let verdict = Case::new(151).judge();
+    assert!(matches!(verdict, Verdict::Excused(Breach::LeftObject, Contradiction::Stale(_))), "{verdict:?}");
+}
+
+/// Two read past a local array through a pointer that is still inside it, and two read a stack argument that was never
+/// written below an `alloca`.
+#[test]
+fn mutants_that_come_close_to_an_excuse_are_refused() {
+    for seed in [516_469, 92_614, 62_197, 76_517] {
+        assert!(!analysis(&Case::new(seed).built).outcome().findings.is_empty(), "{seed}");
     }
 }
 

@@ -18,8 +18,6 @@ const PAGE: u32 = 4096;
 pub enum Breach {
     /// A pointer that was stepped or indexed left the object that it was derived from, and was used there.
     LeftObject,
-    /// Such a pointer was still within its object, and its access was not.
-    ReachedPastObject,
     /// A pointer into the space of an `alloca` reached past that space.
     LeftAlloca,
     /// A pointer from the allocator reached outside what it returned.
@@ -39,7 +37,7 @@ impl Breach {
     /// The code of the assumption in a report.
     fn code(self) -> &'static str {
         match self {
-            Breach::LeftObject | Breach::ReachedPastObject | Breach::LeftAlloca => "pointer-in-object",
+            Breach::LeftObject | Breach::LeftAlloca => "pointer-in-object",
             Breach::LeftAllocation => "outside-code",
             Breach::DeadObject => "object-alive",
             Breach::UnwrittenObject | Breach::UnwrittenBesideObjects => "object-written",
@@ -89,10 +87,8 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             replay.stacks.push(new_stack);
         }
         let is_listed = |breach: &Breach| {
-            // A callee's read of an argument on the stack is listed at the call.
-            let call = (*breach == Breach::UnwrittenBesideObjects).then(|| machine.calls().first().copied()).flatten();
             let listed = assumptions.iter().filter(|assumption| assumption.code == breach.code());
-            listed.flat_map(|assumption| &assumption.places).any(|place| *place == site || Some(*place) == call)
+            listed.flat_map(|assumption| &assumption.places).any(|place| *place == site)
         };
         broken.into_iter().find(is_listed)
     })
@@ -118,7 +114,7 @@ impl Replay<'_> {
             let objects: Vec<_> = origins.flat_map(|origin| self.objects_at(origin, start)).collect();
             if !objects.iter().cloned().any(is_within) {
                 let is_inside = objects.iter().any(|object| object.contains(&pointer.number));
-                broken.push(if is_inside { Breach::ReachedPastObject } else { Breach::LeftObject });
+                broken.extend((!is_inside).then_some(Breach::LeftObject));
             }
         }
         if self.history.mappings.contains(&start.calculation) && !self.objects_at(start.number, start).any(is_within) {
