@@ -3,7 +3,7 @@
 use super::Pool;
 use crate::report::Report;
 use crate::summary::merged;
-use crate::{Assumption, Choice, Finding, FunctionOutcome, Outcome, Verdict};
+use crate::{Assumption, Choice, Code, Finding, FunctionOutcome, Outcome, Verdict};
 use aliasproof_load::SectionKind;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -125,8 +125,11 @@ impl Pool<'_> {
         for Report { finding, cause, access, follows_from } in reports {
             let follows_from =
                 follows_from.or(access.filter(|site| *site != finding.address && own.contains(&(*site, finding.code))));
-            let same_place =
-                findings.last().filter(|last| (last.address, last.code) == (finding.address, finding.code));
+            let same_place = findings.last().filter(|last| {
+                // A pointer that comes by too many calculations to follow has been reported for two of them.
+                let is_explained = (last.code, finding.code) == (Code::TwoCalculations, Code::UnknownAddress);
+                last.address == finding.address && (last.code == finding.code || is_explained)
+            });
             match (follows_from, first_cause, same_place) {
                 (Some(site), Some(first), _) => consequences.push((finding.function, owners.of(site).unwrap_or(first))),
                 (_, _, Some(shared)) => consequences.push((finding.function, shared.function)),
