@@ -58,17 +58,20 @@ fn a_stale_load_is_seen_and_seldom_excused() {
     assert!(ends.iter().filter(|end| matches!(end, Err((_, Some(_))))).count() < 20);
 }
 
+/// In the second, a flipped bit turns a copy into the step.
 #[test]
 fn a_pointer_that_steps_out_of_its_object_is_excused() {
-    let verdict = Case::new(151).judge();
-    assert!(matches!(verdict, Verdict::Excused(Breach::LeftObject, Contradiction::Stale(_))), "{verdict:?}");
+    for seed in [151, 92_614] {
+        let verdict = Case::new(seed).judge();
+        assert!(matches!(verdict, Verdict::Excused(Breach::LeftObject, Contradiction::Stale(_))), "{verdict:?}");
+    }
 }
 
-/// Two read past a local array through a pointer that is still inside it, and two read a stack argument that was never
+/// One reads past a local array through a pointer that is still inside it, and two read a stack argument that was never
 /// written below an `alloca`.
 #[test]
 fn mutants_that_come_close_to_an_excuse_are_refused() {
-    for seed in [516_469, 92_614, 62_197, 76_517] {
+    for seed in [516_469, 62_197, 76_517] {
         assert!(!analysis(&Case::new(seed).built).outcome().findings.is_empty(), "{seed}");
     }
 }
