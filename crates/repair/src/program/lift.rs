@@ -140,7 +140,10 @@ impl<'a> Lifter<'a> {
         {
             let labels =
                 self.stored.range(inside.clone()).chain(calculated.iter().filter(|label| inside.contains(label)));
-            let labels: BTreeSet<u32> = labels.copied().filter(|label| !self.settled.contains(label)).collect();
+            let mut labels: BTreeSet<u32> = labels.copied().filter(|label| !self.settled.contains(label)).collect();
+            // A jump that is found behind a label may go to any of the labels that were found before it.
+            let earlier = self.hints.get(&entry).into_iter().flat_map(|sites| sites.values());
+            labels.extend(earlier.flat_map(|targets| &targets.addresses));
             for site in built.open_jumps.iter().filter(|_| !labels.is_empty()) {
                 let targets = Targets { addresses: labels.clone(), outside: false };
                 self.hints.entry(entry).or_default().entry(*site).or_insert(targets).addresses.extend(&labels);
