@@ -47,6 +47,9 @@ pub enum TooLarge {
     /// Its call graph kept growing.
     #[error("the program's call graph did not settle")]
     CallGraph,
+    /// The interface of a recursive function kept growing.
+    #[error("a recursive function reaches too many words of its callers' frames")]
+    Recursion,
     /// The rules did not accept what was proposed, which is a fault in this tool.
     #[error("the rules did not accept the inferred annotation: {0}")]
     Unmet(String),

@@ -24,6 +24,10 @@ const BLOCKS_PER_WORD: usize = 4;
 /// The most functions in a recursion whose interfaces are grown from nothing.
 const LARGEST_EXACT_RECURSION: usize = 12;
 
+/// The most accesses to its caller's frame that a recursive function may be claimed to make. One that reaches far above
+/// its frame gains another at each level of the recursion.
+const MOST_STACK_USES: usize = 1024;
+
 /// A function that has been found.
 #[derive(Debug, Default)]
 pub(crate) struct Function {
@@ -54,7 +58,7 @@ pub(crate) struct Functions {
 /// What came of checking a set of functions that call each other.
 struct Checked {
     functions: Vec<Function>,
-    /// Their summaries, or else the calls to functions that must be checked first.
+    /// Their summaries, or else the calls to functions that must be checked first. With none, they did not settle.
     outcome: Result<Vec<Summary>, Vec<(u32, u32)>>,
 }
 
@@ -119,6 +123,9 @@ impl Functions {
                     progress(done.fetch_add(count, Ordering::Relaxed) + count);
                     checked
                 });
+                if checked.iter().any(|checked| checked.outcome.as_ref().is_err_and(Vec::is_empty)) {
+                    return Err(TooLarge::Recursion);
+                }
                 checked.into_iter().for_each(|checked| self.keep(checked, &mut missing));
             }
             if missing.is_empty() {
@@ -259,6 +266,9 @@ impl Functions {
                         entry,
                         Interface { leaks: claim.leaks, results: claim.results, ..merged.clone() } != *claim,
                     ));
+                    if merged.reads.len() + merged.writes.len() > MOST_STACK_USES {
+                        return Checked { functions: Vec::new(), outcome: Err(Vec::new()) };
+                    }
                     *claim = merged;
                 }
                 steady.insert(entry, (function, settled));
