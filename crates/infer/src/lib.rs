@@ -85,17 +85,7 @@ pub fn analyse<'a>(
     declarations: &Declarations,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Analysis<'a>, TooLarge> {
-    analyse_from(image, declarations, Vec::new(), progress)
-}
-
-/// As [`analyse`], but each function that `hints` has an annotation for starts from that one's claims of targets.
-pub fn analyse_from<'a>(
-    image: &'a Image,
-    declarations: &Declarations,
-    hints: Vec<Annotation>,
-    progress: &(dyn Fn(usize) + Sync),
-) -> Result<Analysis<'a>, TooLarge> {
-    let first = Walks::new(Program::new(image, declarations), &hints, progress)?.judge(progress)?;
+    let first = Walks::new(Program::new(image, declarations), &[], progress)?.judge(progress)?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
     let is_mixed = first
         .outcome
@@ -107,11 +97,12 @@ pub fn analyse_from<'a>(
     }
     let mut program = Program::new(image, declarations);
     program.follows_rebuilt = true;
-    let second = Walks::new(program, &hints, progress).and_then(|walks| walks.judge(progress));
+    let second = Walks::new(program, &[], progress).and_then(|walks| walks.judge(progress));
     Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
 }
 
-/// Follows the control flow and frames of a program, and judges nothing. `hints` are as for [`analyse_from`].
+/// Follows the control flow and frames of a program, and judges nothing. Each function that `hints` has
+/// an annotation for starts from that one's claims of targets.
 pub fn follow<'a>(
     image: &'a Image,
     declarations: &Declarations,
@@ -195,11 +186,6 @@ impl<'a> Walks<'a> {
     /// The program, with its rebuilder if it has one.
     pub fn program(&self) -> &Program<'a> {
         &self.program
-    }
-
-    /// The entries of the functions that have been walked. Some may only have seemed to be called.
-    pub fn entries(&self) -> &[u32] {
-        &self.functions.order
     }
 }
 
