@@ -117,5 +117,5 @@ fn output_is_the_same_at_any_thread_count() {
 #[test]
 fn a_recursion_that_reaches_ever_further_up_the_stack_is_refused_quickly() {
     let code = "main:\nmove t0 sp\naddiu sp sp -4\nlw t1 32000(t0)\njal main\n";
-    Desk::with("far.risc", code).run("check far.risc").exits(2).complains(&["recursive function"]);
+    Desk::with("far.risc", code).run("check far.risc").exits(1).says(&["error[too-complex]", "recursion"]);
 }

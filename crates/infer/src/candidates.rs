@@ -3,17 +3,13 @@
 //! Checking it cannot make the program certify. It shows the user the faults that lie behind the unresolved call.
 
 use aliasproof_isa::{Op, Target};
-
-use aliasproof_rules::Pool;
+use aliasproof_rules::{Pool, lies_in};
 
 /// The likely entries of functions that nothing has reached, in address order.
 pub(crate) fn unreached(pool: &Pool, tried: &[u32]) -> Vec<u32> {
     let (program, image, reached) = (pool.program, pool.program.image, pool.reached_code());
     let is_new = |address: &u32| {
-        let before = &reached[..reached.partition_point(|code| code.start <= *address)];
-        before.last().is_none_or(|code| code.end <= *address)
-            && image.is_code(*address)
-            && image.instruction(*address).is_some()
+        !lies_in(&reached, *address) && image.is_code(*address) && image.instruction(*address).is_some()
     };
     let mut found: Vec<u32> = image.function_starts.iter().copied().filter(is_new).collect();
     if found.is_empty() {

@@ -21,7 +21,9 @@ pub use listing::{Cell, Event, Listing, Row};
 
 use aliasproof_load::{Declarations, Image};
 use aliasproof_rules::usage::Usage;
-use aliasproof_rules::{Annotation, Certificate, Claims, Code, Form, Outcome, Pool, Program, Solution, Unmet};
+use aliasproof_rules::{
+    Annotation, Certificate, Claims, Code, Finding, Form, Outcome, Pool, Program, Solution, Summary, Targets, Unmet,
+};
 use rustc_hash::FxHashMap;
 use schedule::Functions;
 use std::ops::Deref;
@@ -47,18 +49,9 @@ pub enum TooLarge {
     /// Its call graph kept growing.
     #[error("the program's call graph did not settle")]
     CallGraph,
-    /// The interface of a recursive function kept growing.
-    #[error("a recursive function reaches too many words of its callers' frames")]
-    Recursion,
     /// The rules did not accept what was proposed, which is a fault in this tool.
     #[error("the rules did not accept the inferred annotation: {0}")]
-    Unmet(String),
-}
-
-impl From<Unmet> for TooLarge {
-    fn from(Unmet(claim): Unmet) -> TooLarge {
-        TooLarge::Unmet(claim)
-    }
+    Unmet(#[from] Unmet),
 }
 
 /// A program with an annotation for each function.
@@ -79,6 +72,25 @@ pub struct Analysis<'a> {
     constants: OnceLock<FxHashMap<Form, Usage>>,
 }
 
+/// A verdict, with what a further round could take in.
+struct Judged {
+    solution: Solution,
+    outcome: Outcome,
+    /// The jumps that have more targets than were claimed, by function and instruction.
+    unlinked: Vec<((u32, u32), Targets)>,
+    /// The code that an unresolved call may reach.
+    candidates: Vec<u32>,
+}
+
+impl Judged {
+    /// Whether to link in further targets, for the time that `links` counts.
+    fn is_worth_linking(&self, links: usize) -> bool {
+        let is_of_targets = |finding: &Finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee);
+        let is_cheap = links <= MOST_LINKS_WHEN_REFUSED && self.outcome.instructions <= LARGEST_RELINKED;
+        !self.unlinked.is_empty() && (is_cheap || self.outcome.findings.iter().all(is_of_targets))
+    }
+}
+
 /// Infers an annotation and has the rules check it. `progress` is told how many functions are done.
 pub fn analyse<'a>(
     image: &'a Image,
@@ -92,7 +104,7 @@ pub fn analyse<'a>(
         .findings
         .iter()
         .any(|finding| matches!(finding.code, Code::TwoCalculations | Code::UnknownAddress));
-    if first.program.rebuilder.is_none() || !is_mixed {
+    if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(Summary::is_refused) {
         return Ok(first);
     }
     let mut program = Program::new(image, declarations);
@@ -135,51 +147,55 @@ impl<'a> Walks<'a> {
         Ok(Walks { program, functions })
     }
 
-    /// Solves for the pointers, links in the targets that they show, and has the rules judge the whole.
+    /// Has the rules judge the whole program, with all the targets of calls that can be found.
     fn judge(mut self, progress: &(dyn Fn(usize) + Sync)) -> Result<Analysis<'a>, TooLarge> {
-        let Walks { program, functions } = &mut self;
-        let (mut roots, mut links, mut searches) = (Vec::new(), 0, false);
+        let mut roots = Vec::new();
+        let mut judged = self.judge_from(&mut roots, false, progress)?;
+        for links in 1..=MOST_LINKS {
+            if !judged.is_worth_linking(links) {
+                break;
+            }
+            self.functions.link(judged.unlinked);
+            judged = self.judge_from(&mut roots, false, progress)?;
+        }
+        // The program is refused for a call that may go anywhere, so the user may as well hear of all that it could reach.
+        if !judged.candidates.is_empty() {
+            roots.extend(&judged.candidates);
+            self.functions.discover(&self.program, judged.candidates)?;
+            judged = self.judge_from(&mut roots, true, progress)?;
+        }
+        let Judged { solution, outcome, .. } = judged;
+        Ok(Analysis { walks: self, roots, solution, outcome, constants: OnceLock::new() })
+    }
+
+    /// Adds to `roots` the code whose address escapes, and if it `searches`, the code that only may be reached.
+    fn judge_from(
+        &mut self,
+        roots: &mut Vec<u32>,
+        searches: bool,
+        progress: &(dyn Fn(usize) + Sync),
+    ) -> Result<Judged, TooLarge> {
+        let Walks { program, functions } = self;
         loop {
             functions.check(program, progress)?;
-            let pool = Pool::new(program, &functions.summaries, &roots)?;
+            let pool = Pool::new(program, &functions.summaries, roots)?;
             let mut unreached = pool.unreached_code_pointers();
             if searches && unreached.is_empty() {
-                unreached = candidates::unreached(&pool, &roots);
+                unreached = candidates::unreached(&pool, roots);
             }
             if !unreached.is_empty() {
                 roots.extend(&unreached);
                 functions.discover(program, unreached)?;
                 continue;
             }
-            let fixed = pool.place_fixed();
-            let solution = solve::solve(&pool, &fixed);
+            let (solution, outcome) = solve::checked(&pool)?;
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
             let unlinked = link::targets(&pool, &solution).into_iter();
-            let unlinked: Vec<_> =
-                unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?))).collect();
-            let outcome = pool.check(fixed, &solution)?;
-            links += 1;
-            let is_hopeful = outcome
-                .findings
-                .iter()
-                .all(|finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee));
-            let may_link = if is_hopeful {
-                links <= MOST_LINKS
-            } else {
-                links <= MOST_LINKS_WHEN_REFUSED && outcome.instructions <= LARGEST_RELINKED
-            };
-            if may_link && !unlinked.is_empty() {
-                functions.link(unlinked);
-                continue;
-            }
-            // The program is refused for a call that may go anywhere, so the user may as well hear of all that it could reach.
-            let is_cut_short =
-                !program.is_library() && outcome.findings.iter().any(|finding| finding.code == Code::UnresolvedJump);
-            if is_cut_short && !searches && !candidates::unreached(&pool, &roots).is_empty() {
-                (searches, links) = (true, MOST_LINKS);
-                continue;
-            }
-            return Ok(Analysis { walks: self, roots, solution, outcome, constants: OnceLock::new() });
+            let unlinked = unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?)));
+            let is_cut_short = outcome.findings.iter().any(|finding| finding.code == Code::UnresolvedJump);
+            let wants_more = is_cut_short && !searches && !program.is_library();
+            let candidates = if wants_more { candidates::unreached(&pool, roots) } else { Vec::new() };
+            return Ok(Judged { unlinked: unlinked.collect(), solution, outcome, candidates });
         }
     }
 

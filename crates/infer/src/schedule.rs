@@ -35,11 +35,18 @@ pub(crate) struct Function {
     /// All that it has ever seemed to call.
     pub callees: Vec<u32>,
     pub seems_to_return: bool,
-    /// The calls, each with its callee, that were followed before the callee was known, and what that walk saw.
-    pub guessed: Vec<(u32, u32)>,
+    pub guess: Guess,
+}
+
+/// What was made of a function before its callees were known.
+#[derive(Debug, Default)]
+pub(crate) struct Guess {
+    /// The calls that were taken to return, each with its callee.
+    pub calls: Vec<(u32, u32)>,
+    /// What a walk saw, if there was one.
     pub seen: Seen,
-    /// Its interface if all its callees keep the convention.
-    pub first_interface: Option<Box<Interface>>,
+    /// The interface that it gave.
+    pub interface: Option<Box<Interface>>,
 }
 
 /// The functions of a program, and the summaries of those that have been checked.
@@ -58,7 +65,7 @@ pub(crate) struct Functions {
 /// What came of checking a set of functions that call each other.
 struct Checked {
     functions: Vec<Function>,
-    /// Their summaries, or else the calls to functions that must be checked first. With none, they did not settle.
+    /// Their summaries, or else the calls to functions that must be checked first.
     outcome: Result<Vec<Summary>, Vec<(u32, u32)>>,
 }
 
@@ -123,9 +130,6 @@ impl Functions {
                     progress(done.fetch_add(count, Ordering::Relaxed) + count);
                     checked
                 });
-                if checked.iter().any(|checked| checked.outcome.as_ref().is_err_and(Vec::is_empty)) {
-                    return Err(TooLarge::Recursion);
-                }
                 checked.into_iter().for_each(|checked| self.keep(checked, &mut missing));
             }
             if missing.is_empty() {
@@ -252,7 +256,7 @@ impl Functions {
                 (function, settled)
             });
             let mut grown = Vec::new();
-            for (function, settled) in walked {
+            for (function, mut settled) in walked {
                 let entry = function.annotation.entry;
                 missing.extend(settled.missing().map(|callee| (entry, callee)));
                 for callee in settled.trace.calls.iter().flat_map(|call| &call.callees) {
@@ -262,14 +266,13 @@ impl Functions {
                 }
                 if let Some(claim) = claims.get_mut(&entry).filter(|claim| !claim.covers(&settled.concluded.0)) {
                     let merged = claim.merged(&settled.concluded.0);
-                    grown.push((
-                        entry,
-                        Interface { leaks: claim.leaks, results: claim.results, ..merged.clone() } != *claim,
-                    ));
                     if merged.reads.len() + merged.writes.len() > MOST_STACK_USES {
-                        return Checked { functions: Vec::new(), outcome: Err(Vec::new()) };
+                        settled.trace.give_up(entry, "the recursion reaches too many words of its callers' frames");
+                    } else {
+                        let but_for_leaks = Interface { leaks: claim.leaks, results: claim.results, ..merged.clone() };
+                        grown.push((entry, but_for_leaks != *claim));
+                        *claim = merged;
                     }
-                    *claim = merged;
                 }
                 steady.insert(entry, (function, settled));
             }
@@ -330,9 +333,9 @@ fn first_claim(program: &Program, function: &Function, is_large: bool) -> Interf
         writes: home.collect(),
         ..usual
     };
-    let leaks = function.first_interface.as_ref().map_or(usual.leaks, |first| first.leaks.union(usual.leaks));
+    let leaks = function.guess.interface.as_ref().map_or(usual.leaks, |first| first.leaks.union(usual.leaks));
     let writes =
-        function.first_interface.iter().flat_map(|first| &first.writes).chain(&usual.writes).copied().collect();
+        function.guess.interface.iter().flat_map(|first| &first.writes).chain(&usual.writes).copied().collect();
     let results = std::array::from_fn(|index| match Reg(index as u8) {
         reg if usual.preserved.contains(reg) => usual.results[index],
         reg => usual.leaks.union(Inputs::of(Place::Reg(reg))),

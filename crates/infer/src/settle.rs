@@ -4,10 +4,10 @@
 
 use crate::layout::{Seen, lay_out, seen_by, starts_prologue};
 use crate::rebuilders::Rebuilders;
-use crate::schedule::Function;
+use crate::schedule::{Function, Guess};
 use aliasproof_isa::{Abi, Reg};
 use aliasproof_rules::{
-    Annotation, Callee, Code, Frame, Gap, Interface, Interfaces, Node, Number, Place, Program, Trace, Transfer, Value,
+    Annotation, Code, Frame, Gap, Interface, Interfaces, Node, Number, Place, Program, Trace, Transfer, Value,
     conclude, walk,
 };
 use rustc_hash::FxHashSet;
@@ -42,7 +42,8 @@ impl Search<'_> {
     pub fn start(&self, entry: u32, mut annotation: Annotation) -> Function {
         let program = self.program;
         let layout = lay_out(program, self.rebuilders, entry, &Seen::default());
-        let is_independent = (layout.jumps_indirectly || program.is_library()) && starts_prologue(program, entry);
+        let wants_constants = layout.jumps_indirectly || program.is_library() || annotation.reads_constants;
+        let is_independent = wants_constants && starts_prologue(program, entry);
         annotation.entry = entry;
         annotation.loops = layout.loops.into_iter().collect();
         annotation.blocks = layout.blocks;
@@ -53,8 +54,7 @@ impl Search<'_> {
                 annotation,
                 callees: layout.callees,
                 seems_to_return: layout.returns,
-                guessed: layout.returned_from,
-                ..Function::default()
+                guess: Guess { calls: layout.returned_from, ..Guess::default() },
             };
         }
         let mut trace = self.walk(&annotation);
@@ -85,15 +85,14 @@ impl Search<'_> {
             Transfer::Call(call) => trace.calls[call].tail,
             _ => *transfer == Transfer::Return,
         });
-        let (callees, first_interface) = (callees.into_iter().collect(), Some(Box::new(interface)));
-        Function { annotation, callees, seems_to_return, guessed, seen: seen_by(&trace), first_interface }
+        let guess = Guess { calls: guessed, seen: seen_by(&trace), interface: Some(Box::new(interface)) };
+        Function { annotation, callees: callees.into_iter().collect(), seems_to_return, guess }
     }
 
     /// Forgets what was found by following calls that turn out never to return.
     fn correct_guesses(&self, function: &mut Function) {
-        let (mut seen, mut is_wrong) = (std::mem::take(&mut function.seen), false);
-        function.first_interface = None;
-        for (site, callee) in std::mem::take(&mut function.guessed) {
+        let (Guess { calls, mut seen, .. }, mut is_wrong) = (std::mem::take(&mut function.guess), false);
+        for (site, callee) in calls {
             if (self.interfaces)(callee).is_some_and(|interface| !interface.returns) {
                 is_wrong |= seen.insert(site, Vec::new()).is_none_or(|followed| !followed.is_empty());
             }
@@ -136,8 +135,8 @@ impl Search<'_> {
             let trace = self.close_gaps(annotation, &mut walks);
             let settled = Settled { concluded: conclude(self.program, annotation, &trace), trace };
             if settled.missing().next().is_some() {
-                function.guessed = direct_calls(&settled.trace);
-                function.seen = seen_by(&settled.trace);
+                let (calls, seen) = (direct_calls(&settled.trace), seen_by(&settled.trace));
+                function.guess = Guess { calls, seen, interface: None };
                 return settled;
             } else if walks == 0 {
                 return settled;
@@ -163,9 +162,7 @@ impl Search<'_> {
                 return trace;
             }
             if *walks == 0 {
-                let callees: Vec<_> = trace.gaps.iter().copied().filter(|gap| matches!(gap, Gap::Callee(_))).collect();
-                trace.give_up(annotation.entry);
-                trace.gaps = callees;
+                trace.give_up(annotation.entry, "the function's loops and jump tables did not settle");
                 return trace;
             }
             self.fill(annotation, &trace);
@@ -267,12 +264,16 @@ fn unmark_steady_places(abi: &Abi, annotation: &mut Annotation, trace: &Trace) -
     };
     let mut steady: Vec<(u32, Reg, Value)> = Vec::new();
     for header in &trace.loops {
-        for varying in header.places.iter().filter(|varying| varying.next.iter().all(|next| *next == varying.value)) {
-            steady.extend(if let Place::Reg(reg) = varying.place {
-                Some((header.address, reg, varying.initial))
-            } else {
-                None
-            });
+        for varying in &header.places {
+            let Place::Reg(reg) = varying.place else { continue };
+            let source = match varying.next.iter().all(|next| *next == varying.value) {
+                true => Some(varying.initial),
+                // A register that is saved and restored in an inner loop seems to change in the outer ones too.
+                false => (reg == abi.link || abi.preserved.contains(reg))
+                    .then(|| only_source(trace, varying.value))
+                    .flatten(),
+            };
+            steady.extend(source.map(|source| (header.address, reg, source)));
         }
     }
     let is_worth_it = steady.iter().any(|(.., initial)| is_exact(*initial));
@@ -282,10 +283,26 @@ fn unmark_steady_places(abi: &Abi, annotation: &mut Annotation, trace: &Trace) -
     is_worth_it
 }
 
+/// The one value that all paths into a join or a varying place bring, if a short search finds that there is one.
+fn only_source(trace: &Trace, value: Value) -> Option<Value> {
+    const MOST_MERGES: usize = 128;
+    let (mut merges, mut next, mut source) = (vec![value], 0, None);
+    while let Some(&merge) = merges.get(next) {
+        next += 1;
+        for input in trace.alternatives(merge) {
+            if !matches!(trace.values.node(input), Node::Join(_) | Node::Varying { .. }) {
+                (*source.get_or_insert(input) == input).then_some(())?;
+            } else if !merges.contains(&input) {
+                merges.push(input);
+            }
+        }
+        (merges.len() <= MOST_MERGES).then_some(())?;
+    }
+    source
+}
+
 /// Each call to a function of the input, with that function.
 fn direct_calls(trace: &Trace) -> Vec<(u32, u32)> {
     let calls = trace.calls.iter().flat_map(|call| call.callees.iter().map(|callee| (call.site, *callee)));
-    calls
-        .filter_map(|(site, callee)| if let Callee::Function(entry) = callee { Some((site, entry)) } else { None })
-        .collect()
+    calls.filter_map(|(site, callee)| Some((site, callee.entry()?))).collect()
 }

@@ -5,8 +5,8 @@
 
 use crate::forms::Forms;
 use aliasproof_rules::{
-    Access, Effect, Fact, Footprint, Form, Index, Placed, Placement, Pool, Root, Shape, Solution, Touch, UNBOUNDED,
-    Var, passes,
+    Access, Effect, Fact, Footprint, Form, Index, Outcome, Placed, Placement, Pool, Root, Shape, Solution, Touch,
+    UNBOUNDED, Unmet, Var, passes,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -18,6 +18,9 @@ const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 0);
 
 /// How many times its even share of that a function may use.
 const SHARE_WHEN_REFUSED: usize = 12;
+
+/// The most variables that are given up because the rules did not accept their forms. Past that, all are.
+const MOST_ABANDONED: usize = 8;
 
 /// Something to work out again whenever one of its variables grows.
 #[derive(Clone, Copy)]
@@ -89,8 +92,23 @@ struct Progress<'a> {
     is_refused: bool,
 }
 
+/// A solution that the rules accept, and their verdict with it.
+pub(crate) fn checked(pool: &Pool) -> Result<(Solution, Outcome), Unmet> {
+    let mut abandoned = Vec::new();
+    loop {
+        let fixed = pool.place_fixed();
+        let solution =
+            if abandoned.len() < MOST_ABANDONED { solve(pool, &fixed, &abandoned) } else { Solution::default() };
+        match pool.check(fixed, &solution) {
+            // Forms are cut short by their size and number, so a set that was found in parts may not cover the whole.
+            Err(Unmet::Variable(var)) => abandoned.push(var),
+            outcome => return outcome.map(|outcome| (solution, outcome)),
+        }
+    }
+}
+
 /// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
-pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>) -> Solution {
+fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) -> Solution {
     let is_refused = pool.functions().iter().any(|summary| pool.is_refused(summary.entry));
     let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
     let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
@@ -113,6 +131,9 @@ pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>) -> Solutio
                 ));
             }
         }
+    }
+    for &var in abandoned {
+        progress.dormant.entry(var).or_default().push(Source::Unplaced(Form::unknown(var.site())));
     }
     if uses.iter().any(|(_, form, _)| form.has_var()) {
         progress.start_from(fixed);

@@ -33,7 +33,8 @@ impl Frame {
     /// Whether a pointer that is not followed may reach any of `bytes`.
     pub fn exposes(&self, bytes: &Range<i32>) -> bool {
         let within = bytes.start.max(self.exposed.start)..bytes.end.min(self.exposed.end);
-        !within.is_empty() && (within.start & !3..within.end).step_by(4).any(|word| !self.saves.contains(&word))
+        let has_object = || (within.start & !3..within.end).step_by(4).any(|word| !self.saves.contains(&word));
+        (self.open && bytes.end > 0 && self.exposed.end <= 0) || (!within.is_empty() && has_object())
     }
 }
 
@@ -121,6 +122,11 @@ impl Origins {
     }
 }
 
+/// Whether a callee that gets `value` can reach only the caller's frame by it, since this function's is gone.
+fn hands_on_frame(trace: &Trace, call: &Call, value: Value) -> bool {
+    call.tail && value == trace.entry_stack
+}
+
 /// All that is used as a pointer or goes where it is not followed: values, and words of the caller's frame.
 fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
     let mut blurred: Vec<_> = trace.blurred.iter().flat_map(|bytes| bytes.start - 3..bytes.end).collect();
@@ -128,7 +134,9 @@ fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
     let is_blurred = |start: &i32| blurred.binary_search(start).is_ok();
     let mut values = trace.sinks.clone();
     values.extend(trace.accesses.iter().map(|access| access.address));
-    values.extend(trace.calls.iter().flat_map(|call| call.inputs(call.leaks)));
+    for call in &trace.calls {
+        values.extend(call.inputs(call.leaks).filter(|value| !hands_on_frame(trace, call, *value)));
+    }
     values.extend(trace.open_jumps.iter().map(|jump| jump.target));
     values.extend(trace.slot_accesses.iter().filter_map(|access| match access.motion {
         Motion::Store(value) if is_blurred(&access.bytes.start) => Some(value),
@@ -136,6 +144,13 @@ fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
     }));
     let incoming = annotation.incoming.iter().flat_map(|used| used.words()).map(|bytes| bytes.start);
     (values, incoming.filter(is_blurred).map(|start| Inputs::of(Place::Slot(start))).fold(Inputs::NONE, Inputs::union))
+}
+
+/// The known numbers from which anything derives that is used as a pointer, handed on or returned.
+pub fn escaping_numbers(program: &Program, annotation: &Annotation, trace: &Trace) -> BTreeSet<u32> {
+    let results = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
+    let sources = trace.sources_of(leaked(trace, annotation).0.into_iter().chain(results));
+    sources.into_iter().filter_map(|value| trace.values.number(value).known()).collect()
 }
 
 /// The interface and the frame of a function that has been walked.
@@ -191,7 +206,7 @@ pub(crate) fn stack_at(program: &Program, trace: &Trace, call: &Call) -> Number 
     trace.values.number(call.regs[program.abi.stack.index()])
 }
 
-fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame {
+fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> Frame {
     let abi = program.abi;
     let saves = saves(program, trace);
     let stored_at = |wanted: Value| {
@@ -207,6 +222,11 @@ fn frame(program: &Program, trace: &Trace, anchors: Option<(i32, i32)>) -> Frame
         let saved_stack = stored_at(trace.entry_stack).filter(|at| *at >= highest && saves.contains(at)).min();
         let top = if open { i32::MAX } else { saved_stack.unwrap_or(0).min(0) };
         exposed = outgoing_top(program, trace).filter(|bottom| *bottom <= lowest).unwrap_or(i32::MIN)..top;
+    }
+    let is_handed_on = |call: &Call| call.inputs(call.leaks).any(|value| hands_on_frame(trace, call, value));
+    if trace.calls.iter().any(is_handed_on) {
+        open = true;
+        anchors = Some(anchors.map_or((0, 0), |(lowest, highest)| (lowest.min(0), highest.max(0))));
     }
     let deep_calls = || trace.calls.iter().filter(|call| call.uses_stack && !call.tail);
     let heights = deep_calls().filter_map(|call| stack_at(program, trace, call).height());

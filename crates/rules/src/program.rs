@@ -101,6 +101,12 @@ impl<'a> Program<'a> {
         self.starts.contains(&address) || self.is_trusted(address)
     }
 
+    /// Whether `address` starts no function, and lies in the same symbol with a size as `entry`.
+    pub(crate) fn is_label_of(&self, entry: u32, address: u32) -> bool {
+        let is_inside = self.sized_object(entry).is_some_and(|function| function.contains(&address));
+        is_inside && address != entry && !self.starts_function(address)
+    }
+
     /// The first start of a function past `address`.
     pub fn next_function(&self, address: u32) -> u32 {
         let starts = &self.image.function_starts;

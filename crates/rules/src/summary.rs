@@ -2,8 +2,8 @@
 
 use crate::frame::stack_at;
 use crate::gather::Gathered;
+use crate::ranges::merged;
 use crate::report::Report;
-
 use crate::{
     Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
     Trace, Transfer, Var, usage,
@@ -115,6 +115,11 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Whether it has a finding that needs no other function.
+    pub fn is_refused(&self) -> bool {
+        !self.reports.is_empty()
+    }
+
     /// Sums up a walk without gaps, for which [`crate::conclude`] gave `concluded`.
     pub fn new<'a>(
         program: &'a Program<'a>,
@@ -273,17 +278,4 @@ fn split(program: &Program, annotation: &Annotation, interface: &Interface, all:
     }
     closed.shrink_to_fit();
     (signature, closed)
-}
-
-/// The same addresses, in order, in as few ranges as can be.
-pub(crate) fn merged(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
-    ranges.retain(|range| !range.is_empty());
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges.dedup_by(|next, kept| {
-        let joins = next.start <= kept.end;
-        kept.end = if joins { kept.end.max(next.end) } else { kept.end };
-        joins
-    });
-    ranges.shrink_to_fit();
-    ranges
 }

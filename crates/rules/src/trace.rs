@@ -170,6 +170,13 @@ pub enum Callee {
     Outside,
 }
 
+impl Callee {
+    /// Its entry, if it is a function of the input that is checked.
+    pub fn entry(self) -> Option<u32> {
+        if let Callee::Function(entry) = self { Some(entry) } else { None }
+    }
+}
+
 /// A call.
 #[derive(Debug)]
 pub struct Call {
@@ -288,10 +295,7 @@ impl Trace {
     pub fn update_leaks(&mut self, interfaces: &crate::Interfaces) {
         for call in &mut self.calls {
             for callee in &call.callees {
-                let Some(interface) = (if let Callee::Function(entry) = callee { interfaces(*entry) } else { None })
-                else {
-                    continue;
-                };
+                let Some(interface) = callee.entry().and_then(interfaces) else { continue };
                 call.leaks = call.leaks.union(interface.leaks);
                 call.results = std::array::from_fn(|index| call.results[index].union(interface.results[index]));
             }
@@ -299,10 +303,9 @@ impl Trace {
     }
 
     /// Ends a search for an annotation that has gone on too long. The function is refused.
-    pub fn give_up(&mut self, entry: u32) {
-        self.gaps.clear();
-        let detail = Detail::Said("the function's loops and jump tables did not settle");
-        self.faults.push(Fault { site: entry, code: Code::TooComplex, detail });
+    pub fn give_up(&mut self, entry: u32, reason: &'static str) {
+        self.gaps.retain(|gap| matches!(gap, Gap::Callee(_)));
+        self.faults.push(Fault { site: entry, code: Code::TooComplex, detail: Detail::Said(reason) });
     }
 
     /// Shows `visit` each value that `value` is made from, but for the address of a load.

@@ -43,6 +43,11 @@ pub enum Number {
 }
 
 impl Number {
+    /// The number, if it is known.
+    pub fn known(self) -> Option<u32> {
+        if let Number::Known(number) = self { Some(number) } else { None }
+    }
+
     /// For a stack address, the most that it can be above the entry stack pointer.
     pub fn height(self) -> Option<i32> {
         match self {

@@ -25,8 +25,8 @@ pub enum Invalid {
 }
 
 impl From<Unmet> for Invalid {
-    fn from(Unmet(claim): Unmet) -> Invalid {
-        Invalid::Claim(claim)
+    fn from(unmet: Unmet) -> Invalid {
+        Invalid::Claim(unmet.to_string())
     }
 }
 

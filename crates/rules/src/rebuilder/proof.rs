@@ -2,7 +2,7 @@
 
 use super::Rebuilder;
 use super::bits::{Bit, Bits, Known, Lessons};
-use crate::summary::merged;
+use crate::ranges::merged;
 use aliasproof_isa::{Alu, Compare, Condition, Delay, Op, Operand, Reg, RegSet, Target};
 use aliasproof_load::Image;
 use std::collections::{BTreeMap, BTreeSet};

@@ -110,7 +110,7 @@ impl Walk<'_> {
         if let Some((target, distance)) = open {
             let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
             let is_call = link == Some(abi.link) || is_tail_call;
-            return self.take_open(OpenJump { site: self.site, target, distance, is_call }, next);
+            return self.take_open(OpenJump { site: self.site, target, distance, is_call }, link.is_some(), next);
         }
         let rebuilder = self.program.rebuilder.as_ref();
         match (&addresses[..], link) {
@@ -169,12 +169,21 @@ impl Walk<'_> {
     }
 
     /// A jump whose target is not calculated here goes where the annotation claims.
-    fn take_open(&mut self, jump: OpenJump, next: u32) {
+    fn take_open(&mut self, jump: OpenJump, links: bool, next: u32) {
         let claim = self.annotation.targets.get(&self.site).unwrap_or(&ANY_OUTSIDE);
         let (target, distance, is_call) = (jump.target, jump.distance, jump.is_call);
         self.trace.open_jumps.push(jump);
         if is_call {
-            let callees = claim.addresses.iter().map(|address| self.program.callee(*address));
+            // A computed goto in a function without a frame looks like a tail call.
+            let is_label = |address: &u32| !links && self.program.is_label_of(self.annotation.entry, *address);
+            let (labels, entries): (Vec<u32>, Vec<u32>) = claim.addresses.iter().copied().partition(is_label);
+            if !labels.is_empty() {
+                self.go_to_each(labels, Destination::Computed(target, distance));
+                if entries.is_empty() && !claim.outside {
+                    return;
+                }
+            }
+            let callees = entries.into_iter().map(|address| self.program.callee(address));
             let callees = callees.chain(claim.outside.then_some(Callee::Outside)).collect();
             self.call(callees, if distance == 0 { target } else { Value::NONE }, true, Some(next));
         } else if claim.addresses.is_empty() {

@@ -1,8 +1,8 @@
 //! The rules for touches that overlap.
 
 use super::{Index, Placement, Pool, Touch};
+use crate::ranges::{meets, merged};
 use crate::report::Report;
-use crate::summary::merged;
 use crate::{Access, Code, Effect, Root, Route, text};
 use rustc_hash::FxHashSet;
 use std::hash::BuildHasher;
@@ -126,8 +126,8 @@ impl Pool<'_> {
         for touch in placement.touches.iter().take_while(|touch| touch.object.is_none()) {
             let (code, what) = match touch.access.effect {
                 Effect::Lend => continue,
-                _ if hits(&stacks, touch) => (Code::TwoCalculations, "lies where callees have their frames"),
-                Effect::Store(_) | Effect::SystemWrite if hits(&fixed, touch) => {
+                _ if meets(&stacks, &touch.bytes) => (Code::TwoCalculations, "lies where callees have their frames"),
+                Effect::Store(_) | Effect::SystemWrite if meets(&fixed, &touch.bytes) => {
                     (Code::OverwrittenConstant, "is stored to, and holds code or a constant that control depends on")
                 }
                 _ => continue,
@@ -157,7 +157,7 @@ impl Pool<'_> {
     fn refused_callee(&self, touch: &Touch) -> Option<u32> {
         let Some(Root::Frame(function)) = touch.object.filter(|_| self.program.is_library()) else { return None };
         let mut callees = self.summaries.get(&function)?.callees.iter().filter_map(|callee| self.summaries.get(callee));
-        callees.find(|callee| !callee.reports.is_empty() || !callee.callees.is_empty()).map(|callee| callee.entry)
+        callees.find(|callee| callee.is_refused() || !callee.callees.is_empty()).map(|callee| callee.entry)
     }
 
     /// Some store reaches whatever is read of a local object.
@@ -218,12 +218,6 @@ fn stands_for(earlier: &Touch, later: &Touch) -> bool {
         && has_bytes
         && earlier.canonical == later.canonical
         && earlier.address.covers(&later.address)
-}
-
-/// Whether a touch reaches any of `ranges`, which are in order and apart.
-fn hits(ranges: &[Range<u32>], touch: &Touch) -> bool {
-    let first = ranges.partition_point(|range| i64::from(range.end) <= touch.bytes.start);
-    ranges.get(first).is_some_and(|range| i64::from(range.start) < touch.bytes.end)
 }
 
 fn verb(access: &Access) -> &'static str {

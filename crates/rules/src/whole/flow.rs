@@ -96,9 +96,7 @@ impl Pool<'_> {
             let is_held = |form: &Form| exact.contains(form) || forms.iter().any(|held| held.covers(form));
             match inflow.grounded(solution, self.program.follows_rebuilt).iter().all(is_held) {
                 true => Ok(()),
-                false => {
-                    Err(Unmet(format!("the value at {:#x} can be a pointer that is not claimed for it", var.site())))
-                }
+                false => Err(Unmet::Variable(var)),
             }
         };
         let loaded = |effect: &Effect| match *effect {

@@ -22,7 +22,7 @@ pub use place::Placed;
 pub use touch::{Footprint, Touch};
 
 use crate::report::Report;
-use crate::{Access, Callee, Code, Effect, Fact, Form, Outcome, Place, Program, Root, Shape, Solution, Summary};
+use crate::{Access, Callee, Code, Effect, Fact, Form, Outcome, Place, Program, Root, Shape, Solution, Summary, Var};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -47,8 +47,15 @@ pub struct Pool<'a> {
 }
 
 /// A claim about the whole program that does not hold.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Unmet(pub String);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unmet {
+    /// A function can run, and has no summary.
+    #[error("the function at {0:#x} is missing")]
+    Function(u32),
+    /// More can flow into a variable than the solution says.
+    #[error("the value at {:#x} can be a pointer that is not claimed for it", .0.site())]
+    Variable(Var),
+}
 
 /// What became of some accesses.
 #[derive(Default)]
@@ -94,8 +101,7 @@ impl<'a> Pool<'a> {
         let (roots, mut functions) = (open.clone(), Vec::new());
         while let Some(entry) = open.pop() {
             if reached.insert(entry) {
-                let summary =
-                    summaries.get(&entry).ok_or_else(|| Unmet(format!("the function at {entry:#x} is missing")))?;
+                let summary = summaries.get(&entry).ok_or(Unmet::Function(entry))?;
                 open.extend(&summary.callees);
                 called.extend(summary.callees.iter().filter(|callee| **callee != entry));
                 functions.push(summary);
@@ -140,7 +146,7 @@ impl<'a> Pool<'a> {
 
     /// Whether `function` has a finding that needs no other function.
     pub fn is_refused(&self, function: u32) -> bool {
-        self.summaries.get(&function).is_some_and(|summary| !summary.reports.is_empty())
+        self.summaries.get(&function).is_some_and(Summary::is_refused)
     }
 
     /// Places the accesses whose addresses have no variables, and so need no solution.

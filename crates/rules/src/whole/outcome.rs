@@ -1,8 +1,8 @@
 //! From reports to verdicts: one finding for each cause, and the callers of a refused function blocked.
 
 use super::Pool;
+use crate::ranges::{lies_in, merged};
 use crate::report::Report;
-use crate::summary::merged;
 use crate::{Assumption, Choice, Code, Finding, FunctionOutcome, Outcome, Verdict};
 use aliasproof_load::SectionKind;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -40,11 +40,8 @@ impl Pool<'_> {
         let (program, reached) = (self.program, self.reached_code());
         let is_entry = |address: u32| self.functions.binary_search_by_key(&address, |summary| summary.entry).is_ok();
         // A word in a table may be a label of the function that reaches it.
-        let is_label = |address: u32| {
-            let before = &reached[..reached.partition_point(|code| code.start <= address)];
-            before.last().is_some_and(|code| address < code.end)
-                && program.image.code_pointers.binary_search(&address).is_ok()
-        };
+        let is_label =
+            |address: u32| lies_in(&reached, address) && program.image.code_pointers.binary_search(&address).is_ok();
         let is_unchecked = |address: &u32| {
             !is_entry(*address) && !is_label(*address) && !program.is_trusted(*address) && !program.is_data(*address)
         };

@@ -1,0 +1,27 @@
+//! Sets of addresses, as ranges that are in order and apart.
+
+use std::ops::Range;
+
+/// The same addresses, in order, in as few ranges as can be.
+pub(crate) fn merged(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let joins = next.start <= kept.end;
+        kept.end = if joins { kept.end.max(next.end) } else { kept.end };
+        joins
+    });
+    ranges.shrink_to_fit();
+    ranges
+}
+
+/// Whether one of `ranges` holds `address`.
+pub fn lies_in(ranges: &[Range<u32>], address: u32) -> bool {
+    meets(ranges, &(address.into()..i64::from(address) + 1))
+}
+
+/// Whether one of `ranges` holds any of `bytes`.
+pub(crate) fn meets(ranges: &[Range<u32>], bytes: &Range<i64>) -> bool {
+    let first = ranges.partition_point(|range| i64::from(range.end) <= bytes.start);
+    ranges.get(first).is_some_and(|range| i64::from(range.start) < bytes.end)
+}
