@@ -1,6 +1,7 @@
 //! The repair of an executable: each method in turn, until the bytes that one writes certify.
 
 use crate::elf::Original;
+use crate::plan::Policy;
 use crate::program::{Function, Lifted, lift};
 use crate::rewrite::rewrite;
 use crate::{Change, Error, Input, Method, Obstacle};
@@ -8,6 +9,10 @@ use aliasproof_infer::analyse;
 use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
 use aliasproof_rules::{Code, Finding, Number, Outcome};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+
+/// How often the last method is tried again, with more frames left as they lie.
+const MOST_RETRIES: usize = 3;
 
 /// The best that could be made of an executable.
 #[derive(Debug)]
@@ -32,6 +37,8 @@ pub struct Fixed {
     pub table_bytes: u64,
     /// Where the new code stands for another instruction of the input, with that one's address or 0.
     origins: Vec<(u32, u32)>,
+    /// The input's functions whose new code is refused for a conflict, if nothing was in the way of rewriting them.
+    suspects: BTreeSet<u32>,
 }
 
 impl Fixed {
@@ -63,7 +70,7 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     let outcome = analysis.outcome().clone();
     if outcome.findings.is_empty() {
         drop(analysis);
-        let (bytes, code, (changes, obstacles, origins)) =
+        let (bytes, code, (changes, obstacles, origins, suspects)) =
             (input.bytes.to_vec(), code_bytes(&image), Default::default());
         let method = Method::Unchanged;
         return Ok(Fixed {
@@ -77,19 +84,37 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
             code_after: code,
             table_bytes: 0,
             origins,
+            suspects,
         });
     }
     let original =
         Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
     let lifted = lift(&image, &declarations, &analysis)?;
-    let attempt = |method| attempt(input, &original, &declarations, &lifted, method);
+    let attempt = |method, wary: &BTreeSet<u32>| {
+        let policy = Policy { method, regions: &declarations.regions, stack: image.isa.abi().stack, wary };
+        attempt(input, &original, &declarations, &lifted, policy)
+    };
+    let mut wary = BTreeSet::new();
     if let Some(method) = cheap_method(&outcome, &lifted) {
-        let fixed = attempt(method)?;
+        let fixed = attempt(method, &wary)?;
         if fixed.succeeded() {
             return Ok(fixed);
         }
     }
-    attempt(Method::Canonical)
+    let first = attempt(Method::Canonical, &wary)?;
+    let mut suspects = first.suspects.clone();
+    for _ in 0..MOST_RETRIES {
+        if suspects.is_subset(&wary) {
+            break;
+        }
+        wary.append(&mut suspects);
+        let fixed = attempt(Method::Canonical, &wary)?;
+        if fixed.succeeded() {
+            return Ok(fixed);
+        }
+        suspects = fixed.suspects;
+    }
+    Ok(first)
 }
 
 /// The method without a rebuilder that may mend all of these findings, if there is one.
@@ -133,11 +158,11 @@ fn attempt(
     original: &Original,
     declarations: &Declarations,
     lifted: &Lifted,
-    method: Method,
+    policy: Policy,
 ) -> Result<Fixed, Error> {
     let code_before = code_bytes(original.image);
     let start = original.room(code_before, &declarations.regions)?;
-    let mut rewritten = rewrite(original.image, &lifted.program, &declarations.regions, method, start);
+    let mut rewritten = rewrite(original.image, &lifted.program, policy, start);
     let bytes = original.with(&mut rewritten, &declarations.entries)?;
     // The new file names its own entry point.
     let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;
@@ -151,11 +176,16 @@ fn attempt(
     let mut obstacles: Vec<Obstacle> = lifted.obstacles.iter().chain(&rewritten.obstacles).map(obstacle).collect();
     obstacles.sort();
     obstacles.dedup_by_key(|obstacle| obstacle.address);
+    let conflicts =
+        outcome.findings.iter().filter(|finding| finding.code == Code::TwoCalculations && obstacles.is_empty());
+    let refused: BTreeSet<u32> = conflicts.map(|finding| finding.function).collect();
+    let suspects = rewritten.placed.iter().filter(|placed| refused.contains(&placed.range.start));
     Ok(Fixed {
+        suspects: suspects.map(|placed| placed.entry).collect(),
         bytes,
         image,
         outcome,
-        method,
+        method: policy.method,
         changes: rewritten.tally.changes(),
         obstacles,
         code_before,

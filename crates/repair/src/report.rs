@@ -1,6 +1,5 @@
 //! What a repair did, and what it could not do.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
 /// How much of a program had to change. Each method includes those before it.
@@ -47,7 +46,7 @@ pub struct Obstacle {
     pub reason: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 pub(crate) enum Work {
     Function,
     Frame,
@@ -59,33 +58,36 @@ pub(crate) enum Work {
     ComputedJump,
 }
 
-#[derive(Default)]
-pub(crate) struct Tally(BTreeMap<Work, usize>);
+/// Each kind of work, in the order of [`Work`], in the plural.
+const WORK: [&str; 8] = [
+    "functions moved to the new code",
+    "frames mended",
+    "slots cleared on entry",
+    "accesses to globals given one spelling",
+    "accesses through rebuilt addresses",
+    "accesses made from whole words",
+    "calls through pointers dispatched",
+    "jump tables turned into comparisons",
+];
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally([usize; WORK.len()]);
 
 impl Tally {
     pub fn add(&mut self, work: Work, count: usize) {
-        *self.0.entry(work).or_default() += count;
+        self.0[work as usize] += count;
     }
 
     pub fn merge(&mut self, other: Tally) {
-        other.0.into_iter().for_each(|(work, count)| self.add(work, count));
+        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
     }
 
     pub fn changes(&self) -> Vec<Change> {
-        let what = |work| match work {
-            Work::Function => "functions moved to the new code",
-            Work::Frame => "frames mended",
-            Work::SlotCleared => "slots cleared on entry",
-            Work::Global => "accesses to globals given one spelling",
-            Work::Rebuilt => "accesses through rebuilt addresses",
-            Work::Widened => "accesses made from whole words",
-            Work::PointerCall => "calls through pointers dispatched",
-            Work::ComputedJump => "jump tables turned into comparisons",
-        };
         self.0
-            .iter()
-            .filter(|(_, count)| **count > 0)
-            .map(|(work, count)| Change { count: *count, what: what(*work) })
+            .into_iter()
+            .zip(WORK)
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| Change { count, what })
             .collect()
     }
 }

@@ -1,6 +1,5 @@
 //! One method applied to a whole program, from its functions to the bytes of its new code.
 
-use crate::Method;
 use crate::code::{Code, Label, Layout, lay_out};
 use crate::emit::{Context, emit_function};
 use crate::plan::{Policy, Route, plan_frames};
@@ -8,7 +7,7 @@ use crate::program::{Action, End, Function, Kind, Liveness, Program, Routine, St
 use crate::rebuilder::{Rebuilder, Registers};
 use crate::report::{Tally, Work};
 use aliasproof_isa::{Op, Reg, RegSet};
-use aliasproof_load::{Image, Region};
+use aliasproof_load::Image;
 use aliasproof_rules::Number;
 use std::ops::Range;
 
@@ -16,6 +15,8 @@ use std::ops::Range;
 pub(crate) struct Placed {
     /// The entry of the function of the input that it stands for, if any.
     pub original: Option<u32>,
+    /// The same, also if it is a second copy of that function; or 0.
+    pub entry: u32,
     /// A name for it, if the input has none.
     pub name: String,
     pub range: Range<u32>,
@@ -31,9 +32,8 @@ pub(crate) struct Rewritten {
 }
 
 /// `start` is where the new code goes, a multiple of 64 KiB.
-pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], method: Method, start: u32) -> Rewritten {
+pub(crate) fn rewrite(image: &Image, program: &Program, policy: Policy, start: u32) -> Rewritten {
     let (isa, mut program) = (program.isa, program.clone());
-    let policy = Policy { method, regions, stack: isa.abi().stack };
     let registers = policy.is_canonical().then(|| choose_registers(&program));
     let liveness = prepare(&mut program, policy, registers);
     let frames = plan_frames(&program, &liveness, policy);
@@ -51,8 +51,8 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
         labels: &labels,
     };
     let (mut tally, mut obstacles) = (Tally::default(), Vec::new());
-    let mut routines: Vec<(Label, Option<u32>, String)> =
-        rebuilder.iter().map(|made| (made.entry, None, "aliasproof.rebuild".to_owned())).collect();
+    let mut routines: Vec<(Label, Option<u32>, u32, String)> =
+        rebuilder.iter().map(|made| (made.entry, None, 0, "aliasproof.rebuild".to_owned())).collect();
     // In the order of the input, with what is made up last, so that it is known which of that is needed.
     let mut order: Vec<usize> = (0..labels.len()).collect();
     order.sort_by_key(|id| match program.functions[*id].kind {
@@ -82,7 +82,7 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
             function.callees().filter(|id| matches!(program.functions[*id].kind, Kind::Dispatcher(_))).count(),
         );
         obstacles.extend(written.obstacles.into_iter().map(|(address, reason)| (address, function.entry(), reason)));
-        routines.push((labels[id], original, name));
+        routines.push((labels[id], original, function.entry(), name));
     }
     code.schedule();
     let layout = lay_out(&code, image, start);
@@ -91,7 +91,12 @@ pub(crate) fn rewrite(image: &Image, program: &Program, regions: &[Region], meth
 
     let starts: Vec<u32> = routines.iter().map(|(label, ..)| layout.address(*label)).collect();
     let ends = starts.iter().skip(1).copied().chain([start.wrapping_add(layout.bytes.len() as u32)]);
-    let place = |((_, original, name), (start, end)): (_, (&u32, u32))| Placed { original, name, range: *start..end };
+    let place = |((_, original, entry, name), (start, end)): (_, (&u32, u32))| Placed {
+        original,
+        entry,
+        name,
+        range: *start..end,
+    };
     let placed = routines.into_iter().zip(starts.iter().zip(ends)).map(place).collect();
     Rewritten { layout, placed, table_bytes: rebuilder.map_or(0, |made| made.table_bytes()), tally, obstacles }
 }
@@ -108,6 +113,7 @@ fn choose_registers(program: &Program) -> Registers {
 /// Brings the functions into the form that planning and emission expect.
 fn prepare(program: &mut Program, policy: Policy, registers: Option<Registers>) -> Liveness {
     let (isa, abi) = (program.isa, program.isa.abi());
+    program.functions.iter_mut().for_each(|function| function.mark_pairs(isa));
     program.narrow_dispatchers();
     if let Some(registers) = registers.filter(|_| !isa.faults_on_misaligned()) {
         program.functions.extend(Routine::all(isa, registers));

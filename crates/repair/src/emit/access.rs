@@ -113,7 +113,7 @@ impl Emitter<'_> {
     }
 
     /// A register for the address of `op`: its own destination, if no other is free.
-    fn pointer_register(&mut self, op: Op) -> Emitted<Reg> {
+    pub(super) fn pointer_register(&mut self, op: Op) -> Emitted<Reg> {
         let own =
             op.writes().minus(op.reads()).minus(self.busy).without(self.abi.stack).iter().find(|reg| reg.is_general());
         let output = self.context.rebuilder.map(|rebuilder| rebuilder.registers.output);

@@ -1,8 +1,8 @@
 //! The ends of blocks.
 
 use super::{Emitted, Emitter};
-use crate::code::{Label, Plain, To, negated};
-use crate::program::{Action, Block, BlockId, End, FunctionId, Kind};
+use crate::code::{Code, Label, Plain, To, negated};
+use crate::program::{Action, Block, BlockId, End, FunctionId, Kind, Step};
 use crate::report::Work;
 use aliasproof_isa::{Compare, Op, Operand, Reg, RegSet, Target};
 
@@ -17,7 +17,14 @@ struct Tree<'a> {
     scratch: Reg,
     /// How many loans there were before it.
     loans: usize,
+    otherwise: Option<BlockId>,
     labels: &'a [Label],
+}
+
+/// Some code reads registers that hold nothing, as when it fills a part of one. They must not hold a frame address that
+/// the repair left there, or the rules would take that frame to be reached by pointers.
+pub(super) fn clear(code: &mut Code, junk: RegSet) {
+    junk.iter().filter(|reg| reg.is_general()).for_each(|reg| code.constant(reg, 0));
 }
 
 impl Emitter<'_> {
@@ -46,7 +53,7 @@ impl Emitter<'_> {
                 });
                 self.code.goto(labels[*other]);
             }
-            End::Switch(reg, cases) => self.switch(*reg, cases, labels)?,
+            End::Switch(reg, cases, otherwise) => self.switch(*reg, cases, *otherwise, labels)?,
             End::Return(link) => {
                 self.epilogue()?;
                 self.code.jump(To::Register(*link, 0), |_| ());
@@ -64,6 +71,17 @@ impl Emitter<'_> {
         Ok(())
     }
 
+    pub(super) fn call(&mut self, step: &Step, callee: FunctionId, after: RegSet) -> Emitted {
+        let is_dispatcher = matches!(self.context.program.functions[callee].kind, Kind::Dispatcher(_));
+        let junk = self.context.liveness.junk_after(callee, is_dispatcher, after);
+        self.prepare_stack(step, callee)?;
+        clear(self.code, if is_dispatcher { RegSet::EMPTY } else { junk.minus(self.busy) });
+        self.code.call(self.context.labels[callee], self.abi.link);
+        clear(self.code, if is_dispatcher { junk } else { RegSet::EMPTY });
+        self.written.callees.push(callee);
+        self.fetch_entry_stack()
+    }
+
     fn tail_call(&mut self, callee: FunctionId) -> Emitted {
         self.epilogue()?;
         let scratch = self.free(RegSet::EMPTY);
@@ -73,14 +91,14 @@ impl Emitter<'_> {
     }
 
     /// Code addresses in registers and in memory stay those of the input, so each is looked up among the cases.
-    fn switch(&mut self, reg: Reg, cases: &[(u32, BlockId)], labels: &[Label]) -> Emitted {
+    fn switch(&mut self, reg: Reg, cases: &[(u32, BlockId)], otherwise: Option<BlockId>, labels: &[Label]) -> Emitted {
         if !matches!(self.function.kind, Kind::Dispatcher(_)) {
             self.count(Work::ComputedJump);
         }
         let loans = self.loans.len();
         self.take(reg);
         self.park_flag()?;
-        let mut tree = Tree { value: reg, bias: 0, scratch: self.borrow()?, loans, labels };
+        let mut tree = Tree { value: reg, bias: 0, scratch: self.borrow()?, loans, otherwise, labels };
         if let [(lowest, _), _, .., (highest, _)] = cases
             && self.code.is_near((highest - lowest) as i32)
             && let Ok(biased) = self.take_free()
@@ -119,7 +137,13 @@ impl Emitter<'_> {
             }
             self.code.place(next);
         }
-        self.code.trap();
+        match tree.otherwise {
+            Some(block) => {
+                self.repay(tree.loans)?;
+                self.code.goto(tree.labels[block]);
+            }
+            None => self.code.trap(),
+        }
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 mod access;
 mod control;
+mod outline;
 mod pointer;
 mod registers;
 mod rigid;
@@ -65,8 +66,22 @@ struct Emitter<'a> {
 
 /// Adds the function's new code, which starts at its label.
 pub(crate) fn emit_function(context: &Context, code: &mut Code, id: FunctionId) -> Written {
-    let (function, frame, abi) = (&context.program.functions[id], &context.frames[id], code.isa.abi());
-    let live = context.liveness.within(id, function);
+    let function = &context.program.functions[id];
+    code.place(context.labels[id]);
+    control::clear(code, context.liveness.junk_read_by(id));
+    let (live, is_root) = (context.liveness.within(id, function), context.program.roots.contains(&id));
+    emit_body(context, code, function, &context.frames[id], &live, is_root)
+}
+
+fn emit_body(
+    context: &Context,
+    code: &mut Code,
+    function: &Function,
+    frame: &Frame,
+    live: &Local,
+    is_root: bool,
+) -> Written {
+    let abi = code.isa.abi();
     let has_cells = context.policy.is_canonical() && frame.shape == Shape::Fixed;
     let cells = if has_cells { Cells::plan(function, frame, context.policy, abi) } else { Cells::default() };
     let (start, mut spills) = (code.lines.len(), 0);
@@ -75,12 +90,12 @@ pub(crate) fn emit_function(context: &Context, code: &mut Code, id: FunctionId) 
         code.lines.truncate(start);
         let mut emitter = Emitter {
             context,
-            room: Room::new(context, function, frame, &live, cells.count, spills),
+            room: Room::new(context, function, frame, live, cells.count, spills),
             code,
             abi,
             function,
             frame,
-            live: &live,
+            live,
             cold: Vec::new(),
             busy: RegSet::EMPTY,
             pinned: RegSet::EMPTY,
@@ -88,7 +103,7 @@ pub(crate) fn emit_function(context: &Context, code: &mut Code, id: FunctionId) 
             spills_needed: 0,
             written: Written::default(),
         };
-        emitter.body(id, &cells);
+        emitter.body(is_root, &cells);
         if emitter.spills_needed <= spills {
             return emitter.written;
         }
@@ -97,11 +112,9 @@ pub(crate) fn emit_function(context: &Context, code: &mut Code, id: FunctionId) 
 }
 
 impl Emitter<'_> {
-    fn body(&mut self, id: FunctionId, cells: &Cells) {
+    fn body(&mut self, is_root: bool, cells: &Cells) {
         let blocks = &self.function.blocks;
         let labels: Vec<Label> = blocks.iter().map(|_| self.code.label()).collect();
-        self.code.place(self.context.labels[id]);
-        let is_root = self.context.program.roots.contains(&id);
         self.attempt(self.function.entry(), self.live.entries[0], |this| this.prologue(is_root));
         let order = self.block_order();
         for (position, &id) in order.iter().enumerate() {
@@ -111,7 +124,11 @@ impl Emitter<'_> {
             for (index, step) in block.steps.iter().enumerate() {
                 let (before, after) = (points[index], points[index + 1]);
                 if !step.is_dead(self.abi, after) {
-                    self.attempt(step.address, before, |this| this.step(step, cells.uses.get(&(id, index)).copied()));
+                    let cell = cells.uses.get(&(id, index)).copied();
+                    self.attempt(step.address, before, |this| {
+                        let inline = this.or_nothing(|this| this.step(step, after, cell));
+                        inline.or_else(|reason| this.outline(step, after).unwrap_or(Err(reason)))
+                    });
                 }
             }
             self.attempt(block.end_address, points[block.steps.len()], |this| {
@@ -124,14 +141,21 @@ impl Emitter<'_> {
 
     /// Writes the code for the instruction at `origin`, or else a trap.
     fn attempt(&mut self, origin: u32, live: RegSet, write: impl FnOnce(&mut Self) -> Emitted) {
-        let (hot, cold) = (self.code.lines.len(), self.cold.len());
         (self.code.origin, self.busy, self.pinned) = (origin, live, RegSet::EMPTY);
-        if let Err(reason) = self.scope(write) {
-            self.code.lines.truncate(hot);
-            self.cold.truncate(cold);
+        if let Err(reason) = self.or_nothing(write) {
             self.code.trap();
             self.written.obstacles.push((origin, reason));
         }
+    }
+
+    /// Runs `write` in a scope of its own, and takes back all that it wrote if it fails.
+    fn or_nothing(&mut self, write: impl FnOnce(&mut Self) -> Emitted) -> Emitted {
+        let (hot, cold, tally) = (self.code.lines.len(), self.cold.len(), self.written.tally);
+        self.scope(write).inspect_err(|_| {
+            self.code.lines.truncate(hot);
+            self.cold.truncate(cold);
+            self.written.tally = tally;
+        })
     }
 
     /// Writes code that starts at `label` and seldom runs. It must end with a jump or a trap.
@@ -143,7 +167,7 @@ impl Emitter<'_> {
         result
     }
 
-    fn step(&mut self, step: &Step, cell: Option<CellUse>) -> Emitted {
+    fn step(&mut self, step: &Step, after: RegSet, cell: Option<CellUse>) -> Emitted {
         let (op, stack) = (step.op(), self.abi.stack);
         self.pinned = step.reads(self.abi).union(step.writes(self.abi));
         let (moves_stack, is_rigid) = (op.writes().contains(stack), self.frame.shape == Shape::Rigid);
@@ -152,11 +176,7 @@ impl Emitter<'_> {
         }
         let start = self.code.lines.len();
         match (step.action, step.access(), op, step.number) {
-            (Action::Call(callee), ..) => {
-                self.code.call(self.context.labels[callee], self.abi.link);
-                self.written.callees.push(callee);
-                return self.fetch_entry_stack();
-            }
+            (Action::Call(callee), ..) => return self.call(step, callee, after),
             _ if moves_stack && self.context.rebuilder.is_some() => self.scope(|this| this.move_stack(step))?,
             (_, Some(access), ..) => self.scope(|this| this.access(step, &access, cell))?,
             // A constant may have been relative to its address.

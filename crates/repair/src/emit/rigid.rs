@@ -1,7 +1,7 @@
-//! The stack pointer of a rigid frame, which is rebuilt whenever it moves.
+//! The stack pointer of a rigid frame, which is rebuilt when it moves.
 
 use super::{Emitted, Emitter};
-use crate::program::{Action, End, Step};
+use crate::program::{Action, End, FunctionId, Step};
 use aliasproof_isa::{Alu, Compare, Data, Op, Operand, Reg, RegSet};
 use aliasproof_rules::Number;
 
@@ -15,6 +15,14 @@ impl Emitter<'_> {
             self.function.steps().filter(|step| step.frame.contains(&(held.0, Number::Stack(held.1)))).count()
         };
         step.frame.iter().filter_map(known).filter(|(reg, _)| is_kept(*reg)).max_by_key(points)
+    }
+
+    /// Gives `callee` a rebuilt stack pointer after an `alloca`, if it needs one.
+    pub(super) fn prepare_stack(&mut self, call: &Step, callee: FunctionId) -> Emitted {
+        if matches!(call.stack, Number::Below(_)) && self.context.frames[callee].needs_rebuilt_stack {
+            self.rebuild(self.abi.stack, self.abi.stack, 0, RegSet::EMPTY)?;
+        }
+        Ok(())
     }
 
     /// `step` writes the stack pointer.
@@ -33,6 +41,14 @@ impl Emitter<'_> {
             }
             // As in `longjmp`: whoever saved it needs it back as it was.
             (Op::Load { .. }, None) => step.access().map_or(Ok(()), |access| self.access(step, &access, None)),
+            // Few registers may be free at an `alloca`, so the rebuilder waits for a call that needs it.
+            (Op::Calc { alu: Alu::Sub, left, right, .. }, _) if matches!(step.result, Number::Below(_)) => {
+                let (lowered, mask) = (self.borrow()?, self.borrow()?);
+                self.code.calc(lowered, Alu::Sub, left, right);
+                self.code.constant(mask, !3);
+                self.code.regs(stack, Alu::And, lowered, mask);
+                Ok(())
+            }
             (op, _) => {
                 self.restate(step, op);
                 self.rebuild(stack, stack, 0, RegSet::EMPTY)

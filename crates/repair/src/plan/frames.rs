@@ -44,6 +44,22 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
+    /// The frame of a function that has no slots of its own, and calls nothing.
+    pub fn empty() -> Frame {
+        Frame {
+            shape: Shape::Fixed,
+            shared: false,
+            bottom: 0,
+            highest_anchor: None,
+            saves: BTreeMap::new(),
+            whole_words: BTreeSet::new(),
+            gives_rebuilt_stack: false,
+            needs_rebuilt_stack: false,
+            below_stack: None,
+            outgoing: 0..0,
+        }
+    }
+
     /// Whether a word goes over to the canonical discipline, when memory does.
     pub fn is_canonical(&self, word: i32) -> bool {
         word >= 0 || self.outgoing.contains(&word) || self.shared && !self.saves.contains_key(&word)
@@ -91,7 +107,9 @@ const MOST_ARGUMENT_BYTES: i32 = 1 << 20;
 /// For each function, whether its caller's frame may hold anything for it.
 fn receivers(program: &Program, surveys: &[Survey]) -> Vec<bool> {
     let home = program.isa.abi().home_area as i32;
-    let own = |survey: &Survey| survey.top > 0 || home > 0 && survey.anchors.last().is_some_and(|anchor| *anchor > 0);
+    // A pointer to the top of the frame is one past its last object, unless saved registers lie in between.
+    let points_home = |survey: &Survey| survey.anchors.last() >= Some(&survey.saves().next().map_or(1, |_| 0));
+    let own = |survey: &Survey| survey.top > 0 || home > 0 && points_home(survey);
     let mut receives: Vec<bool> = surveys.iter().map(own).collect();
     program.roots.iter().for_each(|root| receives[*root] = true);
     settle(surveys.len(), |id, again| {
@@ -149,11 +167,13 @@ fn plan(
     own.extent = own.extent.max(outgoing.end);
 
     let saves: BTreeMap<i32, i32> = survey.saves().filter(|(word, _)| !outgoing.contains(word)).collect();
-    // No object spans a saved register, so a pointer from below one stays in this frame.
-    let may_cross = highest_anchor > saves.keys().next_back().copied();
+    // No object spans a saved register, and only an argument that came partly in registers spans two frames.
+    let may_cross = highest_anchor > saves.keys().next_back().copied()
+        && (highest_anchor >= Some(0) || survey.extends_arguments || survey.dynamic);
     let is_displaced = depths.iter().any(|depth| *depth != survey.bottom || *depth == 0) || outgoing.end > 0;
-    let shape = match may_cross && receives || own.open {
-        _ if survey.dynamic || is_displaced => Shape::Rigid,
+    let is_wary = policy.wary.contains(&function.entry()) && survey.below_stack.is_none();
+    let shape = match may_cross && receives {
+        _ if survey.dynamic || is_displaced || is_wary => Shape::Rigid,
         true if policy.is_canonical() => Shape::Rigid,
         true => Shape::Tight,
         false => Shape::Fixed,

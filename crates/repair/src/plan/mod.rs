@@ -12,6 +12,7 @@ use crate::program::{Access, Step};
 use aliasproof_isa::Reg;
 use aliasproof_load::Region;
 use aliasproof_rules::Number;
+use std::collections::BTreeSet;
 
 /// How an access is made in the new code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +37,8 @@ pub(crate) struct Policy<'a> {
     pub method: Method,
     pub regions: &'a [Region],
     pub stack: Reg,
+    /// The functions, by entry, whose frames the rules found to be reached by pointers where the plan did not.
+    pub wary: &'a BTreeSet<u32>,
 }
 
 impl Policy<'_> {

@@ -1,6 +1,6 @@
 //! From what the analysis saw of a function to its blocks.
 
-use super::flow::{Exit, Flow, Seen};
+use super::flow::{Aim, Exit, Flow, Seen};
 use super::{Action, Block, BlockId, End, FrameAddresses, Function, FunctionId, Kind, Step, entry_frame};
 use aliasproof_isa::{Abi, Condition, Delay, Op, Reg, Target};
 use aliasproof_load::Image;
@@ -28,8 +28,17 @@ pub(super) struct Built {
     pub last_calls: Vec<(u32, FunctionId)>,
     /// The functions that the analysis found to be called through a pointer.
     pub pointed_to: Vec<u32>,
-    /// The jumps that may be computed gotos: each goes to an address that was stored or passed as it is.
-    pub open_jumps: Vec<u32>,
+    pub open_jumps: Vec<OpenJump>,
+    /// Whether a jump is taken both for a computed goto and for a tail call.
+    pub is_ambiguous: bool,
+}
+
+/// A jump that may be a computed goto, or go through a table of unknown length.
+pub(super) struct OpenJump {
+    pub site: u32,
+    /// What is added to the word that was stored or passed.
+    pub bias: u32,
+    pub may_be_call: bool,
 }
 
 struct Builder<'a> {
@@ -63,6 +72,7 @@ pub(super) fn build(flow: &Flow, image: &Image, entry: u32, callee: &mut dyn FnM
         last_calls: Vec::new(),
         pointed_to: Vec::new(),
         open_jumps: Vec::new(),
+        is_ambiguous: false,
     };
     let mut builder = Builder { flow, image, abi, callee, starts: starts.iter().copied().zip(1..).collect(), built };
     builder.built.function.blocks[0].end = End::Goto(builder.edge(entry, entry, &entry_frame(abi)));
@@ -178,24 +188,33 @@ impl Builder<'_> {
         let (site, exits) = (seen.step.address, self.flow.exits(seen.step.address));
         let call =
             exits.iter().find(|exit| matches!(exit, Exit::Call { tail: false, .. } | Exit::Call { open: true, .. }));
-        let labels = exits.iter().flat_map(|exit| match exit {
-            Exit::Goto(targets) | Exit::Call { callees: targets, .. } => &targets[..],
-            Exit::Return | Exit::Unresolved => &[],
-        });
-        let labels: BTreeSet<u32> = labels.copied().collect();
         let pointer = match target {
             Target::Indirect(reg, 0) if !seen.slot.as_ref().is_some_and(|slot| slot.op().writes().contains(reg)) => {
                 Ok(reg)
             }
             _ => Err("the target is not a register that keeps its value through the delay slot"),
         };
-        let is_open = matches!(exits, [.., Exit::Unresolved | Exit::Call { open: true, tail: true, .. }]);
+        let may_be_call = matches!(call, Some(Exit::Call { open: true, tail: true, .. }));
+        let is_guess = call.is_none() && self.flow.claimed.contains(&site);
+        let is_open = may_be_call || is_guess || matches!(exits, [.., Exit::Unresolved]);
         if is_open && pointer.is_ok_and(|reg| reg != self.abi.link) {
-            match seen.goes_to_sum || self.flow.adds_to_label {
-                false => self.built.open_jumps.push(site),
-                true => drop(self.obstacle(site, UNRESOLVED)),
+            // No case of a switch starts just after the frame has been popped.
+            let pops = steps.iter().any(|step| step.op().writes().contains(self.abi.stack));
+            match seen.aim {
+                // The input faults here too.
+                Aim::Constant(address) if self.image.segment(address).is_none() => return End::Stop,
+                _ if may_be_call && pops => {}
+                Aim::Word(bias) if !self.flow.adds_to_label => {
+                    self.built.open_jumps.push(OpenJump { site, bias, may_be_call })
+                }
+                _ => drop(self.obstacle(site, UNRESOLVED)),
             }
         }
+        let labels = exits.iter().flat_map(|exit| match exit {
+            Exit::Goto(targets) | Exit::Call { callees: targets, open: false, .. } => &targets[..],
+            Exit::Call { .. } | Exit::Return | Exit::Unresolved => &[],
+        });
+        let labels: BTreeSet<u32> = labels.copied().collect();
         let end = match (call, target, exits) {
             (Some(Exit::Call { callees, open, tail, returns }), ..) => {
                 let wanted = match (&callees[..], open) {
@@ -204,7 +223,14 @@ impl Builder<'_> {
                     _ => pointer.map(|reg| Wanted::Pointer(reg, (!open).then(|| callees.clone()))),
                 };
                 self.built.pointed_to.extend(callees.iter().filter(|_| *open));
-                wanted.map(|wanted| self.call(steps, seen, wanted, *tail, *returns))
+                match wanted.map(|wanted| self.call(steps, seen, wanted, *tail, *returns)) {
+                    Ok(end) if may_be_call && !labels.is_empty() => {
+                        self.built.is_ambiguous = true;
+                        let otherwise = self.add(site, &seen.frame_after, Vec::new(), end);
+                        pointer.map(|reg| self.switch(seen, reg, &labels, Some(otherwise)))
+                    }
+                    end => end,
+                }
             }
             (_, Target::Direct(address), _) => Ok(self.go(site, address)),
             (_, _, [Exit::Return]) => pointer.map(End::Return),
@@ -212,15 +238,18 @@ impl Builder<'_> {
                 self.obstacle(site, UNRESOLVED);
                 pointer.map(|_| End::Leave(seen.instruction.op))
             }
-            _ => match Vec::from_iter(labels)[..] {
-                [] => Ok(End::Stop),
-                [only] => Ok(self.go(site, only)),
-                ref all => pointer.map(|reg| {
-                    End::Switch(reg, all.iter().map(|to| (*to, self.edge(site, *to, &seen.frame_after))).collect())
-                }),
+            _ => match (labels.first(), labels.len()) {
+                (None, _) => Ok(End::Stop),
+                (Some(only), 1) if !is_guess => Ok(self.go(site, *only)),
+                _ => pointer.map(|reg| self.switch(seen, reg, &labels, None)),
             },
         };
         end.unwrap_or_else(|reason| self.obstacle(site, reason))
+    }
+
+    fn switch(&mut self, seen: &Seen, reg: Reg, labels: &BTreeSet<u32>, otherwise: Option<BlockId>) -> End {
+        let cases = labels.iter().map(|to| (*to, self.edge(seen.step.address, *to, &seen.frame_after))).collect();
+        End::Switch(reg, cases, otherwise)
     }
 
     fn call(&mut self, steps: &mut Vec<Step>, seen: &Seen, wanted: Wanted, tail: bool, returns: bool) -> End {

@@ -83,10 +83,10 @@ impl Narrower {
     /// `id`, where it is called with `size` bytes for arguments. A tail call passes no more than its function got.
     fn function(&mut self, id: FunctionId, size: i32, home: i32) -> Function {
         let mut function = self.originals[id].clone();
-        if let (Kind::Dispatcher(_), End::Switch(reg, cases)) = (function.kind, &function.blocks[0].end) {
+        if let (Kind::Dispatcher(_), End::Switch(reg, cases, _)) = (function.kind, &function.blocks[0].end) {
             let fits = |block: &Block| matches!(block.end, End::Tail(target) if self.extents[target] <= size);
             let kept = cases.iter().filter(|(_, block)| fits(&function.blocks[*block]));
-            let end = End::Switch(*reg, kept.clone().map(|(address, _)| *address).zip(1..).collect());
+            let end = End::Switch(*reg, kept.clone().map(|(address, _)| *address).zip(1..).collect(), None);
             let choice = Block { end, ..function.blocks[0].clone() };
             function.blocks =
                 [choice].into_iter().chain(kept.map(|(_, block)| function.blocks[*block].clone())).collect();

@@ -4,20 +4,51 @@ use super::{Access, Action, FrameAddresses, Step, pointers};
 use aliasproof_infer::Walks;
 use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg, RegSet, Target};
 use aliasproof_load::Image;
-use aliasproof_rules::{self as rules, Callee, Motion, Node, Number, State, Transfer, Value};
+use aliasproof_rules::{self as rules, Motion, Node, Number, State, Transfer, Value};
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) struct Seen {
     pub instruction: Instruction,
     pub step: Step,
     pub slot: Option<Step>,
-    /// Whether it is a jump to the result of a calculation.
-    pub goes_to_sum: bool,
+    /// For a jump through a register, what that holds.
+    pub aim: Aim,
     /// The frame addresses that a callee gets.
     pub frame_at_call: FrameAddresses,
     /// The frame addresses when it has run, with its delay slot and its callee.
     pub frame_after: FrameAddresses,
+}
+
+/// How the target of a jump was made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Aim {
+    Constant(u32),
+    /// It was loaded or passed, and then this was added.
+    Word(u32),
+    /// By some other calculation.
+    Sum,
+}
+
+impl Aim {
+    fn of(seen: &rules::Step) -> Aim {
+        let Op::Jump { target: Target::Indirect(reg, _), .. } = seen.instruction.op else { return Aim::Word(0) };
+        let (values, target) = (seen.values, seen.before.get(reg));
+        let entry_plus = |entry, bias| {
+            values.number(bias).known().filter(|_| matches!(values.node(entry), Node::Loaded { width: 4, .. }))
+        };
+        match (values.number(target), values.node(target)) {
+            (Number::Known(address), _) => Aim::Constant(address),
+            (_, &Node::Calc(Alu::Add, left, right)) => {
+                entry_plus(left, right).or_else(|| entry_plus(right, left)).map_or(Aim::Sum, Aim::Word)
+            }
+            (_, &Node::Offset(entry, bias)) if matches!(values.node(entry), Node::Loaded { width: 4, .. }) => {
+                Aim::Word(bias)
+            }
+            (_, Node::Calc(..)) => Aim::Sum,
+            _ => Aim::Word(0),
+        }
+    }
 }
 
 /// Where control goes from an instruction, if not just to the next.
@@ -43,6 +74,10 @@ pub(super) struct Flow {
     pub preserved: RegSet,
     /// Whether it adds an unknown distance to one of its own labels, so that the sums stand nowhere in the file.
     pub adds_to_label: bool,
+    /// The jumps whose targets are only claimed.
+    pub claimed: Vec<u32>,
+    /// The functions whose addresses it has only to call them.
+    pub only_called: BTreeSet<u32>,
 }
 
 impl Flow {
@@ -58,23 +93,24 @@ impl Flow {
             let (step, frame_after) = (step(seen, image), frame_addresses(seen, seen.after));
             let (slot, frame_at_call) =
                 slot.map_or((None, step.frame.clone()), |slot| (Some(slot.step), slot.frame_after));
-            let node = |reg| seen.values.node(seen.before.get(reg));
-            let goes_to_sum = matches!(seen.instruction.op, Op::Jump { target: Target::Indirect(reg, _), .. } if matches!(node(reg), Node::Calc(..)));
-            let is_label = |reg| matches!(seen.values.number(seen.before.get(reg)), Number::Known(label) if inside.contains(&label) && label % 0x1000 != 0);
-            adds_to_label |= matches!(step.op(), Op::Calc { alu: Alu::Add, left, right: Operand::Reg(right), .. } if is_label(left) != is_label(right) && step.result == Number::Unknown);
-            all.push(Seen { instruction: seen.instruction, step, slot, goes_to_sum, frame_at_call, frame_after });
+            if let Op::Calc { alu: Alu::Add, left, right: Operand::Reg(right), .. } = step.op() {
+                let number = |reg| seen.values.number(seen.before.get(reg)).known();
+                let is_label = |reg| number(reg).is_some_and(|label| inside.contains(&label) && label % 0x1000 != 0);
+                adds_to_label |= is_label(left) != is_label(right) && step.result == Number::Unknown;
+            }
+            let (instruction, aim) = (seen.instruction, Aim::of(seen));
+            all.push(Seen { instruction, step, slot, aim, frame_at_call, frame_after });
         })?;
         let trace = flow.trace;
         let mut exits: FxHashMap<u32, Vec<Exit>> = FxHashMap::default();
         for (site, transfer) in &trace.transfers {
-            let internal = |callee: &Callee| if let Callee::Function(entry) = callee { Some(*entry) } else { None };
             exits.entry(*site).or_default().push(match transfer {
                 Transfer::Return => Exit::Return,
                 Transfer::Goto(targets) => Exit::Goto(targets.clone()),
                 Transfer::Call(index) => {
                     let rules::Call { callees, open, tail, returns, .. } = &trace.calls[*index];
                     Exit::Call {
-                        callees: callees.iter().filter_map(internal).collect(),
+                        callees: callees.iter().filter_map(|callee| callee.entry()).collect(),
                         open: *open,
                         tail: *tail,
                         returns: *returns,
@@ -86,12 +122,16 @@ impl Flow {
         let unwritten =
             trace.slot_accesses.iter().filter(|access| access.unwritten && matches!(access.motion, Motion::Load(_)));
         let unwritten = unwritten.flat_map(|access| (access.bytes.start & !3..access.bytes.end).step_by(4)).collect();
+        let called = trace.calls.iter().flat_map(|call| &call.callees).filter_map(|callee| callee.entry());
+        let escaping = rules::escaping_numbers(walks.program(), flow.annotation, &trace);
         Some(Flow {
             seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(),
             exits,
             unwritten,
             preserved: flow.interface.preserved,
             adds_to_label,
+            claimed: flow.annotation.targets.keys().copied().collect(),
+            only_called: called.filter(|entry| !escaping.contains(entry)).collect(),
         })
     }
 
@@ -138,5 +178,6 @@ fn step(seen: &rules::Step, image: &Image) -> Step {
         result,
         saves: matches!(op, Op::Store { data: Data::Word(reg) | Data::Double { lower: reg, .. }, .. } if is_saved(reg)),
         overflow: image.isa.overflow(image.bytes_from(seen.address)),
+        starts_pair: false,
     }
 }

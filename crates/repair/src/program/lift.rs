@@ -1,10 +1,10 @@
 //! Finds every function that a run can come to, and builds the program from them.
 
-use super::blocks::{Built, NO_INSTRUCTION, Wanted, build};
+use super::blocks::{Built, NO_INSTRUCTION, OpenJump, Wanted, build};
 use super::flow::Flow;
 use super::{Block, End, Function, FunctionId, Kind, Program, entry_frame, pointers, settle};
 use aliasproof_infer::{TooLarge, Walks, follow};
-use aliasproof_isa::{Condition, Op, Reg, Target};
+use aliasproof_isa::{Condition, Op, Reg, RegSet, Target};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_rules::{Annotation, Number, Targets};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -25,8 +25,9 @@ pub(crate) fn lift(image: &Image, declarations: &Declarations, first: &Walks) ->
     let roots: Vec<u32> = image.entry.iter().chain(&declarations.entries).chain(exported).copied().collect();
     // Code under contract is rewritten with the rest, so it must be followed.
     let mut widened = Declarations { contracts: Vec::new(), ..declarations.clone() };
-    let mut later = if declarations.contracts.is_empty() { None } else { Some(follow(image, &widened, Vec::new())?) };
-    let (stored, mut hints, mut rounds) = (pointers::in_data(image), Hints::new(), 0);
+    let is_enough = declarations.contracts.is_empty() && pointers::offset_table(image).is_none();
+    let mut later = if is_enough { None } else { Some(follow(image, &widened, annotations(image, &Hints::new()))?) };
+    let (stored, mut hints, mut rounds) = (pointers::in_data(image, 0), Hints::new(), 0);
     loop {
         let mut lifter = Lifter::new(image, later.as_ref().unwrap_or(first), &stored, hints.clone());
         let roots = roots.iter().map(|root| lifter.id(Wanted::Function(*root))).collect();
@@ -41,13 +42,18 @@ pub(crate) fn lift(image: &Image, declarations: &Declarations, first: &Walks) ->
         widened.entries.sort_unstable();
         widened.entries.dedup();
         hints = lifter.hints;
-        let hint = |(entry, targets): (&u32, &BTreeMap<u32, Targets>)| Annotation {
-            entry: *entry,
-            targets: targets.clone(),
-            ..Annotation::default()
-        };
-        later = Some(follow(image, &widened, hints.iter().map(hint).collect())?);
+        later = Some(follow(image, &widened, annotations(image, &hints))?);
     }
+}
+
+/// What each function's annotation starts from. Every load from the offset table is to give a constant.
+fn annotations(image: &Image, hints: &Hints) -> Vec<Annotation> {
+    let reads_constants = pointers::offset_table(image).is_some();
+    let annotation = |&entry: &u32| {
+        let targets = hints.get(&entry).cloned().unwrap_or_default();
+        Annotation { entry, targets, reads_constants, ..Annotation::default() }
+    };
+    hints.keys().chain(&image.function_starts).map(annotation).collect()
 }
 
 /// Where computed gotos may go, by function and instruction.
@@ -58,6 +64,7 @@ struct Lifter<'a> {
     walks: &'a Walks<'a>,
     /// The addresses of code in the initial contents of memory.
     stored: &'a BTreeSet<u32>,
+    offset_table: pointers::OffsetTable,
     hints: Hints,
     wanted: Vec<Wanted>,
     ids: FxHashMap<Wanted, FunctionId>,
@@ -67,16 +74,32 @@ struct Lifter<'a> {
     candidates: BTreeSet<u32>,
     /// The functions whose addresses are taken.
     taken: BTreeSet<u32>,
-    /// The numbers that have been looked at, and the cases of jump tables.
+    /// The numbers that have been looked at.
     settled: FxHashSet<u32>,
+    /// The cases of jump tables.
+    cases: FxHashSet<u32>,
     /// The entries that the analysis did not come to.
     unseen: Vec<u32>,
 }
 
 impl<'a> Lifter<'a> {
     fn new(image: &'a Image, walks: &'a Walks<'a>, stored: &'a BTreeSet<u32>, hints: Hints) -> Lifter<'a> {
-        let (wanted, ids, built, candidates, taken, settled, unseen) = Default::default();
-        Lifter { image, walks, stored, hints, wanted, ids, built, candidates, taken, settled, unseen }
+        let (offset_table, wanted, ids, built, candidates, taken, settled, cases, unseen) = Default::default();
+        Lifter {
+            image,
+            walks,
+            stored,
+            offset_table,
+            hints,
+            wanted,
+            ids,
+            built,
+            candidates,
+            taken,
+            settled,
+            cases,
+            unseen,
+        }
     }
 
     fn id(&mut self, wanted: Wanted) -> FunctionId {
@@ -107,6 +130,11 @@ impl<'a> Lifter<'a> {
                 };
                 self.built.push(built);
             }
+            if calls_anything && self.candidates.is_empty() {
+                let loaded = self.offset_table.loaded(self.image);
+                self.candidates
+                    .extend(loaded.filter(|word| !self.taken.contains(word) && !self.settled.contains(word)));
+            }
             // In ascending order, a function comes before the cases of its jump tables.
             let Some(candidate) = calls_anything.then(|| self.candidates.pop_first()).flatten() else { return };
             if self.taken.contains(&candidate) || self.is_function(candidate) {
@@ -123,41 +151,48 @@ impl<'a> Lifter<'a> {
     }
 
     fn function(&mut self, entry: u32) -> Option<Built> {
-        let built = build(&self.flow(entry)?, self.image, entry, &mut |wanted| self.id(wanted));
+        let (flow, image) = (self.flow(entry)?, self.image);
+        let built = build(&flow, image, entry, &mut |wanted| self.id(wanted));
         for block in &built.function.blocks {
-            if let End::Switch(_, cases) = &block.end {
-                self.settled.extend(
-                    cases
-                        .iter()
-                        .map(|(address, _)| address)
-                        .filter(|case| !pointers::is_known_start(self.image, **case)),
-                );
+            if let End::Switch(_, cases, _) = &block.end {
+                let labels = cases.iter().map(|(label, _)| *label);
+                self.cases.extend(labels.filter(|label| !pointers::is_known_start(image, *label)));
             }
         }
-        let calculated = pointers::in_code(self.image, &built.function);
-        if !built.open_jumps.is_empty()
-            && let Some(inside) = pointers::interior(self.image, entry)
-        {
-            let labels =
-                self.stored.range(inside.clone()).chain(calculated.iter().filter(|label| inside.contains(label)));
-            let mut labels: BTreeSet<u32> = labels.copied().filter(|label| !self.settled.contains(label)).collect();
-            // A jump that is found behind a label may go to any of the labels that were found before it.
-            let earlier = self.hints.get(&entry).into_iter().flat_map(|sites| sites.values());
-            labels.extend(earlier.flat_map(|targets| &targets.addresses));
-            for site in built.open_jumps.iter().filter(|_| !labels.is_empty()) {
-                let targets = Targets { addresses: labels.clone(), outside: false };
-                self.hints.entry(entry).or_default().entry(*site).or_insert(targets).addresses.extend(&labels);
-            }
-        }
-        self.taken.extend(&built.pointed_to);
-        self.candidates.extend(calculated.iter().chain(&built.pointed_to));
+        let mut calculated = pointers::in_code(image, &built.function);
+        calculated.retain(|address| !flow.only_called.contains(address));
+        built.open_jumps.iter().for_each(|jump| self.offer_labels(entry, jump, &calculated));
+        self.offset_table.note(image, &built.function);
+        let pointed_to = || built.pointed_to.iter().filter(|entry| pointers::may_start(image, **entry));
+        self.taken.extend(pointed_to());
+        self.candidates.extend(calculated.iter().chain(pointed_to()));
         Some(built)
+    }
+
+    /// Has the next analysis take `jump` to every label of its function that the file shows.
+    fn offer_labels(&mut self, entry: u32, jump: &OpenJump, calculated: &[u32]) {
+        let inside = pointers::interior(self.image, entry).unwrap_or(0..0);
+        let mut labels: BTreeSet<u32> = match jump.bias {
+            0 => self.stored.range(inside.clone()).chain(calculated).copied().collect(),
+            bias => pointers::in_data(self.image, bias),
+        };
+        // Most such jumps are tail calls, and the cases of a switch beside one are no reason to doubt that.
+        let is_case = |label: &u32| jump.may_be_call && jump.bias == 0 && self.cases.contains(label);
+        labels.retain(|label| inside.contains(label) && !is_case(label));
+        if jump.bias == 0 {
+            // A jump that is found behind a label may go to any of the labels that were found before it.
+            labels.extend(self.hints.get(&entry).into_iter().flatten().flat_map(|(_, targets)| &targets.addresses));
+        }
+        if !labels.is_empty() || !jump.may_be_call {
+            let none = Targets { addresses: BTreeSet::new(), outside: jump.may_be_call };
+            self.hints.entry(entry).or_default().entry(jump.site).or_insert(none).addresses.extend(labels);
+        }
     }
 
     /// Whether a number that is met for the first time is a function's address. With no symbol to say so, the code
     /// there must behave like a function.
     fn is_function(&mut self, address: u32) -> bool {
-        if !pointers::may_start(self.image, address) || !self.settled.insert(address) {
+        if !self.settled.insert(address) || self.cases.contains(&address) || !pointers::may_start(self.image, address) {
             return false;
         }
         if pointers::is_known_start(self.image, address) {
@@ -176,7 +211,7 @@ impl<'a> Lifter<'a> {
     fn dispatcher(&self, pointer: Reg, entries: impl Iterator<Item = u32>) -> Function {
         let frame = entry_frame(self.image.isa.abi());
         let entries: BTreeSet<u32> = entries.collect();
-        let choice = End::Switch(pointer, entries.iter().copied().zip(1..).collect());
+        let choice = End::Switch(pointer, entries.iter().copied().zip(1..).collect(), None);
         let ends = entries.iter().map(|entry| End::Tail(self.ids[&Wanted::Function(*entry)]));
         let blocks =
             [choice].into_iter().chain(ends).map(|end| Block::new(0, frame.clone(), Vec::new(), end)).collect();
@@ -193,6 +228,7 @@ impl<'a> Lifter<'a> {
 
     fn finish(mut self, roots: Vec<FunctionId>) -> Lifted {
         let (mut functions, mut obstacles, mut last_calls) = (Vec::new(), Vec::new(), Vec::new());
+        let ambiguous = self.built.iter().map(|built| built.as_ref().is_some_and(|built| built.is_ambiguous)).collect();
         for (wanted, built) in self.wanted.iter().zip(std::mem::take(&mut self.built)) {
             functions.push(match (wanted, built) {
                 (&Wanted::Function(entry), Some(built)) => {
@@ -209,7 +245,8 @@ impl<'a> Lifter<'a> {
                 (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
             });
         }
-        let program = Program { isa: self.image.isa, functions, roots };
+        let mut program = Program { isa: self.image.isa, functions, roots };
+        widen_preserved(&mut program, ambiguous);
         let returns = returning(&program);
         let doubtful = last_calls.into_iter().filter(|(_, _, callee)| returns[*callee]);
         obstacles.extend(
@@ -218,6 +255,18 @@ impl<'a> Lifter<'a> {
         );
         Lifted { program, obstacles }
     }
+}
+
+/// The compiler knew that a computed goto is no call, and may have relied on registers that a call would lose.
+fn widen_preserved(program: &mut Program, mut is_ambiguous: Vec<bool>) {
+    let callers = program.callers();
+    settle(callers.len(), |id, again| {
+        if is_ambiguous[id] && !matches!(program.functions[id].kind, Kind::Dispatcher(_)) {
+            program.functions[id].preserved = RegSet::ALL;
+            let unmarked = callers[id].iter().filter(|caller| !std::mem::replace(&mut is_ambiguous[**caller], true));
+            unmarked.for_each(|caller| again(*caller));
+        }
+    });
 }
 
 /// For each function, whether it has a way back to its caller.

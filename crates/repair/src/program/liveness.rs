@@ -90,11 +90,23 @@ impl Liveness {
         self.summaries[function].used.intersection(self.given[function])
     }
 
+    /// The registers that `function` seems to read, although no caller can have given it anything there.
+    pub fn junk_read_by(&self, function: FunctionId) -> RegSet {
+        self.summaries[function].used.minus(self.given[function]).without(self.abi.link)
+    }
+
+    /// The registers among `after` that seem to be read after a call of `function`, although they cannot outlast it.
+    pub fn junk_after(&self, function: FunctionId, is_dispatcher: bool, after: RegSet) -> RegSet {
+        let passed = if is_dispatcher { RegSet::ALL } else { self.summaries[function].passed };
+        after.intersection(passed).minus(self.lasting[function]).without(self.abi.link)
+    }
+
     pub fn within(&self, id: FunctionId, function: &Function) -> Local<'_> {
         self.solve(function, self.exits[id])
     }
 
-    fn solve(&self, function: &Function, exit: RegSet) -> Local<'_> {
+    /// The liveness within a function after which `exit` is live.
+    pub fn solve(&self, function: &Function, exit: RegSet) -> Local<'_> {
         let mut local = Local { liveness: self, exit, entries: vec![RegSet::EMPTY; function.blocks.len()] };
         // The effect of each block's steps is worked out once, in the same shape as a function's.
         let effect = |block: &Block| {
@@ -149,9 +161,12 @@ impl Local<'_> {
                 let skipping = if *likely { self.entries[*other] } else { RegSet::EMPTY };
                 before_slot.union(skipping).union(Op::Trap(*condition).reads())
             }
-            End::Switch(reg, _) => following.with(*reg),
+            End::Switch(reg, ..) => following.with(*reg),
             End::Return(link) => self.exit.with(*link),
-            End::Tail(callee) => self.liveness.summaries[*callee].before(self.exit).with(self.liveness.abi.link),
+            End::Tail(callee) => {
+                let summary = Summary { used: self.liveness.used_by(*callee), ..self.liveness.summaries[*callee] };
+                summary.before(self.exit).with(self.liveness.abi.link)
+            }
             // It may be a return, a tail call or `longjmp`.
             End::Leave(Op::Jump { target: Target::Indirect(reg, _), .. }) => {
                 let abi = self.liveness.abi;

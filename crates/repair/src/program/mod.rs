@@ -83,8 +83,9 @@ pub(crate) enum End {
         taken: BlockId,
         other: BlockId,
     },
-    /// To the block of the number that the register holds. They are in order. Any other number traps.
-    Switch(Reg, Vec<(u32, BlockId)>),
+    /// To the block of the number that the register holds. They are in order. Any other number goes to the last block,
+    /// or traps if there is none.
+    Switch(Reg, Vec<(u32, BlockId)>, Option<BlockId>),
     /// Back to the caller, through this register.
     Return(Reg),
     Tail(FunctionId),
@@ -111,6 +112,8 @@ pub(crate) struct Step {
     pub saves: bool,
     /// What it does on overflow, which an [`Op`] leaves out.
     pub overflow: Option<Overflow>,
+    /// Whether it is the first half of an unaligned load, so that nothing is left of its register's old value.
+    pub starts_pair: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -135,6 +138,7 @@ impl Step {
             result: Number::Unknown,
             saves: false,
             overflow: None,
+            starts_pair: false,
         }
     }
 
@@ -149,6 +153,7 @@ impl Step {
     pub fn reads(&self, abi: &Abi) -> RegSet {
         match self.op() {
             Op::SystemCall => RegSet::of(abi.system_call.arguments).with(abi.system_call.number),
+            Op::Load { address, .. } if self.starts_pair => RegSet::of(&[address.base]),
             op => op.reads(),
         }
     }
@@ -239,7 +244,7 @@ impl Block {
         let (direct, cases) = match &self.end {
             End::Goto(next) => ([Some(*next), None], &[][..]),
             End::Branch { taken, other, .. } => ([Some(*taken), Some(*other)], &[][..]),
-            End::Switch(_, cases) => ([None; 2], &cases[..]),
+            End::Switch(_, cases, otherwise) => ([*otherwise, None], &cases[..]),
             End::Return(_) | End::Tail(_) | End::Leave(_) | End::Stop => ([None; 2], &[][..]),
         };
         direct.into_iter().flatten().chain(cases.iter().map(|(_, block)| *block))

@@ -3,7 +3,7 @@
 use super::liveness::Local;
 use super::{Action, Block, End, Function, Step, moved};
 use crate::code::at;
-use aliasproof_isa::{Abi, Op, Reg, RegSet};
+use aliasproof_isa::{Abi, Address, Data, Isa, Op, Operand, Reg, RegSet};
 use aliasproof_rules::Number;
 
 impl Function {
@@ -57,6 +57,31 @@ impl Function {
         for step in self.blocks.iter_mut().flat_map(|block| &mut block.steps).filter(|step| is_located(step)) {
             if let Action::Original(op) | Action::New(op) = &mut step.action {
                 *op = moved(*op, at(Reg::ZERO, 0));
+            }
+        }
+    }
+
+    /// Marks the first half of each unaligned load whose second half is the next use of its register.
+    pub fn mark_pairs(&mut self, isa: Isa) {
+        let half = |step: &Step| match step.op() {
+            Op::Load {
+                data: data @ (Data::Left(reg) | Data::Right(reg)),
+                address: Address { base, offset: Operand::Imm(offset) },
+            } => {
+                let is_first_byte = matches!(data, Data::Left(_)) == isa.big_endian();
+                Some(((reg, base, offset.wrapping_sub(if is_first_byte { 0 } else { 3 })), is_first_byte))
+            }
+            _ => None,
+        };
+        for steps in self.blocks.iter_mut().map(|block| &mut block.steps) {
+            for index in 0..steps.len() {
+                let Some((word @ (reg, base, _), side)) = half(&steps[index]) else { continue };
+                let interferes = |step: &&Step| {
+                    let (reads, writes) = (step.reads(isa.abi()), step.writes(isa.abi()));
+                    reads.union(writes).contains(reg) || writes.contains(base) || matches!(step.action, Action::Call(_))
+                };
+                let next = steps[index + 1..].iter().find(interferes);
+                steps[index].starts_pair = reg != base && next.and_then(half) == Some((word, !side));
             }
         }
     }
@@ -119,7 +144,7 @@ impl Function {
         };
         let by_end = |block: &Block| match block.end {
             End::Branch { condition, .. } => Op::Trap(condition).reads(),
-            End::Switch(reg, _) => RegSet::of(&[reg]),
+            End::Switch(reg, ..) => RegSet::of(&[reg]),
             End::Leave(_) => RegSet::ALL,
             End::Goto(_) | End::Return(_) | End::Tail(_) | End::Stop => RegSet::EMPTY,
         };

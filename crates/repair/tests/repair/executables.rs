@@ -37,11 +37,36 @@ fn everything_keeps_working_on_every_target() {
 
 #[test]
 fn other_compiler_options_are_repaired() {
-    let options = [(MIPS, "-O2 -mabicalls -fPIC -mno-shared"), (MIPSEL, "-O3 -s"), (RV32IM, "-O1 -mcmodel=medany -s")];
-    for (target, options) in options {
+    for (target, options) in [
+        (MIPS, "-O2 -mabicalls -fPIC -mno-shared"),
+        (MIPSEL, "-O3 -s"),
+        (RV32IM, "-O1 -mcmodel=medany -s"),
+        (RV32IMAC, "-Os -msave-restore"),
+        (OR1K, "-Os -fsection-anchors"),
+    ] {
         repaired(target, "everything.c", options);
     }
     repaired(RV32IMAC, "aliases.c", "-Os -msave-restore");
+}
+
+#[test]
+fn computed_gotos_and_crowded_frames_are_repaired() {
+    for (target, options) in [(MIPS, "-O2"), (MIPS, "-Os"), (RV32IMAC, "-O2"), (OR1K, "-O2"), (OR1K, "-Os")] {
+        repaired(target, "jumps.c", options);
+    }
+}
+
+#[test]
+fn a_program_with_glibc_runs_with_no_stale_load() {
+    let original = link("mips-linux-gnu-gcc -O2", &[source("library.c")]);
+    let fixed = fix(&original);
+    assert_behaves(MIPS.qemu, &original, &fixed, "glibc");
+    // docs/repair.md gives the cause of each.
+    let is_listed = |name: &str| {
+        ["__longjmp", "_Unwind_", "execute_stack_op", "_dl_runtime_"].iter().any(|start| name.starts_with(start))
+    };
+    let unlisted: Vec<_> = fixed.obstacles.iter().filter(|obstacle| !is_listed(&obstacle.function)).collect();
+    assert!(unlisted.is_empty(), "{unlisted:#x?}");
 }
 
 #[test]
