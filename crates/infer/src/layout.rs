@@ -2,8 +2,9 @@
 
 use crate::rebuilders::Rebuilders;
 use aliasproof_isa::{Abi, Alu, Condition, Delay, Op, Operand, Reg, RegSet, Target};
-use aliasproof_rules::{Loop, Program, Trace};
-use rustc_hash::{FxHashMap, FxHashSet};
+use aliasproof_rules::{Loop, Program, Trace, partition_near};
+use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// How many times over a function's blocks are searched for what changes in its loops.
 const GUESSING_EFFORT: usize = 8;
@@ -27,10 +28,13 @@ pub(crate) struct Layout {
     pub jumps_indirectly: bool,
 }
 
-/// Instructions that run one after another: the last one's address, and where control goes from it.
+/// Instructions that run one after another.
 struct Run {
+    start: u32,
+    /// The last one's address.
     last: u32,
-    successors: Vec<u32>,
+    /// Where control goes from it: these of [`Search::successors`].
+    successors: Range<usize>,
     /// The registers that they give a new calculation each time.
     changes: RegSet,
 }
@@ -40,7 +44,8 @@ struct Search<'a> {
     rebuilders: &'a Rebuilders,
     entry: u32,
     seen: &'a Seen,
-    starts: FxHashSet<u32>,
+    starts: AddressSet,
+    successors: Vec<u32>,
     layout: Layout,
 }
 
@@ -55,99 +60,144 @@ pub(crate) fn seen_by(trace: &Trace) -> Seen {
 
 /// Lays out the function at `entry`. What was `seen` of an instruction overrules what its code suggests.
 pub(crate) fn lay_out(program: &Program, rebuilders: &Rebuilders, entry: u32, seen: &Seen) -> Layout {
-    let mut search =
-        Search { program, rebuilders, entry, seen, starts: FxHashSet::from_iter([entry]), layout: Layout::default() };
+    let (starts, successors, layout) = Default::default();
+    let mut search = Search { program, rebuilders, entry, seen, starts, successors, layout };
     let (mut open, mut runs) = (vec![entry], Vec::new());
+    search.starts.insert(entry);
     while let Some(start) = open.pop() {
         let run = search.scan(start);
-        open.extend(run.successors.iter().filter(|next| search.starts.insert(**next)));
-        runs.push((start, run));
+        open.extend(search.successors[run.successors.clone()].iter().filter(|next| search.starts.insert(**next)));
+        runs.push(run);
     }
-    runs.sort_unstable_by_key(|(start, _)| *start);
+    runs.sort_by_key(|run| run.start);
     let mut layout = search.layout;
-    order(entry, &runs, &mut layout);
+    order(entry, &runs, &search.successors, &mut layout);
     layout.callees.sort_unstable();
     layout.callees.dedup();
     layout
 }
 
+/// Addresses as bits, so that those which are near each other are found in one place.
+#[derive(Default)]
+struct AddressSet(FxHashMap<u32, u128>);
+
+impl AddressSet {
+    /// Tells whether `address` is new.
+    fn insert(&mut self, address: u32) -> bool {
+        let (bits, bit) = (self.0.entry(address / 128).or_default(), 1 << (address % 128));
+        std::mem::replace(bits, *bits | bit) & bit == 0
+    }
+
+    fn contains(&self, address: u32) -> bool {
+        self.0.get(&(address / 128)).is_some_and(|bits| bits >> (address % 128) & 1 != 0)
+    }
+}
+
+/// The part of `edges`, which are in order, that starts at `block`. `firsts` has an entry for each block, and one more.
+fn edges_of<'a>(edges: &'a [(u32, u32)], firsts: &[u32], block: usize) -> &'a [(u32, u32)] {
+    &edges[firsts[block] as usize..firsts[block + 1] as usize]
+}
+
+/// Where the edges from each of `count` blocks start.
+fn firsts(edges: &[(u32, u32)], count: usize) -> Vec<u32> {
+    let mut next = 0;
+    let first = |block| {
+        next += edges[next..].iter().take_while(|(from, _)| *from < block).count();
+        next as u32
+    };
+    (0..=count as u32).map(first).collect()
+}
+
 /// A depth-first search, without recursion.
-fn order(entry: u32, runs: &[(u32, Run)], layout: &mut Layout) {
-    let position = |address: u32| runs.partition_point(|(start, _)| *start < address);
-    // A block that another starts in the middle of runs on into that one.
-    let successors: Vec<Vec<usize>> = (runs.iter().enumerate())
-        .map(|(block, (_, run))| {
-            let inner = runs.get(block + 1).filter(|(next, _)| *next <= run.last).map(|_| block + 1);
-            inner.into_iter().chain(run.successors.iter().map(|next| position(*next))).collect()
-        })
-        .collect();
+fn order(entry: u32, runs: &[Run], successors: &[u32], layout: &mut Layout) {
+    let position = |address: u32, near: usize| partition_near(runs, near, |run| run.start < address);
+    let mut edges = Vec::with_capacity(successors.len() + runs.len());
+    for (block, run) in runs.iter().enumerate() {
+        // A block that another starts in the middle of runs on into that one.
+        let inner = runs.get(block + 1).filter(|next| next.start <= run.last).map(|_| block + 1);
+        let targets = successors[run.successors.clone()].iter().map(|next| position(*next, block));
+        edges.extend(inner.into_iter().chain(targets).map(|next| (block as u32, next as u32)));
+    }
+    let (entry, starts) = (position(entry, 0), firsts(&edges, runs.len()));
     let (mut is_seen, mut is_open) = (vec![false; runs.len()], vec![false; runs.len()]);
-    let (mut path, mut back_edges) = (vec![(position(entry), 0)], Vec::new());
+    let (mut path, mut back_edges) = (vec![(entry, 0)], Vec::new());
     while let Some(&mut (block, ref mut edge)) = path.last_mut() {
         (is_seen[block], is_open[block]) = (true, true);
         *edge += 1;
-        match successors[block].get(*edge - 1) {
-            Some(&next) if !is_seen[next] => path.push((next, 0)),
-            Some(&next) => back_edges.extend(is_open[next].then_some((next, block))),
+        match edges_of(&edges, &starts, block).get(*edge - 1).map(|(_, next)| *next as usize) {
+            Some(next) if !is_seen[next] => path.push((next, 0)),
+            Some(next) => back_edges.extend(is_open[next].then_some((next, block))),
             None => {
                 is_open[block] = false;
-                layout.blocks.push(runs[block].0);
+                layout.blocks.push(runs[block].start);
                 path.pop();
             }
         }
     }
     layout.blocks.reverse();
-    back_edges.sort_unstable();
-    let mut predecessors = vec![Vec::new(); if back_edges.is_empty() { 0 } else { runs.len() }];
-    for (block, successors) in successors.iter().enumerate().filter(|_| !back_edges.is_empty()) {
-        successors.iter().for_each(|next| predecessors[*next].push(block));
+    if !back_edges.is_empty() {
+        edges.iter_mut().for_each(|(from, to)| std::mem::swap(from, to));
+        edges.sort();
+        back_edges.sort();
+        layout.loops = guess_loops(entry, runs, &edges, &back_edges);
     }
-    let (mut loop_of, mut effort) = (vec![usize::MAX; predecessors.len()], GUESSING_EFFORT * runs.len());
-    for edges in back_edges.chunk_by(|one, next| one.0 == next.0) {
-        let (header, mut open) = (edges[0].0, edges.iter().map(|(_, from)| *from).collect::<Vec<_>>());
-        let mut registers = RegSet::EMPTY;
+}
+
+/// Each loop's first block, with the registers that seem to change round it. The edges are given from their targets.
+fn guess_loops(entry: usize, runs: &[Run], edges: &[(u32, u32)], back_edges: &[(usize, usize)]) -> Vec<(u32, Loop)> {
+    let (starts, mut open) = (firsts(edges, runs.len()), Vec::new());
+    let (mut loop_of, mut effort) = (vec![usize::MAX; runs.len()], GUESSING_EFFORT * runs.len());
+    let guess = |back_edges: &[(usize, usize)]| {
+        let (header, mut registers) = (back_edges[0].0, RegSet::EMPTY);
+        open.clear();
+        open.extend(back_edges.iter().map(|(_, from)| *from));
         while let Some(block) = open.pop().filter(|_| effort > 0) {
             effort -= 1;
             if std::mem::replace(&mut loop_of[block], header) != header {
-                registers = registers.union(runs[block].1.changes);
-                open.extend(predecessors[block].iter().filter(|_| block != header));
+                registers = registers.union(runs[block].changes);
+                open.extend(
+                    edges_of(edges, &starts, block).iter().filter(|_| block != header).map(|(_, from)| *from as usize),
+                );
             }
         }
         // A way in that misses the top makes all that comes before seem part of the loop.
-        let is_natural = header == position(entry) || loop_of[position(entry)] != header;
-        let registers = if is_natural { registers } else { RegSet::EMPTY };
-        layout.loops.push((runs[header].0, Loop { registers, ..Loop::default() }));
-    }
+        let is_natural = header == entry || loop_of[entry] != header;
+        (runs[header].start, Loop { registers: if is_natural { registers } else { RegSet::EMPTY }, ..Loop::default() })
+    };
+    back_edges.chunk_by(|one, next| one.0 == next.0).map(guess).collect()
 }
 
 impl Search<'_> {
     fn scan(&mut self, start: u32) -> Run {
-        let (image, abi, next_function) = (self.program.image, self.program.abi, self.program.next_function(start));
-        let (mut last, mut changes) = (start, RegSet::EMPTY);
-        loop {
-            let Some(instruction) = image.instruction(last) else {
-                return Run { last, successors: Vec::new(), changes };
-            };
+        let (program, abi, next_function) = (self.program, self.program.abi, self.program.next_function(start));
+        let (mut last, mut changes, first) = (start, RegSet::EMPTY, self.successors.len());
+        while let Some(instruction) = program.instruction(last) {
             let mut next = last.saturating_add(instruction.size.into());
             let successors = match instruction.op {
                 Op::Jump { condition, target, link } => {
                     if instruction.delay != Delay::None {
-                        changes = changes
-                            .union(image.instruction(next).map_or(RegSet::EMPTY, |slot| changed_by(slot.op, abi)));
+                        let slot = program.instruction(next);
+                        changes = changes.union(slot.map_or(RegSet::EMPTY, |slot| changed_by(slot.op, abi)));
                         next = next.saturating_add(instruction.size.into());
                     }
                     Some(self.jump(last, next, condition, target, link))
                 }
-                Op::Trap(Condition::Always) | Op::ExceptionReturn => Some(Vec::new()),
-                _ if next >= next_function => Some(self.go(next).into_iter().collect()),
-                _ => self.starts.contains(&next).then(|| vec![next]),
+                Op::Trap(Condition::Always) | Op::ExceptionReturn => Some([None; 2]),
+                _ if next >= next_function => Some([self.go(next), None]),
+                _ => self.starts.contains(next).then_some([Some(next), None]),
             };
             changes = changes.union(changed_by(instruction.op, abi));
-            if let Some(successors) = self.seen.get(&last).cloned().or(successors) {
-                return Run { last, successors, changes };
+            match (self.seen.get(&last), successors) {
+                (Some(seen), _) => self.successors.extend(seen),
+                (None, Some(successors)) => self.successors.extend(successors.into_iter().flatten()),
+                (None, None) => {
+                    last = next;
+                    continue;
+                }
             }
-            last = next;
+            break;
         }
+        Run { start, last, successors: first..self.successors.len(), changes }
     }
 
     /// The block that control goes on to, unless that is another function.
@@ -158,7 +208,14 @@ impl Search<'_> {
         (!is_tail_call).then_some(address)
     }
 
-    fn jump(&mut self, site: u32, next: u32, condition: Condition, target: Target, link: Option<Reg>) -> Vec<u32> {
+    fn jump(
+        &mut self,
+        site: u32,
+        next: u32,
+        condition: Condition,
+        target: Target,
+        link: Option<Reg>,
+    ) -> [Option<u32>; 2] {
         let abi = self.program.abi;
         let comes_back = || !self.program.ends_function(site, next) && !starts_prologue(self.program, next);
         let taken = match (target, link) {
@@ -187,7 +244,7 @@ impl Search<'_> {
             }
         };
         let not_taken = if condition == Condition::Always { None } else { self.go(next) };
-        taken.into_iter().chain(not_taken).collect()
+        [taken, not_taken]
     }
 }
 
@@ -207,7 +264,7 @@ pub(crate) fn starts_prologue(program: &Program, address: u32) -> bool {
     let Some(own) = program.abi.callee_address else { return false };
     let mut next = address;
     for _ in 0..LONGEST {
-        let Some(instruction) = program.image.instruction(next) else { return false };
+        let Some(instruction) = program.instruction(next) else { return false };
         match instruction.op {
             Op::Calc { alu: Alu::Add, left, right: Operand::Reg(right), .. } if left == own || right == own => {
                 return true;

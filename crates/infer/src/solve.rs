@@ -30,11 +30,32 @@ enum Work<'a> {
 }
 
 /// What feeds a variable.
+#[derive(Clone)]
 enum Source<'a> {
     Form(Work<'a>, &'a Form),
     Load(&'a Touch<'a>),
     /// A load that could not be placed gives this.
     Unplaced(Form),
+}
+
+/// What feeds each variable that has not been needed yet. Most never are, so all their lists share one vector.
+#[derive(Default)]
+struct Dormant<'a> {
+    latest: FxHashMap<Var, usize>,
+    /// Each source, with the position of its variable's previous one.
+    sources: Vec<(Source<'a>, Option<usize>)>,
+}
+
+impl<'a> Dormant<'a> {
+    fn add(&mut self, var: Var, source: Source<'a>) {
+        self.sources.push((source, self.latest.insert(var, self.sources.len())));
+    }
+
+    /// Those of `var`, latest first.
+    fn take(&mut self, var: Var) -> Vec<Source<'a>> {
+        let positions = std::iter::successors(self.latest.remove(&var), |position| self.sources[*position].1);
+        positions.map(|position| self.sources[position].0.clone()).collect()
+    }
 }
 
 struct Task<'a> {
@@ -73,8 +94,7 @@ impl<'a> Touches<'a> {
 struct Progress<'a> {
     positions: FxHashMap<Var, usize>,
     unknowns: Vec<Unknown>,
-    /// What feeds each variable, until it is needed.
-    dormant: FxHashMap<Var, Vec<Source<'a>>>,
+    dormant: Dormant<'a>,
     /// The stores to each object that no needed load has touched yet.
     unread: FxHashMap<Option<Root>, Vec<&'a Touch<'a>>>,
     footprints: FxHashSet<Footprint>,
@@ -95,11 +115,18 @@ struct Progress<'a> {
 /// A solution that the rules accept, and their verdict with it.
 pub(crate) fn checked(pool: &Pool) -> Result<(Solution, Outcome), Unmet> {
     let mut abandoned = Vec::new();
+    // The walks that the fixed stores let end early most likely do so, and then load no pointer from further on.
+    let mut shortened = (!is_refused(pool)).then(|| pool.place_fixed());
+    shortened.take_if(|fixed| !fixed.end_walks(&Solution::default()));
     loop {
         let fixed = pool.place_fixed();
-        let solution =
-            if abandoned.len() < MOST_ABANDONED { solve(pool, &fixed, &abandoned) } else { Solution::default() };
+        let solution = if abandoned.len() < MOST_ABANDONED {
+            solve(pool, shortened.as_ref().unwrap_or(&fixed), &abandoned)
+        } else {
+            Solution::default()
+        };
         match pool.check(fixed, &solution) {
+            Err(Unmet::Variable(_)) if shortened.is_some() => shortened = None,
             // Forms are cut short by their size and number, so a set that was found in parts may not cover the whole.
             Err(Unmet::Variable(var)) => abandoned.push(var),
             outcome => return outcome.map(|outcome| (solution, outcome)),
@@ -107,22 +134,24 @@ pub(crate) fn checked(pool: &Pool) -> Result<(Solution, Outcome), Unmet> {
     }
 }
 
+fn is_refused(pool: &Pool) -> bool {
+    pool.functions().iter().any(|summary| summary.is_refused())
+}
+
 /// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
 fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) -> Solution {
-    let is_refused = pool.functions().iter().any(|summary| pool.is_refused(summary.entry));
+    let is_refused = is_refused(pool);
     let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
     let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
     let mut uses = Vec::new();
     for fact in pool.facts() {
         match fact {
-            Fact::Flow(var, form) => {
-                progress.dormant.entry(*var).or_default().push(Source::Form(Work::Flow(*var), form))
-            }
+            Fact::Flow(var, form) => progress.dormant.add(*var, Source::Form(Work::Flow(*var), form)),
             Fact::Jump(jump) => uses.push((jump.function, &jump.target, None)),
             Fact::Access(access) if !access.address.has_var() => {}
             Fact::Access(access) => {
                 if let Effect::Load(Some(var)) = access.effect {
-                    progress.dormant.entry(var).or_default().push(Source::Form(Work::Place(access), &access.address));
+                    progress.dormant.add(var, Source::Form(Work::Place(access), &access.address));
                 }
                 uses.push((
                     pool.culprit(access).0,
@@ -133,7 +162,7 @@ fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) ->
         }
     }
     for &var in abandoned {
-        progress.dormant.entry(var).or_default().push(Source::Unplaced(Form::unknown(var.site())));
+        progress.dormant.add(var, Source::Unplaced(Form::unknown(var.site())));
     }
     if uses.iter().any(|(_, form, _)| form.has_var()) {
         progress.start_from(fixed);
@@ -162,7 +191,7 @@ impl<'a> Progress<'a> {
     fn start_from(&mut self, fixed: &'a Placement<'a>) {
         let mut feed = |access: &Access, source| {
             if let Effect::Load(Some(var)) = access.effect {
-                self.dormant.entry(var).or_default().push(source);
+                self.dormant.add(var, source);
             }
         };
         for touch in fixed.touches() {
@@ -186,7 +215,7 @@ impl<'a> Progress<'a> {
                     self.insert(var, self.given_up(var));
                     continue;
                 }
-                for source in self.dormant.remove(&var).into_iter().flatten() {
+                for source in self.dormant.take(var).into_iter().rev() {
                     match source {
                         Source::Form(work, form) => self.add(work, form),
                         Source::Load(load) => self.note(pool, load.access, Placed::At(load.clone())),

@@ -20,7 +20,7 @@ pub enum Extent {
 pub enum Effect {
     /// It loads: into this variable, if the word is used.
     Load(Option<Var>),
-    /// It stores: this, if it is a word that is followed.
+    /// It stores: this, if it is a word that is followed or the constant 0.
     Store(Option<Form>),
     /// A system call writes, by number.
     SystemWrite,
@@ -50,6 +50,16 @@ pub(crate) struct Depth {
     pub in_callee: bool,
 }
 
+/// An address takes `step` only if the `width` bytes at `distance` from it are not zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Sentinel {
+    pub step: i32,
+    pub distance: i32,
+    pub width: u8,
+    /// Whether the access itself is made only then.
+    pub is_passed: bool,
+}
+
 /// A load or a store.
 #[derive(Clone, Debug)]
 pub struct Access {
@@ -68,8 +78,8 @@ pub struct Access {
     /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
     pub(crate) literal: bool,
     pub(crate) depth: Option<Depth>,
-    /// Set if the address steps from a fixed start only while the byte at this distance from it is not zero.
-    pub(crate) sentinel: Option<i32>,
+    /// Set if the address steps from a start that is fixed, but for its variables, and only until it finds a zero.
+    pub(crate) sentinel: Option<Sentinel>,
     /// The last function that passed the address on, and its call.
     pub(crate) passed_at: Option<(u32, u32)>,
 }
@@ -100,9 +110,17 @@ pub enum Fact {
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, bool, Option<Depth>, Option<i32>),
+    Access(Form, Extent, Effect, Route, bool, Option<Depth>, Option<Sentinel>),
     Flow(Var, Form),
     Jump(u32, u32, Form),
+}
+
+impl Access {
+    /// The distance to the byte that ends its walk, if that goes byte by byte from a start that stands in the code.
+    pub(crate) fn string_end(&self) -> Option<i32> {
+        let sentinel = self.sentinel.filter(|_| !self.address.has_var())?;
+        ((sentinel.step, sentinel.width) == (1, 1)).then_some(sentinel.distance)
+    }
 }
 
 impl Fact {

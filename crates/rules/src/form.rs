@@ -324,11 +324,11 @@ impl Form {
         }
     }
 
-    /// Whether it takes no step an open number of times, whatever its variables hold.
+    /// Whether it takes no step an open number of times, if its variables take none.
     pub(crate) fn has_fixed_starts(&self) -> bool {
         let is_open = matches!(*self.shape(), Shape::Step { min, max, .. } if min != max);
         // A choice between arguments may turn out to be one between counts.
-        let may_open = self.has_var() || (self.0.has_choice && self.has_entry());
+        let may_open = self.0.has_choice && self.has_entry();
         !is_open && !may_open && self.shape().parts().all(Form::has_fixed_starts)
     }
 

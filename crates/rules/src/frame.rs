@@ -2,8 +2,9 @@
 
 use crate::{
     Annotation, Call, Code, Inputs, Interface, Motion, Node, Number, Place, Program, Returned, Trace, Transfer, Value,
+    stands_alone,
 };
-use aliasproof_isa::{Alu, Reg};
+use aliasproof_isa::{Alu, Reg, RegSet};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -27,6 +28,8 @@ pub struct Frame {
     pub(crate) levels: BTreeSet<i32>,
     /// The floor as a distance from a stack pointer that was lowered by an unknown amount.
     pub(crate) carved_floor: i32,
+    /// Each instruction that lowers it so, with the least amount.
+    pub(crate) carvings: Vec<(u32, u32)>,
 }
 
 impl Frame {
@@ -156,12 +159,20 @@ pub fn escaping_numbers(program: &Program, annotation: &Annotation, trace: &Trac
 /// The interface and the frame of a function that has been walked.
 pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
     let (leaked, inputs) = leaked(trace, annotation);
-    let origins = Origins::of(trace, leaked.iter().chain(trace.returns.iter().flatten()).copied());
+    // The callers of a function that stands alone are blocked, whatever it leaves in its temporaries.
+    let followed = match stands_alone(program, trace) {
+        true => program.abi.outputs.union(program.abi.preserved).union(trace.preserved),
+        false => RegSet::ALL,
+    };
+    let returned_in = |index: usize| {
+        trace.returns.iter().map(move |regs| regs[index]).filter(move |_| followed.contains(Reg(index as u8)))
+    };
+    let origins = Origins::of(trace, leaked.iter().copied().chain((0..32).flat_map(returned_in)));
     let leaked = origins.any(leaked).union(Origin { inputs, ..Origin::NONE });
     let frame = frame(program, trace, (leaked.lowest <= leaked.highest).then_some((leaked.lowest, leaked.highest)));
     let callers_frame = |reached: bool| if reached { Inputs::of(Place::Reg(program.abi.stack)) } else { Inputs::NONE };
     let result = |index: usize| {
-        let origin = origins.any(trace.returns.iter().map(|regs| regs[index]));
+        let origin = origins.any(returned_in(index));
         origin.inputs.union(callers_frame(origin.highest >= 0))
     };
     let depth_of = |call: &Call| match stack_at(program, trace, call) {
@@ -230,7 +241,7 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
     }
     let deep_calls = || trace.calls.iter().filter(|call| call.uses_stack && !call.tail);
     let heights = deep_calls().filter_map(|call| stack_at(program, trace, call).height());
-    let carved_from = || trace.carvings.iter().map(|(_, from)| *from);
+    let carved_from = || trace.carvings.iter().map(|carving| carving.from);
     let stacks = deep_calls().map(|call| call.regs[abi.stack.index()]).chain(carved_from());
     let carved = stacks.filter(|stack| matches!(trace.values.number(*stack), Number::Below(_)));
     Frame {
@@ -244,6 +255,7 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
             .chain(carved_from().filter_map(|from| trace.values.number(from).height()))
             .max()
             .unwrap_or(i32::MIN),
+        carvings: trace.carvings.iter().map(|carving| (carving.site, carving.least)).collect(),
         carved_floor: carved.map(|stack| above_carving(trace, stack)).max().unwrap_or(i32::MIN),
     }
 }

@@ -131,7 +131,7 @@ impl Lifter<'_> {
         let access = &self.trace.accesses[index];
         let (address, effect) =
             (self.form_under(access.address, access.guard), self.effect(access.motion, access.base, true));
-        let sentinel = self.sentinel(access.address);
+        let sentinel = self.sentinel(access.address, access.guard);
         self.at_depth(
             Access { sentinel, ..self.access(access.site, address, access.extent, effect) },
             access.stack,

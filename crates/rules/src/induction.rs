@@ -104,31 +104,35 @@ fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
     })
 }
 
-/// A pointer that takes one step of 1 in each round of a loop, and only if the byte `ahead` of it is not zero.
+/// A pointer that takes one step in each round of a loop, and only if the bytes `ahead` of it are not zero.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sentinel {
+pub(crate) struct Scan {
+    pub step: u32,
     pub ahead: u32,
+    pub width: u8,
+    /// The test of those bytes.
+    pub test: Guard,
     /// The values that its first position is the sum of.
     pub starts: [Value; 2],
 }
 
 /// The pointer, if there is one, that the loop's only edge back tests in that way.
-pub(crate) fn sentinel(trace: &Trace, header: &Header) -> Option<(Value, Sentinel)> {
+pub(crate) fn scan(trace: &Trace, header: &Header) -> Option<(Value, Scan)> {
     let [back] = header.back_guards[..] else { return None };
     let counter = |value: Value| {
         let varying = header.places.iter().find(|varying| varying.value == value)?;
-        (steps(trace, varying)? == Steps { by: Some(1), min: 1, max: 1 }).then_some(varying.initial)
+        Some((varying.initial, steps(trace, varying).filter(|steps| (steps.min, steps.max) == (1, 1))?.by?))
     };
-    trace.guards.tests(back).find_map(|(_, test)| {
+    trace.guards.tests(back).find_map(|(guard, test)| {
         let test = test.underlying(&trace.values);
-        let Node::Loaded { access, width: 1, .. } = *trace.values.node(test.left) else { return None };
+        let Node::Loaded { access, width, .. } = *trace.values.node(test.left) else { return None };
         (test.compare == Compare::Ne && test.right == Value::ZERO).then_some(())?;
         let (pointer, ahead) = split(trace, trace.accesses[access as usize].address);
-        let starts = match *trace.values.node(pointer?) {
-            Node::Calc(Alu::Add, base, index) if base.index() < header.first_value => [base, counter(index)?],
-            _ => [counter(pointer?)?, Value::ZERO],
+        let (base, (start, step)) = match *trace.values.node(pointer?) {
+            Node::Calc(Alu::Add, base, index) if base.index() < header.first_value => (base, counter(index)?),
+            _ => (Value::ZERO, counter(pointer?)?),
         };
-        Some((pointer?, Sentinel { ahead, starts }))
+        Some((pointer?, Scan { step, ahead, width, test: guard, starts: [base, start] }))
     })
 }
 

@@ -1,11 +1,11 @@
 //! From the values of one function to forms, which mean the same everywhere.
 
 use crate::form::LARGEST_FORM;
-use crate::induction::{self, Bound, Sentinel};
+use crate::induction::{self, Bound, Scan};
 use crate::rebuilder::choices::rebuilt_choices;
 use crate::whole::outside_argument;
 use crate::{
-    Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Shape, Signature, Trace,
+    Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Sentinel, Shape, Signature, Trace,
     UNBOUNDED, Value, Var,
 };
 use aliasproof_isa::{Alu, Reg};
@@ -33,7 +33,7 @@ pub struct Lifter<'a> {
     /// For each test that bounds a loop, that loop.
     bounding: FxHashMap<Guard, u32>,
     /// The pointers that step only past bytes that are not zero.
-    sentinels: FxHashMap<Value, Sentinel>,
+    scans: FxHashMap<Value, Scan>,
     rebuilt_choices: FxHashSet<Value>,
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
@@ -50,7 +50,7 @@ impl<'a> Lifter<'a> {
         let bounds: Vec<_> = trace.loops.iter().map(|header| induction::bound(trace, header)).collect();
         let tests =
             bounds.iter().zip(0..).flat_map(|(bound, header)| bound.guards.iter().map(move |guard| (*guard, header)));
-        let sentinels = trace.loops.iter().filter_map(|header| induction::sentinel(trace, header)).collect();
+        let scans = trace.loops.iter().filter_map(|header| induction::scan(trace, header)).collect();
         let (forms, bounding) = (vec![None; trace.values.all().len()], tests.collect());
         Lifter {
             program,
@@ -61,7 +61,7 @@ impl<'a> Lifter<'a> {
             forms,
             bounds,
             bounding,
-            sentinels,
+            scans,
             rebuilt_choices: rebuilt_choices(program, trace),
             unstated: Vec::new(),
         }
@@ -114,12 +114,14 @@ impl<'a> Lifter<'a> {
         if in_loop || needs_ranges { self.guarded(value, guard, GUARDED_DEPTH) } else { form }
     }
 
-    /// See [`crate::Access::sentinel`].
-    pub(crate) fn sentinel(&mut self, address: Value) -> Option<i32> {
+    /// What ends the steps of `address`, for an access where `guard` holds.
+    pub(crate) fn sentinel(&mut self, address: Value, guard: Guard) -> Option<Sentinel> {
         let (pointer, distance) =
-            if self.sentinels.is_empty() { return None } else { induction::split(self.trace, address) };
-        let Sentinel { ahead, starts } = *self.sentinels.get(&pointer?)?;
-        starts.into_iter().all(|start| self.form(start).has_fixed_starts()).then(|| ahead.wrapping_sub(distance) as i32)
+            if self.scans.is_empty() { return None } else { induction::split(self.trace, address) };
+        let Scan { step, ahead, width, test, starts } = *self.scans.get(&pointer?)?;
+        let is_passed = self.trace.guards.tests(guard).any(|(held, _)| held == test);
+        let sentinel = Sentinel { step: step as i32, distance: ahead.wrapping_sub(distance) as i32, width, is_passed };
+        starts.into_iter().all(|start| self.form(start).has_fixed_starts()).then_some(sentinel)
     }
 
     fn guarded(&mut self, value: Value, guard: Guard, depth: u32) -> Form {

@@ -1,7 +1,8 @@
 //! The program under check, with the look-ups that the rules make in it.
 
+use crate::decoded::Decoded;
 use crate::{Callee, Interface, Rebuilder, Setting};
-use aliasproof_isa::Abi;
+use aliasproof_isa::{Abi, Instruction};
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
@@ -21,6 +22,9 @@ pub struct Program<'a> {
     pub follows_rebuilt: bool,
     pub(crate) convention: Interface,
     never_returning: Interface,
+    decoded: Decoded,
+    /// Whether a constant of full width takes two instructions.
+    pub(crate) splits_constants: bool,
     contracts: FxHashMap<u32, usize>,
     /// The addresses that all imports lie among.
     imports: Range<u32>,
@@ -62,7 +66,15 @@ impl<'a> Program<'a> {
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
             regions: declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect(),
             objects,
+            splits_constants: crate::text::takes_two(image, 0x1234_5804),
+            decoded: Decoded::new(image),
         }
+    }
+
+    /// The instruction at `address`, if there is one.
+    #[inline]
+    pub fn instruction(&self, address: u32) -> Option<Instruction> {
+        self.decoded.instruction(self.image, address)
     }
 
     /// The claims about the program as a whole.

@@ -1,4 +1,4 @@
-//! Sets of addresses, as ranges that are in order and apart.
+//! Addresses in order: sets of them as ranges that are apart, and searches.
 
 use std::ops::Range;
 
@@ -13,6 +13,18 @@ pub(crate) fn merged(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
     });
     ranges.shrink_to_fit();
     ranges
+}
+
+/// As [`slice::partition_point`], but quicker the nearer the answer is to `hint`.
+pub fn partition_near<T>(items: &[T], hint: usize, is_before: impl Fn(&T) -> bool) -> usize {
+    let mut reach = 2;
+    loop {
+        let (start, end) = (hint.saturating_sub(reach).min(items.len()), hint.saturating_add(reach).min(items.len()));
+        if (start == 0 || is_before(&items[start - 1])) && items.get(end).is_none_or(|item| !is_before(item)) {
+            return start + items[start..end].partition_point(is_before);
+        }
+        reach *= 16;
+    }
 }
 
 /// Whether one of `ranges` holds `address`.

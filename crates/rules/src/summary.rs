@@ -105,7 +105,6 @@ pub struct Summary {
     /// The calls to code that is taken on trust, each with whether it is taken to return.
     pub(crate) trusted_calls: Vec<(Callee, u32, bool)>,
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
-    pub(crate) carvings: Vec<u32>,
     /// The jumps that have several targets or claimed ones, each with how many.
     pub(crate) indirect_jumps: Vec<(u32, usize)>,
     pub(crate) twins: Vec<(u32, u32)>,
@@ -201,7 +200,6 @@ impl Summary {
             relied: trace.relied.clone(),
             trusted_calls,
             system_calls: trace.system_calls.clone(),
-            carvings: trace.carvings.iter().map(|(site, _)| *site).collect(),
             indirect_jumps: indirect_jumps.collect(),
             twins,
             uses_rebuilder: trace.rebuilds > 0,

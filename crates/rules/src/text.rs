@@ -2,6 +2,7 @@
 
 use crate::{Form, Place, Program, Root, Shape, UNBOUNDED};
 use aliasproof_isa::{Alu, Reg};
+use aliasproof_load::Image;
 
 /// The most repetitions of a step that are spelt out one by one.
 const LONGEST_CHAIN: u32 = 3;
@@ -80,7 +81,15 @@ fn constant(program: &Program, number: u32) -> String {
 
 /// Whether a constant looks like the first of two instructions that make an address.
 pub(crate) fn is_upper_half(program: &Program, number: u32) -> bool {
-    number != 0 && number & 0xfff == 0 && program.image.isa.constant(Reg(1), number | 0x804).len() > 1
+    let is_far = (0x1_0000..0xffff_0000).contains(&number);
+    number != 0
+        && number & 0xfff == 0
+        && if is_far { program.splits_constants } else { takes_two(program.image, number | 0x804) }
+}
+
+/// Whether one instruction cannot make this constant.
+pub(crate) fn takes_two(image: &Image, number: u32) -> bool {
+    image.isa.constant(Reg(1), number).len() > 1
 }
 
 /// A register's name, or a word of the caller's frame.

@@ -57,8 +57,7 @@ pub struct Trace {
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
     /// The lowest known distance of the stack pointer or a slot from the entry stack pointer.
     pub(crate) lowest: i32,
-    /// Where the stack pointer was lowered by an unknown distance, each with the value that it was lowered from.
-    pub(crate) carvings: Vec<(u32, Value)>,
+    pub(crate) carvings: Vec<Carving>,
     /// An instruction that sets the stack pointer to a constant.
     pub(crate) fixed_stack_at: Option<u32>,
     /// The known heights that the stack pointer is set to.
@@ -113,7 +112,7 @@ pub struct Varying {
 pub enum Motion {
     /// It loads: this value, if that is a whole word.
     Load(Value),
-    /// It stores: this value, if that is a whole word.
+    /// It stores: this value, if that is a whole word or the constant 0.
     Store(Value),
     /// A system call writes, by number.
     SystemWrite,
@@ -218,6 +217,16 @@ impl Call {
         let slots = self.slots.iter().filter(move |(offset, _)| inputs.contains(Place::Slot(*offset)));
         inputs.registers().map(|reg| self.regs[reg.index()]).chain(slots.map(|(_, value)| *value))
     }
+}
+
+/// A place where the stack pointer is lowered by an unknown distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Carving {
+    pub site: u32,
+    /// What it is lowered from.
+    pub from: Value,
+    /// The distance is at least this.
+    pub least: u32,
 }
 
 /// A jump whose claimed targets the whole program must bear out.

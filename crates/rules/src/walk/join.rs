@@ -110,7 +110,8 @@ impl Walk<'_> {
             return self.trace.gaps.push(gap);
         };
         let (claims, state, trace) = (&self.annotation.loops[&address], &self.state, &mut self.trace);
-        let unmarked = top.differences(state).minus(claims.registers).iter().filter(|reg| top.get(*reg) != Value::NONE);
+        let is_followed = |reg: &Reg| reg.is_general() || top.get(*reg) != Value::NONE;
+        let unmarked = top.differences(state).minus(claims.registers).iter().filter(is_followed);
         trace.gaps.extend(unmarked.map(|reg| Gap::Varies(address, Place::Reg(reg))));
         let mut rest = state.slots.all();
         for slot in if top.slots.same_as(&state.slots) { &[] } else { top.slots.all() } {

@@ -152,7 +152,8 @@ impl Walk<'_> {
             Data::Double { lower, upper } => (lower, Some(upper)),
         };
         let (value, upper) = (self.read(lower), upper.map(|upper| self.read(upper)));
-        let is_word = matches!(data, Data::Word(_));
+        let is_zero = value == Value::ZERO && matches!(data, Data::Byte { .. } | Data::Half { .. });
+        let is_followed = is_zero || matches!(data, Data::Word(_));
         let is_partial = matches!(data, Data::Left(_) | Data::Right(_));
         match if is_partial { self.as_pointer(address) } else { self.locate(address) } {
             Located::Slot { start, spelling } => {
@@ -167,7 +168,12 @@ impl Walk<'_> {
             }
             Located::Pointer { base, address } => {
                 self.trace.sinks.push(value);
-                self.access(base, address, self.extent(data), Motion::Store(if is_word { value } else { Value::NONE }));
+                self.access(
+                    base,
+                    address,
+                    self.extent(data),
+                    Motion::Store(if is_followed { value } else { Value::NONE }),
+                );
             }
         }
     }
@@ -320,6 +326,7 @@ impl Walk<'_> {
         if shared || bytes.len() != 4 || bytes.end > 0 {
             self.trace.sinks.push(value);
         }
+        let motion = Motion::Store(if bytes.len() == 4 || value == Value::ZERO { value } else { Value::NONE });
         if bytes.len() != 4 {
             value = Value::NONE;
         }
@@ -330,7 +337,7 @@ impl Walk<'_> {
         self.trace.lowest = self.trace.lowest.min(bytes.start);
         self.check_slot_place(bytes.start);
         self.state.slots.write(Slot { bytes: bytes.clone(), owner, value, site: self.site });
-        let (site, spelling, motion) = (self.site, owner, Motion::Store(value));
+        let (site, spelling) = (self.site, owner);
         self.trace.slot_accesses.push(SlotAccess {
             site,
             bytes,

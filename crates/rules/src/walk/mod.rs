@@ -14,7 +14,7 @@ mod stack;
 mod step;
 
 use crate::trace::{Detail, Fault};
-use crate::{Annotation, Code, Gap, Interface, Number, Program, State, Trace, Value, Values};
+use crate::{Annotation, Code, Gap, Interface, Number, Program, State, Trace, Value, Values, partition_near};
 use aliasproof_isa::{Instruction, Op, Reg};
 
 /// The most slots that a function may have written at one point.
@@ -65,6 +65,7 @@ pub fn walk<'a>(
         state,
         site: entry,
         starts,
+        here: 0,
         next_block: 0,
         waiting: vec![Vec::new(); annotation.blocks.len()],
         spare: Vec::new(),
@@ -93,6 +94,8 @@ struct Walk<'a> {
     site: u32,
     /// Each block's start and position in the order, by address.
     starts: Vec<(u32, usize)>,
+    /// Where the block at hand is in `starts`.
+    here: usize,
     /// The position of the first block that has not been visited.
     next_block: usize,
     /// The states on the forward edges to each block.
@@ -132,7 +135,8 @@ impl Walk<'_> {
 
     /// Runs the block at `start`, and gives the address after it.
     fn visit(&mut self, start: u32) -> u32 {
-        let following = self.starts.get(self.starts.partition_point(|(address, _)| *address <= start));
+        self.here = self.find_start(start);
+        let following = self.starts.get(self.here + 1);
         let limit = following.map_or(u32::MAX, |(address, _)| *address).min(self.program.next_function(start));
         let mut address = start;
         while address < limit {
@@ -152,7 +156,7 @@ impl Walk<'_> {
 
     fn fetch(&mut self, address: u32) -> Option<Instruction> {
         self.site = address;
-        let instruction = self.program.image.instruction(address);
+        let instruction = self.program.instruction(address);
         if instruction.is_none() {
             self.fault(Code::UndecodedInstruction, "control reaches bytes that are not an instruction");
         }
@@ -176,20 +180,25 @@ impl Walk<'_> {
         }
     }
 
+    /// Where in `starts` a block at `address` would be.
+    fn find_start(&self, address: u32) -> usize {
+        partition_near(&self.starts, self.here, |(start, _)| *start < address)
+    }
+
     /// Hands the present state to the block at `to`.
     fn edge(&mut self, to: u32) {
         let Some(left) = self.edges_left.checked_sub(1) else { return };
         self.edges_left = left;
         self.trace.edges.push((self.site, to));
-        match self.starts.binary_search_by_key(&to, |(address, _)| *address).map(|found| self.starts[found].1) {
-            Ok(position) if position >= self.next_block => {
+        match self.starts.get(self.find_start(to)).filter(|(address, _)| *address == to) {
+            Some(&(_, position)) if position >= self.next_block => {
                 if self.waiting[position].is_empty() {
                     self.waiting[position] = self.spare.pop().unwrap_or_default();
                 }
                 self.waiting[position].push(self.state.clone());
             }
-            Ok(_) => self.close_loop(to),
-            Err(_) => self.trace.gaps.push(Gap::Edge { from: self.site, to }),
+            Some(_) => self.close_loop(to),
+            None => self.trace.gaps.push(Gap::Edge { from: self.site, to }),
         }
     }
 

@@ -1,8 +1,8 @@
 //! The rules for the stack pointer: `push`, `cspf`, `rspf` and `mspt`.
 
 use super::Walk;
-use crate::trace::{Detail, Fault};
-use crate::{Code, Gap, Node, Number, Value};
+use crate::trace::{Carving, Detail, Fault};
+use crate::{Code, Gap, Node, Number, Value, Values};
 use aliasproof_isa::Alu;
 use rustc_hash::FxHashSet;
 
@@ -71,7 +71,7 @@ impl Walk<'_> {
     /// `alloca` and realignment: `value` is a stack address lowered by an unknown distance.
     fn carve(&mut self, value: Value) -> Option<Value> {
         let values = &self.trace.values;
-        let (mut from, mut sized) = (value, false);
+        let (mut from, mut sized, mut least) = (value, false, 0u32);
         let height = loop {
             if let Some(height) = values.number(from).height() {
                 break height;
@@ -79,18 +79,22 @@ impl Walk<'_> {
             from = match *values.node(from) {
                 Node::Calc(Alu::Sub, left, right) if values.number(right).height().is_none() => {
                     sized |= values.number(right) == Number::Unknown;
+                    least = least.saturating_add(least_of(values, right));
                     Some(left).filter(|_| !matches!(values.number(right), Number::Known(size) if (size as i32) < 0))?
                 }
                 Node::Calc(Alu::And, left, right) if is_alignment(values.number(right)) => left,
                 Node::Calc(Alu::And, left, right) if is_alignment(values.number(left)) => right,
-                Node::Offset(base, distance) if distance as i32 <= 0 => base,
+                Node::Offset(base, distance) if distance as i32 <= 0 => {
+                    least = least.saturating_add(distance.wrapping_neg());
+                    base
+                }
                 Node::Rebuilt(input) => input,
                 _ => return None,
             };
         };
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
         self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
-        self.trace.carvings.push((self.site, from));
+        self.trace.carvings.push(Carving { site: self.site, from, least });
         self.carved_below = self.carved_below.max(height);
         self.state.slots.forget(i32::MIN..height);
         self.trace.sinks.push(value);
@@ -151,6 +155,19 @@ impl Walk<'_> {
                 }
             }
         }
+    }
+}
+
+/// The least that a size is plain to be: a constant, or one that is added to a small number.
+fn least_of(values: &Values, size: Value) -> u32 {
+    let is_small = |value: Value| match *values.node(value) {
+        Node::Calc(Alu::And, _, mask) => values.number(mask).known().is_some_and(|mask| mask < 1 << 31),
+        Node::Loaded { width, signed, .. } => width < 4 && !signed,
+        _ => false,
+    };
+    match *values.node(size) {
+        Node::Offset(small, added @ ..0x8000_0000) if is_small(small) => added,
+        _ => values.number(size).known().unwrap_or(0),
     }
 }
 

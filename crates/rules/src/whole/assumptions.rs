@@ -35,7 +35,8 @@ impl Pool<'_> {
         let mut used = Used::default();
         used.everywhere(1, "code-unchanged", "the code is not changed while it runs");
         if self.functions.iter().any(|summary| summary.frame.lowest < 0) {
-            let carvings = self.functions.iter().flat_map(|summary| summary.carvings.iter().copied());
+            let carvings =
+                self.functions.iter().flat_map(|summary| summary.frame.carvings.iter().map(|(site, _)| *site));
             used.everywhere(2, "stack-apart", "the stack does not grow into other memory");
             used.at(
                 2,

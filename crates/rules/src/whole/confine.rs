@@ -56,15 +56,9 @@ impl Pool<'_> {
         let objects =
             [first, pointer].into_iter().chain(ahead).filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
-        // The offset is a constant distance from the pointer's last position in its object, too.
-        let has_end = home.end - home.start < FAR;
+        // The offset is a constant distance from the pointer's last position in each, too.
+        let has_end = |object: &Range<i64>| object.end - object.start < FAR;
         if step > 0 {
-            let last = pointer + (home.end - 1 - pointer).div_euclid(step) * step;
-            let end = objects
-                .map(|object| object.end)
-                .chain(self.cleared_memory(access, root, pointer))
-                .max()
-                .unwrap_or(first);
             let label = self
                 .labelled_string_end(access, root, first)
                 .filter(|label| self.labelled_string_end(access, root, pointer) == Some(*label));
@@ -73,16 +67,21 @@ impl Pool<'_> {
             {
                 return first..label - 1;
             }
-            first..(end - 1 - last_byte).max(if has_end && offset > 0 { last + offset } else { first })
+            let last = |object: Range<i64>| match has_end(&object) && offset > 0 {
+                true => (object.end - 1 - last_byte).max(first + (object.end - 1 - pointer).div_euclid(step) * step),
+                false => object.end - 1 - last_byte,
+            };
+            let cleared = self.cleared_memory(access, root, pointer).map(|end| end - 1 - last_byte);
+            first..objects.map(last).chain(cleared).fold(first, i64::max)
         } else {
-            let start = objects.map(|object| object.start).min().unwrap_or(first);
-            start.min(if has_end && offset < 0 { home.start + offset } else { first })..first
+            let lowest = |object: Range<i64>| object.start + if has_end(&object) && offset < 0 { offset } else { 0 };
+            objects.map(lowest).fold(first, i64::min)..first
         }
     }
 
     /// Where labels have no sizes, text that ends in a zero just before the next label is an object.
     fn labelled_string_end(&self, access: &Access, root: Option<Root>, first: i64) -> Option<i64> {
-        access.sentinel.filter(|_| root.is_none())?;
+        access.string_end().filter(|_| root.is_none())?;
         let (image, start) = (self.program.image, u32::try_from(first).ok()?);
         let next = image.symbols.get(image.symbols.partition_point(|symbol| symbol.address <= start))?.address;
         let bytes =
@@ -127,7 +126,7 @@ impl Pool<'_> {
     pub(super) fn string_length(&self, access: &Access, span: &Span) -> Option<u32> {
         let is_walk =
             span.root.is_none() && span.unstable.is_none() && span.terms == [Term { step: 1, count: UNBOUNDED }];
-        let start = span.offset.wrapping_add(access.sentinel.filter(|_| is_walk)? as u32);
+        let start = span.offset.wrapping_add(access.string_end().filter(|_| is_walk)? as u32);
         let image = self.program.image;
         image.segment(start).filter(|segment| !segment.writable && self.program.constant(start, 1).is_some())?;
         image.bytes_from(start).iter().take(LONGEST_STRING).position(|byte| *byte == 0).map(|length| length as u32)

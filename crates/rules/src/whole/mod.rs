@@ -13,6 +13,7 @@ mod index;
 mod jumps;
 mod outcome;
 mod place;
+mod terminator;
 mod touch;
 
 pub use flow::passes;
@@ -157,7 +158,7 @@ impl<'a> Pool<'a> {
     /// Applies the rules for the whole program, given what [`Pool::place_fixed`] gave.
     pub fn check<'p>(&'p self, mut placement: Placement<'p>, solution: &Solution) -> Result<Outcome, Unmet> {
         placement.append(self.place_all(Some(solution)));
-        placement.touches.par_sort_by_key(|touch| (touch.object, touch.bytes.start));
+        placement.end_walks(solution);
         let mut footprints = FxHashSet::default();
         let stores = placement
             .touches

@@ -273,6 +273,8 @@ impl Pool<'_> {
     /// How a pointer goes out of the part of the stack that is its function's own, if it does.
     fn leaves_frame(&self, touch: &Touch, from_callee: bool) -> Option<&'static str> {
         const ABOVE: &str = "a pointer into a frame reaches past its top, into the caller's";
+        const PAST: &str =
+            "a constant offset may reach past the space that was taken from the stack, whose size is not known";
         const BELOW: &str = "a pointer into a frame reaches below the stack pointer, where a callee's frame may lie";
         let (floor, is_open) = match touch.object.filter(|_| touch.access.route == Route::Pointer)? {
             Root::Frame(function) => {
@@ -284,7 +286,14 @@ impl Pool<'_> {
                 };
                 (floor.max(frame.lowest), frame.open)
             }
-            Root::Carved { function, sized, .. } => (self.frame(function)?.carved_floor, sized),
+            Root::Carved { function, site, sized } => {
+                let frame = self.frame(function)?;
+                let is_short = |&(at, least): &(u32, u32)| at == site && touch.bytes.end > least.into();
+                if sized && touch.stride == 0 && frame.carvings.iter().any(is_short) {
+                    return Some(PAST);
+                }
+                (frame.carved_floor, sized)
+            }
             Root::Fresh(_) | Root::Outside { .. } => return None,
         };
         if touch.bytes.end > 0 && !is_open {

@@ -28,6 +28,14 @@
     mfc1 \reg, $f0
     .endm
 
+# Lowers the stack pointer by `size` bytes, of which the checker knows only that it is no fewer.
+    .macro alloca size
+    hidden $t0, 0
+    andi $t0, $t0, 0xf0
+    addiu $t0, $t0, \size
+    subu $sp, $sp, $t0
+    .endm
+
 # Jumps to the entry of `table` that `index` picks.
     .macro dispatch index
     sll \index, \index, 2
@@ -35,6 +43,17 @@
     addu \index, $v1, \index
     lw \index, 0(\index)
     jr \index
+    .endm
+
+# Writes 1 to `count` elements of `step` bytes from `start` on, and leaves t0 just past them.
+    .macro fill start, count, step=4, store=sw
+    move $t0, \start
+    li $t1, \count
+    li $t2, 1
+9:  \store $t2, 0($t0)
+    addiu $t0, $t0, \step
+    addiu $t1, $t1, -1
+    bnez $t1, 9b
     .endm
 
 # The rebuilder's loop: it takes an address in t8, leaves it in t9 without its lowest two bits, and changes k0.
