@@ -21,6 +21,7 @@ QEMU = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="PATH", type=pathlib.Path)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth program of a folder")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="NAME", help="leave out these programs")
     parser.add_argument("--binary", type=pathlib.Path, help="the aliasproof to run; by default a release build")
 
 
@@ -33,8 +34,9 @@ def prepare(binary: pathlib.Path | None) -> pathlib.Path:
     return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/aliasproof"
 
 
-def under(path: pathlib.Path, every: int) -> list[pathlib.Path]:
-    found = sorted(path.glob("*.elf"))[::every] if path.is_dir() else [path]
+def under(path: pathlib.Path, args: argparse.Namespace) -> list[pathlib.Path]:
+    found = sorted(path.glob("*.elf"))[:: args.every] if path.is_dir() else [path]
+    found = [program for program in found if program.stem not in args.skip]
     if not found or not path.exists():
         sys.exit(f"{path}: no programs there")
     return found

@@ -40,6 +40,7 @@ fn other_compiler_options_are_repaired() {
     for (target, options) in [
         (MIPS, "-O2 -mabicalls -fPIC -mno-shared"),
         (MIPSEL, "-O3 -s"),
+        (MIPSEL, "-O2 -march=mips2 -mfpxx"),
         (RV32IM, "-O1 -mcmodel=medany -s"),
         (RV32IMAC, "-Os -msave-restore"),
         (OR1K, "-Os -fsection-anchors"),
