@@ -13,6 +13,7 @@ mod listing;
 mod rebuilders;
 mod schedule;
 mod settle;
+mod sharing;
 mod solve;
 
 pub use aliasproof_rules::Number;

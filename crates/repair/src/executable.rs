@@ -90,25 +90,33 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     let original =
         Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
     let lifted = lift(&image, &declarations, &analysis)?;
-    let attempt = |method, wary: &BTreeSet<u32>| {
-        let policy = Policy { method, regions: &declarations.regions, stack: image.isa.abi().stack, wary };
-        attempt(input, &original, &declarations, &lifted, policy)
-    };
-    let mut wary = BTreeSet::new();
-    if let Some(method) = cheap_method(&outcome, &lifted) {
-        let fixed = attempt(method, &wary)?;
+    let attempt = |policy: Policy| attempt(input, &original, &declarations, &lifted, policy);
+    let policy = |method| Policy::new(method, &declarations.regions, image.isa.abi().stack);
+    let needs = needed_methods(&outcome, &lifted);
+    let needed = needs.iter().map(|(_, method)| *method).max().unwrap_or(Method::Canonical);
+    if needed <= Method::Globals && lifted.obstacles.is_empty() {
+        let fixed = attempt(policy(needed))?;
         if fixed.succeeded() {
             return Ok(fixed);
         }
     }
-    let first = attempt(Method::Canonical, &wary)?;
+    let conflicts: Vec<u32> =
+        needs.iter().filter(|(_, method)| *method >= Method::Globals).map(|(site, _)| *site).collect();
+    let may_choose = (Method::Globals..=Method::Objects).contains(&needed) && lifted.obstacles.is_empty();
+    if let Some(chosen) = may_choose.then(|| analysis.sharing_with(&conflicts)).flatten() {
+        let fixed = attempt(Policy { chosen: &chosen, ..policy(Method::Objects) })?;
+        if fixed.succeeded() {
+            return Ok(fixed);
+        }
+    }
+    let (first, mut wary) = (attempt(policy(Method::Canonical))?, BTreeSet::new());
     let mut suspects = first.suspects.clone();
     for _ in 0..MOST_RETRIES {
         if suspects.is_subset(&wary) {
             break;
         }
         wary.append(&mut suspects);
-        let fixed = attempt(Method::Canonical, &wary)?;
+        let fixed = attempt(Policy { wary: &wary, ..policy(Method::Canonical) })?;
         if fixed.succeeded() {
             return Ok(fixed);
         }
@@ -117,24 +125,20 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     Ok(first)
 }
 
-/// The method without a rebuilder that may mend all of these findings, if there is one.
-fn cheap_method(outcome: &Outcome, lifted: &Lifted) -> Option<Method> {
+/// The instruction of each finding, with the least method that may mend it.
+fn needed_methods(outcome: &Outcome, lifted: &Lifted) -> Vec<(u32, Method)> {
     let steps = || lifted.program.functions.iter().flat_map(Function::steps).filter(|step| step.access().is_some());
     let numbers: FxHashMap<u32, Number> = steps().map(|step| (step.address, step.number)).collect();
     let needed = |finding: &Finding| match (finding.code, numbers.get(&finding.address)) {
         (Code::StackRestoredByArithmetic | Code::FrameTwoWays | Code::CallerFrame | Code::UnwrittenSlot, _)
         | (Code::OverlappingAccesses, Some(Number::Stack(_))) => Method::Frames,
         (Code::TwoCalculations, Some(Number::Known(_))) => Method::Globals,
+        (Code::TwoCalculations | Code::OverlappingAccesses, _) => Method::Objects,
         // Calls through pointers become direct.
         (Code::UnresolvedJump | Code::UnknownCallee | Code::BrokenConvention, _) => Method::Frames,
         _ => Method::Canonical,
     };
-    outcome
-        .findings
-        .iter()
-        .map(needed)
-        .max()
-        .filter(|method| *method < Method::Canonical && lifted.obstacles.is_empty())
+    outcome.findings.iter().map(|finding| (finding.address, needed(finding))).collect()
 }
 
 fn not_static(input: &Input) -> Error {

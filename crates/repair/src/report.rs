@@ -11,7 +11,9 @@ pub enum Method {
     Frames,
     /// So has each address that is a constant.
     Globals,
-    /// All memory but private slots is reached in whole words, at addresses rebuilt from constants.
+    /// The globals whose accesses still conflict are reached in whole words, at addresses rebuilt from constants.
+    Objects,
+    /// All memory but private slots is reached so.
     Canonical,
 }
 
@@ -21,6 +23,7 @@ impl fmt::Display for Method {
             Method::Unchanged => "nothing",
             Method::Frames => "frames only",
             Method::Globals => "frames, and one spelling for each global",
+            Method::Objects => "frames, and some globals in the canonical discipline",
             Method::Canonical => "frames, and memory in the canonical discipline",
         })
     }

@@ -34,7 +34,7 @@ pub(crate) struct Rewritten {
 /// `start` is where the new code goes, a multiple of 64 KiB.
 pub(crate) fn rewrite(image: &Image, program: &Program, policy: Policy, start: u32) -> Rewritten {
     let (isa, mut program) = (program.isa, program.clone());
-    let registers = policy.is_canonical().then(|| choose_registers(&program));
+    let registers = policy.has_rebuilder().then(|| choose_registers(&program));
     let liveness = prepare(&mut program, policy, registers);
     let frames = plan_frames(&program, &liveness, policy);
 
@@ -118,7 +118,7 @@ fn prepare(program: &mut Program, policy: Policy, registers: Option<Registers>) 
     if let Some(registers) = registers.filter(|_| !isa.faults_on_misaligned()) {
         program.functions.extend(Routine::all(isa, registers));
     }
-    let route = |step: &Step| step.access().map(|access| policy.outside_frame(&access, step.number));
+    let route = |step: &Step| step.access().map(|access| policy.outside_frame(step, &access));
     let is_located = |step: &Step| matches!(route(step), Some(Route::Spelled(_) | Route::Global(_)));
     // Position-independent code finds its data from its own address, which is no longer where it runs.
     let folds = |step: &Step| match step.op() {

@@ -107,7 +107,8 @@ pub struct Summary {
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
     /// The jumps that have several targets or claimed ones, each with how many.
     pub(crate) indirect_jumps: Vec<(u32, usize)>,
-    pub(crate) twins: Vec<(u32, u32)>,
+    /// Each instruction that has a fact, with another whose fact would be the same.
+    pub twins: Vec<(u32, u32)>,
     pub(crate) uses_rebuilder: bool,
     /// The code addresses that it stores, passes or returns.
     pub escaped_code: Vec<u32>,

@@ -25,7 +25,7 @@ pub(crate) struct Context<'a> {
     pub liveness: &'a Liveness,
     pub frames: &'a [Frame],
     pub policy: Policy<'a>,
-    /// There is one if memory is canonical.
+    /// There is one if any memory is canonical.
     pub rebuilder: Option<&'a Rebuilder>,
     /// Each function's entry.
     pub labels: &'a [Label],
@@ -82,7 +82,7 @@ fn emit_body(
     is_root: bool,
 ) -> Written {
     let abi = code.isa.abi();
-    let has_cells = context.policy.is_canonical() && frame.shape == Shape::Fixed;
+    let has_cells = context.policy.has_rebuilder() && frame.shape == Shape::Fixed;
     let cells = if has_cells { Cells::plan(function, frame, context.policy, abi) } else { Cells::default() };
     let (start, mut spills) = (code.lines.len(), 0);
     // Offsets depend on the number of spill slots, which shows only when the code has been written.
@@ -177,7 +177,7 @@ impl Emitter<'_> {
         let start = self.code.lines.len();
         match (step.action, step.access(), op, step.number) {
             (Action::Call(callee), ..) => return self.call(step, callee, after),
-            _ if moves_stack && self.context.rebuilder.is_some() => self.scope(|this| this.move_stack(step))?,
+            _ if moves_stack && self.context.policy.is_canonical() => self.scope(|this| this.move_stack(step))?,
             (_, Some(access), ..) => self.scope(|this| this.access(step, &access, cell))?,
             // A constant may have been relative to its address.
             (_, _, Op::Const { dst, value }, _) => self.code.constant(dst, value),

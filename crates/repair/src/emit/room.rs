@@ -80,7 +80,7 @@ impl Emitter<'_> {
     fn reach(&mut self, base: Reg, offset: i32, scratch: impl FnOnce(&mut Self) -> Emitted<Reg>) -> Emitted<Address> {
         // An access at offset 0 from a rebuilt stack pointer would be canonical, and the slot no longer private.
         let is_rebuilt = self.frame.gives_rebuilt_stack || self.frame.shape == Shape::Rigid;
-        if offset == 0 && is_rebuilt && self.context.rebuilder.is_some() {
+        if offset == 0 && is_rebuilt && self.context.policy.is_canonical() {
             let reg = scratch(self)?;
             self.code.imm(reg, Alu::Add, base, 4);
             return Ok(at(reg, -4));
@@ -171,7 +171,7 @@ impl Emitter<'_> {
             Shape::Tight if self.room.saved.is_some() => {
                 return Err("the frame has no room for the entry stack pointer");
             }
-            Shape::Rigid if self.frame.below_stack.is_some() && self.context.rebuilder.is_some() => {
+            Shape::Rigid if self.frame.below_stack.is_some() && self.context.policy.is_canonical() => {
                 return Err("the function uses memory below its stack pointer, and its frame cannot be laid out anew");
             }
             Shape::Rigid if self.frame.needs_rebuilt_stack => self.count(Work::Frame),

@@ -39,9 +39,21 @@ pub(crate) struct Policy<'a> {
     pub stack: Reg,
     /// The functions, by entry, whose frames the rules found to be reached by pointers where the plan did not.
     pub wary: &'a BTreeSet<u32>,
+    /// The accesses that [`Method::Objects`] makes canonical.
+    pub chosen: &'a BTreeSet<u32>,
 }
 
-impl Policy<'_> {
+impl<'a> Policy<'a> {
+    pub fn new(method: Method, regions: &'a [Region], stack: Reg) -> Policy<'a> {
+        static NONE: BTreeSet<u32> = BTreeSet::new();
+        Policy { method, regions, stack, wary: &NONE, chosen: &NONE }
+    }
+
+    pub fn has_rebuilder(&self) -> bool {
+        self.method >= Method::Objects
+    }
+
+    /// Whether frames, too, go over to the canonical discipline.
     pub fn is_canonical(&self) -> bool {
         self.method == Method::Canonical
     }
@@ -51,8 +63,12 @@ impl Policy<'_> {
     }
 
     /// The route of an access that is not known to lie in the frame.
-    pub fn outside_frame(&self, access: &Access, address: Number) -> Route {
-        match (address, self.method) {
+    pub fn outside_frame(&self, step: &Step, access: &Access) -> Route {
+        let method = match self.method {
+            Method::Objects if self.chosen.contains(&step.address) || step.address == 0 => Method::Canonical,
+            method => method,
+        };
+        match (step.number, method) {
             (Number::Known(address), _) if self.regions.iter().any(|region| region.range.contains(&address)) => {
                 Route::Unchanged
             }
@@ -64,7 +80,7 @@ impl Policy<'_> {
     }
 
     pub fn route(&self, frame: &Frame, step: &Step, access: &Access) -> Route {
-        let Number::Stack(start) = step.number else { return self.outside_frame(access, step.number) };
+        let Number::Stack(start) = step.number else { return self.outside_frame(step, access) };
         let words = || access.words(start);
         if self.is_canonical() && words().any(|word| frame.is_canonical(word)) {
             return Route::Rebuilt;

@@ -105,11 +105,7 @@ impl Editor<'_> {
 
     fn mend_frames(&mut self, file: &File, program: &Program, before: &Outcome) {
         let (abi, liveness) = (program.isa.abi(), Liveness::of(program));
-        let frames = plan_frames(
-            program,
-            &liveness,
-            Policy { method: Method::Frames, regions: &[], stack: abi.stack, wary: &Default::default() },
-        );
+        let frames = plan_frames(program, &liveness, Policy::new(Method::Frames, &[], abi.stack));
         let faults = |outcome: &Outcome, position: usize| {
             let entry = outcome.functions.get(position).map(|function| function.address);
             outcome.findings.iter().filter(|finding| Some(finding.function) == entry && is_of_frame(finding)).count()

@@ -130,6 +130,17 @@ fn a_global_gets_one_spelling_without_a_rebuilder() {
 }
 
 #[test]
+fn memory_that_keeps_one_discipline_is_left_alone() {
+    for target in TARGETS {
+        let (original, fixed) = repaired(target, "objects.c", "-O2");
+        assert_eq!(run(&image(&original), Memory::Exact).0.end, End::StaleLoad);
+        assert_eq!(fixed.method, Method::Objects, "{target:?}");
+        let [before, after] = [&image(&original), &fixed.image].map(|image| run(image, Memory::Plain).0.steps);
+        assert!(after < before + before / 10, "{target:?}: {before} -> {after}");
+    }
+}
+
+#[test]
 fn a_certified_program_is_left_as_it_is() {
     let once = fix(&compile(RV32IM, "everything.c", "-O2"));
     let twice = fix(&once.bytes);

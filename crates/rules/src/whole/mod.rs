@@ -155,9 +155,14 @@ impl<'a> Pool<'a> {
         self.place_all(None)
     }
 
+    /// Places the other accesses.
+    pub fn place_solved(&self, solution: &Solution) -> Placement<'_> {
+        self.place_all(Some(solution))
+    }
+
     /// Applies the rules for the whole program, given what [`Pool::place_fixed`] gave.
     pub fn check<'p>(&'p self, mut placement: Placement<'p>, solution: &Solution) -> Result<Outcome, Unmet> {
-        placement.append(self.place_all(Some(solution)));
+        placement.append(self.place_solved(solution));
         placement.end_walks(solution);
         let mut footprints = FxHashSet::default();
         let stores = placement
