@@ -41,7 +41,8 @@ impl Slots {
         &self.0
     }
 
-    pub(crate) fn same_as(&self, other: &Slots) -> bool {
+    /// Whether it is plain that both have the same slots.
+    pub fn same_as(&self, other: &Slots) -> bool {
         Rc::ptr_eq(&self.0, &other.0)
     }
 

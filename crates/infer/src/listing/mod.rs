@@ -8,6 +8,7 @@ use aliasproof_isa::{Instruction, Op, Reg, RegSet};
 use aliasproof_rules::usage::{Usage, origin};
 use aliasproof_rules::{Effect, Fact, Form, Route, Span, State, Trace, Value};
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 use types::Types;
 
 /// The table of one function.
@@ -44,9 +45,9 @@ pub struct Row {
 #[derive(Clone, Debug)]
 pub struct Cell {
     /// A register's name, or a slot such as `(28)`.
-    pub place: String,
+    pub place: Arc<str>,
     /// The type in the paper's notation, such as `c^32^0!28`.
-    pub ty: String,
+    pub ty: Arc<str>,
     /// Whether the instruction wrote the place or changed its type.
     pub changed: bool,
     /// The dataflow trace that the value is on. Copies, pushes and steps stay on a trace.

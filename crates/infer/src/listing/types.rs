@@ -6,10 +6,11 @@ use crate::Flow;
 use aliasproof_isa::{Data, Op, Reg, RegSet};
 use aliasproof_rules::usage::{Usage, origin, usages};
 use aliasproof_rules::{
-    Effect, Fact, Form, Lifter, Node, Number, Place, Program, Shape, State, Trace, Transfer, Value,
+    Effect, Fact, Form, Lifter, Node, Number, Place, Program, Shape, Slots, State, Trace, Transfer, Value,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// The most slots, and the most written offsets of one type, that a row shows.
 const MOST_SHOWN: usize = 48;
@@ -46,6 +47,9 @@ pub(super) struct Types<'a, 'l> {
     /// Those that some instruction copies or stores.
     copied: FxHashSet<Value>,
     kinds: FxHashMap<Value, Kind>,
+    /// Each value's type since a pointer was last written through, and for a frame the slots that it shows.
+    texts: FxHashMap<Value, (Option<Arc<str>>, Option<Slots>)>,
+    names: FxHashMap<Place, Arc<str>>,
     traces: Vec<u32>,
     transfers: FxHashMap<u32, &'a Transfer>,
     variables: usize,
@@ -83,7 +87,7 @@ impl<'a, 'l> Types<'a, 'l> {
         let own = usages(program, &facts, |origin| {
             !matches!(origin.shape(), Shape::Root(_) | Shape::Unknown { .. } | Shape::Const(0))
         });
-        let (written, kinds) = Default::default();
+        let (written, kinds, texts, names) = Default::default();
         let transfers = trace.transfers.iter().rev().map(|(site, transfer)| (*site, transfer)).collect();
         Types {
             program,
@@ -97,6 +101,8 @@ impl<'a, 'l> Types<'a, 'l> {
             computed,
             copied,
             kinds,
+            texts,
+            names,
             traces: traces(trace),
             transfers,
             variables: 0,
@@ -107,6 +113,7 @@ impl<'a, 'l> Types<'a, 'l> {
     pub fn pass(&mut self, address: u32) {
         for (origin, offset) in self.writes.remove(&address).into_iter().flatten() {
             self.written.entry(origin).or_default().insert(offset);
+            self.texts.clear();
         }
     }
 
@@ -122,35 +129,52 @@ impl<'a, 'l> Types<'a, 'l> {
 
     /// The registers in `shown`, the results of calls and the slots, each where its type is known.
     pub fn cells(&mut self, state: &State, shown: RegSet) -> Vec<Cell> {
-        let (isa, abi, values) = (self.program.image.isa, self.program.abi, &self.trace.values);
+        let (abi, values) = (self.program.abi, &self.trace.values);
         let is_shown = |reg: &Reg| {
             shown.contains(*reg)
                 || *reg == abi.stack
                 || (reg.is_general() && matches!(values.node(state.get(*reg)), Node::Result { .. }))
         };
-        let regs =
-            (1..Reg::COUNT as u8).map(Reg).filter(is_shown).map(|reg| (isa.reg_name(reg).to_owned(), state.get(reg)));
+        let height = values.number(state.get(abi.stack)).height().unwrap_or(0);
+        let regs = (1..Reg::COUNT as u8).map(Reg).filter(is_shown).map(|reg| (Place::Reg(reg), state.get(reg)));
         let slots = state.slots.all().iter().take(MOST_SHOWN).map(|slot| {
-            let value = if slot.value == Value::NONE { Value::ZERO } else { slot.value };
-            (self.slot_name(state, slot.bytes.start), value)
+            (Place::Slot(slot.bytes.start - height), if slot.value == Value::NONE { Value::ZERO } else { slot.value })
         });
-        let places: Vec<_> = regs.chain(slots).collect();
         let cell = |(place, value)| {
-            Some(Cell { ty: self.text(value, state)?, place, changed: false, trace: self.trace_of(value) })
+            let ty = self.shared_text(value, state)?;
+            Some(Cell { place: self.name(place), ty, changed: false, trace: self.trace_of(value) })
         };
-        places.into_iter().filter_map(cell).collect()
+        regs.chain(slots).filter_map(cell).collect()
     }
 
-    fn slot_name(&self, state: &State, start: i32) -> String {
-        format!("({})", start - self.trace.values.number(state.get(self.program.abi.stack)).height().unwrap_or(0))
+    /// A slot counts from the present stack pointer here.
+    fn name(&mut self, place: Place) -> Arc<str> {
+        let name = || match place {
+            Place::Reg(reg) => self.program.image.isa.reg_name(reg).into(),
+            Place::Slot(offset) => format!("({offset})").into(),
+        };
+        self.names.entry(place).or_insert_with(name).clone()
+    }
+
+    /// As [`Types::text`], which most cells have from the row above.
+    fn shared_text(&mut self, value: Value, state: &State) -> Option<Arc<str>> {
+        if let Some((text, slots)) = self.texts.get(&value)
+            && slots.as_ref().is_none_or(|slots| slots.same_as(&state.slots))
+        {
+            return text.clone();
+        }
+        let text = self.text(value, state).map(Arc::from);
+        self.texts.insert(value, (text.clone(), self.frames.contains(&value).then(|| state.slots.clone())));
+        text
     }
 
     /// The names of the places that an instruction writes.
-    pub fn written_places(&self, visit: &Visit) -> Vec<String> {
-        let regs = visit.instruction.op.writes().iter().map(|reg| self.program.image.isa.reg_name(reg).to_owned());
-        let slots = visit.after.slots.all().iter().take(MOST_SHOWN).filter(|slot| slot.site == visit.address);
-        let slots = slots.filter(|_| matches!(visit.instruction.op, Op::Store { .. }));
-        regs.chain(slots.map(|slot| self.slot_name(&visit.after, slot.bytes.start))).collect()
+    pub fn written_places(&mut self, visit: &Visit) -> Vec<Arc<str>> {
+        let (op, after) = (visit.instruction.op, &visit.after);
+        let height = self.trace.values.number(after.get(self.program.abi.stack)).height().unwrap_or(0);
+        let slots = after.slots.all().iter().take(MOST_SHOWN).filter(|slot| slot.site == visit.address);
+        let slots = slots.filter(|_| matches!(op, Op::Store { .. })).map(|slot| Place::Slot(slot.bytes.start - height));
+        op.writes().iter().map(Place::Reg).chain(slots).map(|place| self.name(place)).collect()
     }
 
     pub fn usage(&self, origin: &Form) -> Usage {

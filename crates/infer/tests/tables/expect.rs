@@ -130,7 +130,8 @@ fn row(mark: &Mark, built: &Built, analysis: &Analysis) -> Result<(), String> {
 /// The mark has words `PLACE=TYPE`, where `?` is no known type.
 fn types(mark: &Mark, cells: &[Cell]) -> Result<(), String> {
     let places = mark.value.split(' ').map(|word| word.split_once('=').map_or(word, |(place, _)| place));
-    let typed =
-        |place| format!("{place}={}", cells.iter().find(|cell| cell.place == place).map_or("?", |cell| &cell.ty));
+    let typed = |place: &str| {
+        format!("{place}={}", cells.iter().find(|cell| *cell.place == *place).map_or("?", |cell| &cell.ty))
+    };
     same(&format!("types {}", mark.key), &mark.value, &places.map(typed).collect::<Vec<_>>().join(" "))
 }

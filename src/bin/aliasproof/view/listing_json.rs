@@ -54,7 +54,7 @@ impl Serialize for Function<'_> {
                 text: &row.text,
                 stack_op: &row.stack_op,
                 after: Types(&row.after),
-                changed: row.after.iter().filter(|cell| cell.changed).map(|cell| cell.place.as_str()).collect(),
+                changed: row.after.iter().filter(|cell| cell.changed).map(|cell| &*cell.place).collect(),
                 successors: &row.successors,
                 source: self.subject.places.source_json(row.address),
             })
@@ -81,7 +81,7 @@ impl Serialize for Types<'_> {
 }
 
 fn traced(trace: trace::Trace) -> Value {
-    let types = |cells: &[&Cell]| Value::from_iter(cells.iter().map(|cell| (cell.place.as_str(), cell.ty.as_str())));
+    let types = |cells: &[&Cell]| Value::from_iter(cells.iter().map(|cell| (&*cell.place, &*cell.ty)));
     let steps = trace.steps.iter().map(|step| {
         let events = step.events.iter().map(|event| json!({"symbol": event.symbol, "meaning": event.meaning}));
         json!({"address": step.row.address, "after": types(&step.cells), "events": Value::from_iter(events)})

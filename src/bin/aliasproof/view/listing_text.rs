@@ -61,8 +61,8 @@ impl Table<'_> {
 
         let mut widths = FxHashMap::<_, usize>::default();
         for cell in cells(listing) {
-            let width = widths.entry(cell.place.as_str()).or_default();
-            *width = widest([&cell.place, &cell.ty]).max(*width);
+            let width = widths.entry(&*cell.place).or_default();
+            *width = widest([&*cell.place, &*cell.ty]).max(*width);
         }
         let columns: Vec<_> = columns(listing).into_iter().map(|place| (place, widths[place] + 2)).collect();
         let needed = margin.0.iter().map(|width| width + 2).chain(columns.iter().map(|(_, width)| width + 1));
@@ -94,10 +94,10 @@ impl Table<'_> {
 
     /// A changed cell stands in brackets.
     fn in_columns(&self, columns: &[(&str, usize)], cells: &[Cell]) -> String {
-        let by_place: FxHashMap<_, _> = cells.iter().map(|cell| (cell.place.as_str(), cell)).collect();
+        let by_place: FxHashMap<_, _> = cells.iter().map(|cell| (&*cell.place, cell)).collect();
         let column = |&(place, width): &(&str, usize)| match by_place.get(place) {
             Some(cell) if cell.changed => {
-                let padding = width - widest([&cell.ty]) - 1;
+                let padding = width - widest([&*cell.ty]) - 1;
                 format!("{}{:padding$}", self.palette.notable(format!("[{}]", visible(&cell.ty))), "")
             }
             cell => format!(" {:width$}", cell.map(|cell| visible(&cell.ty)).unwrap_or_default()),
@@ -108,9 +108,9 @@ impl Table<'_> {
     fn trace(&self, out: &mut Sink, trace: &Trace) -> io::Result<()> {
         let mut lines = Vec::new();
         if let Some(cell) = trace.entry.first() {
-            let places: Vec<_> = trace.entry.iter().map(|cell| cell.place.as_str()).collect();
+            let places: Vec<_> = trace.entry.iter().map(|cell| &*cell.place).collect();
             let meaning = format!("is in {} on entry", places.join(", "));
-            lines.push((["entry".to_owned(), String::new(), cell.ty.clone()], meaning));
+            lines.push((["entry".to_owned(), String::new(), cell.ty.to_string()], meaning));
         }
         for step in &trace.steps {
             let symbols: Vec<_> = step.events.iter().map(|event| event.symbol.as_str()).collect();

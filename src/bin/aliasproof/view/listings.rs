@@ -39,8 +39,7 @@ impl<'a> Listings<'a> {
 /// Every place that has a type somewhere in a listing: registers as they first appear, then slots by offset.
 pub fn columns(listing: &Listing) -> Vec<&str> {
     let mut seen = FxHashSet::default();
-    let mut places: Vec<_> =
-        cells(listing).map(|cell| cell.place.as_str()).filter(|place| seen.insert(*place)).collect();
+    let mut places: Vec<_> = cells(listing).map(|cell| &*cell.place).filter(|place| seen.insert(*place)).collect();
     places.sort_by_key(|place| place.strip_prefix('(').map(|slot| slot.trim_end_matches(')').parse::<i64>().ok()));
     places
 }

@@ -24,7 +24,7 @@ pub struct Step<'a> {
 pub fn through<'a>(listing: &'a Listing, place: &str) -> Vec<Trace<'a>> {
     let cells = super::listings::cells(listing);
     let mut traces: BTreeMap<_, Trace> =
-        cells.filter(|cell| cell.place == place).map(|cell| (cell.trace, Trace::default())).collect();
+        cells.filter(|cell| *cell.place == *place).map(|cell| (cell.trace, Trace::default())).collect();
     for cell in &listing.entry {
         traces.entry(cell.trace).and_modify(|trace| trace.entry.push(cell));
     }

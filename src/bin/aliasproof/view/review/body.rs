@@ -85,7 +85,7 @@ fn changes<'a>(listing: &'a Listing, words: &mut Words<'a>) -> Vec<(&'a str, Vec
     let mut above = Vec::new();
     let states = std::iter::once(&listing.entry).chain(listing.rows.iter().map(|row| &row.after));
     for (row, cells) in states.enumerate() {
-        let here: Vec<_> = cells.iter().map(|cell| indices[cell.place.as_str()]).collect();
+        let here: Vec<_> = cells.iter().map(|cell| indices[&*cell.place]).collect();
         for (cell, &column) in cells.iter().zip(&here) {
             let same = |(at, old): (usize, &Cell)| at + 1 == row && old.ty == cell.ty && old.trace == cell.trace;
             if cell.changed || !last[column].is_some_and(same) {
