@@ -3,6 +3,7 @@
 #define CONSOLE ((volatile char *)0xb0000000)
 
 char text[8] = "device";
+volatile char length = 6;
 volatile char *volatile port = CONSOLE;
 
 __attribute__((noinline)) void send(volatile char *to, const char *from) {
@@ -10,7 +11,7 @@ __attribute__((noinline)) void send(volatile char *to, const char *from) {
 }
 
 int main(void) {
-    text[6] = '!';
+    text[length] = '!';
     send(port, text);
     *CONSOLE = '\n';
     return *(int *)text == 0;

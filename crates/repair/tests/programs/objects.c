@@ -2,7 +2,7 @@
 #define APART __attribute__((noipa))
 
 int busy[64];
-union { int words[2]; char bytes[8]; } mixed;
+union { int words[2]; char bytes[8]; } mixed = {{1}};
 
 APART void count(int *number, int *end) {
     do *number += 3; while (++number != end);
@@ -14,15 +14,15 @@ APART int sum(char *byte) {
     return total;
 }
 
-APART int last(int *number, int *end) {
-    int found;
-    do found = *number; while (++number != end);
+APART int largest(int *number, int *end) {
+    int found = 0;
+    do found = *number > found ? *number : found; while (++number != end);
     return found;
 }
 
 APART void both(int *numbers) {
     for (int round = 0; round < 20; round++) count(numbers, numbers + 64);
-    mixed.words[0] = last(numbers, numbers + 64) * 0x01010101;
+    mixed.words[0] = largest(numbers, numbers + 64) * 0x01010101;
 }
 
 int main(void) {
