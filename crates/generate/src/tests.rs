@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 
 const QUICK_ROUND: u64 = 8000;
 /// The least share of the safe programs that must certify. `docs/testing.md` says why the others do not.
-const LEAST_CERTIFIED: f64 = 0.95;
+const LEAST_CERTIFIED: f64 = 0.98;
 /// How many kinds of thing a safe program can have in it.
 const FEATURES: usize = 44;
 
