@@ -22,6 +22,7 @@ mod risc;
 mod text;
 
 pub use declarations::{Argument, Contract, Declarations, Region, Returns};
+pub use elf::allow_split_doubles;
 pub use error::{Cause, Error};
 pub use files::{read_bytes, read_text, write_atomically, write_atomically_like};
 pub use format::Format;

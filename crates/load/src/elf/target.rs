@@ -9,6 +9,9 @@ use object::{Endianness, elf};
 pub(super) const MIPS16: &str = "MIPS16";
 pub(super) const MICROMIPS: &str = "microMIPS";
 
+/// Where the MIPS ABI flags say how wide the floating-point registers are.
+const FLOAT_ABI_FIELD: usize = 7;
+
 fn unsupported<T>(what: &str) -> Result<T, Cause> {
     Err(Cause::Unsupported(what.to_owned()))
 }
@@ -99,6 +102,27 @@ fn riscv(flags: u32) -> Result<RiscV, Cause> {
     Ok(RiscV { compressed: flags & elf::EF_RISCV_RVC.0 != 0, single, double, float_abi, ..RiscV::I })
 }
 
+/// Marks the executable in `bytes` as needing a processor mode in which `isa` can move half of a double.
+///
+/// MIPS code may be marked as fit for either mode of the floating-point registers. Before release 2, a half can be
+/// named only in the mode that pairs them.
+pub fn allow_split_doubles(bytes: &mut [u8], isa: Isa) {
+    const EITHER_MODE: u8 = 5;
+    const PAIRED: u8 = 1;
+    let field = || {
+        let header = Header::parse(&*bytes).ok()?;
+        let endian = header.endian().ok()?;
+        let segments = header.program_headers(endian, &*bytes).ok()?;
+        let flags = segments.iter().find(|segment| segment.p_type.get(endian) == elf::PT_MIPS_ABIFLAGS)?;
+        Some(flags.p_offset.get(endian) as usize + FLOAT_ABI_FIELD)
+    };
+    if matches!(isa, Isa::Mips(mips) if mips.level < MipsLevel::Release2)
+        && let Some(mode @ &mut EITHER_MODE) = field().and_then(|field| bytes.get_mut(field))
+    {
+        *mode = PAIRED;
+    }
+}
+
 /// The ISA of the header, with what the file's attributes add to it.
 pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
     Ok(match elf.isa {
@@ -118,7 +142,6 @@ pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
             Isa::RiscV(riscv)
         }
         Isa::Mips(mips) => {
-            const FLOAT_ABI_FIELD: usize = 7;
             let float_abi = elf.section_named(".MIPS.abiflags").and_then(|flags| flags.bytes.get(FLOAT_ABI_FIELD));
             Isa::Mips(Mips { wide_floats: mips.wide_floats || matches!(float_abi, Some(4 | 6 | 7)), ..mips })
         }

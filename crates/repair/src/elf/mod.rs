@@ -4,8 +4,8 @@ mod sections;
 
 use crate::Error;
 use crate::rewrite::Rewritten;
-use aliasproof_isa::{Condition, Isa, MipsLevel, Op, Target};
-use aliasproof_load::{Image, Region};
+use aliasproof_isa::{Condition, Op, Target};
+use aliasproof_load::{Image, Region, allow_split_doubles};
 use object::elf::{self, FileHeader32, ProgramHeader32};
 use object::read::elf::{FileHeader, ProgramHeader};
 use object::{Endianness, U32, bytes_of, bytes_of_slice};
@@ -81,7 +81,7 @@ impl<'a> Original<'a> {
                 ));
             }
         }
-        self.fix_float_mode(&mut bytes);
+        allow_split_doubles(&mut bytes, self.image.isa);
         header.e_entry.set(endian, self.image.entry.and_then(moved).unwrap_or(0));
 
         let (start, mut contents) = (code.layout.start, code.layout.bytes.clone());
@@ -124,23 +124,6 @@ impl<'a> Original<'a> {
         self.add_sections(&mut bytes, &mut header, code, offset, keeps_code)?;
         overwrite(&mut bytes, 0, bytes_of(&header));
         Ok(bytes)
-    }
-
-    /// MIPS code may be marked as fit for either mode of the floating-point registers. Before release 2, the new code can
-    /// move half of a double only in the mode that pairs them.
-    fn fix_float_mode(&self, bytes: &mut [u8]) {
-        const FLOAT_ABI_FIELD: usize = 7;
-        const EITHER_MODE: u8 = 5;
-        const PAIRED: u8 = 1;
-        let is_old = matches!(self.image.isa, Isa::Mips(mips) if mips.level < MipsLevel::Release2);
-        for flags in
-            self.segments.iter().filter(|segment| is_old && segment.p_type(self.endian) == elf::PT_MIPS_ABIFLAGS)
-        {
-            if let Some(mode @ &mut EITHER_MODE) = bytes.get_mut(flags.p_offset(self.endian) as usize + FLOAT_ABI_FIELD)
-            {
-                *mode = PAIRED;
-            }
-        }
     }
 
     /// Whether a program header only repeats what a section header says, and no loader needs it.

@@ -13,14 +13,14 @@ const MOST_INTERLEAVED: usize = 1 << 12;
 
 /// Findings, of which only the first of each cause is put into words.
 #[derive(Default)]
-struct Found {
+pub(super) struct Found {
     causes: FxHashSet<(u32, u64)>,
-    reports: Vec<Report>,
+    pub reports: Vec<Report>,
 }
 
 impl Pool<'_> {
     /// The touches must be in order of object and first byte.
-    pub(super) fn conflicts(&self, placement: &Placement, stores: &Index) -> Vec<Report> {
+    pub(super) fn conflicts(&self, placement: &Placement) -> Found {
         let mut found = Found::default();
         for touches in placement.touches.chunk_by(|one, next| one.object == next.object) {
             if !touches.iter().all(Touch::is_checked_slot) {
@@ -29,8 +29,7 @@ impl Pool<'_> {
         }
         self.check_wild_accesses(placement, &mut found);
         self.check_fixed_memory(placement, &mut found);
-        self.check_written(placement, stores, &mut found);
-        found.reports
+        found
     }
 
     /// Compares each touch with the earlier ones whose bytes it may share.
@@ -161,7 +160,7 @@ impl Pool<'_> {
     }
 
     /// Some store reaches whatever is read of a local object.
-    fn check_written(&self, placement: &Placement, stores: &Index, found: &mut Found) {
+    pub(super) fn check_written(&self, placement: &Placement, stores: &Index, found: &mut Found) {
         let wild_store = placement.anywhere.iter().any(|access| !matches!(access.effect, Effect::Load(_)));
         let stray_store = placement.strays.iter().find(|(access, _)| !matches!(access.effect, Effect::Load(_)));
         for load in

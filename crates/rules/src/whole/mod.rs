@@ -164,27 +164,24 @@ impl<'a> Pool<'a> {
     pub fn check<'p>(&'p self, mut placement: Placement<'p>, solution: &Solution) -> Result<Outcome, Unmet> {
         placement.append(self.place_solved(solution));
         placement.end_walks(solution);
-        let mut footprints = FxHashSet::default();
-        let stores = placement
-            .touches
-            .iter()
-            .enumerate()
-            .filter(|(_, touch)| touch.writes() && footprints.insert(touch.footprint()));
-        let stores = Index::of(stores);
-        let strays_and_jumps = || [self.stray_reports(&placement.strays), self.check_jumps(solution)];
-        let (conflicts, ((flows, others), (assumptions, choices))) = rayon::join(
-            || self.conflicts(&placement, &stores),
-            || {
-                rayon::join(
-                    || (self.check_flows(solution, &placement, &stores), strays_and_jumps()),
-                    || (self.assumptions(&placement), self.choices(&placement)),
-                )
-            },
-        );
+        let with_stores = || {
+            let mut footprints = FxHashSet::default();
+            let touches = placement.touches.iter().enumerate();
+            let stores = Index::of(touches.filter(|(_, touch)| touch.writes() && footprints.insert(touch.footprint())));
+            (self.check_flows(solution, &placement, &stores), stores)
+        };
+        let others = || {
+            let reports = [self.stray_reports(&placement.strays), self.check_jumps(solution)];
+            (reports, self.assumptions(&placement), self.choices(&placement))
+        };
+        let (mut conflicts, ((flows, stores), (others, assumptions, choices))) =
+            rayon::join(|| self.conflicts(&placement), || rayon::join(with_stores, others));
+        self.check_written(&placement, &stores, &mut conflicts);
         flows?;
         let own = self.functions.iter().flat_map(|summary| summary.reports.iter().cloned());
-        let reports = own.chain(others.into_iter().flatten()).chain(conflicts).chain(self.unmet_needs());
-        Ok(self.outcome(reports.collect(), assumptions, choices))
+        let reports = own.chain(others.into_iter().flatten()).chain(conflicts.reports).chain(self.unmet_needs());
+        let reports = reports.collect();
+        Ok(rayon::join(|| self.outcome(reports, assumptions, choices), || drop((placement, stores))).0)
     }
 
     /// Places the accesses that have variables if there is a solution, and else the others.
