@@ -72,12 +72,9 @@ impl Emitter<'_> {
     }
 
     pub(super) fn call(&mut self, step: &Step, callee: FunctionId, after: RegSet) -> Emitted {
-        let is_dispatcher = matches!(self.context.program.functions[callee].kind, Kind::Dispatcher(_));
-        let junk = self.context.liveness.junk_after(callee, is_dispatcher, after);
         self.prepare_stack(step, callee)?;
-        clear(self.code, if is_dispatcher { RegSet::EMPTY } else { junk.minus(self.busy) });
         self.code.call(self.context.labels[callee], self.abi.link);
-        clear(self.code, if is_dispatcher { junk } else { RegSet::EMPTY });
+        clear(self.code, self.context.liveness.junk_after(callee, after));
         self.written.callees.push(callee);
         self.fetch_entry_stack()
     }

@@ -166,10 +166,12 @@ fn plan(
     let outgoing = outgoing.unwrap_or(0..0);
     own.extent = own.extent.max(outgoing.end);
 
-    let saves: BTreeMap<i32, i32> = survey.saves().filter(|(word, _)| !outgoing.contains(word)).collect();
+    let mut saves: BTreeMap<i32, i32> = survey.saves().filter(|(word, _)| !outgoing.contains(word)).collect();
     // No object spans a saved register, and only an argument that came partly in registers spans two frames.
     let may_cross = highest_anchor > saves.keys().next_back().copied()
         && (highest_anchor >= Some(0) || survey.extends_arguments || survey.dynamic);
+    // For the rules, a register that is never restored may not have been saved.
+    saves.retain(|word, _| survey.words[word].is_loaded);
     let is_displaced = depths.iter().any(|depth| *depth != survey.bottom || *depth == 0) || outgoing.end > 0;
     let is_wary = policy.wary.contains(&function.entry()) && survey.below_stack.is_none();
     let shape = match may_cross && receives {

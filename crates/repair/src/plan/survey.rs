@@ -15,6 +15,7 @@ pub(super) struct Word {
     pub mixed: bool,
     /// Whether anything but a saved register is stored to it.
     pub holds_data: bool,
+    pub is_loaded: bool,
     /// The stack pointer at the first store that saves a register.
     pub saved_at: Option<i32>,
 }
@@ -39,20 +40,11 @@ pub(super) struct Survey {
     pub extends_arguments: bool,
     /// The first access below the stack pointer.
     pub below_stack: Option<u32>,
-    /// The registers that the new code writes. For the rules, to store any other is not to save it.
-    changed: RegSet,
 }
 
 impl Survey {
     pub fn of(function: &Function, live: &Local, liveness: &Liveness, abi: &Abi) -> Survey {
-        let changed = |block: &Block| {
-            let points = live.points(block);
-            let kept = block.steps.iter().zip(&points[1..]).filter(|(step, after)| !step.is_dead(abi, **after));
-            let steps = kept.map(|(step, _)| step).chain(block.all_steps().skip(block.steps.len()));
-            steps.fold(RegSet::of(&[abi.link]), |changed, step| changed.union(step.writes(abi)))
-        };
-        let changed = function.blocks.iter().map(changed).fold(RegSet::EMPTY, RegSet::union);
-        let mut survey = Survey { changed, ..Survey::default() };
+        let mut survey = Survey::default();
         for block in &function.blocks {
             block.all_steps().for_each(|step| survey.step(step, liveness, abi));
             survey.indexing(block, function, abi);
@@ -83,7 +75,7 @@ impl Survey {
             }
             (_, Some(access), Number::Stack(start)) if start % access.alignment as i32 == 0 => {
                 escaping = moved(op, at(Reg::ZERO, 0)).reads();
-                self.slot(step, &access, start, depth, escaping);
+                self.slot(step, &access, start, depth);
                 self.extends_arguments |=
                     start == -4 && abi.arguments.last().is_some_and(|last| escaping.contains(*last));
             }
@@ -138,23 +130,22 @@ impl Survey {
         stack.height().unwrap_or(0)
     }
 
-    fn slot(&mut self, step: &Step, access: &Access, start: i32, depth: i32, stored: RegSet) {
+    fn slot(&mut self, step: &Step, access: &Access, start: i32, depth: i32) {
         let end = if access.partial { (start | 3) + 1 } else { start + access.width as i32 };
         (self.bottom, self.top) = (self.bottom.min(start & !3), self.top.max(end));
         if start < depth && matches!(step.stack, Number::Stack(_)) {
             self.below_stack.get_or_insert(step.address);
         }
-        let saves = step.saves && !stored.intersection(self.changed).is_empty();
         for offset in access.words(start) {
-            let fresh = Word { shapes: [None; 4], mixed: false, holds_data: false, saved_at: None };
+            let fresh = Word { shapes: [None; 4], mixed: false, holds_data: false, is_loaded: false, saved_at: None };
             let word = self.words.entry(offset).or_insert(fresh);
             let bytes = (offset..).zip(&mut word.shapes).filter(|(byte, _)| (start..end).contains(byte));
             let differing = bytes.filter_map(|(_, shape)| shape.replace((start, access.width)));
             word.mixed |= differing.filter(|shape| *shape != (start, access.width)).count() > 0 || access.partial;
-            match (access.stores, saves) {
+            match (access.stores, step.saves) {
                 (true, true) => word.saved_at = word.saved_at.or(Some(depth)),
                 (true, false) => word.holds_data = true,
-                (false, _) => {}
+                (false, _) => word.is_loaded = true,
             }
         }
     }

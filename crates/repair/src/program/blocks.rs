@@ -29,8 +29,6 @@ pub(super) struct Built {
     /// The functions that the analysis found to be called through a pointer.
     pub pointed_to: Vec<u32>,
     pub open_jumps: Vec<OpenJump>,
-    /// Whether a jump is taken both for a computed goto and for a tail call.
-    pub is_ambiguous: bool,
 }
 
 /// A jump that may be a computed goto, or go through a table of unknown length.
@@ -64,15 +62,13 @@ pub(super) fn build(flow: &Flow, image: &Image, entry: u32, callee: &mut dyn FnM
     }
     starts.retain(|start| flow.seen.contains_key(start));
     let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Stop); starts.len() + 1];
-    let function =
-        Function { kind: Kind::Original(entry), blocks, unwritten: flow.unwritten.clone(), preserved: flow.preserved };
+    let function = Function { kind: Kind::Original(entry), blocks, unwritten: flow.unwritten.clone() };
     let built = Built {
         function,
         obstacles: Vec::new(),
         last_calls: Vec::new(),
         pointed_to: Vec::new(),
         open_jumps: Vec::new(),
-        is_ambiguous: false,
     };
     let mut builder = Builder { flow, image, abi, callee, starts: starts.iter().copied().zip(1..).collect(), built };
     builder.built.function.blocks[0].end = End::Goto(builder.edge(entry, entry, &entry_frame(abi)));
@@ -225,7 +221,6 @@ impl Builder<'_> {
                 self.built.pointed_to.extend(callees.iter().filter(|_| *open));
                 match wanted.map(|wanted| self.call(steps, seen, wanted, *tail, *returns)) {
                     Ok(end) if may_be_call && !labels.is_empty() => {
-                        self.built.is_ambiguous = true;
                         let otherwise = self.add(site, &seen.frame_after, Vec::new(), end);
                         pointer.map(|reg| self.switch(seen, reg, &labels, Some(otherwise)))
                     }

@@ -2,7 +2,7 @@
 
 use super::{Access, Action, FrameAddresses, Step, pointers};
 use aliasproof_infer::Walks;
-use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg, Target};
 use aliasproof_load::Image;
 use aliasproof_rules::{self as rules, Motion, Node, Number, State, Transfer, Value};
 use rustc_hash::FxHashMap;
@@ -71,7 +71,6 @@ pub(super) struct Flow {
     pub exits: FxHashMap<u32, Vec<Exit>>,
     /// The words of the frame that may be read before they are written.
     pub unwritten: Vec<i32>,
-    pub preserved: RegSet,
     /// Whether it adds an unknown distance to one of its own labels, so that the sums stand nowhere in the file.
     pub adds_to_label: bool,
     /// The jumps whose targets are only claimed.
@@ -128,7 +127,6 @@ impl Flow {
             seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(),
             exits,
             unwritten,
-            preserved: flow.interface.preserved,
             adds_to_label,
             claimed: flow.annotation.targets.keys().copied().collect(),
             only_called: called.filter(|entry| !escaping.contains(entry)).collect(),

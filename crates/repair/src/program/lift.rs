@@ -4,7 +4,7 @@ use super::blocks::{Built, NO_INSTRUCTION, OpenJump, Wanted, build};
 use super::flow::Flow;
 use super::{Block, End, Function, FunctionId, Kind, Program, entry_frame, pointers, settle};
 use aliasproof_infer::{TooLarge, Walks, follow};
-use aliasproof_isa::{Condition, Op, Reg, RegSet, Target};
+use aliasproof_isa::{Condition, Op, Reg, Target};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_rules::{Annotation, Number, Targets};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -228,7 +228,6 @@ impl<'a> Lifter<'a> {
 
     fn finish(mut self, roots: Vec<FunctionId>) -> Lifted {
         let (mut functions, mut obstacles, mut last_calls) = (Vec::new(), Vec::new(), Vec::new());
-        let ambiguous = self.built.iter().map(|built| built.as_ref().is_some_and(|built| built.is_ambiguous)).collect();
         for (wanted, built) in self.wanted.iter().zip(std::mem::take(&mut self.built)) {
             functions.push(match (wanted, built) {
                 (&Wanted::Function(entry), Some(built)) => {
@@ -245,8 +244,7 @@ impl<'a> Lifter<'a> {
                 (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
             });
         }
-        let mut program = Program { isa: self.image.isa, functions, roots };
-        widen_preserved(&mut program, ambiguous);
+        let program = Program { isa: self.image.isa, functions, roots };
         let returns = returning(&program);
         let doubtful = last_calls.into_iter().filter(|(_, _, callee)| returns[*callee]);
         obstacles.extend(
@@ -255,18 +253,6 @@ impl<'a> Lifter<'a> {
         );
         Lifted { program, obstacles }
     }
-}
-
-/// The compiler knew that a computed goto is no call, and may have relied on registers that a call would lose.
-fn widen_preserved(program: &mut Program, mut is_ambiguous: Vec<bool>) {
-    let callers = program.callers();
-    settle(callers.len(), |id, again| {
-        if is_ambiguous[id] && !matches!(program.functions[id].kind, Kind::Dispatcher(_)) {
-            program.functions[id].preserved = RegSet::ALL;
-            let unmarked = callers[id].iter().filter(|caller| !std::mem::replace(&mut is_ambiguous[**caller], true));
-            unmarked.for_each(|caller| again(*caller));
-        }
-    });
 }
 
 /// For each function, whether it has a way back to its caller.

@@ -21,8 +21,7 @@ pub(crate) struct Liveness {
     exits: Vec<RegSet>,
     /// For each function, the most that a call can give it.
     given: Vec<RegSet>,
-    /// For each function, the registers whose values a caller can expect to outlast it. A compiler lets others seem
-    /// live, as when it fills a register in two halves, and they would seem so in every caller.
+    /// For each function, the most that a caller can expect to find after it.
     lasting: Vec<RegSet>,
 }
 
@@ -40,14 +39,14 @@ impl Liveness {
         let kept = abi.preserved.union(abi.reserved);
         let conventional =
             abi.global.into_iter().chain(abi.callee_address).collect::<RegSet>().union(abi.inputs).union(kept);
-        let given = |function: &Function| match function.kind {
-            // Who calls through a pointer can rely on nothing but the convention.
-            Kind::Dispatcher(pointer) => conventional.with(pointer),
-            _ => RegSet::ALL.without(abi.link),
-        };
-        let (summaries, given) = (vec![Summary::default(); count], program.functions.iter().map(given).collect());
         let usual = kept.union(abi.outputs).union(abi.global.into_iter().collect()).with(Reg::FLOAT_STATUS);
-        let lasting = program.functions.iter().map(|function| function.preserved.union(usual)).collect();
+        let promised = |function: &Function| match function.kind {
+            // Who calls through a pointer can rely on nothing but the convention.
+            Kind::Dispatcher(pointer) => (conventional.with(pointer), usual),
+            _ => (RegSet::ALL.without(abi.link), RegSet::ALL.without(abi.link)),
+        };
+        let (summaries, (given, lasting)) =
+            (vec![Summary::default(); count], program.functions.iter().map(promised).unzip());
         let mut liveness = Liveness { abi, summaries, exits: vec![kept; count], given, lasting };
         let callers = program.callers();
         settle(count, |id, again| {
@@ -74,9 +73,7 @@ impl Liveness {
                 }
             }
             for (callee, needed) in needs {
-                let is_dispatcher = matches!(program.functions[callee].kind, Kind::Dispatcher(_));
-                let needed = if is_dispatcher { needed.intersection(usual) } else { needed };
-                let exit = liveness.exits[callee].union(needed);
+                let exit = liveness.exits[callee].union(needed.intersection(liveness.lasting[callee]));
                 if std::mem::replace(&mut liveness.exits[callee], exit) != exit {
                     again(callee);
                 }
@@ -96,9 +93,8 @@ impl Liveness {
     }
 
     /// The registers among `after` that seem to be read after a call of `function`, although they cannot outlast it.
-    pub fn junk_after(&self, function: FunctionId, is_dispatcher: bool, after: RegSet) -> RegSet {
-        let passed = if is_dispatcher { RegSet::ALL } else { self.summaries[function].passed };
-        after.intersection(passed).minus(self.lasting[function]).without(self.abi.link)
+    pub fn junk_after(&self, function: FunctionId, after: RegSet) -> RegSet {
+        after.minus(self.lasting[function]).without(self.abi.link)
     }
 
     pub fn within(&self, id: FunctionId, function: &Function) -> Local<'_> {
@@ -127,7 +123,7 @@ impl Liveness {
     fn before(&self, step: &Step, after: RegSet) -> RegSet {
         match step.action {
             Action::Call(callee) => {
-                let passed = self.summaries[callee].passed.intersection(self.lasting[callee]).without(self.abi.link);
+                let passed = self.summaries[callee].passed.intersection(self.lasting[callee]);
                 Summary { used: self.used_by(callee), passed }.before(after)
             }
             _ => after.minus(step.writes(self.abi)).union(step.reads(self.abi)),

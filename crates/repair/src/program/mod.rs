@@ -51,8 +51,6 @@ pub(crate) struct Function {
     pub blocks: Vec<Block>,
     /// The words of the frame that may be read before they are written.
     pub unwritten: Vec<i32>,
-    /// The registers that it is known to give back as it found them.
-    pub preserved: RegSet,
 }
 
 #[derive(Clone)]
@@ -265,7 +263,7 @@ impl Block {
 impl Function {
     /// A function of which no more is known than its blocks.
     pub fn new(kind: Kind, blocks: Vec<Block>) -> Function {
-        Function { kind, blocks, unwritten: Vec::new(), preserved: RegSet::EMPTY }
+        Function { kind, blocks, unwritten: Vec::new() }
     }
 
     pub fn steps(&self) -> impl Iterator<Item = &Step> {
