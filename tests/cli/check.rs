@@ -119,3 +119,10 @@ fn a_recursion_that_reaches_ever_further_up_the_stack_is_refused_quickly() {
     let code = "main:\nmove t0 sp\naddiu sp sp -4\nlw t1 32000(t0)\njal main\n";
     Desk::with("far.risc", code).run("check far.risc").exits(1).says(&["error[too-complex]", "recursion"]);
 }
+
+#[test]
+fn a_recursion_at_two_heights_of_the_stack_is_refused_quickly() {
+    // It reads an argument, pushes on one path, and calls itself: each level gives the read another calculation.
+    let code = "main:\nlw t1 20(sp)\nbeqz t2 again\naddiu sp sp -16\nsw ra 12(sp)\nagain:\njal main\n";
+    Desk::with("heights.risc", code).run("check heights.risc").exits(1).says(&["error[too-complex]"]);
+}

@@ -26,7 +26,7 @@ const LARGEST_EXACT_RECURSION: usize = 12;
 
 /// The most accesses to its caller's frame that a recursive function may be claimed to make. One that reaches far above
 /// its frame gains another at each level of the recursion.
-const MOST_STACK_USES: usize = 1024;
+const MOST_STACK_USES: usize = 256;
 
 /// A function that has been found.
 #[derive(Debug, Default)]

@@ -4,6 +4,8 @@ use crate::{Form, Shape, Solution, Span, UNBOUNDED, Var};
 
 /// The most forms that one operation on two sets may give.
 const LARGEST_PRODUCT: usize = 1024;
+/// The most pairs of parts that are compared for one hull. Each step that may be missing doubles the ways to match.
+const HULL_EFFORT: u32 = 200;
 
 impl Form {
     /// Forms without variables or choices that together have all the calculations of this one.
@@ -38,13 +40,18 @@ impl Form {
 
     /// One form with the calculations of both, if they differ only in how often they take their steps.
     pub fn hull(&self, other: &Form) -> Option<Form> {
+        self.hull_within(other, &mut { HULL_EFFORT })
+    }
+
+    fn hull_within(&self, other: &Form, effort: &mut u32) -> Option<Form> {
+        *effort = effort.checked_sub(1)?;
         if self == other {
             return Some(self.clone());
         }
         match (self.shape(), other.shape()) {
             (&Shape::Calc(alu, ref left, ref right), Shape::Calc(same, theirs_left, theirs_right)) if alu == *same => {
                 return Some(Form::new(
-                    Shape::Calc(alu, left.hull(theirs_left)?, right.hull(theirs_right)?),
+                    Shape::Calc(alu, left.hull_within(theirs_left, effort)?, right.hull_within(theirs_right, effort)?),
                     self.site(),
                 ));
             }
@@ -53,7 +60,7 @@ impl Form {
                 if number(self).is_some_and(|ours| Some(ours) == number(other)) {
                     return Some(self.clone());
                 }
-                return Some(Form::new(Shape::Rebuilt(input.hull(theirs)?), self.site()));
+                return Some(Form::new(Shape::Rebuilt(input.hull_within(theirs, effort)?), self.site()));
             }
             (&Shape::Unknown { max }, &Shape::Unknown { max: theirs }) => {
                 return Some(if max >= theirs { self } else { other }.clone());
@@ -70,7 +77,7 @@ impl Form {
             let ((from, min, max), (base, least, most)) = (self.counts_of(by), other.counts_of(by));
             let shared = min.min(least);
             if shared == 0 {
-                return Some(Form::step(from.hull(base)?, by, 0, max.max(most), self.site()));
+                return Some(Form::step(from.hull_within(base, effort)?, by, 0, max.max(most), self.site()));
             }
             // Only the steps that both take come off, since the rest may belong to a base.
             let less = |from: &Form, min: u32, max: u32| {
@@ -82,7 +89,13 @@ impl Form {
                     self.site(),
                 )
             };
-            Some(Form::step(less(from, min, max).hull(&less(base, least, most))?, by, shared, shared, self.site()))
+            Some(Form::step(
+                less(from, min, max).hull_within(&less(base, least, most), effort)?,
+                by,
+                shared,
+                shared,
+                self.site(),
+            ))
         })
     }
 

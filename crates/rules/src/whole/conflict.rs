@@ -10,6 +10,8 @@ use std::ops::Range;
 
 /// The most touches, each different from the rest, whose ranges may lie over one byte.
 const MOST_INTERLEAVED: usize = 1 << 12;
+/// The most pairs of different calculations that are compared in one object: a fixed part, and a part for each touch.
+const EFFORT: (usize, usize) = (1 << 18, 16);
 
 /// Findings, of which only the first of each cause is put into words.
 #[derive(Default)]
@@ -34,15 +36,18 @@ impl Pool<'_> {
 
     /// Compares each touch with the earlier ones whose bytes it may share.
     fn sweep(&self, touches: &[Touch], found: &mut Found) {
-        let mut live: Vec<&Touch> = Vec::new();
+        let (mut live, mut effort) = (Vec::<&Touch>::new(), EFFORT.0 + EFFORT.1 * touches.len());
         for touch in touches {
             live.retain(|earlier| earlier.bytes.end > touch.bytes.start);
-            let clash = live.iter().find_map(|earlier| Some((clash(earlier, touch)?, *earlier)));
+            let clash = live.iter().find_map(|earlier| Some((clash(earlier, touch, &mut effort)?, *earlier)));
             if let Some((code, earlier)) = clash {
                 self.report_clash(code, earlier, touch, found);
-            } else if live.len() >= MOST_INTERLEAVED {
+            } else if live.len() >= MOST_INTERLEAVED || effort == 0 {
                 let message = "too many different accesses are interleaved in one object";
                 self.report(touch, found, || self.report_on(touch.access, Code::TooComplex, message));
+                if effort == 0 {
+                    return;
+                }
             } else if !live.iter().any(|earlier| stands_for(earlier, touch)) {
                 live.push(touch);
             }
@@ -193,10 +198,11 @@ impl Pool<'_> {
 }
 
 /// Why two touches may not both be made, if they may not.
-fn clash(one: &Touch, other: &Touch) -> Option<Code> {
+fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Code> {
     if (one.is_checked_slot() && other.is_checked_slot()) || !one.overlaps(other) {
         return None;
     }
+    *effort = effort.saturating_sub(usize::from(!(one.canonical && other.canonical) && one.address != other.address));
     if one.has_calculation() && other.has_calculation() && !one.agrees_with(other) {
         let same_base = one.stride == 0 && one.address.base_and_offset().0 == other.address.base_and_offset().0;
         return Some(if same_base { Code::OverlappingAccesses } else { Code::TwoCalculations });
