@@ -16,6 +16,9 @@ use types::Types;
 /// Far more instructions than a safe program runs, but for a few in a thousand.
 const MOST_STEPS: u64 = 4000;
 
+/// More than any frame that is generated.
+const FAR_BELOW_FRAMES: u32 = 1 << 18;
+
 /// What a run showed that the checker had ruled out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Contradiction {
@@ -28,10 +31,12 @@ pub enum Contradiction {
 }
 
 impl Contradiction {
-    /// The promise that a run broke by its `end`, if any.
-    pub fn of(end: &End, machine: &Machine) -> Option<Contradiction> {
+    /// The promise that a run broke by its `end`, if any. `stack` is its stack pointer then.
+    pub fn of(end: &End, machine: &Machine, stack: u32) -> Option<Contradiction> {
         match end {
             End::StaleLoad => Some(Contradiction::Stale(machine.last_instruction())),
+            // A constant address can fall in the machine's stack by chance, where no frame has ever been.
+            End::UnwrittenLoad { byte } if stack.saturating_sub(*byte) > FAR_BELOW_FRAMES => None,
             End::UnwrittenLoad { .. } => Some(Contradiction::Unwritten(machine.last_instruction())),
             _ => None,
         }
@@ -64,7 +69,8 @@ pub fn watch(analysis: &Analysis, built: &Built) -> Watched {
             break Err(Contradiction::Types(address, violation));
         }
         if let Some(end) = history.step(&mut machine, instruction) {
-            break Contradiction::of(&end, &machine).map_or(Ok(end), Err);
+            let stack = machine.register(built.image.isa.abi().stack).number;
+            break Contradiction::of(&end, &machine, stack).map_or(Ok(end), Err);
         }
         types.follow(&machine, address, instruction);
     };

@@ -56,7 +56,7 @@ impl Pool<'_> {
         let objects =
             [first, pointer].into_iter().chain(ahead).filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
-        // The offset is a constant distance from the pointer's last position in each, too.
+        // The offset and the width are constant distances from the pointer's last position in each, too.
         let has_end = |object: &Range<i64>| object.end - object.start < FAR;
         if step > 0 {
             let label = self
@@ -67,7 +67,7 @@ impl Pool<'_> {
             {
                 return first..label - 1;
             }
-            let last = |object: Range<i64>| match has_end(&object) && offset > 0 {
+            let last = |object: Range<i64>| match has_end(&object) {
                 true => (object.end - 1 - last_byte).max(first + (object.end - 1 - pointer).div_euclid(step) * step),
                 false => object.end - 1 - last_byte,
             };

@@ -3,7 +3,7 @@
 use super::{Index, Placement, Pool, Touch};
 use crate::ranges::{meets, merged};
 use crate::report::Report;
-use crate::{Access, Code, Effect, Root, Route, text};
+use crate::{Access, Code, Effect, Extent, Root, Route, text};
 use rustc_hash::FxHashSet;
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -175,13 +175,19 @@ impl Pool<'_> {
                 Some(Root::Frame(_)) => load.bytes.end <= 0,
                 other => matches!(other, Some(Root::Carved { .. })),
             };
-            let can_write = |store: &Touch| {
-                store.overlaps(load) && (load.access.route == Route::Pointer || store.access.route == Route::Pointer)
+            let is_written = |part: &Touch| {
+                let mut near = stores.near(part).map(|store| &placement.touches[store]);
+                near.any(|store| {
+                    store.overlaps(part)
+                        && (load.access.route == Route::Pointer || store.access.route == Route::Pointer)
+                })
             };
-            if !is_local
-                || (wild_store && self.is_exposed(load))
-                || stores.near(load).any(|store| can_write(&placement.touches[store]))
-            {
+            let byte = |at: i64| Touch { bytes: at..at + 1, phase: at, width: 1, ..load.clone() };
+            let is_all_written = || match load.stride == 0 && matches!(load.access.extent, Extent::Bytes(_)) {
+                true => load.bytes.clone().all(|at| is_written(&byte(at))),
+                false => is_written(load),
+            };
+            if !is_local || (wild_store && self.is_exposed(load)) || is_all_written() {
                 continue;
             }
             self.report(load, found, || {

@@ -9,13 +9,15 @@ use crate::span::Term;
 use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text, usage};
 use aliasproof_load::Section;
 use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::hash::BuildHasher;
 
 /// A null pointer with an offset up to this reaches no object.
 const NULL_PAGE: u32 = 4096;
 /// The most frames that one access is followed into, beyond those of its function's own callers.
 const MOST_FRAMES: usize = 1 << 12;
+/// The most times that it is handed up through one function, as it would be again and again in a recursion.
+const MOST_VISITS: usize = 32;
 
 /// Where an access goes.
 pub enum Placed<'a> {
@@ -55,14 +57,15 @@ impl Pool<'_> {
     /// What lies above a function's entry stack pointer is placed again in the frame of each of its callers.
     pub fn place<'t>(&self, access: &'t Access, address: Form, found: &mut impl FnMut(Placed<'t>)) {
         let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
-        let (mut next, mut frames_left) = (Some((address, None)), MOST_FRAMES);
+        let (mut next, mut frames_left, mut visits) = (Some((address, None)), MOST_FRAMES, FxHashMap::default());
         while let Some((address, above)) = next.take().or_else(|| open.pop()) {
             let Some(placed) = self.place_once(access, address, above) else { continue };
             if let Placed::At(Touch { object: Some(frame @ Root::Frame(function)), bytes, address, .. }) = &placed
                 && bytes.end > 0
             {
                 frames_left -= 1;
-                if frames_left == 0 {
+                let visits = visits.entry(*function).and_modify(|count| *count += 1).or_insert(1);
+                if frames_left == 0 || *visits > MOST_VISITS {
                     let message = "an access to a caller's frame is handed up through too many calls";
                     return found(stray(Code::TooComplex, message, address, address));
                 }
