@@ -9,6 +9,8 @@ use std::hash::{Hash, Hasher};
 
 /// The most forms that differ only in their counts of steps.
 const MOST_ALIKE: usize = 4;
+/// The same, counting those that later ones have covered: a count may also grow by one at a time.
+const MOST_EVER_ALIKE: usize = 32;
 /// The most forms that extend two others of the same set.
 const MOST_EXTENSIONS: usize = 6;
 /// The most forms in a set when there is no effort to spare.
@@ -20,8 +22,8 @@ const MOST_BESIDE_ANYTHING: usize = 64;
 pub(crate) struct Forms {
     /// Each in the order that it came, those that later ones cover included.
     all: Vec<Form>,
-    /// The positions of those that are not covered, by all but their counts of steps.
-    alike: FxHashMap<u64, Vec<usize>>,
+    /// By all but their counts of steps: the positions of those that are not covered, and how many there have been.
+    alike: FxHashMap<u64, (Vec<usize>, usize)>,
     extensions: usize,
     anything: Option<usize>,
 }
@@ -54,11 +56,11 @@ impl Forms {
             return false;
         }
         let key = skeleton(&form);
-        let held = self.alike.get(&key).map_or(&[][..], Vec::as_slice);
+        let (held, ever) = self.alike.get(&key).map_or((&[][..], 0), |(held, ever)| (held, *ever));
         if held.iter().any(|held| self.all[*held].covers(&form)) {
             return false;
         }
-        if held.len() >= MOST_ALIKE {
+        if held.len() >= MOST_ALIKE || ever >= MOST_EVER_ALIKE {
             form = held.iter().fold(form, |form, held| widened(&form, &self.all[*held]));
         } else if held.is_empty() && self.ancestors(&form) >= 2 {
             self.extensions += 1;
@@ -68,7 +70,8 @@ impl Forms {
         } else if let Some(anything) = instead.filter(|_| self.all.len() >= MOST_WHEN_SPENT) {
             return self.insert(anything, None, site);
         }
-        let alike = self.alike.entry(key).or_default();
+        let (alike, ever) = self.alike.entry(key).or_default();
+        *ever += 1;
         alike.retain(|held| !form.covers(&self.all[*held]));
         alike.push(self.all.len());
         self.all.push(form);
@@ -87,7 +90,7 @@ impl Forms {
 
     /// The forms that no other covers.
     pub fn finish(self) -> Vec<Form> {
-        let mut kept: Vec<usize> = self.alike.into_values().flatten().collect();
+        let mut kept: Vec<usize> = self.alike.into_values().flat_map(|(held, _)| held).collect();
         kept.sort_unstable();
         if self.anything.is_some() {
             kept.truncate(MOST_BESIDE_ANYTHING);
@@ -128,4 +131,17 @@ fn widened(form: &Form, other: &Form) -> Form {
         _ => return form.clone(),
     };
     Form::new(shape, form.site())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_count_that_grows_by_one_is_soon_unbounded() {
+        let (mut forms, up_to) = (Forms::default(), |max| Form::step(Shape::Const(0x1000).into(), 8, 1, max, 0));
+        let growths = (1..10_000).filter(|max| forms.insert(up_to(*max), None, 0)).count();
+        assert_eq!(growths, MOST_EVER_ALIKE + 1);
+        assert_eq!(forms.finish(), [up_to(UNBOUNDED)]);
+    }
 }
