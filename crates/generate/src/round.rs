@@ -4,9 +4,14 @@ use crate::watch::Contradiction;
 use crate::{Case, Verdict};
 use aliasproof_machine::End;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+/// Thousands of times what a program takes.
+const PATIENCE: Duration = Duration::from_secs(5);
 
 /// How many seeds are remembered of each kind.
 const EXAMPLES: usize = 3;
@@ -90,13 +95,29 @@ pub struct Tally {
     pub certificates: u64,
 }
 
-/// Generates and judges the program of each seed.
+/// Generates and judges the program of each seed. One that seems to hang is named on standard error.
 pub fn round(seeds: Range<u64>) -> Tally {
+    let (running, (finished, waiting)) = (&Mutex::new(BTreeSet::new()), mpsc::channel::<()>());
+    let running = move || running.lock().unwrap_or_else(PoisonError::into_inner);
     let judged = |tally: Tally, seed| {
+        running().insert(seed);
         let case = Case::new(seed);
-        tally.with(&case, case.judge())
+        let tally = tally.with(&case, case.judge());
+        running().remove(&seed);
+        tally
     };
-    seeds.into_par_iter().fold(Tally::default, judged).reduce(Tally::default, Tally::merged)
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let mut earlier = BTreeSet::new();
+            while waiting.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
+                let now = running().clone();
+                now.intersection(&earlier).for_each(|seed| eprintln!("seed {seed} is still running"));
+                earlier = now;
+            }
+        });
+        let _finished = finished;
+        seeds.into_par_iter().fold(Tally::default, judged).reduce(Tally::default, Tally::merged)
+    })
 }
 
 impl Tally {
