@@ -52,7 +52,7 @@ pub enum TooLarge {
     CallGraph,
     /// The rules did not accept what was proposed, which is a fault in this tool.
     #[error("the rules did not accept the inferred annotation: {0}")]
-    Unmet(#[from] Unmet),
+    Unmet(Unmet),
 }
 
 /// A program with an annotation for each function.
@@ -179,7 +179,7 @@ impl<'a> Walks<'a> {
         let Walks { program, functions } = self;
         loop {
             functions.check(program, progress)?;
-            let pool = Pool::new(program, &functions.summaries, roots)?;
+            let pool = Pool::new(program, &functions.summaries, roots).map_err(TooLarge::Unmet)?;
             let mut unreached = pool.unreached_code_pointers();
             if searches && unreached.is_empty() {
                 unreached = candidates::unreached(&pool, roots);
@@ -189,7 +189,7 @@ impl<'a> Walks<'a> {
                 functions.discover(program, unreached)?;
                 continue;
             }
-            let (solution, outcome) = solve::checked(&pool)?;
+            let (solution, outcome) = solve::checked(&pool).map_err(TooLarge::Unmet)?;
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
             let unlinked = link::targets(&pool, &solution).into_iter();
             let unlinked = unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?)));

@@ -49,7 +49,7 @@ pub struct CertifiedFunction {
 pub enum Unreadable {
     /// It is not JSON, or a field is missing or wrong.
     #[error("not a certificate: {0}")]
-    Malformed(#[from] serde_json::Error),
+    Malformed(serde_json::Error),
     /// It is some other JSON document.
     #[error("not a certificate: its format is not \"{FORMAT}\"")]
     OtherFormat,
@@ -105,10 +105,10 @@ impl Certificate {
             format: Option<String>,
             version: Option<u32>,
         }
-        match serde_json::from_str(text)? {
+        match serde_json::from_str(text).map_err(Unreadable::Malformed)? {
             Header { format, .. } if format.as_deref() != Some(FORMAT) => Err(Unreadable::OtherFormat),
             Header { version: Some(version), .. } if version != VERSION => Err(Unreadable::Version(version)),
-            _ => Ok(serde_json::from_str(text)?),
+            _ => Ok(serde_json::from_str(text).map_err(Unreadable::Malformed)?),
         }
     }
 }
