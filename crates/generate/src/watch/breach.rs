@@ -5,7 +5,7 @@
 
 use super::history::{History, Made};
 use crate::Built;
-use aliasproof_isa::{Alu, Op};
+use aliasproof_isa::{Alu, Op, Reg};
 use aliasproof_machine::{Access, Calculation, End, Machine, Value};
 use aliasproof_rules::Assumption;
 use std::ops::Range;
@@ -53,6 +53,9 @@ struct Replay<'a> {
     locals: Vec<Range<u32>>,
     /// What the stack pointer has held and has not risen past since.
     stacks: Vec<Value>,
+    /// The pointers that were left in registers when their frames were popped, and have not been made again. A new frame
+    /// with the same calculation does not bring their objects back.
+    dangling: Vec<Value>,
 }
 
 /// The first assumption that is broken in the first `steps` instructions.
@@ -60,7 +63,8 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
     let (options, stack) = (super::options(built), built.image.isa.abi().stack);
     let mut machine = Machine::new(&built.image, &options);
     let history = History::new(built, &machine);
-    let mut replay = Replay { built, history, locals: Vec::new(), stacks: vec![machine.register(stack)] };
+    let mut replay =
+        Replay { built, history, locals: Vec::new(), stacks: vec![machine.register(stack)], dangling: Vec::new() };
     (0..steps).find_map(|_| {
         let (site, instruction, old_stack) =
             (machine.pc(), built.image.instruction(machine.pc()), machine.register(stack));
@@ -79,12 +83,18 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             let is_in_object = replay.locals.iter().any(|local| local.contains(&byte));
             broken.push(if is_in_object { Breach::UnwrittenObject } else { Breach::UnwrittenBesideObjects });
         }
+        if let Some(Op::Calc { dst, .. }) = instruction.map(|instruction| instruction.op) {
+            replay.dangling.retain(|pointer| *pointer != machine.register(dst));
+        }
         let new_stack = machine.register(stack);
         if new_stack != old_stack {
             broken.extend((new_stack.number > old_stack.number).then_some(Breach::StackWrapped));
             replay.locals.retain(|local| local.start >= new_stack.number);
             replay.stacks.retain(|held| held.number >= new_stack.number);
             replay.stacks.push(new_stack);
+            let held = (1..32).map(|index| machine.register(Reg(index)));
+            let popped: Vec<_> = held.filter(|value| replay.is_popped(replay.derivation(*value).0)).collect();
+            replay.dangling.extend(popped);
         }
         let is_listed = |breach: &Breach| {
             let listed = assumptions.iter().filter(|assumption| assumption.code == breach.code());
@@ -120,8 +130,8 @@ impl Replay<'_> {
         if self.history.mappings.contains(&start.calculation) && !self.objects_at(start.number, start).any(is_within) {
             broken.push(Breach::LeftAllocation);
         }
+        broken.extend((self.is_popped(start) || self.dangling.contains(&pointer)).then_some(Breach::DeadObject));
         if self.history.stacks.contains(&start.calculation) {
-            broken.extend((!self.stacks.contains(&start)).then_some(Breach::DeadObject));
             // Frames may have been pushed below the space, and a pointer into one of those is no pointer into it.
             let carving = self.history.made(start).filter(|made| made.alu == Alu::Sub);
             broken.extend(carving.filter(|made| bytes.end > made.left.number).map(|_| Breach::LeftAlloca));
@@ -143,6 +153,10 @@ impl Replay<'_> {
             pointer = link.left;
         }
         (pointer, links)
+    }
+
+    fn is_popped(&self, stack: Value) -> bool {
+        self.history.stacks.contains(&stack.calculation) && !self.stacks.contains(&stack)
     }
 
     fn is_address(&self, value: Value) -> bool {
