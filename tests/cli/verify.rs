@@ -45,4 +45,5 @@ fn what_is_no_certificate_is_bad_input() {
     for name in ["half", "greet.c", "absent"] {
         desk.run(&format!("verify countdown.risc {name}")).exits(2).complains(&[name]);
     }
+    assert_eq!(desk.run("verify countdown.risc half").err.matches("EOF while parsing").count(), 1);
 }

@@ -142,7 +142,7 @@ impl From<Form> for Shape {
 }
 
 impl Shape {
-    fn parts(&self) -> impl Iterator<Item = &Form> {
+    pub(crate) fn parts(&self) -> impl Iterator<Item = &Form> {
         let (first, rest) = match self {
             Shape::Step { from: only, .. } | Shape::Rebuilt(only) => (Some(only), &[][..]),
             Shape::Calc(_, left, right) => (Some(left), std::slice::from_ref(right)),

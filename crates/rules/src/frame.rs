@@ -5,7 +5,7 @@ use crate::{
     stands_alone,
 };
 use aliasproof_isa::{Alu, Reg, RegSet};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 /// The layout of a frame, in distances from the entry stack pointer.
@@ -16,6 +16,8 @@ pub struct Frame {
     /// The words that only ever save the link, the stack pointer, the global pointer or a callee-saved register.
     /// No local object holds one.
     pub saves: BTreeSet<i32>,
+    /// Those of them that a stepped pointer is taken not to pass.
+    pub(crate) walls: BTreeSet<i32>,
     /// Whether a pointer into this frame may go on into the caller's.
     pub open: bool,
     /// The bytes that the frame's objects lie among.
@@ -26,7 +28,9 @@ pub struct Frame {
     pub(crate) floor: i32,
     /// The heights that the stack pointer is set to. What is derived from one lives until the stack pointer rises.
     pub(crate) levels: BTreeSet<i32>,
-    /// The floor as a distance from a stack pointer that was lowered by an unknown amount.
+    /// The same, as distances from a stack pointer that was lowered by an unknown amount.
+    pub(crate) carved_levels: BTreeSet<i32>,
+    /// The floor as a distance from such a one.
     pub(crate) carved_floor: i32,
     /// Each instruction that lowers it so, with the least amount.
     pub(crate) carvings: Vec<(u32, u32)>,
@@ -244,12 +248,16 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
     let carved_from = || trace.carvings.iter().map(|carving| carving.from);
     let stacks = deep_calls().map(|call| call.regs[abi.stack.index()]).chain(carved_from());
     let carved = stacks.filter(|stack| matches!(trace.values.number(*stack), Number::Below(_)));
+    let exact = |stack| if let Number::Stack(height) = trace.values.number(stack) { Some(height) } else { None };
+    let inexact = trace.levels.iter().filter(|stack| exact(**stack).is_none());
     Frame {
+        walls: walls(trace, &saves, anchors),
         anchors,
         saves,
         open,
         exposed,
-        levels: trace.levels.iter().copied().collect(),
+        levels: trace.levels.iter().filter_map(|stack| exact(*stack)).collect(),
+        carved_levels: inexact.map(|stack| above_carving(trace, *stack)).collect(),
         lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
         floor: heights
             .chain(carved_from().filter_map(|from| trace.values.number(from).height()))
@@ -285,6 +293,25 @@ fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
     saves
 }
 
+/// An object may keep a copy of a register too. So a save ends an object only if it is the highest one of its value and
+/// is read again, or if the frame has nothing but saves above it.
+fn walls(trace: &Trace, saves: &BTreeSet<i32>, anchors: Option<(i32, i32)>) -> BTreeSet<i32> {
+    let Some((_, highest_anchor)) = anchors else { return saves.clone() };
+    let (mut top, mut read, mut highest) = (highest_anchor, BTreeSet::new(), BTreeMap::new());
+    for access in &trace.slot_accesses {
+        let at = access.bytes.start;
+        match access.motion {
+            _ if !saves.contains(&at) => top = top.max(if at < 0 { at } else { top }),
+            Motion::Store(value) => {
+                _ = highest.entry(value).and_modify(|most: &mut i32| *most = at.max(*most)).or_insert(at)
+            }
+            _ => _ = read.insert(at),
+        }
+    }
+    let restored = highest.into_values().filter(|at| read.contains(at));
+    restored.chain(saves.range(top..).copied()).collect()
+}
+
 /// The top of the area where the deepest calls pass their arguments.
 fn outgoing_top(program: &Program, trace: &Trace) -> Option<i32> {
     let areas = trace.calls.iter().filter_map(|call| match stack_at(program, trace, call) {
@@ -300,6 +327,9 @@ fn above_carving(trace: &Trace, mut stack: Value) -> i32 {
     loop {
         match *trace.values.node(stack) {
             Node::Offset(base, offset) => (stack, distance) = (base, distance.wrapping_add(offset as i32)),
+            Node::Calc(Alu::Sub, base, size) if let Number::Known(size) = trace.values.number(size) => {
+                (stack, distance) = (base, distance.wrapping_sub(size as i32));
+            }
             Node::Carved { .. } => return distance,
             _ => return distance.max(0),
         }

@@ -8,6 +8,7 @@ use crate::{
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
 /// The most values that a result outside the ABI's result registers may derive from and still be followed.
 const LARGEST_BYPRODUCT: usize = 24;
@@ -54,6 +55,7 @@ impl Lifter<'_> {
         }
         let results = self.results();
         facts.extend(self.flows());
+        self.chosen_pointers(&mut facts);
         // Only now is it known which loaded words are used.
         let motions = trace.accesses.iter().map(|access| access.motion).chain(slots.iter().map(|access| access.motion));
         for (fact, motion) in facts[..own].iter_mut().zip(motions) {
@@ -76,6 +78,25 @@ impl Lifter<'_> {
             seen.len() > count
         });
         Gathered { facts, results, twins }
+    }
+
+    /// A choice among rebuilt pointers may reach any object. Each of them that is followed must be to one.
+    fn chosen_pointers(&mut self, facts: &mut Vec<Fact>) {
+        let trace = self.trace;
+        let mut open: Vec<Value> =
+            self.rebuilt_choices.iter().copied().filter(|choice| self.is_used(*choice)).collect();
+        let mut inputs = BTreeSet::new();
+        while let Some(choice) = open.pop() {
+            open.extend(trace.alternatives(choice).filter(|input| inputs.insert(*input)));
+        }
+        for pointer in inputs.into_iter().filter(|input| matches!(trace.values.node(*input), Node::Rebuilt(_))) {
+            let (form, site) = (self.form(pointer), trace.values.site(pointer));
+            if matches!(form.shape(), Shape::Rebuilt(input) if !input.is_anything()) {
+                let address = Form::offset(form, 0, site);
+                facts.push(Fact::Access(self.access(site, address, Extent::Bytes(4), Effect::Load(None))));
+            }
+        }
+        facts.extend(self.flows());
     }
 
     fn variable_of(&self, loaded: Value) -> Option<Var> {

@@ -34,7 +34,7 @@ pub struct Lifter<'a> {
     bounding: FxHashMap<Guard, u32>,
     /// The pointers that step only past bytes that are not zero.
     scans: FxHashMap<Value, Scan>,
-    rebuilt_choices: FxHashSet<Value>,
+    pub(crate) rebuilt_choices: FxHashSet<Value>,
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
 }

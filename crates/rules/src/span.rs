@@ -10,13 +10,8 @@ pub(crate) struct Term {
     pub count: u32,
 }
 
-impl Term {
-    /// A count that goes round the address space says no more than none.
-    fn new(step: i32, count: u32) -> Term {
-        let is_too_far = u64::from(step.unsigned_abs()) * u64::from(count) >= 1 << 31;
-        Term { step, count: if is_too_far { UNBOUNDED } else { count } }
-    }
-}
+/// A step without a bound that is as long as this soon goes round the address space.
+const LONGEST_STEP: u32 = 1 << 24;
 
 /// The numbers `root + offset + Σ step × n`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,7 +33,19 @@ impl Span {
     }
 
     fn up_to(max: u32, cause: &Form) -> Span {
-        Span { terms: vec![Term::new(1, max)], unstable: Some(cause.clone()), ..Span::at(None, 0) }
+        Span { terms: vec![Term { step: 1, count: max }], unstable: Some(cause.clone()), ..Span::at(None, 0) }
+    }
+
+    /// Steps that go round the address space may come to any number, and to one number twice.
+    fn add_term(&mut self, step: i32, count: u32, form: &Form) {
+        let length = step.unsigned_abs();
+        let wraps =
+            if count == UNBOUNDED { length >= LONGEST_STEP } else { u64::from(length) * u64::from(count) >= 1 << 31 };
+        if wraps {
+            self.wild |= self.unstable.is_none() || !length.is_power_of_two();
+            self.unstable.get_or_insert_with(|| form.clone());
+        }
+        self.terms.push(Term { step, count: if wraps { UNBOUNDED } else { count } });
     }
 
     /// The numbers of a form without variables or choices, or else the part of it that is not followed.
@@ -51,7 +58,7 @@ impl Span {
                 let mut span = Span::of(from)?;
                 span.offset = span.offset.wrapping_add(by.wrapping_mul(min));
                 if max > min {
-                    span.terms.push(Term::new(by as i32, if max == UNBOUNDED { max } else { max - min }));
+                    span.add_term(by as i32, if max == UNBOUNDED { max } else { max - min }, form);
                 }
                 Ok(span)
             }
@@ -112,7 +119,9 @@ impl Span {
             return Err(form.clone());
         }
         self.offset = self.offset.wrapping_mul(factor);
-        self.terms.iter_mut().for_each(|term| *term = Term::new(term.step.wrapping_mul(factor as i32), term.count));
+        for term in std::mem::take(&mut self.terms) {
+            self.add_term(term.step.wrapping_mul(factor as i32), term.count, form);
+        }
         Ok(self)
     }
 

@@ -131,6 +131,8 @@ pub struct State {
     pub(crate) guard: Guard,
     /// The last instruction that wrote the stack pointer.
     pub(crate) stack_set_at: Option<u32>,
+    /// The lowest slot that may have an owner below the stack pointer, and the instruction that used it.
+    pub(crate) litter: Option<(i32, u32)>,
     /// The address and value of the last word loaded from changeable memory, until anything may have been stored.
     pub(crate) recent: Option<(Number, Value)>,
 }
@@ -140,7 +142,15 @@ impl State {
     pub(crate) fn on_entry() -> State {
         let general = std::array::from_fn(|index| Value::entry(Reg(index as u8)));
         let special = Rc::new(std::array::from_fn(|index| Value::entry(Reg(32 + index as u8))));
-        State { general, special, slots: Slots::default(), guard: Guard::NONE, stack_set_at: None, recent: None }
+        State {
+            general,
+            special,
+            slots: Slots::default(),
+            guard: Guard::NONE,
+            stack_set_at: None,
+            litter: None,
+            recent: None,
+        }
     }
 
     /// What `reg` holds.

@@ -110,6 +110,9 @@ pub struct Summary {
     /// Each instruction that has a fact, with another whose fact would be the same.
     pub twins: Vec<(u32, u32)>,
     pub(crate) uses_rebuilder: bool,
+    pub(crate) needs_no_caller: bool,
+    /// An access that may leave a slot with an owner below the stack pointer.
+    pub litter: Option<u32>,
     /// The code addresses that it stores, passes or returns.
     pub escaped_code: Vec<u32>,
 }
@@ -203,6 +206,8 @@ impl Summary {
             system_calls: trace.system_calls.clone(),
             indirect_jumps: indirect_jumps.collect(),
             twins,
+            needs_no_caller: trace.needs_no_caller,
+            litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,
             escaped_code: escaped_code(program, trace),
         }

@@ -60,8 +60,12 @@ pub struct Trace {
     pub(crate) carvings: Vec<Carving>,
     /// An instruction that sets the stack pointer to a constant.
     pub(crate) fixed_stack_at: Option<u32>,
-    /// The known heights that the stack pointer is set to.
-    pub(crate) levels: Vec<i32>,
+    /// Whether it takes its entry stack for the loader's.
+    pub(crate) needs_no_caller: bool,
+    /// An access to a slot that may keep its owner, since the stack pointer never rises past it.
+    pub(crate) litter: Option<u32>,
+    /// The stack addresses that the stack pointer is set to.
+    pub(crate) levels: Vec<Value>,
     /// The calls to the rebuilder.
     pub(crate) rebuilds: usize,
 }
@@ -286,6 +290,8 @@ impl Trace {
             returns: Vec::new(),
             changed: RegSet::EMPTY,
             fixed_stack_at: None,
+            needs_no_caller: false,
+            litter: None,
             preserved: Interface::least().preserved,
             always_written: None,
             written_above: BTreeSet::new(),

@@ -11,6 +11,8 @@ use std::collections::BTreeSet;
 
 /// The most words on the stack that code with no contract is taken to be passed.
 const MOST_STACK_ARGUMENTS: usize = 16;
+/// How far into the caller's frame a callee's write is followed, where the stack pointer has only a bound.
+const HIGHEST_WRITE: i32 = 1 << 16;
 
 impl<'a> Walk<'a> {
     /// Calls one of `callees`, whose address is `through` if a register gave it. `next` follows a linking instruction.
@@ -34,6 +36,7 @@ impl<'a> Walk<'a> {
         let index = self.trace.calls.len();
         self.trace.transfers.push((self.site, Transfer::Call(index)));
         let uses_stack = interface.depth != Some(0);
+        self.leave_litter();
         if callees.iter().any(|callee| matches!(callee, Callee::Import(_) | Callee::Outside)) {
             self.lend_stack_arguments();
         }
@@ -154,7 +157,10 @@ impl<'a> Walk<'a> {
         let Number::Stack(height) = stack else {
             // The stack pointer may be as high as this, so the write may fall anywhere below that.
             let highest = stack.height().unwrap_or(0) + end;
-            (0..highest.min(1 << 16))
+            if highest > HIGHEST_WRITE {
+                self.fault(Code::TooComplex, "a callee may write far above a stack pointer that is not known exactly");
+            }
+            (0..highest.min(HIGHEST_WRITE))
                 .step_by(4)
                 .for_each(|start| self.note_write(&(start..start + 4), Spelling::MIXED));
             return self.state.slots.forget(i32::MIN..highest);
@@ -190,6 +196,7 @@ impl<'a> Walk<'a> {
     /// The function returns.
     pub(super) fn leave(&mut self) {
         self.check_stack_restored();
+        self.leave_litter();
         let changed = self.trace.preserved.iter().filter(|reg| self.state.get(*reg) != Value::entry(*reg));
         let changed = changed.collect::<RegSet>().without(self.program.abi.stack);
         self.trace.preserved = self.trace.preserved.minus(changed);

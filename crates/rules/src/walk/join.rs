@@ -19,6 +19,7 @@ impl Walk<'_> {
                 slots_differ = true;
             }
             joined.guard = self.trace.guards.common(joined.guard, state.guard);
+            joined.litter = joined.litter.into_iter().chain(state.litter).min();
             joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
         }
         for reg in differing.iter() {
@@ -104,6 +105,7 @@ impl Walk<'_> {
 
     /// The present state goes back to the loop at `address`, and must be one that the loop's own covers.
     pub(super) fn close_loop(&mut self, address: u32) {
+        self.leave_litter();
         let Some((header, top)) = self.headers.get(&address) else {
             let is_marked = self.annotation.loops.contains_key(&address);
             let gap = if is_marked { Gap::Edge { from: self.site, to: address } } else { Gap::Loop(address) };

@@ -38,8 +38,9 @@ impl Walk<'_> {
             if height > 0 {
                 value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
             }
+            self.state.litter.take_if(|(lowest, _)| height <= *lowest);
             self.trace.lowest = self.trace.lowest.min(height);
-            self.trace.levels.extend((new == Number::Stack(height)).then_some(height));
+            self.trace.levels.push(value);
             self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
         }
         self.state.hold(self.program.abi.stack, value);
@@ -48,9 +49,10 @@ impl Walk<'_> {
 
     /// A slot lies neither in space that was carved, nor in a stack at a constant address.
     pub(super) fn check_slot_place(&mut self, start: i32) {
+        self.note_litter(start);
         let is_shared = match self.trace.values.number(self.stack()) {
             Number::Below(height) => start < height.max(self.carved_below),
-            Number::Known(_) => self.program.image.entry != Some(self.annotation.entry),
+            Number::Known(_) => !self.relies_on_no_caller(),
             Number::Stack(_) | Number::Unknown => false,
         };
         if is_shared {
@@ -59,6 +61,25 @@ impl Walk<'_> {
                 "a slot is reached from the old stack pointer, where the new one may have its own",
             );
         }
+    }
+
+    /// Whether this is the entry point, whose old stack is the loader's. The whole program must then never call it.
+    fn relies_on_no_caller(&mut self) -> bool {
+        self.trace.needs_no_caller = self.program.image.entry == Some(self.annotation.entry);
+        self.trace.needs_no_caller
+    }
+
+    /// Notes an access below the stack pointer. Its bytes keep their owner unless a frame is made over them.
+    fn note_litter(&mut self, start: i32) {
+        if matches!(self.trace.values.number(self.stack()), Number::Stack(height) if start < height) {
+            self.state.litter =
+                Some(self.state.litter.map_or((start, self.site), |known| known.min((start, self.site))));
+        }
+    }
+
+    /// Control goes where a frame over such bytes is not looked for.
+    pub(super) fn leave_litter(&mut self) {
+        self.trace.litter = self.trace.litter.or(self.state.litter.map(|(_, site)| site));
     }
 
     pub(super) fn lose_stack(&mut self, old: Number, said: &'static str) -> Value {
@@ -92,6 +113,13 @@ impl Walk<'_> {
                 _ => return None,
             };
         };
+        // Canonical accesses agree wherever they meet.
+        if !self.is_at_most_stack(from) && !matches!(values.node(value), Node::Rebuilt(_)) {
+            self.fault(
+                Code::UnknownStackPointer,
+                "space is taken from an address that may lie above the stack pointer",
+            );
+        }
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
         self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
         self.trace.carvings.push(Carving { site: self.site, from, least });
@@ -99,6 +127,22 @@ impl Walk<'_> {
         self.state.slots.forget(i32::MIN..height);
         self.trace.sinks.push(value);
         Some(carved)
+    }
+
+    /// Whether nothing that is in use lies below `address`.
+    fn is_at_most_stack(&self, mut address: Value) -> bool {
+        let values = &self.trace.values;
+        loop {
+            address = match (values.number(self.stack()), values.node(address)) {
+                _ if address == self.stack() => return true,
+                (Number::Unknown, _) => return true,
+                (Number::Stack(height), _) => {
+                    return values.number(address).height().is_some_and(|ours| ours <= height);
+                }
+                (_, &Node::Offset(base, distance)) if distance as i32 <= 0 => base,
+                _ => return false,
+            };
+        }
     }
 
     /// The function is left with an exact copy of the stack pointer that it was given.
@@ -126,8 +170,8 @@ impl Walk<'_> {
 
     /// A stack at a constant address may lie over the callers' frames, so there must be no going back to them.
     pub(super) fn check_fixed_stack(&mut self) {
-        let goes_back = !self.trace.returns.is_empty() && self.program.image.entry != Some(self.annotation.entry);
-        if let Some(site) = self.trace.fixed_stack_at.filter(|_| goes_back) {
+        let goes_back = !self.trace.returns.is_empty();
+        if let Some(site) = self.trace.fixed_stack_at.filter(|_| goes_back && !self.relies_on_no_caller()) {
             self.site = site;
             self.fault(
                 Code::UnknownStackPointer,

@@ -12,6 +12,8 @@ const OUTSIDE: &str = "outside-code";
 const DECLARED: &str = "declared";
 const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
     uses, and writes it only from the addresses that it is given to the ends of their objects";
+const NO_HIDDEN_ADDRESS: &str = "outside code writes through no argument that is not followed, such as one that was put \
+    together from bits or bytes";
 
 /// The places of each assumption, by the order of its code and its message.
 #[derive(Default)]
@@ -104,6 +106,9 @@ impl Pool<'_> {
             calls.entry((*callee, *returns)).or_default().push(*site);
         }
         for ((callee, returns), sites) in calls {
+            if !matches!(callee, Callee::Contract(_)) {
+                used.at(4, OUTSIDE, NO_HIDDEN_ADDRESS, sites.iter().copied());
+            }
             let ending = if returns { "" } else { "; it does not return to these calls" };
             match callee {
                 Callee::Contract(index) => {
@@ -127,6 +132,7 @@ impl Pool<'_> {
                 Some(Service::Map) => "returns new memory, and writes no other",
                 Some(_) => "writes no memory",
                 None => {
+                    used.at(4, OUTSIDE, NO_HIDDEN_ADDRESS, program.is_library().then_some(site));
                     "returns, keeps the thread pointer, starts no code of this program, and writes only from the addresses in its argument registers to the ends of their objects"
                 }
             };

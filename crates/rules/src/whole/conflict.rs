@@ -99,7 +99,8 @@ impl Pool<'_> {
 
     /// An access that may reach any object conflicts with each that is not canonical.
     fn check_wild_accesses(&self, placement: &Placement, found: &mut Found) {
-        let canonical = placement.anywhere.iter().find(|access| access.effect != Effect::SystemWrite);
+        let canonical =
+            placement.anywhere.iter().find(|access| matches!(access.effect, Effect::Load(_) | Effect::Store(_)));
         let store = placement.anywhere.iter().find(|access| !matches!(access.effect, Effect::Load(_)));
         for touch in placement.touches.iter().filter(|touch| !placement.anywhere.is_empty() && self.is_exposed(touch)) {
             let (wild, code, what) = match (canonical, store) {

@@ -11,6 +11,8 @@ mod conflict;
 mod flow;
 mod index;
 mod jumps;
+mod lend;
+mod litter;
 mod outcome;
 mod place;
 mod terminator;
@@ -180,7 +182,7 @@ impl<'a> Pool<'a> {
         flows?;
         let own = self.functions.iter().flat_map(|summary| summary.reports.iter().cloned());
         let reports = own.chain(others.into_iter().flatten()).chain(conflicts.reports).chain(self.unmet_needs());
-        let reports = reports.collect();
+        let reports = reports.chain(self.check_litter(&placement)).collect();
         Ok(rayon::join(|| self.outcome(reports, assumptions, choices), || drop((placement, stores))).0)
     }
 
@@ -223,6 +225,10 @@ impl<'a> Pool<'a> {
         Report { access: Some(access.site), ..Report::new(function, site, code, message) }
     }
 
+    fn is_called(&self, function: u32) -> bool {
+        self.escaped.contains(&function) || self.functions.iter().any(|summary| summary.callees.contains(&function))
+    }
+
     /// What a function needs of its caller, and no code outside the input can be held to.
     fn unmet_needs(&self) -> impl Iterator<Item = Report> {
         self.functions.iter().filter(|summary| self.entered.contains(&summary.entry)).filter_map(|summary| {
@@ -232,6 +238,9 @@ impl<'a> Pool<'a> {
                 }
                 needs if needs.needs_address && is_started(self.program, summary.entry) => {
                     "it calculates from its own address, which no loader or interrupt passes"
+                }
+                _ if summary.needs_no_caller && self.is_called(summary.entry) => {
+                    "it moves to a stack at a constant address, and is called again while that may be in use"
                 }
                 _ => return None,
             };

@@ -2,7 +2,7 @@
 //!
 //! A constant distance and a counted loop are taken exactly. Only a step without a bound is confined to an object.
 
-use super::confine::FAR;
+use super::confine::{FAR, Unbounded};
 use super::{Pool, Touch};
 use crate::report::Report;
 use crate::span::Term;
@@ -10,10 +10,11 @@ use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span,
 use aliasproof_load::Section;
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 
 /// A null pointer with an offset up to this reaches no object.
-const NULL_PAGE: u32 = 4096;
+pub(super) const NULL_PAGE: u32 = 4096;
 /// The most frames that one access is followed into, beyond those of its function's own callers.
 const MOST_FRAMES: usize = 1 << 12;
 /// The most times that it is handed up through one function, as it would be again and again in a recursion.
@@ -91,7 +92,7 @@ impl Pool<'_> {
     fn place_once<'t>(&self, access: &'t Access, address: Form, above: Option<i64>) -> Option<Placed<'t>> {
         let rebuilt_from = rebuilt_input(access, &address);
         let lost = |code, message, cause: &Form| match access.effect {
-            Effect::Lend => None,
+            Effect::Lend => self.lend_unfollowed(access, &address, above),
             _ if rebuilt_from.is_some()
                 || (access.effect == Effect::SystemWrite && self.program.rebuilder.is_some()) =>
             {
@@ -109,6 +110,9 @@ impl Pool<'_> {
         let first = first_byte(&span);
         if !access.literal && *pointer.start().shape() == Shape::Const(0) && self.is_null(&span) {
             return Some(Placed::Null);
+        }
+        if access.effect == Effect::Lend && (span.wild || self.may_be_any_address(&span)) {
+            return self.lend_unfollowed(access, &address, above);
         }
         if span.wild {
             let cause = span.unstable.as_ref().unwrap_or(&address);
@@ -161,8 +165,7 @@ impl Pool<'_> {
             };
         }
         if access.effect == Effect::Lend {
-            let is_writable = || self.program.image.segment(span.offset).is_some_and(|segment| segment.writable);
-            return (span.root.is_some() || is_writable()).then_some(Placed::At(touch));
+            return self.is_writable(&span).then_some(Placed::At(touch));
         }
         match self.leaves_frame(&touch, above.is_some()) {
             Some(message) => Some(stray(Code::CallerFrame, message, &address, &address)),
@@ -216,7 +219,7 @@ impl Pool<'_> {
         is_plain && number % 4 == 0 && rebuilder.spell(self.program.image, number) == Some(base)
     }
 
-    fn touch<'t>(
+    pub(super) fn touch<'t>(
         &self,
         access: &'t Access,
         address: Form,
@@ -235,11 +238,15 @@ impl Pool<'_> {
         let (below, beyond) = span.reach();
         let (mut lowest, mut highest, mut phase) = (first + below, first + beyond, first);
         let last_byte = if is_rebuilt { 0 } else { i64::from(width - back - 1) };
-        let (bounded, offset) = ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address) });
-        for term in span.terms.iter().filter(|term| term.count == UNBOUNDED) {
-            for start in bounded.map(|start| start.max(above.unwrap_or(-FAR))) {
-                let reach = self.confine(access, span.root, start, term.step.into(), offset, last_byte);
-                (lowest, highest) = (lowest.min(reach.start), highest.max(reach.end));
+        if span.is_unbounded() {
+            let (bounded, offset) = ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address) });
+            let unindexed = self.unindexed(&address, span.root);
+            let walk = Unbounded { access, root: span.root, offset, last_byte, unindexed };
+            for term in span.terms.iter().filter(|term| term.count == UNBOUNDED) {
+                for start in bounded.map(|start| start.max(above.unwrap_or(-FAR))) {
+                    let reach = self.confine(&walk, start, term.step.into());
+                    (lowest, highest) = (lowest.min(reach.start), highest.max(reach.end));
+                }
             }
         }
         if is_rebuilt && matches!(span.root, None | Some(Root::Frame(_))) {
@@ -279,13 +286,14 @@ impl Pool<'_> {
         const PAST: &str =
             "a constant offset may reach past the space that was taken from the stack, whose size is not known";
         const BELOW: &str = "a pointer into a frame reaches below the stack pointer, where a callee's frame may lie";
-        let (floor, is_open) = match touch.object.filter(|_| touch.access.route == Route::Pointer)? {
+        let (floor, is_open) = match touch.object? {
+            Root::Frame(_) if touch.access.route != Route::Pointer => return None,
             Root::Frame(function) => {
                 let frame = self.frame(function)?;
                 let floor = match touch.access.depth.filter(|depth| depth.function == function) {
                     Some(depth) if depth.in_callee => depth.height,
                     Some(depth) => depth.height.min(frame.floor),
-                    None => derived_level(frame, &touch.address).min(frame.floor),
+                    None => derived_level(&frame.levels, &touch.address).min(frame.floor),
                 };
                 (floor.max(frame.lowest), frame.open)
             }
@@ -345,13 +353,13 @@ fn rebuilt_input<'f>(access: &Access, address: &'f Form) -> Option<&'f Form> {
     matches!(access.extent, Extent::Bytes(..=4)).then_some(input)
 }
 
-/// The lowest stack pointer that `address` is calculated from.
-fn derived_level(frame: &Frame, address: &Form) -> i32 {
+/// The lowest of the stack pointer's `levels` that `address` is calculated from.
+pub(super) fn derived_level(levels: &BTreeSet<i32>, address: &Form) -> i32 {
     let (Shape::Step { from: base, .. } | Shape::Calc(_, base, _) | Shape::Rebuilt(base)) = address.shape() else {
         return 0;
     };
     let height = Span::of(base).ok().filter(|span| span.root.is_some()).map(|span| span.offset as i32);
-    derived_level(frame, base).min(height.filter(|height| frame.levels.contains(height)).unwrap_or(0))
+    derived_level(levels, base).min(height.filter(|height| levels.contains(height)).unwrap_or(0))
 }
 
 fn first_byte(span: &Span) -> i64 {

@@ -1,0 +1,41 @@
+//! What outside code may write, when it is given a value that is not followed.
+
+use super::{Placed, Pool};
+use crate::span::Term;
+use crate::{Access, Form, Span, UNBOUNDED};
+use aliasproof_isa::Op;
+
+impl Pool<'_> {
+    /// Whether the numbers start in memory that can be written.
+    pub(super) fn is_writable(&self, span: &Span) -> bool {
+        span.root.is_some() || self.program.image.segment(span.offset).is_some_and(|segment| segment.writable)
+    }
+
+    /// Whether the numbers have no base, and are large enough to be an address all the same.
+    pub(super) fn may_be_any_address(&self, span: &Span) -> bool {
+        let is_large = span.is_unbounded() || span.reach().1 > u16::MAX.into();
+        span.unstable.is_some() && is_large && !self.is_writable(span)
+    }
+
+    /// A system call of an executable may write any object. Other code is held to the object of a pointer that is part
+    /// of `address`, if there is one.
+    pub(super) fn lend_unfollowed<'t>(
+        &self,
+        access: &'t Access,
+        address: &Form,
+        above: Option<i64>,
+    ) -> Option<Placed<'t>> {
+        let is_system_call = self.program.instruction(access.site).is_some_and(|found| found.op == Op::SystemCall);
+        if is_system_call && !self.program.is_library() {
+            return Some(Placed::Anywhere);
+        }
+        let terms = [1, -1].map(|step| Term { step, count: UNBOUNDED }).into();
+        let whole = Span { terms, ..self.pointer_in(address)? };
+        Some(Placed::At(self.touch(access, address.clone(), &whole, false, above)))
+    }
+
+    fn pointer_in(&self, form: &Form) -> Option<Span> {
+        let whole = Span::of(form).ok().filter(|span| self.is_writable(span));
+        whole.or_else(|| form.shape().parts().find_map(|part| self.pointer_in(part)))
+    }
+}
