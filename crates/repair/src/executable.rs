@@ -131,6 +131,7 @@ fn needed_methods(outcome: &Outcome, lifted: &Lifted) -> Vec<(u32, Method)> {
     let numbers: FxHashMap<u32, Number> = steps().map(|step| (step.address, step.number)).collect();
     let needed = |finding: &Finding| match (finding.code, numbers.get(&finding.address)) {
         (Code::StackRestoredByArithmetic | Code::FrameTwoWays | Code::CallerFrame | Code::UnwrittenSlot, _)
+        | (Code::BelowStackPointer, _)
         | (Code::OverlappingAccesses, Some(Number::Stack(_))) => Method::Frames,
         (Code::TwoCalculations, Some(Number::Known(_))) => Method::Globals,
         (Code::TwoCalculations | Code::OverlappingAccesses, _) => Method::Objects,

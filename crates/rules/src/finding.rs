@@ -70,6 +70,9 @@ codes! {
     /// A frame slot is read where some path has not written it.
     UnwrittenSlot "unwritten-slot"
         "write the slot on every path before it is read"
+    /// Bytes below the stack pointer keep their owner, where a later object may be read unwritten.
+    BelowStackPointer "below-stack-pointer"
+        "make a frame over the bytes, and restore the stack pointer from a copy"
     /// Two accesses can touch the same byte through different calculations.
     TwoCalculations "two-calculations"
         "reach the object from one base, either by offsets or by equal steps"

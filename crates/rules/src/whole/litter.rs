@@ -22,7 +22,7 @@ impl Pool<'_> {
         let pointers = pointers.filter(|touch| self.is_below_stack(touch)).map(|touch| self.culprit(touch.access));
         let message = "bytes below the stack pointer stay under this alias when their function has returned";
         let report = |(function, site)| {
-            let report = Report::new(function, site, Code::FrameTwoWays, message).caused_by(function);
+            let report = Report::new(function, site, Code::BelowStackPointer, message).caused_by(function);
             report.with(read.site, "a local object may lie there later, and be read here before it is written", None)
         };
         slots.chain(pointers).map(report).collect()

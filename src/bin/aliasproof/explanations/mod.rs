@@ -13,6 +13,7 @@ pub fn text(code: Code) -> &'static str {
         Code::FrameTwoWays => include_str!("frame-two-ways.txt"),
         Code::CallerFrame => include_str!("caller-frame.txt"),
         Code::UnwrittenSlot => include_str!("unwritten-slot.txt"),
+        Code::BelowStackPointer => include_str!("below-stack-pointer.txt"),
         Code::TwoCalculations => include_str!("two-calculations.txt"),
         Code::OverlappingAccesses => include_str!("overlapping-accesses.txt"),
         Code::UnstableIndex => include_str!("unstable-index.txt"),
