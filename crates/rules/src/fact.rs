@@ -77,6 +77,8 @@ pub struct Access {
     pub route: Route,
     /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
     pub(crate) literal: bool,
+    /// Whether it is literal, and its function has moved to a constant stack or the address is in its carved space.
+    pub(crate) is_on_own_stack: bool,
     pub(crate) depth: Option<Depth>,
     /// Set if the address steps from a start that is fixed, but for its variables, and only until it finds a zero.
     pub(crate) sentinel: Option<Sentinel>,
@@ -110,7 +112,7 @@ pub enum Fact {
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, bool, Option<Depth>, Option<Sentinel>),
+    Access(Form, Extent, Effect, Route, [bool; 2], Option<Depth>, Option<Sentinel>),
     Flow(Var, Form),
     Jump(u32, u32, Form),
 }
@@ -126,9 +128,15 @@ impl Access {
 impl Fact {
     pub(crate) fn gist(&self) -> Gist {
         match self.clone() {
-            Fact::Access(it) => {
-                Gist::Access(it.address, it.extent, it.effect, it.route, it.literal, it.depth, it.sentinel)
-            }
+            Fact::Access(it) => Gist::Access(
+                it.address,
+                it.extent,
+                it.effect,
+                it.route,
+                [it.literal, it.is_on_own_stack],
+                it.depth,
+                it.sentinel,
+            ),
             Fact::Flow(var, form) => Gist::Flow(var, form),
             Fact::Jump(jump) => Gist::Jump(jump.site, jump.function, jump.target),
         }

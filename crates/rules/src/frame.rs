@@ -26,7 +26,7 @@ pub struct Frame {
     pub lowest: i32,
     /// Below this, callees or `alloca` may be using the stack.
     pub(crate) floor: i32,
-    /// The heights that the stack pointer is set to. What is derived from one lives until the stack pointer rises.
+    /// The heights that only the stack pointer is set to. What is derived from one lives until the stack pointer rises.
     pub(crate) levels: BTreeSet<i32>,
     /// The same, as distances from a stack pointer that was lowered by an unknown amount.
     pub(crate) carved_levels: BTreeSet<i32>,
@@ -250,13 +250,15 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
     let carved = stacks.filter(|stack| matches!(trace.values.number(*stack), Number::Below(_)));
     let exact = |stack| if let Number::Stack(height) = trace.values.number(stack) { Some(height) } else { None };
     let inexact = trace.levels.iter().filter(|stack| exact(**stack).is_none());
+    let mut levels: BTreeSet<i32> = trace.levels.iter().filter_map(|stack| exact(*stack)).collect();
+    trace.early.iter().for_each(|height| _ = levels.remove(height));
     Frame {
         walls: walls(trace, &saves, anchors),
         anchors,
         saves,
         open,
         exposed,
-        levels: trace.levels.iter().filter_map(|stack| exact(*stack)).collect(),
+        levels,
         carved_levels: inexact.map(|stack| above_carving(trace, *stack)).collect(),
         lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
         floor: heights

@@ -93,7 +93,12 @@ impl Lifter<'_> {
             let (form, site) = (self.form(pointer), trace.values.site(pointer));
             if matches!(form.shape(), Shape::Rebuilt(input) if !input.is_anything()) {
                 let address = Form::offset(form, 0, site);
-                facts.push(Fact::Access(self.access(site, address, Extent::Bytes(4), Effect::Load(None))));
+                let is_argument = matches!(trace.values.number(pointer), Number::Stack(0..));
+                let route = if is_argument { Route::UnwrittenSlot } else { Route::Pointer };
+                facts.push(Fact::Access(Access {
+                    route,
+                    ..self.access(site, address, Extent::Bytes(4), Effect::Load(None))
+                }));
             }
         }
         facts.extend(self.flows());
@@ -129,6 +134,7 @@ impl Lifter<'_> {
             effect,
             route: Route::Pointer,
             literal,
+            is_on_own_stack: false,
             depth: None,
             sentinel: None,
             passed_at: None,
@@ -153,11 +159,10 @@ impl Lifter<'_> {
         let (address, effect) =
             (self.form_under(access.address, access.guard), self.effect(access.motion, access.base, true));
         let sentinel = self.sentinel(access.address, access.guard);
-        self.at_depth(
-            Access { sentinel, ..self.access(access.site, address, access.extent, effect) },
-            access.stack,
-            false,
-        )
+        let made = self.access(access.site, address, access.extent, effect);
+        let [stack, number] = [access.stack, access.address].map(|value| self.trace.values.number(value));
+        let is_on_own_stack = made.literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
+        self.at_depth(Access { sentinel, is_on_own_stack, ..made }, access.stack, false)
     }
 
     /// The form of a slot's address.

@@ -66,6 +66,8 @@ pub struct Trace {
     pub(crate) litter: Option<u32>,
     /// The stack addresses that the stack pointer is set to.
     pub(crate) levels: Vec<Value>,
+    /// The heights of the addresses that were made while the stack pointer was above them.
+    pub(crate) early: Vec<i32>,
     /// The calls to the rebuilder.
     pub(crate) rebuilds: usize,
 }
@@ -286,6 +288,7 @@ impl Trace {
             faults: Vec::new(),
             unfollowed: Vec::new(),
             levels: Vec::new(),
+            early: Vec::new(),
             guards: Guards::default(),
             returns: Vec::new(),
             changed: RegSet::EMPTY,

@@ -60,10 +60,12 @@ impl<'a> Walk<'a> {
             if uses_stack {
                 self.state.slots.forget(i32::MIN..height);
             }
-            interface
-                .writes
-                .iter()
-                .for_each(|used| self.let_callee_write(*used, interface.always_writes.contains(used)));
+            if self.number(abi.stack) == Number::Stack(height) {
+                let always = |used| interface.always_writes.contains(used);
+                interface.writes.iter().for_each(|used| self.let_callee_write(height, *used, always(used)));
+            } else if let Some(end) = interface.writes.iter().map(|used| used.offset + i32::from(used.width)).max() {
+                self.let_callee_write_below(height + end);
+            }
         }
         if !returns {
             return;
@@ -152,19 +154,19 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn let_callee_write(&mut self, used: StackUse, always: bool) {
-        let (stack, end) = (self.number(self.program.abi.stack), used.offset + i32::from(used.width));
-        let Number::Stack(height) = stack else {
-            // The stack pointer may be as high as this, so the write may fall anywhere below that.
-            let highest = stack.height().unwrap_or(0) + end;
-            if highest > HIGHEST_WRITE {
-                self.fault(Code::TooComplex, "a callee may write far above a stack pointer that is not known exactly");
-            }
-            (0..highest.min(HIGHEST_WRITE))
-                .step_by(4)
-                .for_each(|start| self.note_write(&(start..start + 4), Spelling::MIXED));
-            return self.state.slots.forget(i32::MIN..highest);
-        };
+    /// The stack pointer has only a bound, so a write may fall anywhere below `highest`.
+    fn let_callee_write_below(&mut self, highest: i32) {
+        if highest > HIGHEST_WRITE {
+            self.fault(Code::TooComplex, "a callee may write far above a stack pointer that is not known exactly");
+        }
+        (0..highest.min(HIGHEST_WRITE))
+            .step_by(4)
+            .for_each(|start| self.note_write(&(start..start + 4), Spelling::MIXED));
+        self.state.slots.forget(i32::MIN..highest);
+    }
+
+    fn let_callee_write(&mut self, height: i32, used: StackUse, always: bool) {
+        let end = used.offset + i32::from(used.width);
         let bytes = height + used.offset..height + end;
         let spelling = self.spelling_of(self.stack(), used);
         self.note_write(&bytes, spelling);

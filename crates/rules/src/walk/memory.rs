@@ -275,6 +275,9 @@ impl Walk<'_> {
 
     /// The rule `get`. It gives the word that was read, or [`Value::NONE`].
     pub(super) fn get(&mut self, bytes: Range<i32>, spelling: Spelling, by_callee: bool) -> Value {
+        if bytes.start < 0 && 0 < bytes.end {
+            self.fault(Code::CallerFrame, "a load takes bytes from both this frame and the caller's");
+        }
         self.expect_incoming(&bytes, spelling);
         self.check_slot_place(bytes.start);
         self.trace.lowest = self.trace.lowest.min(bytes.start);

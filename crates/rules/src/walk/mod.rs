@@ -6,6 +6,7 @@
 //! the order, so no place ever holds a value from an instruction that has run again since.
 
 mod call;
+mod carve;
 mod join;
 mod jump;
 mod memory;
@@ -72,7 +73,7 @@ pub fn walk<'a>(
         headers: Default::default(),
         edges_left: SPARE_EDGES + EDGES_PER_BLOCK * annotation.blocks.len(),
         must_be_rebuilt: Vec::new(),
-        carved_below: i32::MIN,
+        beside_carvings: Default::default(),
     };
     walk.receive_stack_arguments();
     walk.edge(entry);
@@ -80,6 +81,7 @@ pub fn walk<'a>(
     walk.visit_blocks();
     walk.check_rebuilt_stacks();
     walk.check_fixed_stack();
+    walk.check_carvings();
     walk.trace
 }
 
@@ -107,8 +109,7 @@ struct Walk<'a> {
     edges_left: usize,
     /// The stack pointers given to callees that need a rebuilt one, each with its call.
     must_be_rebuilt: Vec<(Value, u32)>,
-    /// The highest stack pointer that has been lowered by an unknown distance.
-    carved_below: i32,
+    beside_carvings: carve::BesideCarvings,
 }
 
 impl Walk<'_> {

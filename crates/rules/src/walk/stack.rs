@@ -1,10 +1,13 @@
 //! The rules for the stack pointer: `push`, `cspf`, `rspf` and `mspt`.
 
 use super::Walk;
-use crate::trace::{Carving, Detail, Fault};
-use crate::{Code, Gap, Node, Number, Value, Values};
-use aliasproof_isa::Alu;
+use crate::trace::{Detail, Fault};
+use crate::{Code, Gap, Node, Number, Value};
+use aliasproof_isa::{Op, Reg};
 use rustc_hash::FxHashSet;
+
+pub(super) const SLOT_IN_OTHER_STACK: &str =
+    "a slot is reached from the old stack pointer, where the new one may have its own";
 
 impl Walk<'_> {
     pub(super) fn stack(&self) -> Value {
@@ -29,11 +32,8 @@ impl Walk<'_> {
             self.state.slots.forget(i32::MIN..i32::MAX);
         }
         if let Some(height) = new.height() {
-            if matches!((old, new), (Number::Below(_), Number::Stack(_))) && height < self.carved_below {
-                self.fault(
-                    Code::UnknownStackPointer,
-                    "the stack pointer moves to a height that may lie in space it has carved",
-                );
+            if matches!(old, Number::Below(_)) && !self.is_at_most_stack(value) {
+                self.beside_carvings.moves.push((value, self.site));
             }
             if height > 0 {
                 value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
@@ -51,15 +51,15 @@ impl Walk<'_> {
     pub(super) fn check_slot_place(&mut self, start: i32) {
         self.note_litter(start);
         let is_shared = match self.trace.values.number(self.stack()) {
-            Number::Below(height) => start < height.max(self.carved_below),
+            Number::Below(height) => {
+                self.beside_carvings.slots.extend((start >= height).then_some((start, self.site)));
+                start < height
+            }
             Number::Known(_) => !self.relies_on_no_caller(),
             Number::Stack(_) | Number::Unknown => false,
         };
         if is_shared {
-            self.fault(
-                Code::FrameTwoWays,
-                "a slot is reached from the old stack pointer, where the new one may have its own",
-            );
+            self.fault(Code::FrameTwoWays, SLOT_IN_OTHER_STACK);
         }
     }
 
@@ -67,6 +67,21 @@ impl Walk<'_> {
     fn relies_on_no_caller(&mut self) -> bool {
         self.trace.needs_no_caller = self.program.image.entry == Some(self.annotation.entry);
         self.trace.needs_no_caller
+    }
+
+    /// Notes an address below the stack pointer, unless the next instruction makes it the stack pointer. A pointer that
+    /// derives from it may be used before there is a frame.
+    pub(super) fn note_early_address(&mut self, reg: Reg, value: Value) {
+        let values = &self.trace.values;
+        let Number::Stack(height) = values.number(value) else { return };
+        let is_pushed = || {
+            let next = self.program.instruction(self.site).map(|this| self.site.wrapping_add(this.size.into()));
+            let push = Op::Copy { dst: self.program.abi.stack, src: reg };
+            next.and_then(|next| self.program.instruction(next)).is_some_and(|next| next.op == push)
+        };
+        if matches!(values.number(self.stack()), Number::Stack(top) if height < top) && !is_pushed() {
+            self.trace.early.push(height);
+        }
     }
 
     /// Notes an access below the stack pointer. Its bytes keep their owner unless a frame is made over them.
@@ -87,62 +102,6 @@ impl Walk<'_> {
             self.fault(Code::UnknownStackPointer, said);
         }
         self.trace.values.fresh(Node::Lost, Number::Unknown, self.site)
-    }
-
-    /// `alloca` and realignment: `value` is a stack address lowered by an unknown distance.
-    fn carve(&mut self, value: Value) -> Option<Value> {
-        let values = &self.trace.values;
-        let (mut from, mut sized, mut least) = (value, false, 0u32);
-        let height = loop {
-            if let Some(height) = values.number(from).height() {
-                break height;
-            }
-            from = match *values.node(from) {
-                Node::Calc(Alu::Sub, left, right) if values.number(right).height().is_none() => {
-                    sized |= values.number(right) == Number::Unknown;
-                    least = least.saturating_add(least_of(values, right));
-                    Some(left).filter(|_| !matches!(values.number(right), Number::Known(size) if (size as i32) < 0))?
-                }
-                Node::Calc(Alu::And, left, right) if is_alignment(values.number(right)) => left,
-                Node::Calc(Alu::And, left, right) if is_alignment(values.number(left)) => right,
-                Node::Offset(base, distance) if distance as i32 <= 0 => {
-                    least = least.saturating_add(distance.wrapping_neg());
-                    base
-                }
-                Node::Rebuilt(input) => input,
-                _ => return None,
-            };
-        };
-        // Canonical accesses agree wherever they meet.
-        if !self.is_at_most_stack(from) && !matches!(values.node(value), Node::Rebuilt(_)) {
-            self.fault(
-                Code::UnknownStackPointer,
-                "space is taken from an address that may lie above the stack pointer",
-            );
-        }
-        let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
-        self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
-        self.trace.carvings.push(Carving { site: self.site, from, least });
-        self.carved_below = self.carved_below.max(height);
-        self.state.slots.forget(i32::MIN..height);
-        self.trace.sinks.push(value);
-        Some(carved)
-    }
-
-    /// Whether nothing that is in use lies below `address`.
-    fn is_at_most_stack(&self, mut address: Value) -> bool {
-        let values = &self.trace.values;
-        loop {
-            address = match (values.number(self.stack()), values.node(address)) {
-                _ if address == self.stack() => return true,
-                (Number::Unknown, _) => return true,
-                (Number::Stack(height), _) => {
-                    return values.number(address).height().is_some_and(|ours| ours <= height);
-                }
-                (_, &Node::Offset(base, distance)) if distance as i32 <= 0 => base,
-                _ => return false,
-            };
-        }
     }
 
     /// The function is left with an exact copy of the stack pointer that it was given.
@@ -200,22 +159,4 @@ impl Walk<'_> {
             }
         }
     }
-}
-
-/// The least that a size is plain to be: a constant, or one that is added to a small number.
-fn least_of(values: &Values, size: Value) -> u32 {
-    let is_small = |value: Value| match *values.node(value) {
-        Node::Calc(Alu::And, _, mask) => values.number(mask).known().is_some_and(|mask| mask < 1 << 31),
-        Node::Loaded { width, signed, .. } => width < 4 && !signed,
-        _ => false,
-    };
-    match *values.node(size) {
-        Node::Offset(small, added @ ..0x8000_0000) if is_small(small) => added,
-        _ => values.number(size).known().unwrap_or(0),
-    }
-}
-
-/// Whether a mask clears only some of the lowest bits.
-fn is_alignment(mask: Number) -> bool {
-    matches!(mask, Number::Known(mask) if mask.leading_ones() >= 16)
 }

@@ -125,11 +125,16 @@ impl Pool<'_> {
     fn check_fixed_memory(&self, placement: &Placement, found: &mut Found) {
         let functions = || self.functions.iter();
         let relied = || functions().flat_map(|summary| &summary.relied);
-        let fixed = merged(relied().map(|(bytes, _)| bytes.clone()).chain(self.reached_code()).collect());
+        let constants = merged(relied().map(|(bytes, _)| bytes.clone()).collect());
+        let fixed = merged(constants.iter().cloned().chain(self.reached_code()).collect());
         let stacks =
             merged(functions().flat_map(|summary| &summary.fixed_stacks).map(|(bytes, _)| bytes.clone()).collect());
         for touch in placement.touches.iter().take_while(|touch| touch.object.is_none()) {
             let (code, what) = match touch.access.effect {
+                Effect::Lend if meets(&constants, &touch.bytes) => (
+                    Code::OverwrittenConstant,
+                    "is given to outside code, and holds a constant that control depends on",
+                ),
                 Effect::Lend => continue,
                 _ if meets(&stacks, &touch.bytes) => (Code::TwoCalculations, "lies where callees have their frames"),
                 Effect::Store(_) | Effect::SystemWrite if meets(&fixed, &touch.bytes) => {
@@ -170,7 +175,7 @@ impl Pool<'_> {
         let wild_store = placement.anywhere.iter().any(|access| !matches!(access.effect, Effect::Load(_)));
         let stray_store = placement.strays.iter().find(|(access, _)| !matches!(access.effect, Effect::Load(_)));
         for load in
-            placement.touches.iter().filter(|touch| !touch.writes() && !touch.canonical && !touch.is_checked_slot())
+            placement.touches.iter().filter(|touch| !touch.writes() && !touch.canonical && !touch.is_written_slot())
         {
             let is_local = match load.object {
                 Some(Root::Frame(_)) => load.bytes.end <= 0,
@@ -215,7 +220,9 @@ fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Code> {
         return Some(if same_base { Code::OverlappingAccesses } else { Code::TwoCalculations });
     }
     let overwrites = |store: &Touch, slot: &Touch| {
-        store.writes() && store.access.route == Route::Pointer && slot.access.route == Route::PrivateSlot
+        // Outside a frame, a slot is a callee's argument. Its caller stores to it only between calls.
+        let is_passed = store.access.is_on_own_stack && !slot.is_checked_slot();
+        store.writes() && store.access.route == Route::Pointer && slot.access.route == Route::PrivateSlot && !is_passed
     };
     (overwrites(one, other) || overwrites(other, one)).then_some(Code::OverwrittenConstant)
 }
@@ -223,7 +230,13 @@ fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Code> {
 /// Whether whatever clashes with `later` clashes with `earlier` too.
 fn stands_for(earlier: &Touch, later: &Touch) -> bool {
     let kind = |touch: &Touch| {
-        (touch.access.route, std::mem::discriminant(&touch.access.effect), touch.access.extent, touch.free)
+        (
+            touch.access.route,
+            std::mem::discriminant(&touch.access.effect),
+            touch.access.extent,
+            touch.free,
+            touch.access.is_on_own_stack,
+        )
     };
     let has_bytes = earlier.bytes.end >= later.bytes.end && earlier.width == later.width;
     kind(earlier) == kind(later)

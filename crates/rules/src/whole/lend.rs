@@ -4,11 +4,17 @@ use super::{Placed, Pool};
 use crate::span::Term;
 use crate::{Access, Form, Span, UNBOUNDED};
 use aliasproof_isa::Op;
+use std::ops::Range;
 
 impl Pool<'_> {
     /// Whether the numbers start in memory that can be written.
-    pub(super) fn is_writable(&self, span: &Span) -> bool {
+    fn is_writable(&self, span: &Span) -> bool {
         span.root.is_some() || self.program.image.segment(span.offset).is_some_and(|segment| segment.writable)
+    }
+
+    pub(super) fn meets_writable(&self, bytes: &Range<i64>) -> bool {
+        let mut writable = self.program.image.segments.iter().filter(|segment| segment.writable);
+        writable.any(|it| i64::from(it.start) < bytes.end && bytes.start < i64::from(it.start) + i64::from(it.size))
     }
 
     /// Whether the numbers have no base, and are large enough to be an address all the same.

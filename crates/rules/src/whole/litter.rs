@@ -45,5 +45,5 @@ impl Pool<'_> {
 
 fn may_read_unwritten(touch: &Touch) -> bool {
     let is_local = matches!(touch.object, Some(Root::Frame(_) | Root::Carved { .. }));
-    is_local && !touch.writes() && !touch.is_checked_slot()
+    is_local && !touch.writes() && !touch.is_written_slot()
 }

@@ -71,16 +71,10 @@ impl Pool<'_> {
                     return found(stray(Code::TooComplex, message, address, address));
                 }
                 for &stack in self.stacks.get(function).into_iter().flatten() {
-                    let base = Span::of(stack).ok();
-                    let is_frame = matches!(base, Some(Span { root: Some(Root::Frame(_)), .. }));
-                    // Where the stack pointer is not a known one, the caller has stated the callee's reads itself.
-                    if !is_frame && access.route != Route::Pointer && matches!(access.effect, Effect::Load(_)) {
-                        continue;
-                    }
                     let replace = &mut |part: &Form| (*part.shape() == Shape::Root(*frame)).then(|| stack.clone());
                     let moved = address.rewritten(self.program.follows_rebuilt, replace);
                     if seen.insert(moved.clone()) {
-                        open.push((moved, Some(base.map_or(0, |base| first_byte(&base)))));
+                        open.push((moved, Some(Span::of(stack).map_or(0, |base| lowest_byte(&base)))));
                     }
                 }
             }
@@ -88,7 +82,7 @@ impl Pool<'_> {
         }
     }
 
-    /// `above` is the caller's stack pointer, if the address has been moved into its frame.
+    /// `above` is the lowest that the caller's stack pointer can be, if the address has been moved into its frame.
     fn place_once<'t>(&self, access: &'t Access, address: Form, above: Option<i64>) -> Option<Placed<'t>> {
         let rebuilt_from = rebuilt_input(access, &address);
         let lost = |code, message, cause: &Form| match access.effect {
@@ -164,8 +158,8 @@ impl Pool<'_> {
                 None => Some(stray(Code::TwoCalculations, TWICE, &address, &usage::origin(self.program, &address))),
             };
         }
-        if access.effect == Effect::Lend {
-            return self.is_writable(&span).then_some(Placed::At(touch));
+        if access.effect == Effect::Lend && touch.object.is_none() && !self.meets_writable(&touch.bytes) {
+            return None;
         }
         match self.leaves_frame(&touch, above.is_some()) {
             Some(message) => Some(stray(Code::CallerFrame, message, &address, &address)),
@@ -180,7 +174,8 @@ impl Pool<'_> {
         let (base, image) = (span.offset.wrapping_sub(last), self.program.image);
         let is_address = (base as i32).unsigned_abs() > 0x8000
             || (base >= 0x100 && image.section(base).is_some() && !image.is_code(base));
-        if !is_address && (last as i32).unsigned_abs() <= 0x8000 {
+        let mut added = span.terms.iter().map(|term| term.step).chain([last as i32]);
+        if !is_address && added.all(|distance| distance.unsigned_abs() <= 0x8000) {
             return span;
         }
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
@@ -300,7 +295,7 @@ impl Pool<'_> {
             Root::Carved { function, site, sized } => {
                 let frame = self.frame(function)?;
                 let is_short = |&(at, least): &(u32, u32)| at == site && touch.bytes.end > least.into();
-                if sized && touch.stride == 0 && frame.carvings.iter().any(is_short) {
+                if sized && !touch.confined && frame.carvings.iter().any(is_short) {
                     return Some(PAST);
                 }
                 (frame.carved_floor, sized)
@@ -364,4 +359,9 @@ pub(super) fn derived_level(levels: &BTreeSet<i32>, address: &Form) -> i32 {
 
 fn first_byte(span: &Span) -> i64 {
     if span.root.is_some() { (span.offset as i32).into() } else { span.offset.into() }
+}
+
+fn lowest_byte(span: &Span) -> i64 {
+    let descends = span.terms.iter().any(|term| term.count == UNBOUNDED && term.step < 0);
+    if descends { -FAR } else { first_byte(span) + span.reach().0 }
 }

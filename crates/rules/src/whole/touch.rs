@@ -51,8 +51,12 @@ impl Touch<'_> {
 
     /// Whether the walk of its function has compared it with all others of which this is true.
     pub(crate) fn is_checked_slot(&self) -> bool {
-        matches!(self.object, Some(Root::Frame(_)))
-            && matches!(self.access.route, Route::PrivateSlot | Route::SharedSlot)
+        matches!(self.object, Some(Root::Frame(_))) && self.is_written_slot()
+    }
+
+    /// Whether it is a slot that its function has written, or whose caller answers for that.
+    pub(crate) fn is_written_slot(&self) -> bool {
+        matches!(self.access.route, Route::PrivateSlot | Route::SharedSlot)
     }
 
     /// Whether the two can touch the same byte.

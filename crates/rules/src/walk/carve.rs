@@ -1,0 +1,140 @@
+//! The rules for space that is taken from the stack by an unknown distance. It is an object of its own, so nothing may
+//! reach it as a part of the frame.
+
+use super::Walk;
+use super::stack::SLOT_IN_OTHER_STACK;
+use crate::trace::Carving;
+use crate::{Code, Node, Number, Value, Values};
+use aliasproof_isa::Alu;
+use rustc_hash::FxHashMap;
+
+/// What is done while the stack pointer has only a bound, each with its instruction. Round a loop, that may follow any
+/// of the function's carvings.
+#[derive(Default)]
+pub(super) struct BesideCarvings {
+    /// The slots that are used.
+    pub slots: Vec<(i32, u32)>,
+    /// The new stack pointers, but for those that are lowered from the old.
+    pub moves: Vec<(Value, u32)>,
+}
+
+impl Walk<'_> {
+    /// `alloca` and realignment: `value` is a stack address lowered by an unknown distance.
+    pub(super) fn carve(&mut self, value: Value) -> Option<Value> {
+        let values = &self.trace.values;
+        let (mut from, mut sized, mut least) = (value, false, 0u32);
+        let height = loop {
+            if let Some(height) = values.number(from).height() {
+                break height;
+            }
+            from = match *values.node(from) {
+                Node::Calc(Alu::Sub, left, right) if values.number(right).height().is_none() => {
+                    sized |= values.number(right) == Number::Unknown;
+                    least = least.saturating_add(least_of(values, right));
+                    Some(left).filter(|_| !matches!(values.number(right), Number::Known(size) if (size as i32) < 0))?
+                }
+                Node::Calc(Alu::And, left, right) if is_alignment(values.number(right)) => left,
+                Node::Calc(Alu::And, left, right) if is_alignment(values.number(left)) => right,
+                Node::Offset(base, distance) if distance as i32 <= 0 => {
+                    least = least.saturating_add(distance.wrapping_neg());
+                    base
+                }
+                Node::Rebuilt(input) => input,
+                _ => return None,
+            };
+        };
+        // Canonical accesses agree wherever they meet.
+        if !self.is_at_most_stack(from) && !matches!(values.node(value), Node::Rebuilt(_)) {
+            self.fault(
+                Code::UnknownStackPointer,
+                "space is taken from an address that may lie above the stack pointer",
+            );
+        }
+        let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
+        self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
+        self.trace.carvings.push(Carving { site: self.site, from, least });
+        self.leave_litter();
+        self.state.slots.forget(i32::MIN..height);
+        self.trace.sinks.push(value);
+        Some(carved)
+    }
+
+    /// Whether nothing that is in use lies below `address`.
+    pub(super) fn is_at_most_stack(&self, mut address: Value) -> bool {
+        let values = &self.trace.values;
+        loop {
+            address = match (values.number(self.stack()), values.node(address)) {
+                _ if address == self.stack() => return true,
+                (Number::Unknown, _) => return true,
+                (Number::Stack(height), _) => {
+                    return values.number(address).height().is_some_and(|ours| ours <= height);
+                }
+                (_, &Node::Offset(base, distance)) if distance as i32 <= 0 => base,
+                _ => return false,
+            };
+        }
+    }
+
+    /// No slot, and no stack pointer that is a distance from the frame, lies where space may have been carved.
+    pub(super) fn check_carvings(&mut self) {
+        let heights = self.trace.carvings.iter().filter_map(|carving| self.trace.values.number(carving.from).height());
+        let Some(top) = heights.max() else { return };
+        let BesideCarvings { slots, moves } = std::mem::take(&mut self.beside_carvings);
+        for (_, site) in slots.into_iter().filter(|(start, _)| *start < top) {
+            self.site = site;
+            self.fault(Code::FrameTwoWays, SLOT_IN_OTHER_STACK);
+        }
+        let mut seen = FxHashMap::default();
+        for (stack, site) in moves {
+            if self.may_be_in_frame_below(stack, top, &mut seen) {
+                self.site = site;
+                self.fault(
+                    Code::UnknownStackPointer,
+                    "the stack pointer moves to a height that may lie in space it has carved",
+                );
+            }
+        }
+    }
+
+    /// Whether `stack` may derive from the frame, and not from a carving, and be below `top`. `seen` has the greatest
+    /// such bound that each value was held to.
+    fn may_be_in_frame_below(&self, stack: Value, top: i32, seen: &mut FxHashMap<Value, i64>) -> bool {
+        let (values, mut open) = (&self.trace.values, vec![(stack, i64::from(top))]);
+        while let Some((value, top)) = open.pop() {
+            match (values.number(value), values.node(value)) {
+                (Number::Stack(height), _) if i64::from(height) < top => return true,
+                (Number::Stack(_), _) | (_, Node::Carved { .. }) => {}
+                (_, &Node::Offset(base, distance)) => open.push((base, top - i64::from(distance as i32))),
+                (_, &Node::Rebuilt(input)) => open.push((input, top)),
+                (_, &Node::Calc(Alu::Sub, base, size)) if let Number::Known(size) = values.number(size) => {
+                    open.push((base, top + i64::from(size as i32)));
+                }
+                (_, Node::Join(_) | Node::Varying { .. }) => match seen.insert(value, top) {
+                    None => open.extend(self.trace.alternatives(value).map(|input| (input, top))),
+                    Some(earlier) if earlier < top => return true,
+                    Some(earlier) => _ = seen.insert(value, earlier),
+                },
+                _ => return true,
+            }
+        }
+        false
+    }
+}
+
+/// The least that a size is plain to be: a constant, or one that is added to a small number.
+fn least_of(values: &Values, size: Value) -> u32 {
+    let is_small = |value: Value| match *values.node(value) {
+        Node::Calc(Alu::And, _, mask) => values.number(mask).known().is_some_and(|mask| mask < 1 << 31),
+        Node::Loaded { width, signed, .. } => width < 4 && !signed,
+        _ => false,
+    };
+    match *values.node(size) {
+        Node::Offset(small, added @ ..0x8000_0000) if is_small(small) => added,
+        _ => values.number(size).known().unwrap_or(0),
+    }
+}
+
+/// Whether a mask clears only some of the lowest bits.
+fn is_alignment(mask: Number) -> bool {
+    matches!(mask, Number::Known(mask) if mask.leading_ones() >= 16)
+}
