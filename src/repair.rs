@@ -35,7 +35,7 @@ pub struct Obstacle {
 pub fn fix(name: impl AsRef<Path>, bytes: impl AsRef<[u8]>, options: &Options) -> Result<Fixed, Error> {
     let declare = &|image: &Image| options.declarations(image);
     let (name, bytes, options) = (name.as_ref(), bytes.as_ref(), &options.for_loader()?);
-    let input = repair::Input { name, bytes, options, declare, progress: &|_| {} };
+    let input = repair::Input { name, bytes, options, declare, code_address: None, progress: &|_| {} };
     if let Ok(Format::Risc | Format::Assembly { .. }) = Format::of(name, bytes, options) {
         let repair::FixedSource { bytes, outcome, .. } = repair::fix_source(&input).map_err(Error::bad_input)?;
         return Ok(Fixed {

@@ -104,3 +104,39 @@ fn every_command_works_on_the_other_isas() {
         desk.run("run safe.elf").exits(0);
     }
 }
+
+#[test]
+fn a_call_outside_the_file_needs_a_contract_and_is_then_kept() {
+    let desk = Desk::with(
+        "rom.s",
+        ".globl __start\n__start: jal f\nli $v0, 4001\nsyscall\n\
+        f: addiu $sp, $sp, -24\nsw $ra, 20($sp)\nli $t9, 0x40000100\njalr $t9\nlw $ra, 20($sp)\naddiu $sp, $sp, 24\njr $ra\n",
+    );
+    desk.write("rom.toml", "version = 1\n[[contract]]\nfunction = 0x40000100\n");
+    desk.tool("mips-linux-gnu-as rom.s -o rom.o && mips-linux-gnu-ld rom.o -o rom.elf");
+    desk.run("fix rom.elf -o out.elf").exits(1).says(&["outside the file that has no contract"]);
+    desk.run("fix rom.elf -o out.elf --config rom.toml").exits(0);
+    desk.run("run out.elf").exits(126).complains(&["0x40000100"]);
+}
+
+#[test]
+fn the_new_code_goes_where_the_user_says_if_it_fits() {
+    let desk = Desk::new();
+    desk.build_greet();
+    desk.run("fix greet.elf -o safe.elf --code-address 0x800000").exits(0).says(&["at    0x800000 to 0x800"]);
+    assert_eq!(desk.tool("qemu-mips safe.elf"), "Hello, aliases!\n");
+    desk.run("fix greet.elf -o safe.elf --code-address 0x400000").exits(2).complains(&["is in use"]);
+    desk.run("fix greet.elf -o safe.elf --code-address 0x800004").exits(2).complains(&["multiple of 64 KiB"]);
+}
+
+#[test]
+fn data_behind_a_short_jump_at_the_entry_point_is_kept() {
+    let desk = Desk::with(
+        "head.s",
+        ".globl _start\n_start: c.j 1f\nmagic: .half 42\n1: jal f\nli a7, 93\necall\n\
+        f: addi sp, sp, -16\nlhu a0, magic\naddi sp, sp, 16\nret\n",
+    );
+    desk.tool("riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32 -nostdlib head.s -o head.elf");
+    desk.run("fix head.elf -o safe.elf").exits(0).says(&["rewritten"]);
+    desk.run("run safe.elf").exits(42);
+}

@@ -33,6 +33,8 @@ pub struct Fixed {
     pub code_before: u64,
     /// The bytes of code that can run in the output.
     pub code_after: u64,
+    /// Where they start, if they are new.
+    pub code_address: Option<u32>,
     /// How many of those are the rebuilder's tables.
     pub table_bytes: u64,
     /// Where the new code stands for another instruction of the input, with that one's address or 0.
@@ -59,6 +61,13 @@ impl Fixed {
 /// If none does, it gives the result of the last; see [`Fixed::succeeded`].
 pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     let image = load_bytes(input.name, input.bytes, input.options)?;
+    if matches!(
+        Format::of(input.name, input.bytes, input.options),
+        Ok(Format::Raw | Format::IntelHex | Format::SRecords)
+    ) {
+        let reason = "is a memory image, which has no place for new code; repair the ELF file that it was made from";
+        return Err(Error::Unsupported(format!("{} {reason}", input.name.display())));
+    }
     if Format::of(input.name, input.bytes, input.options).ok() != Some(Format::Elf)
         || image.relocatable
         || image.entry.is_none()
@@ -82,6 +91,7 @@ pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
             obstacles,
             code_before: code,
             code_after: code,
+            code_address: None,
             table_bytes: 0,
             origins,
             suspects,
@@ -166,8 +176,10 @@ fn attempt(
     policy: Policy,
 ) -> Result<Fixed, Error> {
     let code_before = code_bytes(original.image);
-    let start = original.room(code_before, &declarations.regions)?;
+    let start = input.code_address.map_or_else(|| original.room(code_before, &declarations.regions), Ok)?;
+    original.check_place(start, 1, &declarations.regions)?;
     let mut rewritten = rewrite(original.image, &lifted.program, policy, start);
+    original.check_place(start, rewritten.layout.bytes.len(), &declarations.regions)?;
     let bytes = original.with(&mut rewritten, &declarations.entries)?;
     // The new file names its own entry point.
     let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;
@@ -195,6 +207,7 @@ fn attempt(
         obstacles,
         code_before,
         code_after: rewritten.layout.bytes.len() as u64,
+        code_address: Some(start),
         table_bytes: rewritten.table_bytes.into(),
         origins: rewritten.layout.origins,
     })

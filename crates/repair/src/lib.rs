@@ -35,6 +35,8 @@ pub struct Input<'a> {
     pub options: &'a LoadOptions,
     /// What the user declares, resolved against an image. It is asked of each result too, since names move.
     pub declare: &'a dyn Fn(&Image) -> Result<Declarations, aliasproof_load::Error>,
+    /// Where the new code of an executable must start, if the user says.
+    pub code_address: Option<u32>,
     /// Gets the number of functions done so far, in each analysis that is made.
     pub progress: &'a (dyn Fn(usize) + Sync),
 }

@@ -57,7 +57,7 @@ pub(crate) fn rewrite(image: &Image, program: &Program, policy: Policy, start: u
     let mut order: Vec<usize> = (0..labels.len()).collect();
     order.sort_by_key(|id| match program.functions[*id].kind {
         Kind::Original(entry) => (0, entry),
-        Kind::Dispatcher(_) => (1, 0),
+        Kind::Dispatcher(_) | Kind::Outside(_) => (1, 0),
         Kind::Routine(_) | Kind::Unused => (2, 0),
     });
     let (mut is_called, mut last_entry) = (vec![false; labels.len()], None);
@@ -70,6 +70,7 @@ pub(crate) fn rewrite(image: &Image, program: &Program, policy: Policy, start: u
                 if is_copy { (None, format!("{name}.{id}")) } else { (Some(entry), name) }
             }
             Kind::Dispatcher(reg) => (None, format!("aliasproof.dispatch_{}.{id}", isa.reg_name(reg))),
+            Kind::Outside(address) => (None, format!("aliasproof.call_{address:x}")),
             Kind::Routine(routine) if is_called[id] => (None, format!("aliasproof.{}", routine.name())),
             Kind::Routine(_) | Kind::Unused => continue,
         };

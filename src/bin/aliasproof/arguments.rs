@@ -230,6 +230,9 @@ pub struct Fix {
     /// Print the edits to a source file as a unified diff; the report then goes to standard error
     #[arg(long)]
     pub diff: bool,
+    /// Put an executable's new code here, at a multiple of 64 KiB [default: the first free place above the old code]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    pub code_address: Option<u32>,
     /// Write the result even if it does not certify; the exit status is still 1
     #[arg(long, requires = "output")]
     pub write_uncertified: bool,

@@ -9,6 +9,7 @@ use aliasproof_load::{Image, Region, allow_split_doubles};
 use object::elf::{self, FileHeader32, ProgramHeader32};
 use object::read::elf::{FileHeader, ProgramHeader};
 use object::{Endianness, U32, bytes_of, bytes_of_slice};
+use std::ops::Range;
 
 /// The new code starts at a multiple of this, which is also the largest page.
 const ALIGNMENT: u32 = 1 << 16;
@@ -39,8 +40,8 @@ impl<'a> Original<'a> {
         is_static.then_some(Original { image, bytes, header, endian, segments })
     }
 
-    /// Where the new code goes: in the first free stretch after the old code that is surely long enough.
-    pub fn room(&self, code_bytes: u64, regions: &[Region]) -> Result<u32, Error> {
+    /// The memory that the new code must keep clear of, in order.
+    fn taken(&self, regions: &[Region]) -> Vec<Range<u64>> {
         let wide = |start: u32, end: u32| u64::from(start)..u64::from(end);
         let loads = self.loads().map(|load| {
             [load.p_vaddr(self.endian), load.p_paddr(self.endian)]
@@ -50,9 +51,26 @@ impl<'a> Original<'a> {
             regions.iter().filter(|region| region.device).map(|region| wide(region.range.start, region.range.end));
         let mut taken: Vec<_> = loads.flatten().chain(devices).collect();
         taken.sort_by_key(|range| range.start);
+        taken
+    }
+
+    /// Refuses new code at a place of the user's choice, unless it fits there.
+    pub fn check_place(&self, start: u32, length: usize, regions: &[Region]) -> Result<(), Error> {
+        let (start, end) = (u64::from(start), u64::from(start) + length as u64);
+        let problem = match self.taken(regions).iter().find(|range| range.start < end && start < range.end) {
+            _ if start % u64::from(ALIGNMENT) != 0 => "it must start at a multiple of 64 KiB".to_owned(),
+            Some(range) => format!("it would end at {end:#x}, and {:#x} to {:#x} is in use", range.start, range.end),
+            None if end + u64::from(ALIGNMENT) > 1 << 32 => "it would pass the end of memory".to_owned(),
+            None => return Ok(()),
+        };
+        Err(Error::Unsupported(format!("the new code cannot go at {start:#x}: {problem}")))
+    }
+
+    /// Where the new code goes: in the first free stretch after the old code that is surely long enough.
+    pub fn room(&self, code_bytes: u64, regions: &[Region]) -> Result<u32, Error> {
         let size = MOST_GROWTH * code_bytes + 2 * u64::from(ALIGNMENT);
         let mut start = self.image.entry.map_or(0, u64::from);
-        for range in taken {
+        for range in self.taken(regions) {
             if range.start < start + size && start < range.end {
                 start = range.end.next_multiple_of(ALIGNMENT.into());
             }
@@ -159,7 +177,7 @@ impl<'a> Original<'a> {
         }
     }
 
-    /// Writes a jump to `target` over the old code at `entry`, if it reaches and covers none of `entries`.
+    /// Writes a jump to `target` over the old code at `entry`, if it reaches and covers no data and none of `entries`.
     fn divert(&self, bytes: &mut [u8], entry: u32, target: u32, entries: &[u32]) -> Option<()> {
         let isa = self.image.isa;
         let mut jump = isa
@@ -170,6 +188,11 @@ impl<'a> Original<'a> {
         }
         let end = entry.checked_add(jump.len() as u32)?;
         let fits = self.image.is_code(end - 1) && !entries.iter().any(|other| (entry + 1..end).contains(other));
+        // What follows a short jump may be data.
+        let first = self.image.instruction(entry)?;
+        let is_short =
+            matches!(first.op, Op::Jump { .. }) && !isa.has_delay_slots() && entry + u32::from(first.size) < end;
+        let fits = fits && !is_short;
         let inside = |load: &Segment| {
             entry
                 .checked_sub(load.p_vaddr(self.endian))

@@ -6,7 +6,7 @@ use crate::code::at;
 use crate::plan::{CellUse, Route, Shape};
 use crate::program::{Access, Step, moved};
 use crate::report::Work;
-use aliasproof_isa::{Alu, Data, Op, Operand, Reg};
+use aliasproof_isa::{Alu, Data, Float, FloatUnary, Op, Operand, Other, Reg, Rounding};
 use aliasproof_rules::Number;
 
 /// Where an access that is made from whole words goes.
@@ -112,6 +112,26 @@ impl Emitter<'_> {
         Ok(())
     }
 
+    /// A misaligned word goes to or from a floating-point register by way of a general one.
+    fn float_unaligned(&mut self, stores: bool, data: Data, pointer: Pointer) -> Emitted {
+        let float = match data {
+            Data::Boxed { lower, upper } => Float::Boxed([lower, upper]),
+            Data::Word(reg) => Float::Single(reg),
+            _ => return Err("it is no word"),
+        };
+        let bits =
+            |dst, src| Op::Other(Other::FloatUnary { op: FloatUnary::Bits, dst, src, rounding: Rounding::NearestEven });
+        let through = self.borrow()?;
+        if stores {
+            self.code.op(bits(Float::Int(through), float));
+        }
+        self.access_unaligned(stores, Data::Word(through), pointer)?;
+        if !stores {
+            self.code.op(bits(float, Float::Int(through)));
+        }
+        Ok(())
+    }
+
     /// A register for the address of `op`: its own destination, if no other is free.
     pub(super) fn pointer_register(&mut self, op: Op) -> Emitted<Reg> {
         let own =
@@ -162,6 +182,13 @@ impl Emitter<'_> {
                                 this.scope(|this| {
                                     this.release_since(held, op.writes());
                                     this.access_unaligned(access.stores, data, pointer)
+                                })?;
+                                this.code.goto(done);
+                            }
+                            Some(data @ (Data::Word(_) | Data::Boxed { .. })) => {
+                                this.scope(|this| {
+                                    this.release_since(held, op.writes());
+                                    this.float_unaligned(access.stores, data, pointer)
                                 })?;
                                 this.code.goto(done);
                             }

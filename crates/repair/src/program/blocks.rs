@@ -17,8 +17,8 @@ pub(super) enum Wanted {
     Function(u32),
     /// The function whose address is in the register: one of these, or any whose address is taken.
     Pointer(Reg, Option<Vec<u32>>),
-    /// Code outside the input.
-    Outside,
+    /// Code outside the input, and its address if that is known.
+    Outside(Option<u32>),
 }
 
 pub(super) struct Built {
@@ -75,6 +75,10 @@ pub(super) fn build(flow: &Flow, image: &Image, entry: u32, callee: &mut dyn FnM
     for (start, id) in starts.into_iter().zip(1..) {
         builder.built.function.blocks[id] = builder.block(start);
     }
+    builder
+        .built
+        .obstacles
+        .extend(flow.uses_link.map(|site| (site, "the return address is used as data, and would be another")));
     builder.built
 }
 
@@ -90,6 +94,15 @@ impl Builder<'_> {
         End::Stop
     }
 
+    /// Control goes to an address where the file has nothing. At a null pointer, the input faults too.
+    fn leave_file(&mut self, site: u32, target: u32) -> End {
+        if target == 0 {
+            End::Stop
+        } else {
+            self.obstacle(site, "control goes to code outside the file that has no contract")
+        }
+    }
+
     fn add(&mut self, site: u32, frame: &FrameAddresses, steps: Vec<Step>, end: End) -> BlockId {
         let blocks = &mut self.built.function.blocks;
         blocks.push(Block::new(site, frame.clone(), steps, end));
@@ -102,12 +115,12 @@ impl Builder<'_> {
         match self.starts.get(&target) {
             _ if self.flow.exits(site).iter().any(is_tail) => End::Tail((self.callee)(Wanted::Function(target))),
             Some(block) => End::Goto(*block),
-            None if self.image.import(target).is_some() => End::Tail((self.callee)(Wanted::Outside)),
+            None if self.image.import(target).is_some() => End::Tail((self.callee)(Wanted::Outside(None))),
+            None if self.flow.outside.contains_key(&site) => End::Tail((self.callee)(Wanted::Outside(Some(target)))),
             None if self.image.instruction(target).is_some() => {
                 self.obstacle(site, "the analysis did not follow control from here")
             }
-            // The input faults here too.
-            None if self.image.segment(target).is_none() => End::Stop,
+            None if self.image.segment(target).is_none() => self.leave_file(site, target),
             None => self.obstacle(site, NO_INSTRUCTION),
         }
     }
@@ -197,8 +210,9 @@ impl Builder<'_> {
             // No case of a switch starts just after the frame has been popped.
             let pops = steps.iter().any(|step| step.op().writes().contains(self.abi.stack));
             match seen.aim {
-                // The input faults here too.
-                Aim::Constant(address) if self.image.segment(address).is_none() => return End::Stop,
+                Aim::Constant(address) if self.image.segment(address).is_none() => {
+                    return self.leave_file(site, address);
+                }
                 _ if may_be_call && pops => {}
                 Aim::Word(bias) if !self.flow.adds_to_label => {
                     self.built.open_jumps.push(OpenJump { site, bias, may_be_call })
@@ -214,7 +228,7 @@ impl Builder<'_> {
         let end = match (call, target, exits) {
             (Some(Exit::Call { callees, open, tail, returns }), ..) => {
                 let wanted = match (&callees[..], open) {
-                    ([], false) => Ok(Wanted::Outside),
+                    ([], false) => Ok(Wanted::Outside(self.flow.outside.get(&site).copied())),
                     ([only], false) => Ok(Wanted::Function(*only)),
                     _ => pointer.map(|reg| Wanted::Pointer(reg, (!open).then(|| callees.clone()))),
                 };
@@ -253,7 +267,7 @@ impl Builder<'_> {
             Wanted::Pointer(reg, _) if reg == self.abi.link => {
                 return self.obstacle(site, "the call overwrites its own target");
             }
-            Wanted::Function(entry) if self.image.segment(entry).is_none() => return End::Stop,
+            Wanted::Function(entry) if self.image.segment(entry).is_none() => return self.leave_file(site, entry),
             _ => {}
         }
         let callee = (self.callee)(wanted);

@@ -1,10 +1,12 @@
-//! Gives each call through a pointer a dispatcher without the functions whose arguments could not fit its frame.
-//! A function that ends in such a call gets a copy for each size of frame that calls it.
+//! Gives each call through a pointer a dispatcher for the room that its frame has for arguments. A function that could
+//! read more, as a variadic one may, is called through a frame that has the room. A function that ends in such a call
+//! gets a copy for each size of frame that calls it.
 
+use super::padding::padded_call;
 use super::{Action, Block, End, Function, FunctionId, Kind, Program, Step, settle};
+use aliasproof_isa::Abi;
 use aliasproof_rules::Number;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
 
 impl Function {
     /// How many bytes of arguments its frame can hold for `call`: those up to the first saved register.
@@ -27,9 +29,7 @@ struct Narrower {
     extents: Vec<i32>,
     /// The most that each may touch, through dispatchers too.
     reaches: Vec<i32>,
-    /// The extents that there are.
-    sizes: BTreeSet<i32>,
-    /// The copies that are wanted, each as a function and a size.
+    /// The copies that are wanted, each as a function and a size. One with too little is a padded call.
     copies: Vec<(FunctionId, i32)>,
     ids: FxHashMap<(FunctionId, i32), FunctionId>,
 }
@@ -57,20 +57,15 @@ impl Narrower {
             });
             extents
         });
-        let sizes = extents.iter().copied().collect();
-        Narrower {
-            originals: functions.clone(),
-            extents,
-            reaches,
-            sizes,
-            copies: Vec::new(),
-            ids: FxHashMap::default(),
-        }
+        Narrower { originals: functions.clone(), extents, reaches, copies: Vec::new(), ids: FxHashMap::default() }
     }
 
     /// The function to call in place of `id`, with `room` bytes for arguments.
     fn within(&mut self, id: FunctionId, room: i32) -> FunctionId {
-        let size = self.sizes.range(..=room).next_back().copied().unwrap_or(0).max(self.extents[id]);
+        self.copy(id, room.max(self.extents[id]))
+    }
+
+    fn copy(&mut self, id: FunctionId, size: i32) -> FunctionId {
         if self.reaches[id] <= size {
             return id;
         }
@@ -81,16 +76,13 @@ impl Narrower {
     }
 
     /// `id`, where it is called with `size` bytes for arguments. A tail call passes no more than its function got.
-    fn function(&mut self, id: FunctionId, size: i32, home: i32) -> Function {
-        let mut function = self.originals[id].clone();
-        if let (Kind::Dispatcher(_), End::Switch(reg, cases, _)) = (function.kind, &function.blocks[0].end) {
-            let fits = |block: &Block| matches!(block.end, End::Tail(target) if self.extents[target] <= size);
-            let kept = cases.iter().filter(|(_, block)| fits(&function.blocks[*block]));
-            let end = End::Switch(*reg, kept.clone().map(|(address, _)| *address).zip(1..).collect(), None);
-            let choice = Block { end, ..function.blocks[0].clone() };
-            function.blocks =
-                [choice].into_iter().chain(kept.map(|(_, block)| function.blocks[*block].clone())).collect();
+    fn function(&mut self, id: FunctionId, size: i32, abi: &Abi) -> Function {
+        if size < self.extents[id] {
+            let (entry, extent) = (self.originals[id].entry(), self.extents[id]);
+            return padded_call(abi, entry, self.copy(id, extent), size, extent);
         }
+        let (mut function, home) = (self.originals[id].clone(), abi.home_area as i32);
+        let is_dispatcher = matches!(function.kind, Kind::Dispatcher(_));
         let mut rooms = FxHashMap::default();
         for block in &mut function.blocks {
             for step in &mut block.steps {
@@ -102,7 +94,7 @@ impl Narrower {
                 }
             }
             if let End::Tail(callee) = &mut block.end {
-                *callee = self.within(*callee, size);
+                *callee = if is_dispatcher { self.copy(*callee, size) } else { self.within(*callee, size) };
             }
         }
         function
@@ -111,10 +103,10 @@ impl Narrower {
 
 impl Program {
     pub fn narrow_dispatchers(&mut self) {
-        let (mut narrower, home) = (Narrower::new(self), self.isa.abi().home_area as i32);
-        self.functions = (0..self.functions.len()).map(|id| narrower.function(id, i32::MAX, home)).collect();
+        let (mut narrower, abi) = (Narrower::new(self), self.isa.abi());
+        self.functions = (0..self.functions.len()).map(|id| narrower.function(id, i32::MAX, abi)).collect();
         while let Some(&(id, size)) = narrower.copies.get(self.functions.len() - narrower.originals.len()) {
-            self.functions.push(narrower.function(id, size, home));
+            self.functions.push(narrower.function(id, size, abi));
         }
         // What nothing calls any more must not weigh on the functions that it calls.
         let (mut is_reached, mut open) = (vec![false; self.functions.len()], self.roots.clone());

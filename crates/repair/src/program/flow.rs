@@ -2,9 +2,9 @@
 
 use super::{Access, Action, FrameAddresses, Step, pointers};
 use aliasproof_infer::Walks;
-use aliasproof_isa::{Alu, Data, Delay, Instruction, Op, Operand, Reg, Target};
+use aliasproof_isa::{Abi, Alu, Data, Delay, Instruction, Op, Operand, Reg, Target};
 use aliasproof_load::Image;
-use aliasproof_rules::{self as rules, Motion, Node, Number, State, Transfer, Value};
+use aliasproof_rules::{self as rules, Callee, Motion, Node, Number, State, Transfer, Value};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -75,6 +75,10 @@ pub(super) struct Flow {
     pub adds_to_label: bool,
     /// The jumps whose targets are only claimed.
     pub claimed: Vec<u32>,
+    /// The calls to code with a contract, each with its address.
+    pub outside: FxHashMap<u32, u32>,
+    /// An instruction that calculates from the return address, reads through it or gives it as a result.
+    pub uses_link: Option<u32>,
     /// The functions whose addresses it has only to call them.
     pub only_called: BTreeSet<u32>,
 }
@@ -82,7 +86,7 @@ pub(super) struct Flow {
 impl Flow {
     /// There is none if the analysis did not come to `entry`.
     pub fn of(walks: &Walks, image: &Image, entry: u32) -> Option<Flow> {
-        let (mut all, mut adds_to_label) = (Vec::<Seen>::new(), false);
+        let (mut all, mut adds_to_label, mut uses_link) = (Vec::<Seen>::new(), false, None);
         let inside = pointers::interior(image, entry).unwrap_or(0..0);
         let flow = walks.trace(entry, |seen| {
             let seen = seen.exact;
@@ -97,6 +101,7 @@ impl Flow {
                 let is_label = |reg| number(reg).is_some_and(|label| inside.contains(&label) && label % 0x1000 != 0);
                 adds_to_label |= is_label(left) != is_label(right) && step.result == Number::Unknown;
             }
+            uses_link = uses_link.or(is_use_of_link(seen, image.isa.abi()).then_some(seen.address));
             let (instruction, aim) = (seen.instruction, Aim::of(seen));
             all.push(Seen { instruction, step, slot, aim, frame_at_call, frame_after });
         })?;
@@ -123,7 +128,14 @@ impl Flow {
         let unwritten = unwritten.flat_map(|access| (access.bytes.start & !3..access.bytes.end).step_by(4)).collect();
         let called = trace.calls.iter().flat_map(|call| &call.callees).filter_map(|callee| callee.entry());
         let escaping = rules::escaping_numbers(walks.program(), flow.annotation, &trace);
+        let contracts = &walks.program().declarations.contracts;
+        let outside = trace.calls.iter().filter_map(|call| match call.callees[..] {
+            [Callee::Contract(index)] => Some((call.site, contracts[index].address)),
+            _ => None,
+        });
         Some(Flow {
+            outside: outside.collect(),
+            uses_link,
             seen: all.into_iter().map(|seen| (seen.step.address, seen)).collect(),
             exits,
             unwritten,
@@ -135,6 +147,17 @@ impl Flow {
 
     pub fn exits(&self, site: u32) -> &[Exit] {
         self.exits.get(&site).map_or(&[], Vec::as_slice)
+    }
+}
+
+fn is_use_of_link(seen: &rules::Step, abi: &Abi) -> bool {
+    let holds_link = |state: &State, reg| state.get(reg) == Value::entry(abi.link);
+    match seen.instruction.op {
+        op @ Op::Calc { .. } => op.reads().iter().any(|reg| holds_link(seen.before, reg)),
+        Op::Jump { target: Target::Indirect(through, _), link: None, .. } if holds_link(seen.before, through) => {
+            abi.results.first().is_some_and(|result| *result != through && holds_link(seen.after, *result))
+        }
+        op => Access::of(op).is_some_and(|access| holds_link(seen.before, access.address.base)),
     }
 }
 

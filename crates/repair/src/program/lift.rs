@@ -2,7 +2,7 @@
 
 use super::blocks::{Built, NO_INSTRUCTION, OpenJump, Wanted, build};
 use super::flow::Flow;
-use super::{Block, End, Function, FunctionId, Kind, Program, entry_frame, pointers, settle};
+use super::{Block, End, Function, FunctionId, Kind, Program, Step, entry_frame, pointers, settle, temporaries};
 use aliasproof_infer::{TooLarge, Walks, follow};
 use aliasproof_isa::{Condition, Op, Reg, Target};
 use aliasproof_load::{Declarations, Image};
@@ -23,9 +23,10 @@ pub(crate) struct Lifted {
 pub(crate) fn lift(image: &Image, declarations: &Declarations, first: &Walks) -> Result<Lifted, TooLarge> {
     let exported = if image.entry.is_none() { &image.function_starts[..] } else { &[] };
     let roots: Vec<u32> = image.entry.iter().chain(&declarations.entries).chain(exported).copied().collect();
-    // Code under contract is rewritten with the rest, so it must be followed.
-    let mut widened = Declarations { contracts: Vec::new(), ..declarations.clone() };
-    let is_enough = declarations.contracts.is_empty() && pointers::offset_table(image).is_none();
+    // Code under contract is rewritten with the rest if the file has it, so it must be followed.
+    let mut widened = declarations.clone();
+    widened.contracts.retain(|it| image.segment(it.address).is_none() && image.import(it.address).is_none());
+    let is_enough = widened.contracts.len() == declarations.contracts.len() && pointers::offset_table(image).is_none();
     let mut later = if is_enough { None } else { Some(follow(image, &widened, annotations(image, &Hints::new()))?) };
     let (stored, mut hints, mut rounds) = (pointers::in_data(image, 0), Hints::new(), 0);
     loop {
@@ -120,8 +121,9 @@ impl<'a> Lifter<'a> {
                         entries.into_iter().for_each(|entry| _ = self.id(Wanted::Function(entry)));
                         None
                     }
-                    Wanted::Outside => None,
+                    Wanted::Outside(_) => None,
                     Wanted::Pointer(_, None) => {
+                        self.outside().for_each(|address| _ = self.id(Wanted::Outside(Some(address))));
                         if !std::mem::replace(&mut calls_anything, true) {
                             self.candidates.extend(self.stored);
                         }
@@ -142,6 +144,11 @@ impl<'a> Lifter<'a> {
                 self.id(Wanted::Function(candidate));
             }
         }
+    }
+
+    /// The addresses of the code that has a contract and is not in the file.
+    fn outside(&self) -> impl Iterator<Item = u32> + use<'a> {
+        self.walks.program().declarations.contracts.iter().map(|contract| contract.address)
     }
 
     fn flow(&mut self, entry: u32) -> Option<Flow> {
@@ -212,7 +219,9 @@ impl<'a> Lifter<'a> {
         let frame = entry_frame(self.image.isa.abi());
         let entries: BTreeSet<u32> = entries.collect();
         let choice = End::Switch(pointer, entries.iter().copied().zip(1..).collect(), None);
-        let ends = entries.iter().map(|entry| End::Tail(self.ids[&Wanted::Function(*entry)]));
+        let id =
+            |entry| self.ids.get(&Wanted::Outside(Some(entry))).unwrap_or_else(|| &self.ids[&Wanted::Function(entry)]);
+        let ends = entries.iter().map(|entry| End::Tail(*id(*entry)));
         let blocks =
             [choice].into_iter().chain(ends).map(|end| Block::new(0, frame.clone(), Vec::new(), end)).collect();
         Function::new(Kind::Dispatcher(pointer), blocks)
@@ -224,6 +233,15 @@ impl<'a> Lifter<'a> {
         let leave = Op::Jump { condition: Condition::Always, target: Target::Indirect(abi.link, 0), link: None };
         let blocks = vec![Block::new(entry, entry_frame(abi), Vec::new(), End::Leave(leave))];
         Function::new(Kind::Original(entry), blocks)
+    }
+
+    /// A function that goes on to the code at `address`, outside the file.
+    fn jump_out(&self, address: u32) -> Function {
+        let abi = self.image.isa.abi();
+        let through = abi.callee_address.or(temporaries(abi).iter().last()).unwrap_or(abi.link);
+        let steps = vec![Step::new(0, Op::Const { dst: through, value: address }, Number::Stack(0))];
+        let leave = Op::Jump { condition: Condition::Always, target: Target::Indirect(through, 0), link: None };
+        Function::new(Kind::Outside(address), vec![Block::new(0, entry_frame(abi), steps, End::Leave(leave))])
     }
 
     fn finish(mut self, roots: Vec<FunctionId>) -> Lifted {
@@ -239,9 +257,12 @@ impl<'a> Lifter<'a> {
                     obstacles.push((entry, entry, "the function could not be analysed"));
                     self.unknown(entry)
                 }
-                (Wanted::Outside, _) => self.unknown(0),
+                (Wanted::Outside(None), _) => self.unknown(0),
+                (Wanted::Outside(Some(address)), _) => self.jump_out(*address),
                 (Wanted::Pointer(reg, Some(entries)), _) => self.dispatcher(*reg, entries.iter().copied()),
-                (Wanted::Pointer(reg, None), _) => self.dispatcher(*reg, self.taken.iter().copied()),
+                (Wanted::Pointer(reg, None), _) => {
+                    self.dispatcher(*reg, self.taken.iter().copied().chain(self.outside()))
+                }
             });
         }
         let program = Program { isa: self.image.isa, functions, roots };

@@ -8,6 +8,7 @@ mod dispatch;
 mod flow;
 mod lift;
 mod liveness;
+mod padding;
 mod pointers;
 mod routines;
 mod tidy;
@@ -39,6 +40,8 @@ pub(crate) enum Kind {
     Original(u32),
     /// It goes to the function whose address in the input this register holds.
     Dispatcher(Reg),
+    /// It goes to this address, which is outside the file.
+    Outside(u32),
     Routine(Routine),
     /// Nothing calls it any more.
     Unused,
@@ -218,6 +221,14 @@ pub(crate) fn entry_frame(abi: &Abi) -> FrameAddresses {
     vec![(abi.stack, Number::Stack(0))]
 }
 
+/// The registers that carry nothing into or out of a call. The assembler's own temporary has the lowest number, if there
+/// is one, and is left out.
+pub(crate) fn temporaries(abi: &Abi) -> RegSet {
+    let special: RegSet = abi.global.into_iter().chain(abi.callee_address).chain([abi.link]).collect();
+    let used = abi.preserved.union(abi.reserved).union(abi.inputs).union(abi.outputs);
+    RegSet::span(Reg(2), Reg(31)).minus(used.union(special))
+}
+
 /// The access `op`, made at another address.
 pub(crate) fn moved(mut op: Op, to: Address) -> Op {
     if let Op::Load { address, .. }
@@ -273,6 +284,11 @@ impl Function {
     /// The functions that it calls and comes back from.
     pub fn calls(&self) -> impl Iterator<Item = (&Step, FunctionId)> {
         self.steps().filter_map(|step| if let Action::Call(callee) = step.action { Some((step, callee)) } else { None })
+    }
+
+    /// Whether it reads the carry flag, which any addition changes.
+    pub fn reads_carry(&self) -> bool {
+        self.steps().any(|step| step.op().reads().contains(Reg::CARRY))
     }
 
     pub fn tail_calls(&self) -> impl Iterator<Item = FunctionId> {

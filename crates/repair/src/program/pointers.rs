@@ -28,6 +28,7 @@ pub(super) fn may_start(image: &Image, address: u32) -> bool {
     let is_named = || {
         let before = &image.symbols[..image.symbols.partition_point(|symbol| symbol.address <= address)];
         before.iter().rfind(|symbol| symbol.size > 0).is_some_and(|symbol| address - symbol.address < symbol.size)
+            && before.last().is_none_or(|label| label.address != address || label.size > 0)
     };
     is_known_start(image, address) || !is_named()
 }

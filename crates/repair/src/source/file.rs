@@ -1,9 +1,10 @@
 //! A source file, with the line of each instruction.
 
-use super::text::{Patch, Piece, rewritten};
-use aliasproof_isa::{Delay, Op, RegSet};
+use super::text::{Patch, Piece, has_label, rewritten, statement, words};
+use aliasproof_isa::{Delay, Op, RegSet, Target};
 use aliasproof_load::{Image, SectionKind};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 pub(super) struct File<'a> {
@@ -13,12 +14,18 @@ pub(super) struct File<'a> {
     line_of: FxHashMap<u32, u32>,
     /// How many instructions each line gives, not counting padding.
     yields: FxHashMap<u32, usize>,
+    /// The names of the macros that it defines, in lower case.
+    macros: FxHashSet<String>,
+    /// The lines that a branch by a distance goes over. Their code must keep its size.
+    measured: Vec<RangeInclusive<u32>>,
 }
 
 impl<'a> File<'a> {
     pub fn new(name: &Path, text: &'a str, image: &'a Image) -> File<'a> {
-        let mut file =
-            File { image, lines: text.lines().collect(), line_of: FxHashMap::default(), yields: FxHashMap::default() };
+        let (line_of, yields, measured) = Default::default();
+        let macros = text.lines().filter_map(defined_macro).map(str::to_lowercase).collect();
+        let (mut file, mut branches) =
+            (File { image, lines: text.lines().collect(), line_of, yields, macros, measured }, Vec::new());
         for section in image.sections.iter().filter(|section| section.kind == SectionKind::Code) {
             let mut address = section.range.start;
             while address < section.range.end {
@@ -31,12 +38,38 @@ impl<'a> File<'a> {
                 {
                     file.line_of.insert(address, source.line);
                     *file.yields.entry(source.line).or_default() += 1;
+                    if let Some(Op::Jump { target: Target::Direct(to), .. }) = instruction.map(|it| it.op) {
+                        branches.push((source.line, to));
+                    }
                 }
                 address = address
                     .saturating_add(instruction.map_or(image.isa.alignment(), |instruction| instruction.size.into()));
             }
         }
+        file.measured = branches.into_iter().filter_map(|(line, to)| file.measured_by(line, to)).collect();
         file
+    }
+
+    pub fn text(&self, line: u32) -> &'a str {
+        self.lines[line as usize - 1]
+    }
+
+    /// What the branch on `line` goes over, from the label that it may count from, if its target is a sum.
+    fn measured_by(&self, line: u32, to: u32) -> Option<RangeInclusive<u32>> {
+        statement(self.text(line)).rsplit(',').next().filter(|target| target.contains(['+', '-']))?;
+        let last = self.lines.len() as u32;
+        let Some(target) = self.image.source(to).map(|source| source.line.clamp(1, last)) else {
+            return Some(1..=last);
+        };
+        let label = (1..=target).rfind(|line| has_label(self.text(*line))).unwrap_or(1);
+        Some(line.min(label)..=line.max(target))
+    }
+
+    /// Whether the line may be the use of a macro, which can do more than its one instruction shows.
+    fn may_be_macro(&self, line: u32) -> bool {
+        let statement = statement(self.text(line));
+        let name = statement.split(char::is_whitespace).next().unwrap_or_default();
+        name == statement || name.contains(['_', '(']) || self.macros.contains(&name.to_lowercase())
     }
 
     pub fn line(&self, address: u32) -> Option<u32> {
@@ -68,13 +101,22 @@ impl<'a> File<'a> {
         let commutes = writes.intersection(jump.op.reads()).is_empty()
             && reads.union(writes).intersection(jump.op.writes()).is_empty();
         let early: Vec<Piece> = early.iter().map(|piece| Piece::Added(op(piece))).chain([Piece::Same]).collect();
-        self.rewrite(patch, self.line(before).filter(|_| commutes && jump.delay == Delay::Always)?, &early)?;
+        // What is moved up would be missed by a branch to the slot.
+        let has_no_label = |jump: &u32| !(jump + 1..=line).any(|line| has_label(self.text(line)));
+        let jump_line = self.line(before).filter(|_| commutes && jump.delay == Delay::Always).filter(has_no_label)?;
+        self.rewrite(patch, jump_line, &early)?;
         self.rewrite(patch, line, &[if *last == Piece::Same { Piece::Same } else { Piece::Instead(op(last)) }])
     }
 
     fn rewrite(&self, patch: &mut Patch, line: u32, pieces: &[Piece]) -> Option<()> {
+        let is_fixed = self.may_be_macro(line) || self.measured.iter().any(|lines| lines.contains(&line));
         let lines =
-            rewritten(self.image.isa, self.lines[line as usize - 1], pieces).filter(|_| self.yields[&line] == 1)?;
+            rewritten(self.image.isa, self.text(line), pieces).filter(|_| self.yields[&line] == 1 && !is_fixed)?;
         patch.insert(line, lines.clone()).is_none_or(|earlier| earlier == lines).then_some(())
     }
+}
+
+fn defined_macro(line: &str) -> Option<&str> {
+    let mut words = words(line);
+    words.next().filter(|first| first.eq_ignore_ascii_case(".macro") || *first == "define").and(words.next())
 }

@@ -1,12 +1,13 @@
 //! The paper's repair of one frame: the entry stack pointer is kept, and restored by copy.
 
 use super::file::File;
-use super::text::{Patch, Piece, redescribed};
+use super::text::{Patch, Piece, has_label, redescribed, statement, words};
 use crate::code::at;
 use crate::plan::{Frame, Shape};
-use crate::program::{Function, Local, Step, moved};
-use aliasproof_isa::{Abi, Alu, Data, Op, Operand, Reg, RegSet};
+use crate::program::{Function, Local, Step, moved, temporaries};
+use aliasproof_isa::{Abi, Alu, Data, Op, Operand, Reg};
 use aliasproof_rules::{Code, Number};
+use std::collections::BTreeSet;
 
 /// Where the entry stack pointer is kept.
 #[derive(Clone, Copy)]
@@ -29,6 +30,9 @@ pub(super) struct Mender<'a> {
 impl Mender<'_> {
     /// The edit for a function that has findings of these kinds, if there is one.
     pub fn mend(&self, codes: &[Code]) -> Option<Patch> {
+        if self.function.reads_carry() {
+            return None;
+        }
         let lacks_copy =
             || self.function.steps().any(|step| Mender::is_incoming(step) && self.own_copy(step).is_none());
         let needs_copy =
@@ -62,23 +66,46 @@ impl Mender<'_> {
             .map(|(reg, _)| *reg)
     }
 
-    /// The registers that carry nothing into or out of a call. The assembler's own temporary has the lowest number, if
-    /// there is one, and is left out.
-    fn temporaries(&self) -> RegSet {
-        let abi = self.abi;
-        let special: RegSet = abi.global.into_iter().chain(abi.callee_address).chain([abi.link]).collect();
-        RegSet::span(Reg(2), Reg(31))
-            .minus(abi.preserved.union(abi.reserved).union(abi.inputs).union(abi.outputs).union(special))
+    /// Whether another build or link could run code of this function that was not seen: the function has conditional
+    /// text, or a line that uses the stack pointer and was not reached.
+    fn has_unseen_code(&self) -> bool {
+        let (file, seen) = (self.file, self.lines());
+        let (Some(&first), Some(&last)) = (seen.first(), seen.last()) else { return false };
+        let is_conditional = |line: u32| {
+            let word = file
+                .text(line)
+                .trim_start()
+                .strip_prefix(['#', '.'])
+                .and_then(|rest| rest.split([' ', '\t', '(']).next());
+            word.is_some_and(|word| ["else", "elif", "endif"].contains(&word) || word.starts_with("if"))
+        };
+        let goes_on = |line: &u32| !has_label(file.text(*line)) && !statement(file.text(*line)).starts_with('.');
+        let (name, number) = (file.image.isa.reg_name(self.abi.stack), format!("${}", self.abi.stack.0));
+        let uses_stack = |line: u32| {
+            let is_stack = |word: &str| word == number || word.trim_start_matches('$').eq_ignore_ascii_case(name);
+            let statement = statement(file.text(line));
+            !statement.starts_with('.') && words(statement).any(is_stack)
+        };
+        let after = (last + 1..=file.lines.len() as u32).take_while(goes_on);
+        (first..=last).any(is_conditional)
+            || (first..=last).chain(after).any(|line| !seen.contains(&line) && uses_stack(line))
+    }
+
+    fn lines(&self) -> BTreeSet<u32> {
+        self.function.steps().filter_map(|step| self.file.line(step.address)).collect()
     }
 
     fn keep(&self) -> Option<Kept> {
+        if self.has_unseen_code() {
+            return None;
+        }
         let unused =
-            self.temporaries().minus(self.function.mentioned(self.abi)).minus(self.live.anywhere(self.function));
+            temporaries(self.abi).minus(self.function.mentioned(self.abi)).minus(self.live.anywhere(self.function));
         if let (Some(reg), None) = (unused.iter().next(), self.function.calls().next()) {
             return Some(Kept::Register(reg));
         }
         // The frame's objects move away from the entry stack pointer, so nothing may reach them from that.
-        let (mut free, mut is_copied) = (self.temporaries(), false);
+        let (mut free, mut is_copied) = (temporaries(self.abi), false);
         for block in &self.function.blocks {
             for (step, live) in block.all_steps().zip(self.live.points(block)) {
                 let is_store = step.access().is_some_and(|access| access.stores);
@@ -167,8 +194,8 @@ impl Mender<'_> {
 
     /// Keeps the unwinding directives true of the larger frame.
     fn redescribe(&self, patch: &mut Patch) {
-        let lines: Vec<u32> = self.function.steps().filter_map(|step| self.file.line(step.address)).collect();
-        let (Some(&first), Some(&last)) = (lines.iter().min(), lines.iter().max()) else { return };
+        let lines = self.lines();
+        let (Some(&first), Some(&last)) = (lines.first(), lines.last()) else { return };
         let is_directive = |number: &u32| self.file.lines[*number as usize - 1].trim_start().starts_with('.');
         let first = (1..first).rev().take_while(is_directive).last().unwrap_or(first);
         for number in first..=last {

@@ -65,5 +65,6 @@ pub(super) fn leaps(file: &File, functions: &[&Function], step: i32) -> Vec<Patc
         file.change(&mut patch, leap.address, &pieces).filter(|()| !file.is_symbolic(leap.address))?;
         Some(patch)
     };
-    outside_frames(functions).filter_map(edit).collect()
+    let functions: Vec<_> = functions.iter().copied().filter(|function| !function.reads_carry()).collect();
+    outside_frames(&functions).filter_map(edit).collect()
 }

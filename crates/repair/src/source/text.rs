@@ -23,6 +23,20 @@ fn parts(line: &str) -> Parts<'_> {
     Parts { before: &line[..line.len() - rest.len()], statement, after: &rest[statement.len()..] }
 }
 
+/// A line's statement, without labels and comment.
+pub(super) fn statement(line: &str) -> &str {
+    parts(line).statement
+}
+
+pub(super) fn has_label(line: &str) -> bool {
+    parts(line).before.contains(':')
+}
+
+/// The names and numbers in `text`.
+pub(super) fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric() && !"_.$".contains(c)).filter(|word| !word.is_empty())
+}
+
 impl Parts<'_> {
     /// The indentation of a further statement.
     fn indentation(&self) -> String {

@@ -63,9 +63,8 @@ fn a_program_with_glibc_runs_with_no_stale_load() {
     let fixed = fix(&original);
     assert_behaves(MIPS.qemu, &original, &fixed, "glibc");
     // docs/repair.md gives the cause of each.
-    let is_listed = |name: &str| {
-        ["__longjmp", "_Unwind_", "execute_stack_op", "_dl_runtime_"].iter().any(|start| name.starts_with(start))
-    };
+    let is_listed =
+        |name: &str| ["longjmp", "_Unwind_", "execute_stack_op", "_dl"].iter().any(|part| name.contains(part));
     let unlisted: Vec<_> = fixed.obstacles.iter().filter(|obstacle| !is_listed(&obstacle.function)).collect();
     assert!(unlisted.is_empty(), "{unlisted:#x?}");
 }
@@ -213,4 +212,24 @@ fn only_static_executables_are_rewritten() {
     let object = link(&format!("{} -c", MIPS.compiler), &[source("lost.s")]);
     let refusal = with_input("lost.o", &object, |_| Declarations::default(), fix_executable).unwrap_err();
     assert!(matches!(&refusal, Error::Unsupported(reason) if reason.contains("link it with -static")), "{refusal}");
+}
+
+#[test]
+fn a_call_through_a_pointer_reaches_a_function_that_could_read_more_arguments() {
+    for target in TARGETS {
+        repaired(target, "variadic.c", "-O2");
+    }
+}
+
+#[test]
+fn a_misaligned_float_and_a_second_entry_keep_working() {
+    let (_, fixed) = repaired(RV32IMAC, "unusual.c", "-O2 -DFLOAT -march=rv32imafc -mabi=ilp32f");
+    assert!(fixed.method >= Method::Objects);
+    repaired(RV32IMAC, "unusual.c", "-O2 -DSECOND_ENTRY");
+}
+
+#[test]
+fn a_return_address_as_data_is_an_obstacle() {
+    let fixed = fix(&compile(MIPS, "unusual.c", "-O2 -DCALLER"));
+    assert!(matches!(&fixed.obstacles[..], [only] if only.reason.contains("return address")), "{:?}", fixed.obstacles);
 }

@@ -134,3 +134,45 @@ fn compiled_source_is_mended_on_every_isa_and_still_runs() {
         }
     }
 }
+
+/// Each pair differs in the one thing that makes an edit unsafe.
+#[test]
+fn what_an_edit_could_break_is_left_alone() {
+    let caller = |middle: &str| {
+        format!(".globl f\nf: addi sp,sp,-16\nsw ra,12(sp)\ncall g\n{middle}lw ra,12(sp)\naddi sp,sp,16\nret\n")
+    };
+    let exit = |callee: &str| {
+        caller(&format!("beqz a0,1f\ncall {callee}\nlw ra,12(sp)\naddi sp,sp,16\nret\n1:\n"))
+            + ".weak hook\nhook: j hook\n"
+    };
+    let leaf = |pop: &str| format!(".macro undo by\naddi sp,sp,\\by\n.endm\n.globl f\nf: addi sp,sp,-16\n{pop}\nret\n");
+    let slot = |early: &str, late: &str| {
+        format!(
+            ".set noreorder\n.globl f\nf: addiu $sp,$sp,-24\nsw $ra,20($sp)\njal g\nnop\nbnez $v0,2f\nnop\n{early}b 1f\n\
+             {late}lw $v0,40($sp)\n1: lw $ra,20($sp)\njr $ra\naddiu $sp,$sp,24\n"
+        )
+    };
+    let skip = |target: &str| {
+        format!(
+            ".set noreorder\n.globl f\nf: bnez $a0,{target}\nnop\naddiu $sp,$sp,-16\naddiu $sp,$sp,16\n1: jr $ra\nnop\n"
+        )
+    };
+    let sum = |add: &str| format!(".globl f\nf: l.addi r1,r1,-8\nl.addi r1,r1,8\n{add} r11,r0,r0\nl.jr r9\nl.nop\n");
+    for (isa, edited, left) in [
+        ("rv32", exit("g"), exit("hook")),
+        ("rv32", caller(""), caller(".if 0\nret\n.endif\n")),
+        ("rv32", leaf("addi sp,sp,16"), leaf("undo 16")),
+        ("mips", slot("2: ", ""), slot("", "2: ")),
+        ("mips", skip("1f"), skip(".+16")),
+        ("or1k", sum("l.add"), sum("l.addc")),
+    ] {
+        let options =
+            LoadOptions { isa: Isa::NAMED.iter().find(|it| it.0 == isa).map(|it| it.1), ..LoadOptions::default() };
+        let edits = |text: &str| {
+            let fix = |input: &Input| fix_source(&Input { options: &options, ..*input });
+            with_input("f.s", text.as_bytes(), |_| Declarations::default(), fix).unwrap().edits
+        };
+        assert_ne!(edits(&edited), [], "{edited}");
+        assert_eq!(edits(&left), [], "{left}");
+    }
+}

@@ -61,7 +61,14 @@ pub fn with_input<T>(
     use_input: impl FnOnce(&Input) -> T,
 ) -> T {
     let declare = &|image: &Image| Ok(declare(image));
-    use_input(&Input { name: Path::new(name), bytes, options: &LoadOptions::default(), declare, progress: &|_| {} })
+    use_input(&Input {
+        name: Path::new(name),
+        bytes,
+        options: &LoadOptions::default(),
+        declare,
+        code_address: None,
+        progress: &|_| {},
+    })
 }
 
 pub fn fix(bytes: &[u8]) -> Fixed {

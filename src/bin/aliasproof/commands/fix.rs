@@ -16,11 +16,19 @@ pub fn execute(arguments: &Fix) -> Result<u8> {
     let bytes = read_bytes(file)?;
     let original = aliasproof_load::load_bytes(file, &bytes, &input.load_options())?;
     let mended = if is_source(file, &bytes, input) {
+        ensure!(
+            arguments.code_address.is_none(),
+            "--code-address is for executables, and {} is source",
+            file.display()
+        );
         let fixed = attempt(file, &bytes, input, &original, repair::fix_source)?;
         finish_source(arguments, &bytes, &original, &fixed)?
     } else {
         ensure!(!arguments.diff, "--diff is for assembly source, and {} is machine code", file.display());
-        let fixed = attempt(file, &bytes, input, &original, repair::fix_executable)?;
+        let fix = |input: &repair::Input| {
+            repair::fix_executable(&repair::Input { code_address: arguments.code_address, ..*input })
+        };
+        let fixed = attempt(file, &bytes, input, &original, fix)?;
         finish_executable(arguments, &bytes, &original, &fixed)?
     };
     Ok(u8::from(!mended))
@@ -48,7 +56,7 @@ fn attempt<T>(
     let bar = Progress::new("repairing and checking");
     let progress = &|done| bar.update(done, image.function_starts.len());
     let declare = &|image: &Image| input.declarations(image);
-    Ok(fix(&repair::Input { name, bytes, options: &input.load_options(), declare, progress })?)
+    Ok(fix(&repair::Input { name, bytes, options: &input.load_options(), declare, code_address: None, progress })?)
 }
 
 fn finish_executable(arguments: &Fix, before: &[u8], original: &Image, fixed: &Fixed) -> Result<bool> {

@@ -36,6 +36,9 @@ pub fn executable(
     if fixed.table_bytes > 0 {
         write!(out, ", with {} of tables", counted(fixed.table_bytes, "byte"))?;
     }
+    if let Some(start) = fixed.code_address {
+        write!(out, "\n  at    {start:#x} to {:#x}", u64::from(start) + fixed.code_after)?;
+    }
     writeln!(out, "\n  file  {}\n", growth(file_before as u64, fixed.bytes.len() as u64))?;
 
     let shown = if all { fixed.obstacles.len() } else { fixed.obstacles.len().min(FIRST_PLACES) };

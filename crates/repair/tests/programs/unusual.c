@@ -1,0 +1,17 @@
+/* One unusual thing at a time, chosen by a macro. */
+#if defined CALLER
+__attribute__((noipa)) static char *caller(void) { return __builtin_return_address(0); }
+int main(void) { return caller() > (char *)main + 64; }
+#elif defined FLOAT
+char bytes[8] __attribute__((aligned(4))) = {0, 0, 0, 0x20, 0x40};
+float *volatile pointer = (float *)(bytes + 1);
+volatile int last = 4;
+int main(void) {
+    *pointer *= 8;
+    return bytes[last] + (int)*pointer;
+}
+#elif defined SECOND_ENTRY
+__asm__(".text; .type first, @function; first: li a0, 9; second: addi a0, a0, 1; ret; .size first, . - first");
+int second(int), (*volatile pointer)(int) = second;
+int main(void) { return pointer(3) + 1; }
+#endif
