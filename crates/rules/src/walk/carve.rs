@@ -70,6 +70,7 @@ impl Walk<'_> {
                     return values.number(address).height().is_some_and(|ours| ours <= height);
                 }
                 (_, &Node::Offset(base, distance)) if distance as i32 <= 0 => base,
+                (_, &Node::Rebuilt(input)) => input,
                 _ => return false,
             };
         }
