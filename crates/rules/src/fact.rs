@@ -79,6 +79,8 @@ pub struct Access {
     pub(crate) literal: bool,
     /// Whether it is literal, and its function has moved to a constant stack or the address is in its carved space.
     pub(crate) is_on_own_stack: bool,
+    /// Whether a test of a loop's counter skips it in some rounds, in which its pointer may be anywhere.
+    pub(crate) may_be_skipped: bool,
     pub(crate) depth: Option<Depth>,
     /// Set if the address steps from a start that is fixed, but for its variables, and only until it finds a zero.
     pub(crate) sentinel: Option<Sentinel>,
@@ -112,7 +114,7 @@ pub enum Fact {
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, [bool; 2], Option<Depth>, Option<Sentinel>),
+    Access(Form, Extent, Effect, Route, [bool; 3], Option<Depth>, Option<Sentinel>),
     Flow(Var, Form),
     Jump(u32, u32, Form),
 }
@@ -133,7 +135,7 @@ impl Fact {
                 it.extent,
                 it.effect,
                 it.route,
-                [it.literal, it.is_on_own_stack],
+                [it.literal, it.is_on_own_stack, it.may_be_skipped],
                 it.depth,
                 it.sentinel,
             ),

@@ -3,7 +3,7 @@
 use crate::fact::{Depth, Gist, is_unknown};
 use crate::{
     Access, Call, Callee, Effect, Extent, Fact, Form, Frame, Jump, Lifter, Motion, Node, Number, Place, Root, Route,
-    Shape, SlotAccess, Spelling, Transfer, UNBOUNDED, Value, Var,
+    Shape, SlotAccess, Spelling, Transfer, UNBOUNDED, Value, Var, induction,
 };
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
@@ -135,6 +135,7 @@ impl Lifter<'_> {
             route: Route::Pointer,
             literal,
             is_on_own_stack: false,
+            may_be_skipped: false,
             depth: None,
             sentinel: None,
             passed_at: None,
@@ -162,7 +163,8 @@ impl Lifter<'_> {
         let made = self.access(access.site, address, access.extent, effect);
         let [stack, number] = [access.stack, access.address].map(|value| self.trace.values.number(value));
         let is_on_own_stack = made.literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
-        self.at_depth(Access { sentinel, is_on_own_stack, ..made }, access.stack, false)
+        let may_be_skipped = induction::is_skipped(self.trace, access.address, access.guard);
+        self.at_depth(Access { sentinel, is_on_own_stack, may_be_skipped, ..made }, access.stack, false)
     }
 
     /// The form of a slot's address.
@@ -213,6 +215,11 @@ impl Lifter<'_> {
                             && general.address.has_entry()
                         {
                             access.passed_at = Some((self.annotation.entry, call.site));
+                            general.address.leaves(&mut |leaf| {
+                                let Shape::Entry(place) = *leaf.shape() else { return };
+                                access.may_be_skipped |=
+                                    induction::is_skipped(self.trace, call.input(place), call.guard);
+                            });
                         }
                         facts.push(applied);
                     }

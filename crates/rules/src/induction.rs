@@ -149,3 +149,36 @@ pub(crate) fn split(trace: &Trace, mut value: Value) -> (Option<Value>, u32) {
     }
     (Some(value), distance)
 }
+
+/// The loop in which `value` is a counter, or a sum or a multiple of one.
+fn loop_of(trace: &Trace, value: Value, depth: u32) -> Option<u32> {
+    let inner = |operand| loop_of(trace, operand, depth.checked_sub(1)?);
+    match *trace.values.node(value) {
+        Node::Varying { header, index } => {
+            steps(trace, &trace.loops[header as usize].places[index as usize])?.by.map(|_| header)
+        }
+        Node::Offset(base, _) => inner(base),
+        Node::Calc(Alu::Add | Alu::Sub | Alu::ShiftLeft | Alu::Mul | Alu::And, left, right) => {
+            inner(left).max(inner(right))
+        }
+        _ => None,
+    }
+}
+
+/// Whether `pointer` steps round a loop, and `guard` holds only in the rounds in which a counter is in some range. A
+/// compiler may then start the pointer outside its object.
+pub(crate) fn is_skipped(trace: &Trace, pointer: Value, guard: Guard) -> bool {
+    const DEPTH: u32 = 4;
+    let Some(header) = loop_of(trace, pointer, DEPTH) else { return false };
+    let backs = &trace.loops[header as usize].back_guards;
+    let is_in_every_round = |at| backs.iter().all(|back| trace.guards.common(*back, at) == at);
+    let is_range = |test: Test| {
+        !matches!(test.compare, Compare::Eq | Compare::Ne)
+            && trace.values.number(test.right) != Number::Unknown
+            && loop_of(trace, test.left, DEPTH) == Some(header)
+    };
+    let mut tests = trace.guards.tests(guard);
+    tests.any(|(at, test)| {
+        test.underlying(&trace.values).both_ways().into_iter().any(is_range) && !is_in_every_round(at)
+    })
+}

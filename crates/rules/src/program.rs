@@ -33,6 +33,8 @@ pub struct Program<'a> {
     regions: Vec<Region>,
     /// The symbols that have a size, merged where they overlap, in address order.
     objects: Vec<Range<u32>>,
+    /// See [`Program::is_mark`].
+    marks: FxHashSet<u32>,
 }
 
 impl<'a> Program<'a> {
@@ -47,6 +49,11 @@ impl<'a> Program<'a> {
                 _ => objects.push(symbol.address..end),
             }
         }
+        let is_boundary = |address: &u32| match image.section(*address) {
+            Some(section) => section.range.start == *address && section.kind != SectionKind::Code,
+            None => image.segment(address.wrapping_sub(4)).or(image.segment(*address)).is_some(),
+        };
+        let labels = image.symbols.iter().filter(|symbol| symbol.size == 0).map(|symbol| symbol.address);
         let device = |range: &Range<u32>| Region { name: String::new(), range: range.clone(), device: true };
         let contracts = declarations.contracts.iter().enumerate();
         Program {
@@ -66,6 +73,7 @@ impl<'a> Program<'a> {
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
             regions: declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect(),
             objects,
+            marks: labels.filter(is_boundary).collect(),
             splits_constants: crate::text::takes_two(image, 0x1234_5804),
             decoded: Decoded::new(image),
         }
@@ -187,6 +195,11 @@ impl<'a> Program<'a> {
     /// Whether `address` is in a symbol with a size that is no function.
     pub(crate) fn is_data(&self, address: u32) -> bool {
         self.sized_object(address).is_some_and(|object| !self.starts_function(object.start))
+    }
+
+    /// Whether a label with no size stands at `address`, where a section of data starts or ends, as a linker's do.
+    pub(crate) fn is_mark(&self, address: u32) -> bool {
+        self.marks.contains(&address)
     }
 
     /// Whether a symbol with a size holds `address`.

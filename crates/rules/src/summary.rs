@@ -109,10 +109,12 @@ pub struct Summary {
     pub(crate) indirect_jumps: Vec<(u32, usize)>,
     /// Each instruction that has a fact, with another whose fact would be the same.
     pub twins: Vec<(u32, u32)>,
+    /// The linker's labels whose addresses it has.
+    pub(crate) marks: Vec<u32>,
     pub(crate) uses_rebuilder: bool,
     pub(crate) needs_no_caller: bool,
     /// An access that may leave a slot with an owner below the stack pointer.
-    pub litter: Option<u32>,
+    pub(crate) litter: Option<u32>,
     /// The code addresses that it stores, passes or returns.
     pub escaped_code: Vec<u32>,
 }
@@ -188,6 +190,7 @@ impl Summary {
                 .filter(|(_, count)| *count > 1 || trace.calls[*call].open),
             _ => None,
         });
+        let numbers = trace.values.all().filter_map(|value| trace.values.number(value).known());
         Summary {
             entry,
             interface: annotation.interface.clone().unwrap_or(interface),
@@ -206,6 +209,7 @@ impl Summary {
             system_calls: trace.system_calls.clone(),
             indirect_jumps: indirect_jumps.collect(),
             twins,
+            marks: numbers.filter(|number| program.is_mark(*number)).collect(),
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,

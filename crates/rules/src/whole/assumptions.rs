@@ -36,6 +36,9 @@ impl Pool<'_> {
     pub(super) fn assumptions(&self, placement: &Placement) -> Vec<Assumption> {
         let mut used = Used::default();
         used.everywhere(1, "code-unchanged", "the code is not changed while it runs");
+        if self.program.image.relocatable {
+            used.everywhere(1, "code-unchanged", "the linker relaxes no instructions and merges no data");
+        }
         if self.functions.iter().any(|summary| summary.frame.lowest < 0) {
             let carvings =
                 self.functions.iter().flat_map(|summary| summary.frame.carvings.iter().map(|(site, _)| *site));
@@ -129,7 +132,7 @@ impl Pool<'_> {
             let what = match number.and_then(|number| program.abi.system_call.service(number)) {
                 Some(Service::Exit) => "does not return",
                 Some(Service::Read) => "writes only the buffer that it is given",
-                Some(Service::Map) => "returns new memory, and writes no other",
+                Some(Service::Map) => "returns new memory that holds no pointer, and writes no other",
                 Some(_) => "writes no memory",
                 None => {
                     used.at(4, OUTSIDE, NO_HIDDEN_ADDRESS, program.is_library().then_some(site));
@@ -197,7 +200,9 @@ impl Pool<'_> {
         });
         let result = match contract.returns {
             Returns::Data | Returns::Never => String::new(),
-            Returns::Fresh => "; returns null or a new object".into(),
+            Returns::Fresh => {
+                "; returns null, or a new object that holds no pointer and whose bytes have no owner".into()
+            }
             Returns::Argument(index) => format!("; returns {}", name(index.into())),
         };
         format!(

@@ -78,6 +78,7 @@ impl Pool<'_> {
             .chain(bases)
             .filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
+        let stretch = self.stretch(access, root, pointer, step);
         // The offset and the width are constant distances from the pointer's last position in each, too.
         let has_end = |object: &Range<i64>| object.end - object.start < FAR;
         if step > 0 {
@@ -88,11 +89,10 @@ impl Pool<'_> {
                 true => (object.end - 1 - last_byte).max(first + (object.end - 1 - pointer).div_euclid(step) * step),
                 false => object.end - 1 - last_byte,
             };
-            let cleared = self.cleared_memory(access, root, pointer).map(|end| end - 1 - last_byte);
-            first..objects.map(last).chain(cleared).fold(first, i64::max)
+            first..objects.map(last).chain(stretch.map(|bytes| bytes.end - 1 - last_byte)).fold(first, i64::max)
         } else {
             let lowest = |object: Range<i64>| object.start + if has_end(&object) && offset < 0 { offset } else { 0 };
-            objects.map(lowest).fold(first, i64::min)..first
+            objects.chain(stretch).map(lowest).fold(first, i64::min)..first
         }
     }
 
@@ -113,18 +113,6 @@ impl Pool<'_> {
             image.bytes_from(start).get(..(next - start) as usize).filter(|bytes| bytes.len() <= LONGEST_STRING)?;
         let length = bytes.iter().position(|byte| *byte == 0).filter(|length| *length > 0)?;
         bytes[length..].iter().all(|byte| *byte == 0).then_some(next.into())
-    }
-
-    /// The end of all zeroed memory, for stores that start from a label at its start, as start-up code does.
-    fn cleared_memory(&self, access: &Access, root: Option<Root>, pointer: i64) -> Option<i64> {
-        let (image, start) = (self.program.image, u32::try_from(pointer).ok().filter(|_| root.is_none())?);
-        let segment =
-            image.segment(start).filter(|_| image.bytes_from(start).is_empty() && !self.program.is_library())?;
-        let symbols = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < start)..];
-        let is_label = symbols.iter().take_while(|symbol| symbol.address == start).any(|symbol| symbol.size == 0);
-        let is_start = image.section(start).is_some_and(|section| section.range.start == start);
-        (is_label && is_start && matches!(access.effect, Effect::Store(_)))
-            .then(|| i64::from(segment.start) + i64::from(segment.size))
     }
 
     /// The object that `first` lies in.

@@ -2,7 +2,7 @@
 
 use super::{Placed, Pool};
 use crate::span::Term;
-use crate::{Access, Form, Span, UNBOUNDED};
+use crate::{Access, Form, Root, Span, UNBOUNDED};
 use aliasproof_isa::Op;
 use std::ops::Range;
 
@@ -31,13 +31,21 @@ impl Pool<'_> {
         address: &Form,
         above: Option<i64>,
     ) -> Option<Placed<'t>> {
-        let is_system_call = self.program.instruction(access.site).is_some_and(|found| found.op == Op::SystemCall);
-        if is_system_call && !self.program.is_library() {
+        if self.is_own_system_call(access) {
             return Some(Placed::Anywhere);
         }
         let terms = [1, -1].map(|step| Term { step, count: UNBOUNDED }).into();
         let whole = Span { terms, ..self.pointer_in(address)? };
         Some(Placed::At(self.touch(access, address.clone(), &whole, false, above)))
+    }
+
+    fn is_own_system_call(&self, access: &Access) -> bool {
+        !self.program.is_library() && self.program.instruction(access.site).is_some_and(|it| it.op == Op::SystemCall)
+    }
+
+    /// Whether a system call may put any number in an object that is taken to hold pointers from outside alone.
+    pub(super) fn is_system_write_outside(&self, access: &Access, span: &Span) -> bool {
+        matches!(span.root, Some(Root::Outside { .. })) && self.is_own_system_call(access)
     }
 
     fn pointer_in(&self, form: &Form) -> Option<Span> {

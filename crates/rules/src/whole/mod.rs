@@ -15,6 +15,7 @@ mod lend;
 mod litter;
 mod outcome;
 mod place;
+mod stretch;
 mod terminator;
 mod touch;
 
@@ -28,6 +29,7 @@ use crate::report::Report;
 use crate::{Access, Callee, Code, Effect, Fact, Form, Outcome, Place, Program, Root, Shape, Solution, Summary, Var};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 
 /// The checked functions, by entry.
 pub type Summaries = FxHashMap<u32, Summary>;
@@ -45,6 +47,8 @@ pub struct Pool<'a> {
     entered: FxHashSet<u32>,
     /// Their signatures, applied to what that code passes.
     entry_facts: Vec<Fact>,
+    /// The marks whose addresses the code or the data has.
+    named_marks: BTreeSet<u32>,
     /// For each function that uses its caller's frame, the stack pointers that it gets.
     stacks: FxHashMap<u32, Vec<&'a Form>>,
 }
@@ -134,7 +138,11 @@ impl<'a> Pool<'a> {
         for (callee, stack) in functions.iter().flat_map(|summary| &summary.lent_stacks) {
             stacks.entry(*callee).or_default().push(stack);
         }
-        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, stacks })
+        let mut named_marks: BTreeSet<u32> = functions.iter().flat_map(|summary| &summary.marks).copied().collect();
+        if !program.is_library() {
+            named_marks.extend(program.data_words().filter(|word| program.is_mark(*word)));
+        }
+        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, named_marks, stacks })
     }
 
     /// Every fact.

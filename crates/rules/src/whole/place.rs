@@ -105,7 +105,9 @@ impl Pool<'_> {
         if !access.literal && *pointer.start().shape() == Shape::Const(0) && self.is_null(&span) {
             return Some(Placed::Null);
         }
-        if access.effect == Effect::Lend && (span.wild || self.may_be_any_address(&span)) {
+        if access.effect == Effect::Lend
+            && (span.wild || self.may_be_any_address(&span) || self.is_system_write_outside(access, &span))
+        {
             return self.lend_unfollowed(access, &address, above);
         }
         if span.wild {
