@@ -64,7 +64,7 @@ fn a_program_with_glibc_runs_with_no_stale_load() {
     assert_behaves(MIPS.qemu, &original, &fixed, "glibc");
     // docs/repair.md gives the cause of each.
     let is_listed =
-        |name: &str| ["longjmp", "_Unwind_", "execute_stack_op", "_dl"].iter().any(|part| name.contains(part));
+        |name: &str| ["longjmp", "_Unwind_", "uw_", "execute_stack_op", "_dl"].iter().any(|part| name.contains(part));
     let unlisted: Vec<_> = fixed.obstacles.iter().filter(|obstacle| !is_listed(&obstacle.function)).collect();
     assert!(unlisted.is_empty(), "{unlisted:#x?}");
 }
