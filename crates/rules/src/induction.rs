@@ -165,7 +165,15 @@ fn loop_of(trace: &Trace, value: Value, depth: u32) -> Option<u32> {
     }
 }
 
-/// Whether `pointer` steps round a loop, and `guard` holds only in the rounds in which a counter is in some range. A
+/// Whether a test of a counter against a constant holds in the first round, if that is known.
+fn holds_at_first(trace: &Trace, header: &Header, test: Test) -> Option<bool> {
+    let (counter, ahead) = split(trace, test.left);
+    let initial = header.places.iter().find(|varying| Some(varying.value) == counter)?.initial;
+    let [start, limit] = [initial, test.right].map(|value| trace.values.number(value).known());
+    Some(test.compare.holds(start?.wrapping_add(ahead), limit?))
+}
+
+/// Whether `pointer` steps round a loop, and `guard` holds only once a counter has come into some range. A
 /// compiler may then start the pointer outside its object.
 pub(crate) fn is_skipped(trace: &Trace, pointer: Value, guard: Guard) -> bool {
     const DEPTH: u32 = 4;
@@ -176,6 +184,7 @@ pub(crate) fn is_skipped(trace: &Trace, pointer: Value, guard: Guard) -> bool {
         !matches!(test.compare, Compare::Eq | Compare::Ne)
             && trace.values.number(test.right) != Number::Unknown
             && loop_of(trace, test.left, DEPTH) == Some(header)
+            && holds_at_first(trace, &trace.loops[header as usize], test) != Some(true)
     };
     let mut tests = trace.guards.tests(guard);
     tests.any(|(at, test)| {

@@ -78,7 +78,7 @@ impl Pool<'_> {
             .chain(bases)
             .filter(|at| root.is_some() || (0..1 << 32).contains(at));
         let objects = objects.map(|at| if at == pointer { home.clone() } else { self.object(root, at) });
-        let stretch = self.stretch(access, root, pointer, step);
+        let stretch = root.is_none().then(|| self.stretch(access, pointer, step)).flatten();
         // The offset and the width are constant distances from the pointer's last position in each, too.
         let has_end = |object: &Range<i64>| object.end - object.start < FAR;
         if step > 0 {

@@ -125,8 +125,10 @@ impl Pool<'_> {
     fn check_fixed_memory(&self, placement: &Placement, found: &mut Found) {
         let functions = || self.functions.iter();
         let relied = || functions().flat_map(|summary| &summary.relied);
-        let constants = merged(relied().map(|(bytes, _)| bytes.clone()).collect());
-        let fixed = merged(constants.iter().cloned().chain(self.reached_code()).collect());
+        let is_writable =
+            |bytes: &Range<u32>| self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable);
+        let constants = merged(relied().map(|(bytes, _)| bytes.clone()).filter(is_writable).collect());
+        let fixed = merged(relied().map(|(bytes, _)| bytes.clone()).chain(self.reached_code()).collect());
         let stacks =
             merged(functions().flat_map(|summary| &summary.fixed_stacks).map(|(bytes, _)| bytes.clone()).collect());
         for touch in placement.touches.iter().take_while(|touch| touch.object.is_none()) {
@@ -154,8 +156,6 @@ impl Pool<'_> {
         let Some(store) = placement.anywhere.iter().find(|access| !matches!(access.effect, Effect::Load(_))) else {
             return;
         };
-        let is_writable =
-            |bytes: &Range<u32>| self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable);
         if let Some((_, site)) = relied().find(|(bytes, _)| is_writable(bytes)) {
             let message = "a store that may reach any object can change a constant that control depends on";
             let report = self.report_on(store, Code::OverwrittenConstant, message);

@@ -143,6 +143,11 @@ impl Pool<'_> {
         if let Some(length) = self.string_length(access, &span) {
             span.terms[0].count = length;
         }
+        if access.may_be_skipped && span.is_unbounded() && matches!(span.root, None | Some(Root::Frame(_))) {
+            const SKIPPED: &str =
+                "a test skips this access in the first rounds of its loop, so its pointer may start in another object";
+            return lost(Code::UnstableIndex, SKIPPED, &address);
+        }
         if access.extent == Extent::Rest {
             span.terms.push(Term { step: 1, count: UNBOUNDED });
         }

@@ -1,8 +1,7 @@
 //! The walks that go over many objects: those between a linker's labels, and those that start outside their object.
 
 use super::Pool;
-use super::confine::FAR;
-use crate::{Access, Effect, Root};
+use crate::{Access, Effect};
 use aliasproof_load::Segment;
 use std::ops::Range;
 
@@ -14,43 +13,30 @@ fn bytes_of(segment: &Segment) -> Range<i64> {
 }
 
 impl Pool<'_> {
-    /// The bytes that a pointer which starts at `pointer` may go through, if there is a sign that it leaves its object.
-    pub(super) fn stretch(&self, access: &Access, root: Option<Root>, pointer: i64, step: i64) -> Option<Range<i64>> {
-        match root {
-            Some(Root::Frame(function)) if access.may_be_skipped => {
-                self.frame(function).map(|frame| frame.lowest.into()..if frame.open { FAR } else { 0 })
-            }
-            Some(_) => None,
-            None if access.may_be_skipped => self.segments_ahead(access, pointer, step),
-            None => {
-                let between = self.between_marks(access, pointer, step);
-                let all = between
-                    .into_iter()
-                    .chain(self.cleared(access, pointer, step))
-                    .chain(self.entered_later(access, pointer, step));
-                all.reduce(|one, other| one.start.min(other.start)..one.end.max(other.end))
-            }
-        }
+    /// The bytes that a pointer which starts at the constant `pointer` may go through, if there is a sign that it leaves its object.
+    pub(super) fn stretch(&self, access: &Access, pointer: i64, step: i64) -> Option<Range<i64>> {
+        let all =
+            [Pool::between_marks, Pool::cleared, Pool::entered_later].map(|rule| rule(self, access, pointer, step));
+        let all = all
+            .into_iter()
+            .flatten()
+            .filter(|_| access.effect != Effect::Lend || self.mark_at(pointer, step).is_some());
+        all.reduce(|one, other| one.start.min(other.start)..one.end.max(other.end))
     }
 
-    /// The segments that the pointer is in or soon comes to.
-    fn segments_ahead(&self, access: &Access, pointer: i64, step: i64) -> Option<Range<i64>> {
-        let near = if step > 0 { pointer..pointer + LARGEST_BIAS } else { pointer - LARGEST_BIAS..pointer + 1 };
-        let is_allowed = |segment: &&Segment| segment.writable || matches!(access.effect, Effect::Load(_));
-        let segments = self.program.image.segments.iter().filter(is_allowed).map(bytes_of);
-        segments
-            .filter(|bytes| bytes.start < near.end && near.start < bytes.end)
-            .reduce(|low, high| low.start..high.end)
-    }
-
-    /// A pointer that starts in no section, and is in none after a step, may be one with a constant taken off.
+    /// A pointer that is not in or at the end of a section, nor in one after a step, may be one with a constant taken off.
     fn entered_later(&self, access: &Access, pointer: i64, step: i64) -> Option<Range<i64>> {
         let is_known = |at: i64| {
             let is_in_file = |at| self.program.image.section(at).is_some() || self.program.image.import(at).is_some();
             u32::try_from(at).is_ok_and(is_in_file) || self.program.region(&(at..at + 1)).is_some()
         };
-        let is_outside = !is_known(pointer) && !is_known(pointer + step) && pointer >= super::place::NULL_PAGE.into();
-        self.segments_ahead(access, pointer, step).filter(|_| is_outside)
+        let is_outside = ![pointer - 1, pointer, pointer + step].into_iter().any(is_known)
+            && pointer >= super::place::NULL_PAGE.into();
+        let near = if step > 0 { pointer..pointer + LARGEST_BIAS } else { pointer - LARGEST_BIAS..pointer + 1 };
+        let is_allowed = |segment: &&Segment| segment.writable || matches!(access.effect, Effect::Load(_));
+        let segments = self.program.image.segments.iter().filter(is_allowed).map(bytes_of);
+        let ahead = segments.filter(|bytes| bytes.start < near.end && near.start < bytes.end);
+        ahead.reduce(|low, high| low.start..high.end).filter(|_| is_outside)
     }
 
     /// From a mark, a walk may go to any other in its segment that the program names, unless it stops at a zero.
