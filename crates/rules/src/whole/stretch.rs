@@ -13,7 +13,7 @@ fn bytes_of(segment: &Segment) -> Range<i64> {
 }
 
 impl Pool<'_> {
-    /// The bytes that a pointer which starts at the constant `pointer` may go through, if there is a sign that it leaves its object.
+    /// The bytes that a walk from the constant `pointer` may go through, if there is a sign that it leaves its object.
     pub(super) fn stretch(&self, access: &Access, pointer: i64, step: i64) -> Option<Range<i64>> {
         let all =
             [Pool::between_marks, Pool::cleared, Pool::entered_later].map(|rule| rule(self, access, pointer, step));
@@ -24,7 +24,7 @@ impl Pool<'_> {
         all.reduce(|one, other| one.start.min(other.start)..one.end.max(other.end))
     }
 
-    /// A pointer that is not in or at the end of a section, nor in one after a step, may be one with a constant taken off.
+    /// A pointer that is not in a section, at its end or a step before it may have had a constant taken off.
     fn entered_later(&self, access: &Access, pointer: i64, step: i64) -> Option<Range<i64>> {
         let is_known = |at: i64| {
             let is_in_file = |at| self.program.image.section(at).is_some() || self.program.image.import(at).is_some();
