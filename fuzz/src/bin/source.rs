@@ -7,8 +7,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (name, options) = ("input.risc", &Default::default());
     if let Some(image) = aliasproof_fuzz::load(name, bytes, options) {
         aliasproof_fuzz::check(&image);
+        let declare = &|_: &_| Ok(Default::default());
         let input =
-            Input { name: name.as_ref(), bytes, options, declare: &|_| Ok(Default::default()), code_address: None, progress: &|_| {} };
+            Input { name: name.as_ref(), bytes, options, declare, code_address: None, progress: &|_| {} };
         let _ = std::hint::black_box(fix_source(&input));
     }
 });

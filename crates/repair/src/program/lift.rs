@@ -33,6 +33,7 @@ pub(crate) fn lift(image: &Image, declarations: &Declarations, first: &Walks) ->
         let mut lifter = Lifter::new(image, later.as_ref().unwrap_or(first), &stored, hints.clone());
         let roots = roots.iter().map(|root| lifter.id(Wanted::Function(*root))).collect();
         lifter.close();
+        lifter.offer_foreign_labels();
         rounds += 1;
         let is_complete = lifter.hints == hints && lifter.unseen.iter().all(|entry| widened.entries.contains(entry));
         if is_complete || rounds > MOST_ROUNDS {
@@ -174,6 +175,22 @@ impl<'a> Lifter<'a> {
         self.taken.extend(pointed_to());
         self.candidates.extend(calculated.iter().chain(pointed_to()));
         Some(built)
+    }
+
+    /// A nested function may calculate the labels that another function's computed goto goes to.
+    fn offer_foreign_labels(&mut self) {
+        let built = || self.built.iter().flatten();
+        let calculated: BTreeSet<u32> =
+            built().flat_map(|built| pointers::in_code(self.image, &built.function)).collect();
+        for built in built() {
+            let (entry, own) = (built.function.entry(), pointers::in_code(self.image, &built.function));
+            let inside = pointers::interior(self.image, entry).unwrap_or(0..0);
+            let foreign = || calculated.range(inside.clone()).filter(|label| !own.contains(label));
+            for jump in built.open_jumps.iter().filter(|jump| jump.bias == 0 && !jump.may_be_call) {
+                let targets = self.hints.get_mut(&entry).and_then(|jumps| jumps.get_mut(&jump.site));
+                targets.into_iter().for_each(|targets| targets.addresses.extend(foreign()));
+            }
+        }
     }
 
     /// Has the next analysis take `jump` to every label of its function that the file shows.

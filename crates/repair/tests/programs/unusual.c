@@ -14,4 +14,15 @@ int main(void) {
 __asm__(".text; .type first, @function; first: li a0, 9; second: addi a0, a0, 1; ret; .size first, . - first");
 int second(int), (*volatile pointer)(int) = second;
 int main(void) { return pointer(3) + 1; }
+#elif defined NESTED
+static int choose(int number) {
+    __label__ one, other;
+    void *label(void) { return number ? &&one : &&other; }
+    goto *label();
+one:
+    return 1;
+other:
+    return 2;
+}
+int main(void) { return 10 * choose(0) + choose(1); }
 #endif

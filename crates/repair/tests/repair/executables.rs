@@ -233,3 +233,10 @@ fn a_return_address_as_data_is_an_obstacle() {
     let fixed = fix(&compile(MIPS, "unusual.c", "-O2 -DCALLER"));
     assert!(matches!(&fixed.obstacles[..], [only] if only.reason.contains("return address")), "{:?}", fixed.obstacles);
 }
+
+#[test]
+fn a_computed_goto_goes_to_labels_that_a_nested_function_gives() {
+    for target in TARGETS {
+        repaired(target, "unusual.c", "-O0 -DNESTED");
+    }
+}
