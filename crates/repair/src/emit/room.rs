@@ -10,6 +10,18 @@ use crate::report::Work;
 use aliasproof_isa::{Address, Alu, Op, Reg, RegSet};
 use aliasproof_rules::Number;
 
+/// A callee that is given the address of the stack arguments may copy a block of them, though none were passed. So many
+/// bytes are left for it.
+const SPARE_ARGUMENTS: i32 = 64;
+
+fn lends_arguments(context: &Context, function: &Function) -> bool {
+    let arguments = RegSet::of(context.program.isa.abi().arguments);
+    function.calls().any(|(step, callee)| {
+        let passed = arguments.intersection(context.liveness.used_by(callee));
+        step.frame.iter().any(|(reg, number)| passed.contains(*reg) && number.height() >= Some(0))
+    })
+}
+
 /// Offsets count from the new stack pointer.
 pub(super) struct Room {
     /// The bytes between the entry stack pointer and the new one.
@@ -57,6 +69,7 @@ impl Room {
         let mut end = -frame.bottom;
         if must_save {
             end += frame.highest_anchor.map_or(0, |anchor| (anchor + 4).max(0) & !3);
+            end += if lends_arguments(context, function) { SPARE_ARGUMENTS } else { 0 };
             room.saved = Some(end);
             end += 4;
         }

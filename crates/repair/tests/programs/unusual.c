@@ -25,4 +25,12 @@ other:
     return 2;
 }
 int main(void) { return 10 * choose(0) + choose(1); }
+#elif defined APPLY
+static volatile int seen;
+static void note(int number) { seen = number; }
+__attribute__((noipa)) static void forward(int number) { __builtin_apply((void (*)())note, __builtin_apply_args(), 16); }
+int main(void) {
+    forward(5);
+    return seen;
+}
 #endif

@@ -240,3 +240,10 @@ fn a_computed_goto_goes_to_labels_that_a_nested_function_gives() {
         repaired(target, "unusual.c", "-O0 -DNESTED");
     }
 }
+
+#[test]
+fn a_block_of_arguments_may_be_copied_where_none_were_passed() {
+    for target in [RV32IM, OR1K] {
+        repaired(target, "unusual.c", "-Os -DAPPLY");
+    }
+}
