@@ -61,17 +61,12 @@ impl Fixed {
 /// If none does, it gives the result of the last; see [`Fixed::succeeded`].
 pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
     let image = load_bytes(input.name, input.bytes, input.options)?;
-    if matches!(
-        Format::of(input.name, input.bytes, input.options),
-        Ok(Format::Raw | Format::IntelHex | Format::SRecords)
-    ) {
+    let format = Format::of(input.name, input.bytes, input.options).ok();
+    if matches!(format, Some(Format::Raw | Format::IntelHex | Format::SRecords)) {
         let reason = "is a memory image, which has no place for new code; repair the ELF file that it was made from";
         return Err(Error::Unsupported(format!("{} {reason}", input.name.display())));
     }
-    if Format::of(input.name, input.bytes, input.options).ok() != Some(Format::Elf)
-        || image.relocatable
-        || image.entry.is_none()
-    {
+    if format != Some(Format::Elf) || image.relocatable || image.entry.is_none() {
         return Err(not_static(input));
     }
     let declarations = (input.declare)(&image)?;

@@ -182,7 +182,7 @@ impl<'a> Lifter<'a> {
         let built = || self.built.iter().flatten();
         let calculated: BTreeSet<u32> =
             built().flat_map(|built| pointers::in_code(self.image, &built.function)).collect();
-        for built in built() {
+        for built in built().filter(|built| !built.open_jumps.is_empty()) {
             let (entry, own) = (built.function.entry(), pointers::in_code(self.image, &built.function));
             let inside = pointers::interior(self.image, entry).unwrap_or(0..0);
             let foreign = || calculated.range(inside.clone()).filter(|label| !own.contains(label));
