@@ -4,10 +4,10 @@
 //! [`Isa::immediates`] encode on every ISA that has an encoding. For anything else, ask [`Isa::has`].
 
 use crate::meaning::{ZERO, branch, calc, when};
-use crate::table::Style;
+use crate::table::{Style, Word};
 use crate::{
     Alu, Compare, Condition, Delay, Encoded, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, Spelling,
-    Target, paper,
+    Target, TrapKind, paper, riscv,
 };
 use std::ops::RangeInclusive;
 
@@ -28,8 +28,7 @@ impl Isa {
     }
 
     fn encode_if(self, op: Op, address: u32, suits: impl Fn(Instruction) -> bool) -> Option<Encoded> {
-        let vague =
-            matches!(op, Op::ExceptionReturn | Op::Other(Other::Privileged { .. } | Other::ReadHardware { .. }));
+        let vague = matches!(op, Op::Other(Other::Privileged { .. }));
         self.table().filter(|_| !vague)?.encode(self, op, address, suits)
     }
 
@@ -42,6 +41,23 @@ impl Isa {
     /// spelling, these are its own bits; with another register, offset or address, it is that instruction changed.
     pub fn encode_as(self, op: Op, address: u32, spelling: Spelling) -> Option<Encoded> {
         self.table()?.encode_as(self, op, address, spelling)
+    }
+
+    /// The instruction that starts `bytes`, at the same address and at full size, with its general registers renamed as
+    /// by [`Op::renamed`]. All else is kept: a trap's code, an atomic's ordering, whether a sum traps. There is none if
+    /// the opcode implies a register that changes, as MIPS's `jal` does, or if two registers that become one make it
+    /// another operation.
+    pub fn renamed(self, bytes: &[u8], address: u32, rename: impl Fn(Reg) -> Reg) -> Option<Encoded> {
+        let (table, word) = (self.table()?, self.fetch(bytes, address)?);
+        let old = table.decode(word)?;
+        let wanted = Instruction { op: old.op.renamed(&rename), size: 4, ..old };
+        if old.size == 2 && matches!(old.op, Op::Trap(_)) && self.trap_kind(bytes) == TrapKind::Illegal {
+            return table.renamed(Word { bits: riscv::UNIMP, ..word }, wanted, &rename);
+        }
+        table.renamed(word, wanted, &rename).or_else(|| {
+            let any_level = if old.size == 2 { self.fullest() } else { self };
+            any_level.encode_instruction(wanted, address)
+        })
     }
 
     /// Whether `op` is one instruction. A direct jump counts as within reach.

@@ -1,5 +1,6 @@
 //! The choice of instruction set, and the one place that turns it into tables and descriptions.
 
+use crate::control::Roles;
 use crate::table::{Style, Table, Word};
 use crate::{Abi, FloatUnit, Instruction, Mips, Overflow, Reg, RiscV, mips, openrisc, riscv};
 
@@ -33,6 +34,7 @@ pub(crate) struct Family {
     pub immediate_bits: u8,
     pub branch_bits: u8,
     pub jump_bits: u8,
+    pub roles: Roles,
     pub table: Table,
 }
 

@@ -6,6 +6,8 @@
 
 mod abi;
 mod arithmetic;
+mod clears;
+mod control;
 mod emit;
 mod float_unit;
 mod form;
@@ -23,6 +25,8 @@ mod tests;
 mod uses;
 
 pub use abi::{Abi, Service, SystemCallAbi};
+pub use clears::Clears;
+pub use control::{Control, Role, Semihosting, TrapKind};
 pub use float_unit::{Exceptions, FloatUnit, InvalidConversion, StatusPart};
 pub use form::{Address, Alu, Combine, Compare, Condition, Data, Delay, Instruction, Op, Operand, Overflow, Target};
 pub use isa::Isa;

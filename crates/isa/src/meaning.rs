@@ -1,8 +1,8 @@
 //! The words in which the tables say what an instruction does.
 
 use crate::{
-    Accumulate, Address, Alu, Compare, Condition, Data, Float, FloatBinary, FloatUnary, Op, Operand, Other, Overflow,
-    Reg, Rounding, StatusChange, StatusPart, Target,
+    Accumulate, Address, Alu, Compare, Condition, Control, Data, Float, FloatBinary, FloatUnary, Op, Operand, Other,
+    Overflow, Reg, Rounding, StatusChange, StatusPart, Target,
 };
 
 pub(crate) const ZERO: Reg = Reg::ZERO;
@@ -115,8 +115,16 @@ pub(crate) fn privileged(dst: Reg, first: Reg, second: Reg) -> Op {
     Op::Other(Other::Privileged { dst, src: [first, second] })
 }
 
-pub(crate) fn read_hardware(dst: Reg) -> Op {
-    Op::Other(Other::ReadHardware { dst })
+pub(crate) fn read_hardware(dst: Reg, number: u32) -> Op {
+    Op::Other(Other::ReadHardware { dst, number })
+}
+
+pub(crate) fn control(dst: Reg, number: u32, change: StatusChange, src: impl Into<Operand>) -> Op {
+    Op::Other(Other::Control(Control { dst, number, index: ZERO, change, src: src.into(), holds_flags: false }))
+}
+
+pub(crate) fn sync_code(base: Reg, offset: u32) -> Op {
+    Op::Other(Other::SyncCode { address: at(base, offset) })
 }
 
 pub(crate) fn unary(op: FloatUnary, dst: Float, src: Float, rounding: Rounding) -> Op {

@@ -3,7 +3,7 @@
 //! None reaches memory or moves control, and every register that one writes holds a calculation afterwards. An
 //! analysis needs only [`crate::Op::reads`] and [`crate::Op::writes`]; a machine also needs the [`crate::FloatUnit`].
 
-use crate::{Operand, Reg, StatusPart};
+use crate::{Address, Control, Operand, Reg, StatusPart};
 
 /// A calculation on registers alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -88,12 +88,29 @@ pub enum Other {
         src: Operand,
     },
     /// `dst` gets a number that the hardware chooses and a user program may read: a counter, a processor's number, a
-    /// cache's line size. A machine may give any.
+    /// cache's line size. `number` says which. A machine may give any.
     ReadHardware {
         dst: Reg,
+        number: u32,
+    },
+    /// An access to a control register. It faults in a user program.
+    Control(Control),
+    /// Waits for an interrupt (`wfi`, `wait`). It faults in a user program.
+    Wait,
+    /// Makes earlier stores visible to instruction fetch: those near `address` (`synci`), or all of them (`fence.i`,
+    /// whose address is 0). It accesses nothing.
+    SyncCode {
+        address: Address,
+    },
+    /// Nothing on hardware. A simulator serves the request `code` with `argument`, and may put an answer in `results`,
+    /// each perhaps [`Reg::ZERO`] (`l.nop K`).
+    Simulator {
+        code: u32,
+        argument: Reg,
+        results: [Reg; 2],
     },
     /// Reads `src` and writes `dst`, each perhaps [`Reg::ZERO`], with effects on state that the model leaves out:
-    /// system registers, caches, the TLB, another coprocessor. It faults in a user program.
+    /// shadow registers, caches, the TLB, another coprocessor. It faults in a user program.
     Privileged {
         dst: Reg,
         src: [Reg; 2],
@@ -192,7 +209,7 @@ pub enum Rounding {
     Dynamic,
 }
 
-/// How an operand changes a part of the floating-point status.
+/// How an operand changes a control register, or a part of the floating-point status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum StatusChange {
     /// Not at all.

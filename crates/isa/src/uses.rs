@@ -1,7 +1,9 @@
 //! One walk over the registers and numbers of an operation. It gives the registers read and written, and lets the
 //! encoder take an operation apart.
 
-use crate::{Accumulate, Address, Condition, Data, Float, Op, Operand, Other, Reg, RegSet, StatusChange, Target};
+use crate::{
+    Accumulate, Address, Condition, Control, Data, Float, Op, Operand, Other, Reg, RegSet, StatusChange, Target,
+};
 
 /// What an operation does with a register.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,6 +27,17 @@ impl Op {
     #[inline]
     pub fn writes(&self) -> RegSet {
         self.registers_except(Read)
+    }
+
+    /// The same operation on other general registers. The zero register stays.
+    pub fn renamed(mut self, rename: impl Fn(Reg) -> Reg) -> Op {
+        let reg = |reg: &mut Reg, _| {
+            if reg.is_general() && *reg != Reg::ZERO {
+                *reg = rename(*reg);
+            }
+        };
+        Walk { reg, number: |_: &mut u32| () }.op(&mut self);
+        self
     }
 
     #[inline]
@@ -108,7 +121,17 @@ impl<R: FnMut(&mut Reg, Use), N: FnMut(&mut u32)> Walk<R, N> {
                 let usage = if *change == StatusChange::Keep { Read } else { Update };
                 self.write(dst).operand(src).implied(Reg::FLOAT_STATUS, usage)
             }
-            Other::ReadHardware { dst } => self.write(dst),
+            Other::ReadHardware { dst, number } => self.write(dst).number(number),
+            Other::Control(Control { dst, number, index, change, src, holds_flags }) => {
+                if *holds_flags {
+                    let usage = if *change == StatusChange::Keep { Read } else { Update };
+                    self.implied(Reg::FLAG, usage).implied(Reg::CARRY, usage);
+                }
+                self.write(dst).number(number).read(index).operand(src)
+            }
+            Other::Wait => self,
+            Other::SyncCode { address } => self.address(address),
+            Other::Simulator { code, argument, results } => self.number(code).read(argument).pair(results, Update),
             Other::Privileged { dst, src } => self.write(dst).pair(src, Read),
         }
     }

@@ -65,7 +65,8 @@ pub const status: Typed<Option<StatusPart>> = control.read_as(|_, number| {
         _ => None,
     })
 });
-pub const bank: Typed<u32> = unsigned(Decimal, &[(0, 3, 0)]).placed(Place::Optional);
+pub const bank: Typed<u32> =
+    unsigned(Derived { text: |_, n| n.to_string(), from: |number| number & 7 }, &[(0, 3, 0)]).placed(Place::Optional);
 
 /// Floating-point registers as one word.
 pub const fr_word: Typed<Reg> = register(Reg::float(0), &[(21, 5, 0)]);

@@ -77,8 +77,9 @@ pub(super) const RELEASE1: Group = rows! {
     0x4620_0012 "movz.d"      [fd_pair fs_pair rt]      => copy_pair(fd_pair, fs_pair, when(Eq, rt, ZERO));
     0x4600_0013 "movn.s"      [fd_word fs_word rt]      => select(fd_word, when(Ne, rt, ZERO), fs_word, fd_word);
     0x4620_0013 "movn.d"      [fd_pair fs_pair rt]      => copy_pair(fd_pair, fs_pair, when(Ne, rt, ZERO));
+    // Another control register describes the unit. Its number is past those of `rdhwr`.
     0x4440_0000 "cfc1"        [rt status]               =>
-        status.map_or(read_hardware(rt), |part| read_float_status(rt, part));
+        status.map_or(read_hardware(rt, 32), |part| read_float_status(rt, part));
     // Another control register may switch the width of the registers.
     0x44c0_0000 "ctc1"        [rt status]               => write_status(status?, rt);
 }

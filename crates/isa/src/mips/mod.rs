@@ -10,6 +10,8 @@ use crate::isa::Family;
 use crate::table::{Table, Typed, Word};
 use crate::{Abi, FloatUnit, InvalidConversion, Isa, Reg, Rounding, StatusPart};
 
+pub(crate) use system::{return_registers, semihosting, trap_kind};
+
 /// A variety of 32-bit MIPS.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mips {
@@ -67,6 +69,7 @@ pub(crate) static FAMILY: Family = Family {
     immediate_bits: 16,
     branch_bits: 18,
     jump_bits: 18,
+    roles: system::ROLES,
     table: Table::new(
         0xfc00_003f,
         &[
@@ -92,6 +95,9 @@ pub(crate) static FAMILY: Family = Family {
             system::TRAPS,
             system::HINTS,
             system::HARDWARE_REGISTERS,
+            system::CONTROL,
+            system::RELEASE1_CONTROL,
+            system::RELEASE2_CONTROL,
             system::PRIVILEGED,
             system::COPROCESSOR2,
         ],

@@ -4,14 +4,13 @@ use super::abi::LINK;
 use super::{fields, optional};
 use crate::Alu::*;
 use crate::Compare::{Eq, Ne};
-use crate::Condition::Always;
 use crate::Data::Word;
 use crate::meaning::*;
 use crate::table::{Group, rows};
-use crate::{Accumulate, Alu, Delay, Op, Operand, Other, Overflow, Reg, StatusChange, StatusPart};
+use crate::{Accumulate, Alu, Delay, Op, Operand, Other, Overflow, Reg};
 
 pub(super) const COPIES_AND_CONSTANTS: Group = rows! {
-    0x1500_0000 "l.nop"   [bits]              => Op::Nop;
+    0x1500_0000 "l.nop"   [no_bits]           => Op::Nop;
     0x1800_0000 "l.movhi" [r0 no_bits]        => Op::Nop;
     0xa400_0000 "l.andi"  [r0 ra no_bits]     => Op::Nop;
     0xa800_0000 "l.ori"   [r0 r0 no_bits]     => Op::Nop;
@@ -74,17 +73,6 @@ pub(super) const JUMPS: Group = rows! {
 }
 .delayed(Delay::Always);
 
-pub(super) const SYSTEM: Group = rows! {
-    // Linux is called with 1, and takes any number.
-    0x2000_0001 "l.sys 0x1" []                => Op::SystemCall;
-    0x2000_0000 "l.sys"   [bits]              => Op::SystemCall;
-    0x2100_0000 "l.trap"  [bits]              => Op::Trap(Always);
-    0x2400_0000 "l.rfe"   []                  => Op::ExceptionReturn;
-    0x2200_0000 "l.msync" []                  => Op::Nop;
-    0x2280_0000 "l.psync" []                  => Op::Nop;
-    0x2300_0000 "l.csync" []                  => Op::Nop;
-};
-
 pub(super) const OPTIONAL: Group = rows! {
     0xe000_000e "l.cmov"  [rd ra rb]          => select(rd, when(Ne, Reg::FLAG, ZERO), ra, rb);
     0x0800_0000 "l.adrp"  [rd page page_top]  => calc(Add, rd, ZERO, page);
@@ -111,11 +99,6 @@ pub(super) const OPTIONAL: Group = rows! {
     0x6c00_0000 "l.lwa"   [rd imm base]       => Op::LoadLinked { dst: rd, address: at(base, imm) };
     0xcc00_0000 "l.swa"   [store_imm base rb] =>
         Op::StoreConditional { src: rb, address: at(base, store_imm), status: Reg::FLAG, success: 1 };
-    0xb400_0014 "l.mfspr" [rd r0 fpcsr]       => read_float_status(rd, StatusPart::All);
-    0xb400_0000 "l.mfspr" [rd ra bits]        => privileged(rd, ra, ZERO);
-    0xc000_0014 "l.mtspr" [r0 rb fpcsr]       => float_status(ZERO, StatusPart::All, StatusChange::Replace, rb);
-    // The special register may be the one that holds the flag. The general registers are special ones too.
-    0xc000_0000 "l.mtspr" [ra rb split_bits]  => (split_bits >> 5 != 0x20).then(|| privileged(Reg::FLAG, ra, rb));
 }
 .only_if(optional);
 

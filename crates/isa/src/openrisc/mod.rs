@@ -4,12 +4,14 @@ mod abi;
 mod fields;
 mod float;
 mod integer;
+mod system;
 
 use crate::isa::Family;
 use crate::table::{Table, Word};
 use crate::{FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
 
 pub(crate) use abi::ABI;
+pub(crate) use system::{return_registers, special};
 
 #[rustfmt::skip]
 const REGISTERS: [&str; 32] = [
@@ -24,6 +26,7 @@ pub(crate) static FAMILY: Family = Family {
     immediate_bits: 16,
     branch_bits: 28,
     jump_bits: 28,
+    roles: system::ROLES,
     table: Table::new(
         0xfc00_000f,
         &[
@@ -31,7 +34,8 @@ pub(crate) static FAMILY: Family = Family {
             integer::CALCULATIONS,
             integer::ACCESSES,
             integer::JUMPS,
-            integer::SYSTEM,
+            system::FLOAT_STATUS,
+            system::SYSTEM,
             integer::OPTIONAL,
             float::SINGLE,
         ],

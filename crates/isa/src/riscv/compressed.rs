@@ -12,7 +12,8 @@ use crate::meaning::*;
 use crate::table::{Group, rows};
 
 pub(super) const INTEGER: Group = rows! {
-    0x0000 "unimp"  []                             => None;
+    0x9002 "ebreak" []                             => Op::Trap(Always);
+    0x0000 "unimp"  []                             => Op::Trap(Always);
     0x0000 "addi"   [second sp frame_offset]       => add_immediate(second, sp, nonzero(frame_offset)?);
     0x4000 "lw"     [second word_offset c_base]    => load(Word(second), c_base, word_offset);
     0xc000 "sw"     [second word_offset c_base]    => store(Word(second), c_base, word_offset);
@@ -37,7 +38,6 @@ pub(super) const INTEGER: Group = rows! {
     0xe001 "bnez"   [first c_near]                 => branch(when(Ne, first, ZERO), c_near);
     0x0002 "slli"   [rd rd c_shift]                => calc(ShiftLeft, rd, rd, c_shift);
     0x4002 "lw"     [rd load_slot sp_base]         => (rd != ZERO).then(|| load(Word(rd), sp_base, load_slot));
-    0x9002 "ebreak" []                             => Op::Trap(Always);
     0x9002 "jalr"   [rd]                           => jump_through(RA, rd, 0);
     0x9002 "add"    [rd rd c_rs2]                  => calc_or_copy(Add, rd, rd, c_rs2);
     0xc002 "sw"     [c_rs2 store_slot sp_base]     => store(Word(c_rs2), sp_base, store_slot);

@@ -31,6 +31,8 @@ pub const before: Typed<u32> = unsigned(
 pub const after: Typed<u32> = unsigned(before.field.kind, &[(20, 4, 0)]);
 
 pub const csr: Typed<u32> = unsigned(Derived { text: csr_name, from: |number| number }, &[(20, 12, 0)]);
+/// The first 256 of those that a user program may read.
+pub const counter: Typed<u32> = unsigned(csr.field.kind, &[(20, 8, 0)]).counted_from(|_| 0xc00);
 pub const csr_imm: Typed<u32> = unsigned(Decimal, &[(15, 5, 0)]);
 /// The three floating-point control registers, which are the first after 0.
 pub const status: Typed<Option<StatusPart>> = unsigned(Choice(&["0x0", "fflags", "frm", "fcsr"]), &[(20, 2, 0)])

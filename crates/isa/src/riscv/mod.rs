@@ -12,6 +12,8 @@ use crate::meaning::{calc, constant, copy};
 use crate::table::{Table, Word};
 use crate::{Abi, Alu, FloatUnit, InvalidConversion, Isa, Op, Reg, Rounding, StatusPart};
 
+pub(crate) use system::{UNIMP, return_registers, semihosting, trap_kind};
+
 /// A variety of RV32: its extensions and ABI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RiscV {
@@ -81,6 +83,7 @@ pub(crate) static FAMILY: Family = Family {
     immediate_bits: 12,
     branch_bits: 13,
     jump_bits: 21,
+    roles: system::ROLES,
     table: Table::new(
         0x0000_f07f,
         &[

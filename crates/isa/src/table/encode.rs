@@ -127,6 +127,19 @@ impl Table {
         Some(Encoded::new(self.spell(&entry, &Parts::of(op), isa, address)?, entry.group.size))
     }
 
+    /// `word` with other general registers in its fields, if it then decodes to `wanted`.
+    pub fn renamed(&self, word: Word, wanted: Instruction, rename: impl Fn(Reg) -> Reg) -> Option<Encoded> {
+        let mut bits = word.bits;
+        for field in self.find(word.bits)?.row.operands {
+            let old = Reg(field.number(word) as u8);
+            if matches!(field.kind, Kind::Register(Reg::ZERO)) && old != Reg::ZERO {
+                bits = bits & !field.mask() | field.bits_for(rename(old).0.into(), word.address)?;
+            }
+        }
+        let word = Word { bits, ..word };
+        (self.decode(word)? == wanted).then(|| Encoded::new(word, wanted.size))
+    }
+
     /// Starts from the whole word, and drops each operand that the encoder finds again by itself.
     pub fn spelling(&self, word: Word) -> Option<Spelling> {
         let entry = self.find(word.bits)?;

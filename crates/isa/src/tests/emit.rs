@@ -22,10 +22,7 @@ fn whatever_decodes_encodes_without_its_spelling() {
     for isa in [MIPS.isa, MIPSEL.isa, MIPS_FP64.isa, RISCV.isa, OPENRISC.isa] {
         for (bytes, instruction) in decoded_samples(isa) {
             let text = isa.text(&bytes, ADDRESS);
-            let vague = matches!(
-                instruction.op,
-                Op::ExceptionReturn | Op::Other(Other::Privileged { .. } | Other::ReadHardware { .. })
-            );
+            let vague = matches!(instruction.op, Op::Other(Other::Privileged { .. }));
             match isa.encode_instruction(instruction, ADDRESS) {
                 Some(again) => assert!(!vague && isa.decode(&again, ADDRESS) == Some(instruction), "{text}"),
                 None => assert!(vague || optional_on_openrisc(&text), "{text}"),
@@ -35,8 +32,11 @@ fn whatever_decodes_encodes_without_its_spelling() {
 }
 
 fn optional_on_openrisc(text: &str) -> bool {
-    let starts = "lf. l.cmov l.adrp l.muli l.muld l.ror l.ext l.ff1 l.fl1 l.mac l.msb l.lwa l.swa l.mfspr l.mtspr";
-    starts.split(' ').any(|start| text.starts_with(start)) || text.starts_with("l.sf") && text.contains("i ")
+    let starts = "lf. l.cmov l.adrp l.muli l.muld l.ror l.ext l.ff1 l.fl1 l.mac l.msb l.lwa l.swa";
+    let float_status = text.contains("spr ") && text.ends_with(",0x14");
+    float_status
+        || starts.split(' ').any(|start| text.starts_with(start))
+        || text.starts_with("l.sf") && text.contains("i ")
 }
 
 /// The assembler, set to the same level, must take each line and give the encoder's bits.
@@ -78,9 +78,11 @@ fn the_assembler_reads_our_text_at_each_mips_level() {
 fn the_assembler_reads_our_text_with_each_riscv_extension() {
     assembles(&RISCV);
     let single = RiscV { single: true, ..RiscV::I };
-    for (riscv, option) in
-        [(RiscV::I, &["-march=rv32i"]), (RiscV::IM, &["-march=rv32im"]), (single, &["-march=rv32if"])]
-    {
+    for (riscv, option) in [
+        (RiscV::I, &["-march=rv32i_zicsr_zifencei"]),
+        (RiscV::IM, &["-march=rv32im_zicsr_zifencei"]),
+        (single, &["-march=rv32if_zifencei"]),
+    ] {
         assembles(&Tools { isa: Isa::RiscV(riscv), assembler_options: option, ..RISCV });
     }
 }

@@ -2,7 +2,7 @@
 
 use super::samples;
 use super::tools::{MIPS, MIPS_FP64, OPENRISC, RISCV};
-use crate::{Delay, Isa, Op, Reg, RegSet, RiscV, Target};
+use crate::{Delay, Isa, Op, Other, Reg, RegSet, RiscV, Target};
 
 /// Calls `check` with the text and the operation of many words of every row.
 fn for_each_sample(check: impl Fn(Isa, &str, Op)) {
@@ -24,6 +24,9 @@ fn an_operation_uses_the_registers_that_its_text_names() {
         let visible = |reg: Reg| if (64..96).contains(&reg.0) { Reg(reg.0 - 32) } else { reg };
         let used: RegSet = op.reads().union(op.writes()).iter().map(visible).filter(|reg| reg.index() < 64).collect();
         let link = isa.abi().link;
+        if matches!(op, Op::Other(Other::Simulator { .. })) {
+            return assert!(op.reads().contains(Reg(3)), "{text}");
+        }
         assert!(used.minus(named).iter().all(|reg| reg == link && matches!(op, Op::Jump { .. })), "{text}: {op:?}");
         // An operation may drop a register whose value does not matter.
         let dropped = matches!(op, Op::Nop | Op::Jump { .. } | Op::Trap(_));

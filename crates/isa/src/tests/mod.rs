@@ -1,5 +1,6 @@
 //! The tables, against GNU binutils, qemu and the model.
 
+mod control;
 mod emit;
 mod libraries;
 mod meaning;

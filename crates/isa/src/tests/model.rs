@@ -124,7 +124,8 @@ fn riscv() {
             ("c.jalr a0", "ra = link address"),
             ("c.add a0,a1", "calculation"),
             ("c.addi16sp sp,16", "calculation"),
-            (".word 0", "undecoded"),
+            (".half 0", "Trap(Always)"),
+            (".word 0xffffffff", "undecoded"),
         ],
     );
 }

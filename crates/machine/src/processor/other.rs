@@ -87,11 +87,12 @@ impl Processor<'_> {
                     self.set_words(&[Reg::FLOAT_STATUS], new.into(), Name::FloatStatus, (part, change), &[status, src]);
                 }
             }
-            Other::ReadHardware { dst } => {
+            Other::ReadHardware { dst, .. } => {
                 let value = self.outside(0);
                 self.set(dst, value);
             }
-            Other::Privileged { .. } => Err(Fault::Privileged)?,
+            Other::SyncCode { .. } | Other::Simulator { .. } => {}
+            Other::Privileged { .. } | Other::Control(_) | Other::Wait => Err(Fault::Privileged)?,
         }
         Ok(())
     }
