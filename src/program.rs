@@ -2,7 +2,7 @@
 
 use crate::Error;
 use aliasproof_isa::Isa;
-use aliasproof_load::{Declarations, Image, LoadOptions};
+use aliasproof_load::{Board, Declarations, Image, LoadOptions};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -22,6 +22,8 @@ pub struct Options {
     pub assembler: Option<PathBuf>,
     /// Further arguments for the assembler.
     pub assembler_options: Vec<String>,
+    /// The board whose memory map and devices the program has: `virt`.
+    pub board: Option<String>,
 }
 
 /// A program or library in memory, with what its user declares of it.
@@ -61,20 +63,23 @@ impl fmt::Debug for Program {
 
 impl Options {
     pub(crate) fn for_loader(&self) -> Result<LoadOptions, Error> {
-        let named = |name: &String| {
-            let known = Isa::NAMED.iter().find(|(known, _)| known == name);
-            known.map(|(_, isa)| *isa).ok_or_else(|| Error::bad_input(format!("there is no ISA `{name}`")))
-        };
         let Options { base, entry, assembler, assembler_options, .. } = self.clone();
-        Ok(LoadOptions { isa: self.isa.as_ref().map(named).transpose()?, base, entry, assembler, assembler_options })
+        let isa = named(&Isa::NAMED, "ISA", self.isa.as_deref())?;
+        let board = named(&Board::NAMED, "board", self.board.as_deref())?;
+        Ok(LoadOptions { isa, base, entry, assembler, assembler_options, board })
     }
 
     pub(crate) fn declarations(&self, image: &Image) -> Result<Declarations, aliasproof_load::Error> {
-        self.config.as_ref().map_or_else(|| Ok(Declarations::default()), |path| Declarations::read(path, image))
+        Declarations::of(image, self.config.as_deref())
     }
 
     fn program(&self, image: Result<Image, aliasproof_load::Error>) -> Result<Program, Error> {
         let image = image.map_err(Error::bad_input)?;
         Ok(Program { declarations: self.declarations(&image).map_err(Error::bad_input)?, image })
     }
+}
+
+fn named<T: Copy>(known: &[(&str, T)], kind: &str, name: Option<&str>) -> Result<Option<T>, Error> {
+    let find = |name| known.iter().find(|(known, _)| *known == name).map(|(_, value)| *value);
+    name.map(|name| find(name).ok_or_else(|| Error::bad_input(format!("there is no {kind} `{name}`")))).transpose()
 }

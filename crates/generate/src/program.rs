@@ -252,7 +252,7 @@ fn add_section(image: &mut Image, kind: SectionKind, Data { start, bytes, object
     let size = bytes.len() as u32;
     image.sections.push(Section { name: name.into(), range: start..start + size, kind, member: None });
     let (writable, executable) = (kind == SectionKind::Data, kind == SectionKind::Code);
-    image.segments.push(Segment { start, size, bytes, writable, executable });
+    image.segments.push(Segment::new(start, bytes, writable, executable));
 }
 
 /// `dst = left + distance`.

@@ -109,7 +109,7 @@ fn own_line_directive(line: &str) -> Option<String> {
 
 /// The assembler, with the options that come before the user's.
 fn command(text: &str, preprocessed: bool, options: &LoadOptions) -> Result<Command, Cause> {
-    let asked = options.isa.and_then(|isa| TOOLCHAINS.iter().find(|toolchain| toolchain.isa.name() == isa.name()));
+    let asked = options.isa().and_then(|isa| TOOLCHAINS.iter().find(|toolchain| toolchain.isa.name() == isa.name()));
     let (program, toolchain) = match &options.assembler {
         Some(program) => (program.clone(), asked),
         None => {

@@ -2,6 +2,7 @@
 
 use crate::Image;
 use crate::error::quoted;
+use aliasproof_isa::Clears;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -17,6 +18,26 @@ pub struct Declarations {
     pub regions: Vec<Region>,
     /// Functions that are taken on trust.
     pub contracts: Vec<Contract>,
+    /// The RAM and ROM that the machine has, in address order. They alias, unless a region says otherwise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub memories: Vec<Memory>,
+    /// Where the processor starts. It is the file's entry point, or is among `entries`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reset: Option<u32>,
+    /// The operation with which the hardware clears its extra bits, if it can.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clears: Option<Clears>,
+}
+
+/// A stretch of RAM or ROM.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Memory {
+    /// What the user calls it.
+    pub name: String,
+    /// Its addresses.
+    pub range: Range<u32>,
+    /// Whether it is RAM.
+    pub writable: bool,
 }
 
 /// A stretch of addresses where the calculation does not matter.
@@ -69,9 +90,29 @@ pub enum Returns {
 }
 
 impl Declarations {
+    /// Adds what the image's board stands for, where nothing else is declared, and makes the reset address an entry.
+    pub(crate) fn complete(mut self, image: &Image) -> Declarations {
+        if let Some(board) = image.board {
+            let taken: Vec<_> = self.regions.iter().map(|region| region.range.clone()).collect();
+            for device in board.devices() {
+                let free = crate::ranges::outside(device.range.clone(), &taken);
+                self.regions.extend(free.map(|range| Region { range, ..device.clone() }));
+            }
+            self.regions.sort_by_key(|region| region.range.start);
+            if self.memories.is_empty() {
+                self.memories = board.memories();
+            }
+        }
+        self.reset = self.reset.or(image.reset);
+        self.entries.extend(self.reset.filter(|reset| image.entry != Some(*reset)));
+        self.entries.sort_unstable();
+        self.entries.dedup();
+        self
+    }
+
     /// Says what is wrong, if these could not have been read from a configuration file for `image`.
     pub fn check(&self, image: &Image) -> Result<(), String> {
-        self.entries.iter().try_for_each(|entry| Declarations::check_entry(*entry, image))?;
+        self.entries.iter().chain(&self.reset).try_for_each(|entry| Declarations::check_entry(*entry, image))?;
         self.contracts.iter().try_for_each(|contract| contract.check(image))
     }
 

@@ -55,6 +55,7 @@ impl Format {
             (_, "srec" | "s19" | "s28" | "s37" | "mot") => Format::SRecords,
             (_, "elf" | "o" | "so") => return Err(foreign(bytes).unwrap_or_else(no_elf_mark)),
             _ if options.base.is_some() => Format::Raw,
+            (_, "bin" | "img" | "rom" | "") if options.board.is_some() && may_be_raw(bytes) => Format::Raw,
             (_, extension) => return Err(foreign(bytes).unwrap_or_else(|| unknown(extension, bytes))),
         })
     }
@@ -70,6 +71,11 @@ fn records(bytes: &[u8]) -> Option<Format> {
         _ => return None,
     };
     digits.iter().all(u8::is_ascii_hexdigit).then_some(format)
+}
+
+/// A kernel's image may start as a PE file does, so only the other foreign formats rule out a raw image.
+fn may_be_raw(bytes: &[u8]) -> bool {
+    foreign(bytes).is_none() || bytes.starts_with(b"MZ")
 }
 
 pub(crate) fn foreign(bytes: &[u8]) -> Option<Cause> {

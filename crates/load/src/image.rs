@@ -1,5 +1,6 @@
 //! A program as it lies in memory, whatever file it came from.
 
+use crate::Board;
 use crate::lines::{Lines, SourceLine};
 use crate::risc::Statement;
 use aliasproof_isa::{Instruction, Isa, Op, Target};
@@ -42,6 +43,12 @@ pub struct Image {
     pub program_headers: Option<(u32, u32)>,
     /// Whether the addresses were chosen here, as they are for objects, so that a finished program has others.
     pub relocatable: bool,
+    /// Whether the file asks for a stack from which code may run (`PT_GNU_STACK`), if it says either way.
+    pub executable_stack: Option<bool>,
+    /// The board that the user named.
+    pub board: Option<Board>,
+    /// Where that board starts the program: at its reset address, unless the user gave an entry point.
+    pub(crate) reset: Option<u32>,
     /// The instructions of a `.risc` file, which have no encoding.
     pub(crate) statements: Vec<Statement>,
     /// The jumps whose targets lie too far away for their encoding, with those targets. Sorted. Each is encoded as a
@@ -57,6 +64,8 @@ pub struct Image {
 pub struct Segment {
     /// Its first address.
     pub start: u32,
+    /// Where the file says that its bytes are stored (`p_paddr`), which is `start` in most programs.
+    pub load_address: u32,
     /// Its length in memory; past `bytes` it is zero. `start + size` does not wrap.
     pub size: u32,
     /// Its initial contents.
@@ -65,6 +74,13 @@ pub struct Segment {
     pub writable: bool,
     /// Whether instructions may be fetched.
     pub executable: bool,
+}
+
+impl Segment {
+    /// A segment that is stored where it is used, and holds just these bytes.
+    pub fn new(start: u32, bytes: Vec<u8>, writable: bool, executable: bool) -> Segment {
+        Segment { start, load_address: start, size: bytes.len() as u32, bytes, writable, executable }
+    }
 }
 
 /// A stretch of memory with one purpose.
@@ -135,6 +151,9 @@ impl Image {
             supplied: Vec::new(),
             program_headers: None,
             relocatable: false,
+            executable_stack: None,
+            board: None,
+            reset: None,
             statements: Vec::new(),
             far_jumps: Vec::new(),
             lines: Lines::default(),

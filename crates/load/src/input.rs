@@ -2,7 +2,7 @@
 
 use crate::elf::{self, Elf};
 use crate::files::read_bytes;
-use crate::{Cause, Error, Format, Image, SectionKind, limits, link, raw, risc};
+use crate::{Board, Cause, Error, Format, Image, SectionKind, limits, link, raw, risc};
 use aliasproof_isa::Isa;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,6 +20,20 @@ pub struct LoadOptions {
     pub assembler: Option<PathBuf>,
     /// Further arguments for the assembler.
     pub assembler_options: Vec<String>,
+    /// The board that the program is for. It gives a memory image its instruction set, address and entry point.
+    pub board: Option<Board>,
+}
+
+impl LoadOptions {
+    /// The instruction set that the user gave or implied.
+    pub(crate) fn isa(&self) -> Option<Isa> {
+        self.isa.or(self.board.map(Board::isa))
+    }
+
+    /// The same for the address of a raw image.
+    pub(crate) fn raw_base(&self) -> Option<u32> {
+        self.base.or(self.board.map(Board::reset))
+    }
 }
 
 /// One input file.
@@ -80,6 +94,9 @@ fn load_inputs(inputs: Vec<Input>, options: &LoadOptions) -> Result<Image, Error
     image.entry = options.entry.or(image.entry);
     tidy(&mut image);
     check_code(&image).map_err(blame)?;
+    if let Some(board) = options.board {
+        place_on(board, &mut image, options.entry).map_err(blame)?;
+    }
     image.inputs = inputs.into_iter().map(|input| input.bytes).collect();
     Ok(image)
 }
@@ -90,6 +107,24 @@ fn check_options(image: &Image, format: Format, options: &LoadOptions) -> Result
     }
     if options.base.is_some() && !image.relocatable && format != Format::Raw {
         return Err(Cause::Invalid("the file has addresses of its own, so --base does not apply".to_owned()));
+    }
+    Ok(())
+}
+
+fn place_on(board: Board, image: &mut Image, entry: Option<u32>) -> Result<(), Cause> {
+    let (name, found, wanted) = (board.name(), image.isa.name(), board.isa().name());
+    if found != wanted {
+        return Err(Cause::Invalid(format!("the file holds {found} code, but the board {name} runs {wanted}")));
+    }
+    image.board = Some(board);
+    if image.entry.is_some() && !image.relocatable {
+        let reset = entry.unwrap_or(board.reset());
+        if !image.segment(reset).is_some_and(|segment| segment.executable) {
+            return Err(Cause::Invalid(format!(
+                "the board {name} starts at {reset:#x}, where the file has no code; link it there, or give --entry"
+            )));
+        }
+        image.reset = Some(reset);
     }
     Ok(())
 }

@@ -4,6 +4,7 @@
 //! reads an image needs to know where it came from.
 
 mod assembler;
+mod board;
 mod configuration;
 mod declarations;
 mod elf;
@@ -15,13 +16,15 @@ mod input;
 pub mod limits;
 mod lines;
 mod link;
+mod ranges;
 mod raw;
 mod records;
 mod relocation;
 mod risc;
 mod text;
 
-pub use declarations::{Argument, Contract, Declarations, Region, Returns};
+pub use board::Board;
+pub use declarations::{Argument, Contract, Declarations, Memory, Region, Returns};
 pub use elf::allow_split_doubles;
 pub use error::{Cause, Error};
 pub use files::{read_bytes, read_text, write_atomically, write_atomically_like};

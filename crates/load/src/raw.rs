@@ -4,20 +4,20 @@
 
 use crate::input::Input;
 use crate::records::{self, Contents};
-use crate::{Cause, Error, Format, Image, LoadOptions, Section, SectionKind, Segment};
+use crate::{Board, Cause, Error, Format, Image, LoadOptions, Section, SectionKind, Segment};
 use aliasproof_isa::Isa;
 
 pub(crate) fn load(input: &Input, options: &LoadOptions) -> Result<Image, Error> {
     let invalid = |message: String| Cause::Invalid(message).in_file(&input.name);
-    let contents = match options.base.filter(|_| input.format == Format::Raw) {
+    let contents = match options.raw_base().filter(|_| input.format == Format::Raw) {
         Some(base) => Contents { runs: vec![(base, input.bytes.to_vec())], entry: Some(base) },
         None => records::read(input)?,
     };
-    let Some(isa) = options.isa.filter(|isa| *isa != Isa::Paper) else {
+    let Some(isa) = options.isa().filter(|isa| *isa != Isa::Paper) else {
         let names = Isa::NAMED.map(|(name, _)| name).join(", ");
         return Err(invalid(format!("the file does not say which processor it is for; give --isa ({names})")));
     };
-    let Some(entry) = options.entry.or(contents.entry) else {
+    let Some(entry) = options.entry.or(contents.entry).or(options.board.map(Board::reset)) else {
         return Err(invalid("the file has no start address; give --entry".to_owned()));
     };
     let mut image = Image { entry: Some(entry), ..Image::new(isa) };
@@ -26,7 +26,7 @@ pub(crate) fn load(input: &Input, options: &LoadOptions) -> Result<Image, Error>
         let end = start
             .checked_add(size)
             .ok_or_else(|| invalid(format!("the bytes at {start:#x} run past the end of memory")))?;
-        image.segments.push(Segment { start, size, bytes, writable: true, executable: true });
+        image.segments.push(Segment::new(start, bytes, true, true));
         image.sections.push(Section {
             name: "image".to_owned(),
             range: start..end,

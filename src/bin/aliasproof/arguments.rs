@@ -1,6 +1,7 @@
 //! The command line. Its comments are the text of `--help` and of the manual pages.
 
 use aliasproof_isa::Isa;
+use aliasproof_load::Board;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum, ValueHint};
 use std::num::NonZeroU8;
@@ -286,8 +287,11 @@ pub struct Input {
     /// A TOML file that declares entry points, regions and contracts
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Declare the memory, devices and reset address of this board: qemu's RISC-V `virt`
+    #[arg(long, value_parser = one_of(&Board::NAMED))]
+    pub board: Option<Board>,
     /// The instruction set of a memory image or of assembly source
-    #[arg(long, value_parser = isa_parser())]
+    #[arg(long, value_parser = one_of(&Isa::NAMED))]
     pub isa: Option<Isa>,
     /// Where a raw image lies in memory
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
@@ -303,9 +307,10 @@ pub struct Input {
     pub assembler_options: Vec<String>,
 }
 
-fn isa_parser() -> impl TypedValueParser<Value = Isa> {
-    let named = |name: String| Isa::NAMED.iter().find(|(known, _)| *known == name).map(|(_, isa)| *isa);
-    PossibleValuesParser::new(Isa::NAMED.map(|(name, _)| name)).try_map(move |name| named(name).ok_or("unknown ISA"))
+fn one_of<T: Copy + Send + Sync>(known: &'static [(&str, T)]) -> impl TypedValueParser<Value = T> {
+    let named = |name: String| known.iter().find(|(known, _)| *known == name).map(|(_, value)| *value);
+    PossibleValuesParser::new(known.iter().map(|(name, _)| *name))
+        .try_map(move |name| named(name).ok_or("unknown name"))
 }
 
 /// Reads an address. Digits with a leading zero are refused: they are usually hexadecimal copied from a listing.

@@ -13,6 +13,7 @@ impl Input {
             entry: self.entry,
             assembler: self.assembler.clone(),
             assembler_options: self.assembler_options.clone(),
+            board: self.board,
         }
     }
 
@@ -24,7 +25,7 @@ impl Input {
     }
 
     pub fn declarations(&self, image: &Image) -> Result<Declarations, aliasproof_load::Error> {
-        self.config.as_ref().map_or_else(|| Ok(Declarations::default()), |path| Declarations::read(path, image))
+        Declarations::of(image, self.config.as_deref())
     }
 
     /// The output at `path`, if one is asked for. It may be none of `files`, nor the configuration file.

@@ -4,9 +4,9 @@ mod schema;
 
 use crate::error::quoted;
 use crate::files::read_up_to;
-use crate::{Cause, Contract, Declarations, Error, Image, Region, decode_text, limits};
+use crate::{Cause, Contract, Declarations, Error, Image, Memory, Region, decode_text, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
-use schema::{ContractTable, File, Place, RegionTable, Versioned};
+use schema::{ContractTable, File, MemoryKind, MemoryTable, Place, RegionTable, Versioned};
 use std::path::Path;
 use toml::Spanned;
 
@@ -30,6 +30,12 @@ fn fault<T>(at: &Spanned<T>, message: String) -> Fault {
 }
 
 impl Declarations {
+    /// All that the user declares of `image`: by its board, and by the configuration file, if there is one.
+    pub fn of(image: &Image, configuration: Option<&Path>) -> Result<Declarations, Error> {
+        configuration
+            .map_or_else(|| Ok(Declarations::default().complete(image)), |path| Declarations::read(path, image))
+    }
+
     /// Reads a configuration file, and resolves its names in `image`.
     pub fn read(path: &Path, image: &Image) -> Result<Declarations, Error> {
         Declarations::parse(path, &read_up_to(path, "the configuration", limits::CONFIGURATION_BYTES)?, image)
@@ -100,9 +106,10 @@ impl<'a> Resolver<'a> {
                 declarations.entries.push(address);
             }
         }
-        declarations.entries.sort_unstable();
-        declarations.entries.dedup();
+        declarations.reset = file.reset.as_ref().map(|place| self.reset(place)).transpose()?;
         declarations.regions = self.regions(&file)?;
+        declarations.memories = self.memories(&file, &declarations.regions)?;
+        declarations.clears = file.hardware.clears;
         let mut contracted = FxHashSet::default();
         for table in &file.contract {
             for contract in self.contracts(table)? {
@@ -112,7 +119,55 @@ impl<'a> Resolver<'a> {
                 declarations.contracts.push(contract);
             }
         }
-        Ok(declarations)
+        Ok(declarations.complete(self.image))
+    }
+
+    fn reset(&self, place: &Spanned<Place>) -> Result<u32, Fault> {
+        let [Named { address, .. }] = self.meanings(place)?[..] else {
+            return Err(fault(place, "`reset` names a symbol with several meanings".to_owned()));
+        };
+        Declarations::check_entry(address, self.image).map_err(|message| fault(place, message))?;
+        Ok(address)
+    }
+
+    /// The memories in address order. None overlaps another, or a device.
+    fn memories(&self, file: &File, regions: &[Region]) -> Result<Vec<Memory>, Fault> {
+        let memories = file.memory.iter().map(|table| Ok((self.memory(table)?, &table.start)));
+        let mut memories = memories.collect::<Result<Vec<_>, Fault>>()?;
+        memories.sort_by_key(|(memory, _)| memory.range.start);
+        if let Some([(first, _), (second, at)]) =
+            memories.array_windows().find(|[a, b]| a.0.range.end > b.0.range.start)
+        {
+            return Err(fault(
+                at,
+                format!("the memories {} and {} overlap", quoted(&first.name), quoted(&second.name)),
+            ));
+        }
+        for (Memory { name, range, .. }, at) in &memories {
+            let from = regions.partition_point(|region| region.range.end <= range.start);
+            let mut met = regions[from..].iter().take_while(|region| region.range.start < range.end);
+            if let Some(device) = met.find(|region| region.device) {
+                return Err(fault(
+                    at,
+                    format!("the memory {} overlaps the device {}", quoted(name), quoted(&device.name)),
+                ));
+            }
+        }
+        Ok(memories.into_iter().map(|(memory, _)| memory).collect())
+    }
+
+    fn memory(&self, table: &MemoryTable) -> Result<Memory, Fault> {
+        let writable = table.kind == MemoryKind::Ram;
+        let name = table.name.clone().unwrap_or_else(|| if writable { "RAM" } else { "ROM" }.to_owned());
+        let wrong = |what: &str| Err(fault(&table.start, format!("the memory {} {what}", quoted(&name))));
+        let [Named { address: start, .. }] = self.meanings(&table.start)?[..] else {
+            return wrong("starts at a symbol with several meanings");
+        };
+        match u64::from(start).saturating_add(table.size) {
+            _ if table.size == 0 => wrong("needs a `size` above 0"),
+            end if end > 1 << 32 => wrong("runs past the end of memory"),
+            end => Ok(Memory { name, range: start..end.min(u32::MAX.into()) as u32, writable }),
+        }
     }
 
     /// What a place stands for. A public name hides private ones, and may have one meaning for each of its versions.

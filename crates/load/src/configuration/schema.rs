@@ -1,6 +1,7 @@
 //! The configuration file as it is written.
 
 use crate::{Argument, Returns};
+use aliasproof_isa::Clears;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, IgnoredAny};
 use std::fmt;
@@ -25,6 +26,33 @@ pub(super) struct File {
     pub alias_free: Vec<RegionTable>,
     #[serde(default)]
     pub contract: Vec<ContractTable>,
+    pub reset: Option<Spanned<Place>>,
+    #[serde(default)]
+    pub memory: Vec<MemoryTable>,
+    #[serde(default)]
+    pub hardware: HardwareTable,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct HardwareTable {
+    pub clears: Option<Clears>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MemoryTable {
+    pub name: Option<String>,
+    pub kind: MemoryKind,
+    pub start: Spanned<Place>,
+    pub size: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum MemoryKind {
+    Ram,
+    Rom,
 }
 
 #[derive(Deserialize)]

@@ -1,6 +1,7 @@
 //! The segments and sections of a linked file.
 
 use super::file::Elf;
+use crate::ranges::{outside, parts};
 use crate::{Cause, Image, Section, SectionKind, Segment};
 use object::elf;
 use object::read::elf::{FileHeader, ProgramHeader};
@@ -22,6 +23,8 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
         let start = relro.p_vaddr(elf.endian);
         make_constant(image, Some(start..start.saturating_add(relro.p_memsz(elf.endian))));
     }
+    let stack = elf.segment_of_kind(elf::PT_GNU_STACK);
+    image.executable_stack = stack.map(|stack| stack.p_flags(elf.endian).0 & elf::PF_X.0 != 0);
     Ok(())
 }
 
@@ -43,7 +46,8 @@ fn map_segments(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
         let may = |flag: elf::ProgramFlags| header.p_flags(endian).0 & flag.0 != 0;
         if size > 0 {
             let (writable, executable) = (may(elf::PF_W), may(elf::PF_X));
-            image.segments.push(Segment { start, size, bytes: bytes.to_vec(), writable, executable });
+            let load_address = header.p_paddr(endian);
+            image.segments.push(Segment { start, load_address, size, bytes: bytes.to_vec(), writable, executable });
         }
     }
     image.segments.sort_by_key(|segment| segment.start);
@@ -56,19 +60,21 @@ fn map_segments(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     Ok(())
 }
 
-/// Firmware keeps the initial contents of its RAM in ROM, at the segment's physical address, and copies them at start.
+/// Firmware keeps the initial contents of its RAM in ROM, at the segment's load address, and copies them at start.
+///
+/// The code at the entry point runs where it is stored. If its two addresses differ, they are two views of one memory,
+/// and so are those of each segment that is moved by as much.
 fn map_load_images(elf: &Elf, image: &mut Image) {
-    let endian = elf.endian;
-    let moved = elf.segments.iter().filter(|header| header.p_paddr(endian) != header.p_vaddr(endian));
-    for header in moved.filter(|header| header.p_type(endian) == elf::PT_LOAD).take(MOST_LOAD_IMAGES) {
-        let (start, size) = (header.p_paddr(endian), header.p_filesz(endian));
+    let distance = |segment: &Segment| segment.load_address.wrapping_sub(segment.start);
+    let view = image.segment(elf.header.e_entry(elf.endian)).map_or(0, distance);
+    let copied = image.segments.iter().filter(|segment| ![0, view].contains(&distance(segment)));
+    let stored = copied.map(|segment| Segment::new(segment.load_address, segment.bytes.clone(), false, false));
+    for segment in stored.take(MOST_LOAD_IMAGES).collect::<Vec<_>>() {
+        let Segment { start, size, .. } = segment;
         let index = image.segments.partition_point(|segment| segment.start + segment.size <= start);
         let room = image.segments.get(index).map_or(u32::MAX, |next| next.start).saturating_sub(start);
-        // In ROM it follows the code; elsewhere, a physical address is only another view of the same memory.
-        let follows = image.segments[..index].last().is_some_and(|last| start - (last.start + last.size) < 1 << 12);
-        if follows && (1..=room).contains(&size) {
-            let bytes = image.bytes_from(header.p_vaddr(endian)).to_vec();
-            image.segments.insert(index, Segment { start, size, bytes, writable: false, executable: false });
+        if (1..=room).contains(&size) {
+            image.segments.insert(index, segment);
             let (name, kind) = ("initial data".to_owned(), SectionKind::Constant);
             let index = image.sections.partition_point(|section| section.range.start < start);
             image.sections.insert(index, Section { name, range: start..start + size, kind, member: None });
@@ -134,30 +140,21 @@ pub(super) fn unmap(image: &mut Image, holes: &[Range<u32>]) {
     if holes.is_empty() {
         return;
     }
-    let outside = |whole| parts(whole, holes).into_iter().filter(|(_, inside)| !inside).map(|(range, _)| range);
     for section in std::mem::take(&mut image.sections) {
-        image.sections.extend(outside(section.range.clone()).map(|range| Section { range, ..section.clone() }));
+        image.sections.extend(outside(section.range.clone(), holes).map(|range| Section { range, ..section.clone() }));
     }
     for segment in std::mem::take(&mut image.segments) {
-        for range in outside(segment.start..segment.start + segment.size) {
+        for range in outside(segment.start..segment.start + segment.size, holes) {
             let bytes = segment.bytes.get((range.start - segment.start) as usize..).unwrap_or_default();
             let bytes = bytes[..bytes.len().min(range.len())].to_vec();
-            image.segments.push(Segment { start: range.start, size: range.len() as u32, bytes, ..segment });
+            let load_address = segment.load_address.wrapping_add(range.start - segment.start);
+            image.segments.push(Segment {
+                start: range.start,
+                load_address,
+                size: range.len() as u32,
+                bytes,
+                ..segment
+            });
         }
     }
-}
-
-/// `whole`, split at the edges of `cuts`, which are in order and do not overlap. Each part says if it is in a cut.
-fn parts(whole: Range<u32>, cuts: &[Range<u32>]) -> Vec<(Range<u32>, bool)> {
-    let (mut parts, mut next) = (Vec::new(), whole.start);
-    for cut in cuts[cuts.partition_point(|cut| cut.end <= whole.start)..].iter().take_while(|cut| cut.start < whole.end)
-    {
-        let inside = cut.start.max(next)..cut.end.min(whole.end);
-        parts.push((next..inside.start, false));
-        next = inside.end;
-        parts.push((inside, true));
-    }
-    parts.push((next..whole.end, false));
-    parts.retain(|(range, _)| !range.is_empty());
-    parts
 }

@@ -106,7 +106,7 @@ fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &
         };
         let executable = room.class == Class::Code;
         if open_class.replace(room.class) != Some(room.class) {
-            image.segments.push(Segment { start: range.start, size: 0, bytes: Vec::new(), writable, executable });
+            image.segments.push(Segment::new(range.start, Vec::new(), writable, executable));
         }
         if let Some(segment) = image.segments.last_mut() {
             segment.size = range.end - segment.start;
@@ -127,7 +127,7 @@ fn map_got(image: &mut Image, got: &Got) {
     let bytes: Vec<u8> = got.words.iter().copied().flat_map(to_bytes).collect();
     let (start, size) = (got.start, bytes.len() as u32);
     if size > 0 {
-        image.segments.push(Segment { start, size, bytes, writable: false, executable: false });
+        image.segments.push(Segment { size, ..Segment::new(start, bytes, false, false) });
         let (range, kind) = (start..start + size, SectionKind::Constant);
         image.sections.push(Section { name: ".got".to_owned(), range, kind, member: None });
     }

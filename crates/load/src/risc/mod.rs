@@ -163,7 +163,7 @@ impl<'a> Pass<'a> {
         for (name, range, bytes, kind) in [(".text", 0..code_end, Vec::new(), SectionKind::Code), data] {
             let (start, size, executable) = (range.start, range.len() as u32, kind == SectionKind::Code);
             if size > 0 {
-                image.segments.push(Segment { start, size, bytes, writable: !executable, executable });
+                image.segments.push(Segment { size, ..Segment::new(start, bytes, !executable, executable) });
                 image.sections.push(Section { name: name.to_owned(), range, kind, member: None });
             }
         }

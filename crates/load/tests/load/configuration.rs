@@ -1,7 +1,10 @@
 //! The configuration file.
 
 use crate::support::*;
-use aliasproof_load::{Argument, Contract, Declarations, Error, Image, Region, Returns};
+use aliasproof_isa::Clears;
+use aliasproof_load::{
+    Argument, Board, Contract, Declarations, Error, Image, LoadOptions, Region, Returns, load_bytes,
+};
 use std::path::Path;
 
 fn library() -> Image {
@@ -57,6 +60,7 @@ fn every_kind_of_declaration_is_resolved() {
             contract("strcpy", arguments, Returns::Argument(0)),
             contract("handler", vec![], Returns::Never),
         ],
+        ..Declarations::default()
     };
     assert_eq!(parse(text, &image).unwrap(), expected);
     assert_eq!(expected.check(&image), Ok(()));
@@ -82,6 +86,11 @@ fn mistakes_are_named_with_their_line() {
         ("device = [{ start = 0x1000, size = 8 }, { start = 0x1004, size = 8 }]", "`0x1000` and `0x1004` overlap"),
         ("alias-free = [{ start = 0, size = 0x8000 }]", "holds 0x0, where the input was placed to be checked"),
         ("alias-free = [{ start = \"rom\", size = 0x8000 }]", "is too large: 16 bytes belong to its symbol"),
+        ("hardware = { clears = 'or' }", "unknown value `or`"),
+        ("memory = [{ kind = 'flash', start = 0, size = 4 }]", "unknown value `flash`"),
+        ("memory = [{ kind = 'ram', start = 0, size = 0 }]", "the memory `RAM` needs a `size` above 0"),
+        ("memory = [{ kind = 'ram', start = 0, size = 8 }, { kind = 'rom', start = 4, size = 8 }]", "overlap"),
+        ("reset = 2", "the entry point 0x2 is not the address of an instruction"),
         ("contract = [{ function = \"rom\" }]", "the contract for `rom` names data, not a function"),
         ("contract = [{ function = 4 }, { function = \"handler\" }]", "`handler` already has a contract"),
         ("contract = [{ function = 4, returns = \"new\" }]", "unknown value `new`"),
@@ -104,4 +113,51 @@ fn a_private_name_with_two_meanings_is_refused() {
     folder.write("a.s", "helper: jr $ra");
     let refusal = message(parse("version = 1\nentries = ['helper']", &folder.load("a.s a.s")));
     assert_eq!(refusal, "a.toml:2: `helper` is the name of both 0x0 and 0x20; give the address");
+}
+
+#[test]
+fn a_board_declares_what_the_configuration_leaves_open() {
+    let options = LoadOptions { board: Some(Board::Virt), ..LoadOptions::default() };
+    let image = load_bytes("a.bin", [0x6f, 0, 0, 0], &options).unwrap();
+    let alone = Declarations::of(&image, None).unwrap();
+    assert_eq!((image.entry, alone.reset, &alone.entries[..]), (Some(0x8000_0000), Some(0x8000_0000), &[][..]));
+    assert_eq!((alone.memories, alone.regions), (Board::Virt.memories(), Board::Virt.devices()));
+
+    let text = "version = 1
+        hardware = { clears = 'xor' }
+        memory = [{ kind = 'rom', start = 0x80000000, size = 0x4000 }]
+        device = [{ name = 'mine', start = 0x10000000, size = 8 }]";
+    let both = parse(text, &image).unwrap();
+    let memories = Vec::from_iter(both.memories.iter().map(|memory| (memory.range.len(), memory.writable)));
+    assert_eq!((both.clears, memories), (Some(Clears::Xor), vec![(0x4000, false)]));
+    let name_at = |address| &both.regions.iter().find(|region| region.range.contains(&address)).unwrap().name;
+    assert_eq!([0x1000_0007, 0x1000_0008].map(name_at), ["mine", "UART"]);
+}
+
+#[test]
+fn a_board_starts_at_its_reset_address() {
+    let folder = Folder::new();
+    folder.write("a.s", ".globl _start\nnop\n_start: j _start");
+    folder.run("riscv64-unknown-elf-as -march=rv32i a.s -o a.o");
+    folder.run("for at in 80000000 80001000; do riscv64-unknown-elf-ld -melf32lriscv -N -Ttext=$at a.o -o $at; done");
+    let options = LoadOptions { board: Some(Board::Virt), ..LoadOptions::default() };
+    let image = folder.try_load("80000000", &options).unwrap();
+    assert_eq!(Declarations::of(&image, None).unwrap().entries, [0x8000_0000]);
+    assert!(
+        message(folder.try_load("80001000", &options)).contains("starts at 0x80000000, where the file has no code")
+    );
+}
+
+#[test]
+fn initial_data_is_mapped_wherever_it_is_stored() {
+    let folder = Folder::new();
+    folder.write("a.s", ".globl _start\n_start: j _start\n.data\n.word 7");
+    folder.run("riscv64-unknown-elf-as -march=rv32i a.s -o a.o");
+    for at in [0x2000_0100, 0x2000_8000, 0x1000_0000] {
+        let sections = format!(".text 0x20000000 : {{ *(.text) }} .data 0x80000000 : AT({at}) {{ *(.data) }}");
+        folder.write("a.ld", format!("SECTIONS {{ {sections} }}"));
+        folder.run("riscv64-unknown-elf-ld -melf32lriscv -T a.ld a.o -o a.elf");
+        let image = folder.load("a.elf");
+        assert_eq!((image.word(at), image.segment(0x8000_0000).unwrap().load_address), (Some(7), at));
+    }
 }
