@@ -1,9 +1,10 @@
 //! The repair of an executable: each method in turn, until the bytes that one writes certify.
 
-use crate::elf::Original;
+use crate::elf::{Addition, NewSymbol, Original};
+use crate::place::{Needs, NoRoom, Platform, Space, jump_patch};
 use crate::plan::Policy;
 use crate::program::{Function, Lifted, lift};
-use crate::rewrite::rewrite;
+use crate::rewrite::{Placed, rewrite};
 use crate::{Change, Error, Input, Method, Obstacle};
 use aliasproof_infer::analyse;
 use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
@@ -171,11 +172,36 @@ fn attempt(
     policy: Policy,
 ) -> Result<Fixed, Error> {
     let code_before = code_bytes(original.image);
-    let start = input.code_address.map_or_else(|| original.room(code_before, &declarations.regions), Ok)?;
-    original.check_place(start, 1, &declarations.regions)?;
-    let mut rewritten = rewrite(original.image, &lifted.program, policy, start);
-    original.check_place(start, rewritten.layout.bytes.len(), &declarations.regions)?;
-    let bytes = original.with(&mut rewritten, &declarations.entries)?;
+    let space = Space::survey(original, declarations, input.code_address);
+    let place = |bytes: usize| {
+        let needs = Needs { code_alignment: if policy.has_rebuilder() { 1 << 16 } else { 4 }, ..Needs::code(bytes as u32) };
+        space.place(needs).map_err(|NoRoom { reason, .. }| Error::Unsupported(reason))
+    };
+    let mut rewritten = rewrite(original.image, &lifted.program, policy, place(1)?.code_address);
+    let places = place(rewritten.layout.bytes.len())?;
+    let start = places.code_address;
+    if start != rewritten.layout.start {
+        rewritten = rewrite(original.image, &lifted.program, policy, start);
+    }
+    let moved = |entry| rewritten.placed.iter().find(|it| it.original == Some(entry)).map(|it| it.range.start);
+    let reset = original.image.entry.filter(|_| space.platform == Platform::BareMetal);
+    let (isa, entries) = (original.image.isa, reset.iter().chain(&declarations.entries));
+    let patches: Vec<_> =
+        entries.filter_map(|entry| jump_patch(isa, *entry, moved(*entry)?, isa.abi().link)).collect();
+    let symbol = |it: &Placed| NewSymbol { original: it.original, name: it.name.clone(), range: it.range.clone() };
+    let bytes = original.with(&Addition {
+        platform: space.platform,
+        code: &rewritten.layout.bytes,
+        code_address: start,
+        load_address: places.load_address,
+        zeros: None,
+        entry: original.image.entry.and_then(moved).unwrap_or(0),
+        patches: &patches,
+        old_code_runs: !patches.is_empty(),
+        splits_doubles: true,
+        symbols: &rewritten.placed.iter().map(symbol).collect::<Vec<_>>(),
+        origins: &[],
+    })?;
     // The new file names its own entry point.
     let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;
     let outcome = analyse(&image, &(input.declare)(&image)?, input.progress)?.outcome().clone();

@@ -10,6 +10,7 @@ mod code;
 mod elf;
 mod emit;
 mod executable;
+mod place;
 mod plan;
 mod program;
 mod rebuilder;
@@ -18,7 +19,7 @@ mod rewrite;
 mod source;
 
 pub use executable::{Fixed, fix_executable};
-pub use report::{Change, Method, Obstacle};
+pub use report::{Change, Condition, Method, Obstacle};
 pub use source::{Edit, FixedSource, fix_source};
 
 use aliasproof_load::{Declarations, Image, LoadOptions};

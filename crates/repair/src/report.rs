@@ -49,6 +49,23 @@ pub struct Obstacle {
     pub reason: String,
 }
 
+/// Something that must be true for the result to behave as the input does, and that the file does not show.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Condition {
+    /// A short name for its kind, such as `memory-exists`.
+    pub code: &'static str,
+    /// What must be true, as a clause.
+    pub message: String,
+    /// The instructions of the input that it is about, if any.
+    pub places: Vec<u32>,
+}
+
+impl Condition {
+    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Condition {
+        Condition { code, message: message.into(), places: Vec::new() }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Work {
     Function,

@@ -1,198 +1,175 @@
-//! The sections and symbols of the new file. A function's symbols move to its new code.
+//! Section headers, and the contents of the sections that no segment holds.
 
-use super::Original;
+use super::{Original, Segment};
 use crate::Error;
-use crate::rewrite::{Placed, Rewritten};
-use aliasproof_load::SectionKind;
-use object::elf::{self, FileHeader32, SectionHeader32, Sym32, SymbolInfo, SymbolSection};
-use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
+use object::elf::{self, FileHeader32, SectionHeader32, SymbolSection};
+use object::read::elf::{FileHeader, SectionHeader};
 use object::{Endianness, U16, U32, bytes_of_slice};
-use rustc_hash::{FxHashMap, FxHashSet};
 
-type Section = SectionHeader32<Endianness>;
-type Symbol = Sym32<Endianness>;
+pub(super) const MAPPED: u32 = elf::SHF_ALLOC.0 as u32;
+pub(super) const WRITABLE: u32 = elf::SHF_WRITE.0 as u32;
+pub(super) const RUNS: u32 = elf::SHF_EXECINSTR.0 as u32;
+pub(super) const THREAD_LOCAL: u32 = elf::SHF_TLS.0 as u32;
 
-/// A string table that grows.
-struct Strings(Vec<u8>);
+#[derive(Clone)]
+pub(super) struct Section {
+    pub name: Vec<u8>,
+    pub kind: elf::SectionType,
+    pub flags: u32,
+    pub address: u32,
+    pub offset: u32,
+    pub size: u32,
+    pub link: u32,
+    pub info: u32,
+    pub alignment: u32,
+    pub entry_size: u32,
+    /// Its contents, unless a segment holds them.
+    pub contents: Option<Vec<u8>>,
+}
 
-impl Strings {
-    fn from(bytes: &[u8]) -> Strings {
-        Strings([bytes, &[0]].concat())
+impl Section {
+    /// An empty section that is not mapped.
+    pub fn new(name: &str, kind: elf::SectionType) -> Section {
+        let is_null = kind == elf::SHT_NULL;
+        Section {
+            name: name.into(),
+            kind,
+            flags: 0,
+            address: 0,
+            offset: 0,
+            size: 0,
+            link: 0,
+            info: 0,
+            alignment: (!is_null).into(),
+            entry_size: 0,
+            contents: (!is_null).then(Vec::new),
+        }
     }
 
-    fn add(&mut self, name: &str) -> u32 {
-        let offset = self.0.len() as u32;
-        self.0.extend(name.bytes().chain([0]));
-        offset
+    /// The section for all of a segment, which stores all of its bytes or none.
+    pub fn covering(name: &str, segment: &Segment) -> Section {
+        let flag = |wanted, flag| if segment.may(wanted) { flag } else { 0 };
+        Section {
+            flags: MAPPED | flag(elf::PF_W, WRITABLE) | flag(elf::PF_X, RUNS),
+            address: segment.address,
+            offset: segment.offset,
+            size: segment.size,
+            alignment: 1 << (segment.address | 4).trailing_zeros(),
+            contents: None,
+            ..Section::new(name, if segment.stored > 0 { elf::SHT_PROGBITS } else { elf::SHT_NOBITS })
+        }
     }
 
-    fn holds(&self, offset: u32, name: &str) -> bool {
-        self.0
-            .get(offset as usize..)
-            .and_then(|rest| rest.strip_prefix(name.as_bytes()))
-            .is_some_and(|rest| rest.first() == Some(&0))
+    pub fn lies_in(&self, segment: &Segment) -> bool {
+        self.flags & MAPPED != 0 && self.size > 0 && segment.holds(self.address)
     }
 }
 
-/// The section headers in the making.
-struct Table {
-    endian: Endianness,
-    sections: Vec<Section>,
-    names: Strings,
+/// The sections of the new file. The old ones keep their numbers.
+pub(super) struct Sections {
+    pub list: Vec<Section>,
+    /// The one that holds their names, if there is one yet.
+    pub names: Option<usize>,
 }
 
-impl Table {
-    fn add(
-        &mut self,
-        name: &str,
-        kind: elf::SectionType,
-        flags: elf::SectionFlags,
-        [address, offset, size]: [u32; 3],
-    ) -> usize {
-        let (endian, word) = (self.endian, |number| U32::new(self.endian, number));
-        let mut section = Section {
-            sh_name: word(0),
-            sh_type: U32::new(endian, kind),
-            sh_flags: U32::default(),
-            sh_addr: word(address),
-            sh_offset: word(offset),
-            sh_size: word(size),
-            sh_link: word(0),
-            sh_info: word(0),
-            sh_addralign: word(u32::from(kind != elf::SHT_NULL)),
-            sh_entsize: word(0),
+impl Sections {
+    /// Those of the old file, if they describe its code.
+    pub fn read(original: &Original) -> Option<Sections> {
+        let Original { header, endian, bytes, .. } = *original;
+        let table = header.sections(endian, bytes).ok()?;
+        let is_in_segment = |offset| original.segments.iter().any(|segment| segment.stored_range().contains(&offset));
+        let read = |header: &SectionHeader32<Endianness>| {
+            let (kind, flags, offset) =
+                (header.sh_type(endian), header.sh_flags(endian).0 as u32, header.sh_offset(endian));
+            let is_table = matches!(kind, elf::SHT_SYMTAB | elf::SHT_STRTAB);
+            let stays = flags & MAPPED != 0
+                || matches!(kind, elf::SHT_NULL | elf::SHT_NOBITS)
+                || (!is_table && is_in_segment(offset));
+            Section {
+                name: table.section_name(endian, header).unwrap_or_default().to_vec(),
+                kind,
+                flags,
+                address: header.sh_addr(endian),
+                offset,
+                size: header.sh_size(endian),
+                link: header.sh_link(endian),
+                info: header.sh_info(endian),
+                alignment: header.sh_addralign(endian),
+                entry_size: header.sh_entsize(endian),
+                contents: (!stays).then(|| header.data(endian, bytes).unwrap_or_default().to_vec()),
+            }
         };
-        section.sh_flags.set_u64_truncate(endian, flags);
-        section.sh_name.set(endian, if name.is_empty() { 0 } else { self.names.add(name) });
-        self.sections.push(section);
-        self.sections.len() - 1
+        // Sections may share bytes, so a small file could ask for any amount of copying.
+        let apart = table.iter().filter(|header| header.sh_type(endian) != elf::SHT_NOBITS);
+        if apart.map(|header| u64::from(header.sh_size(endian))).sum::<u64>() > 2 * bytes.len() as u64 {
+            return None;
+        }
+        let list: Vec<Section> = table.iter().map(read).collect();
+        let names = header.shstrndx(endian, bytes).ok().map(|index| index as usize);
+        let names = names.filter(|index| list.get(*index).is_some_and(|section| section.contents.is_some()));
+        list.iter().any(|section| section.flags & (MAPPED | RUNS) == MAPPED | RUNS).then_some(Sections { list, names })
     }
 
-    /// Appends `contents` to the file as those of a section.
-    fn fill(&mut self, index: usize, bytes: &mut Vec<u8>, contents: &[u8]) {
-        bytes.resize(bytes.len().next_multiple_of(4), 0);
-        self.sections[index].sh_offset.set(self.endian, bytes.len() as u32);
-        self.sections[index].sh_size.set(self.endian, contents.len() as u32);
-        bytes.extend(contents);
+    pub fn add(&mut self, section: Section) -> usize {
+        self.list.push(section);
+        self.list.len() - 1
     }
-}
 
-const NO_FLAGS: elf::SectionFlags = elf::SectionFlags(0);
-const CODE: elf::SectionFlags = elf::SectionFlags(elf::SHF_ALLOC.0 | elf::SHF_EXECINSTR.0);
-
-impl Original<'_> {
-    /// Appends the tables. The new code lies at `offset`; the old stays executable if `keeps_code`.
-    pub(super) fn add_sections(
-        &self,
-        bytes: &mut Vec<u8>,
+    /// Appends the contents that no segment holds, and then the table.
+    pub fn write(
+        mut self,
+        file: &mut Vec<u8>,
         header: &mut FileHeader32<Endianness>,
-        code: &Rewritten,
-        offset: u32,
-        keeps_code: bool,
+        endian: Endianness,
     ) -> Result<(), Error> {
-        let endian = self.endian;
-        let old = self.header.section_headers(endian, self.bytes).unwrap_or_default();
-        let contents =
-            |index: usize| old.get(index).and_then(|section| section.data(endian, self.bytes).ok()).unwrap_or_default();
-        let names_index = self.header.shstrndx(endian, self.bytes).map_or(0, |index| index as usize);
-        let mut table = Table { endian, sections: old.to_vec(), names: Strings::from(contents(names_index)) };
-        if old.is_empty() {
-            self.describe_memory(&mut table);
-        }
-        for section in table.sections.iter_mut().filter(|_| !keeps_code) {
-            section
-                .sh_flags
-                .set_u64_truncate(endian, elf::SectionFlags(section.sh_flags(endian).0 & !elf::SHF_EXECINSTR.0));
-        }
-        let text = table.add(
-            ".text.aliasproof",
-            elf::SHT_PROGBITS,
-            CODE,
-            [code.layout.start, offset, code.layout.bytes.len() as u32],
-        );
-        table.sections[text].sh_addralign.set(endian, super::ALIGNMENT);
-
-        let found = old.iter().position(|section| section.sh_type(endian) == elf::SHT_SYMTAB);
-        let mut symbols: Vec<Symbol> =
-            found.and_then(|index| old[index].data_as_array(endian, self.bytes).ok()).unwrap_or_default().to_vec();
-        let strings_index = found
-            .map(|index| old[index].sh_link(endian) as usize)
-            .filter(|index| (1..old.len()).contains(index) && *index != names_index);
-        let mut strings = Strings::from(found.map_or(&[], |index| contents(old[index].sh_link(endian) as usize)));
-        self.move_symbols(&mut symbols, &mut strings, code, SymbolSection(text as u16));
-        let symbols_index = found.unwrap_or_else(|| table.add(".symtab", elf::SHT_SYMTAB, NO_FLAGS, [0; 3]));
-        let strings_index = strings_index.unwrap_or_else(|| table.add(".strtab", elf::SHT_STRTAB, NO_FLAGS, [0; 3]));
-        let is_named = (1..old.len()).contains(&names_index);
-        let names_index =
-            if is_named { names_index } else { table.add(".shstrtab", elf::SHT_STRTAB, NO_FLAGS, [0; 3]) };
-        if table.sections.len() >= elf::SHN_LORESERVE.into() {
+        let names_index = self.names.unwrap_or_else(|| self.add(Section::new(".shstrtab", elf::SHT_STRTAB)));
+        if self.list.len() >= elf::SHN_LORESERVE.into() {
             return Err(Error::Unsupported("the file has too many sections to be given another".to_owned()));
         }
-        let described = &mut table.sections[symbols_index];
-        described.sh_link.set(endian, strings_index as u32);
-        described.sh_info.set(endian, described.sh_info(endian).max(1));
-        described.sh_entsize.set(endian, size_of::<Symbol>() as u32);
-        described.sh_addralign.set(endian, 4);
-        table.fill(symbols_index, bytes, bytes_of_slice(&symbols));
-        table.fill(strings_index, bytes, &strings.0);
-        let names = std::mem::take(&mut table.names.0);
-        table.fill(names_index, bytes, &names);
-
-        bytes.resize(bytes.len().next_multiple_of(4), 0);
-        header.e_shoff.set(endian, bytes.len() as u32);
-        header.e_shentsize.set(endian, size_of::<Section>() as u16);
-        header.e_shnum.set(endian, table.sections.len() as u16);
+        let mut strings = vec![0];
+        let names: Vec<u32> = self.list.iter().map(|section| add_string(&mut strings, &section.name)).collect();
+        self.list[names_index].contents = Some(strings);
+        for section in &mut self.list {
+            if let Some(contents) = section.contents.take() {
+                file.resize(file.len().next_multiple_of(section.alignment.clamp(1, 16) as usize), 0);
+                (section.offset, section.size) = (file.len() as u32, contents.len() as u32);
+                file.extend(contents);
+            }
+        }
+        let word = |number| U32::new(endian, number);
+        let encode = |(section, name): (&Section, u32)| {
+            let mut encoded = SectionHeader32 {
+                sh_name: word(name),
+                sh_type: U32::new(endian, section.kind),
+                sh_flags: U32::default(),
+                sh_addr: word(section.address),
+                sh_offset: word(section.offset),
+                sh_size: word(section.size),
+                sh_link: word(section.link),
+                sh_info: word(section.info),
+                sh_addralign: word(section.alignment),
+                sh_entsize: word(section.entry_size),
+            };
+            encoded.sh_flags.set_u64_truncate(endian, elf::SectionFlags(section.flags.into()));
+            encoded
+        };
+        let table: Vec<_> = self.list.iter().zip(names).map(encode).collect();
+        file.resize(file.len().next_multiple_of(4), 0);
+        header.e_shoff.set(endian, file.len() as u32);
+        header.e_shentsize.set(endian, size_of::<SectionHeader32<Endianness>>() as u16);
+        header.e_shnum.set(endian, table.len() as u16);
         header.e_shstrndx = U16::new(endian, SymbolSection(names_index as u16));
-        bytes.extend(bytes_of_slice(&table.sections));
+        file.extend(bytes_of_slice(&table));
         Ok(())
     }
+}
 
-    /// Gives a file with no sections those that its segments were read as.
-    fn describe_memory(&self, table: &mut Table) {
-        table.add("", elf::SHT_NULL, NO_FLAGS, [0; 3]);
-        for load in self.loads().filter(|load| load.p_memsz(self.endian) > 0) {
-            let (address, offset, stored) =
-                (load.p_vaddr(self.endian), load.p_offset(self.endian), load.p_filesz(self.endian));
-            let is_writable = load.p_flags(self.endian).0 & elf::PF_W.0 != 0;
-            let is_code = self.image.section(address).is_some_and(|section| section.kind == SectionKind::Code);
-            let data = elf::SectionFlags(elf::SHF_ALLOC.0 | if is_writable { elf::SHF_WRITE.0 } else { 0 });
-            let (name, flags) = if is_code { (".text", elf::SectionFlags(data.0 | CODE.0)) } else { (".data", data) };
-            table.add(name, elf::SHT_PROGBITS, flags, [address, offset, stored]);
-            if let zeros @ 1.. = load.p_memsz(self.endian) - stored {
-                table.add(".bss", elf::SHT_NOBITS, data, [address + stored, offset + stored, zeros]);
-            }
-        }
+/// Appends to a string table, whose first byte is the empty string.
+pub(super) fn add_string(table: &mut Vec<u8>, string: &[u8]) -> u32 {
+    if string.is_empty() {
+        return 0;
     }
-
-    fn move_symbols(&self, symbols: &mut Vec<Symbol>, strings: &mut Strings, code: &Rewritten, text: SymbolSection) {
-        let endian = self.endian;
-        let place = |symbol: &mut Symbol, placed: &Placed| {
-            symbol.st_value.set(endian, placed.range.start);
-            symbol.st_size.set(endian, placed.range.len() as u32);
-            symbol.st_shndx.set(endian, text);
-            symbol.set_st_info(symbol.st_bind(), elf::STT_FUNC);
-        };
-        let moved: FxHashMap<u32, &Placed> =
-            code.placed.iter().filter_map(|placed| Some((placed.original?, placed))).collect();
-        let mut named = FxHashSet::default();
-        for symbol in symbols.iter_mut() {
-            let entry = symbol.st_value.get(endian);
-            let is_its_name =
-                || self.image.name(entry).is_some_and(|name| strings.holds(symbol.st_name.get(endian), name));
-            if let Some(placed) = moved.get(&entry).filter(|_| symbol.st_type() == elf::STT_FUNC || is_its_name()) {
-                place(symbol, placed);
-                named.insert(entry);
-            }
-        }
-        if symbols.is_empty() {
-            symbols.push(Symbol::default());
-        }
-        for placed in code.placed.iter().filter(|placed| placed.original.is_none_or(|entry| !named.contains(&entry))) {
-            let st_name = U32::new(endian, strings.add(&placed.name));
-            let mut symbol =
-                Symbol { st_name, st_info: SymbolInfo::new(elf::STB_GLOBAL, elf::STT_FUNC), ..Symbol::default() };
-            place(&mut symbol, placed);
-            symbols.push(symbol);
-        }
-    }
+    let offset = table.len() as u32;
+    table.extend(string.iter().chain(&[0]));
+    offset
 }
