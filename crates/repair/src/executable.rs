@@ -174,7 +174,8 @@ fn attempt(
     let code_before = code_bytes(original.image);
     let space = Space::survey(original, declarations, input.code_address);
     let place = |bytes: usize| {
-        let needs = Needs { code_alignment: if policy.has_rebuilder() { 1 << 16 } else { 4 }, ..Needs::code(bytes as u32) };
+        let needs =
+            Needs { code_alignment: if policy.has_rebuilder() { 1 << 16 } else { 4 }, ..Needs::code(bytes as u32) };
         space.place(needs).map_err(|NoRoom { reason, .. }| Error::Unsupported(reason))
     };
     let mut rewritten = rewrite(original.image, &lifted.program, policy, place(1)?.code_address);
@@ -186,8 +187,7 @@ fn attempt(
     let moved = |entry| rewritten.placed.iter().find(|it| it.original == Some(entry)).map(|it| it.range.start);
     let reset = original.image.entry.filter(|_| space.platform == Platform::BareMetal);
     let (isa, entries) = (original.image.isa, reset.iter().chain(&declarations.entries));
-    let patches: Vec<_> =
-        entries.filter_map(|entry| jump_patch(isa, *entry, moved(*entry)?, isa.abi().link)).collect();
+    let patches: Vec<_> = entries.filter_map(|entry| jump_patch(isa, *entry, moved(*entry)?, isa.abi().link)).collect();
     let symbol = |it: &Placed| NewSymbol { original: it.original, name: it.name.clone(), range: it.range.clone() };
     let bytes = original.with(&Addition {
         platform: space.platform,

@@ -6,6 +6,8 @@ use super::{Original, Segment};
 use object::elf;
 use object::read::elf::FileHeader;
 
+const MIPS_ABI_FLAGS: elf::SectionType = elf::SectionType(0x7000_002a);
+
 /// Sections that cover every byte of every segment, but for the headers.
 pub(super) fn sections(original: &Original) -> Sections {
     let mut list = vec![Section::new("", elf::SHT_NULL)];
@@ -57,7 +59,7 @@ fn section_for(part: &Segment, views: &[&Segment]) -> Section {
             elf::PT_NOTE => (".note", elf::SHT_NOTE, 0),
             elf::PT_GNU_EH_FRAME => (".eh_frame_hdr", elf::SHT_PROGBITS, 0),
             elf::PT_MIPS_REGINFO => (".reginfo", elf::SHT_MIPS_REGINFO, 0),
-            elf::PT_MIPS_ABIFLAGS => (".MIPS.abiflags", elf::SHT_MIPS_ABIFLAGS, 0),
+            elf::PT_MIPS_ABIFLAGS => (".MIPS.abiflags", MIPS_ABI_FLAGS, 0),
             _ => continue,
         };
         let alignment = if view.address == part.address { view.alignment } else { 1 };

@@ -9,7 +9,7 @@ use super::stretch::Stretch;
 use super::{Lack, Needs, NoRoom, Places, Space, cannot_go_at, check_chosen};
 use crate::Condition;
 use crate::elf::Segment;
-use aliasproof_load::{Declarations, SectionKind};
+use aliasproof_load::{Declarations, Memory, SectionKind};
 use object::elf::PF_W;
 
 /// Where nothing is declared, addresses this close are taken to be in one memory.
@@ -28,13 +28,14 @@ const HOW_TO_DECLARE: &str = "declare each memory in the configuration: [[memory
 
 /// One memory of the board.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Bank {
+struct Bank {
     addresses: Stretch,
     writable: bool,
 }
 
-pub(super) fn declared_banks(_declarations: &Declarations) -> Vec<Bank> {
-    Vec::new()
+fn declared_banks(declarations: &Declarations) -> Vec<Bank> {
+    let bank = |memory: &Memory| Bank { addresses: Stretch::from(&memory.range), writable: memory.writable };
+    declarations.memories.iter().map(bank).collect()
 }
 
 struct Board<'a> {
@@ -83,7 +84,7 @@ fn span(load: &Segment) -> Stretch {
 
 impl<'a> Board<'a> {
     fn new(space: &'a Space<'a>, needs: Needs) -> Board<'a> {
-        let entry = space.original.image.entry.unwrap_or(0);
+        let entry = space.declarations.reset.or(space.original.image.entry).unwrap_or(0);
         let storage = space.original.loads().find(|load| load.holds(entry)).map_or(0, storage_of);
         let (banks, taken) = (declared_banks(space.declarations), space.occupied());
         let mut board = Board { space, needs, banks, entry, storage, taken, unclaimed: Vec::new() };
@@ -173,12 +174,15 @@ impl<'a> Board<'a> {
             }
         }
         let advice = match self.unclaimed.iter().find(|unclaimed| unclaimed.meets(home)) {
-            Some(unclaimed) => format!("the heap and the stack may use {unclaimed}; give --code-address if some is free"),
+            Some(unclaimed) => {
+                format!("the heap and the stack may use {unclaimed}; give --code-address if some is free")
+            }
             None if self.banks.is_empty() => HOW_TO_DECLARE.to_owned(),
             None => "declare a larger memory, or another ROM".to_owned(),
         };
         let bytes = self.needs.code_bytes;
-        let reason = format!("the new code takes {bytes} bytes, which is {short_by} more than there is room for; {advice}");
+        let reason =
+            format!("the new code takes {bytes} bytes, which is {short_by} more than there is room for; {advice}");
         Err(NoRoom { lack: Lack::Code, reason })
     }
 
@@ -213,9 +217,8 @@ impl<'a> Board<'a> {
         let original = self.space.original;
         let is_copied = |at: u32| original.loads().any(|load| load.holds(at) && storage_of(load) != self.storage);
         let sections = original.image.sections.iter().filter(|section| section.kind == SectionKind::Code);
-        let mut in_ram = sections.filter(|section| {
-            is_copied(section.range.start) || is_declared_ram(section.range.start.into())
-        });
+        let mut in_ram =
+            sections.filter(|section| is_copied(section.range.start) || is_declared_ram(section.range.start.into()));
         let Some(section) = in_ram.next().filter(|_| !is_declared_ram(code.start)) else { return Ok(()) };
         let first = original.image.function_starts.iter().find(|start| section.range.contains(start));
         let reason = format!(
@@ -267,7 +270,8 @@ impl<'a> Board<'a> {
                 conditions.push(Condition::new("memory-exists", message));
             }
             if bank.is_none_or(|bank| bank.writable) {
-                let users = if is_unclaimed { "neither the heap nor the stack grows into" } else { "no heap or stack uses" };
+                let users =
+                    if is_unclaimed { "neither the heap nor the stack grows into" } else { "no heap or stack uses" };
                 conditions.push(Condition::new("memory-unused", format!("{users} {used}, which holds {what}")));
             }
         }

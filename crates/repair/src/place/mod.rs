@@ -16,6 +16,9 @@ use start::Start;
 use std::ops::Range;
 use stretch::Stretch;
 
+/// A MIPS jump reaches all of an aligned region of this size, and nothing else.
+const REGION: u64 = 1 << 28;
+
 /// What a program runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Platform {
@@ -102,7 +105,7 @@ impl<'a> Space<'a> {
     pub fn survey(original: &'a Original<'a>, declarations: &'a Declarations, chosen: Option<u32>) -> Space<'a> {
         let start = Start::follow(original.image, &declarations.entries);
         let is_stored_elsewhere = original.loads().any(|load| load.stored > 0 && load.load_address != load.address);
-        let has_board = is_stored_elsewhere || !board::declared_banks(declarations).is_empty();
+        let has_board = is_stored_elsewhere || !declarations.memories.is_empty() || declarations.reset.is_some();
         let platform = if has_board { Platform::BareMetal } else { start.platform(original.image) };
         Space { platform, stack_bound: None, original, declarations, chosen, start }
     }
@@ -111,10 +114,17 @@ impl<'a> Space<'a> {
         if let Some(chosen) = self.chosen.filter(|chosen| chosen % needs.code_alignment != 0) {
             return Err(cannot_go_at(chosen, &format!("it must start at a multiple of {}", needs.code_alignment)));
         }
-        match self.platform {
-            Platform::Process => process::place(self, needs),
-            Platform::BareMetal => board::place(self, needs),
+        let places = match self.platform {
+            Platform::Process => process::place(self, needs)?,
+            Platform::BareMetal => board::place(self, needs)?,
+        };
+        let code = Stretch::sized(places.code_address, needs.code_bytes);
+        let over = code.end.saturating_sub((code.start + 1).next_multiple_of(REGION));
+        if over > 0 && matches!(self.original.image.isa, Isa::Mips(_)) {
+            let problem = format!("its last {over} bytes would lie in another 256 MiB, which its jumps cannot reach");
+            return Err(cannot_go_at(places.code_address, &problem));
         }
+        Ok(places)
     }
 
     /// The program's segments, and the declared regions that are devices.

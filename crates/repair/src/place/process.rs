@@ -1,10 +1,8 @@
 //! Room in a Linux process.
 
 use super::stretch::Stretch;
-use super::{Lack, Needs, NoRoom, Places, Space, check_chosen};
+use super::{Lack, Needs, NoRoom, Places, REGION, Space, check_chosen};
 
-/// A MIPS jump reaches all of an aligned region of this size, and nothing else.
-const REGION: u64 = 1 << 28;
 /// The regions to try. Stacks lie above them. qemu maps memory from region 4 upwards, and Linux from the stack
 /// downwards; both step around what the file has loaded.
 const REGIONS: [u64; 5] = [3, 5, 6, 2, 1];

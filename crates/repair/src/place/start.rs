@@ -29,7 +29,8 @@ impl Start {
     /// Visits each instruction once, with the constants of the first path that comes to it.
     pub fn follow(image: &Image, entries: &[u32]) -> Start {
         let (mut start, mut seen) = (Start::default(), FxHashSet::default());
-        let mut paths: Vec<(u32, Known)> = entries.iter().chain(&image.entry).map(|at| (*at, Known::default())).collect();
+        let mut paths: Vec<(u32, Known)> =
+            entries.iter().chain(&image.entry).map(|at| (*at, Known::default())).collect();
         while let Some((mut address, mut known)) = paths.pop() {
             while let Some(instruction) = image.instruction(address).filter(|_| seen.insert(address)) {
                 let target = known.target(instruction.op);
