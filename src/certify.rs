@@ -1,14 +1,13 @@
 //! Making and checking proofs.
 
 use crate::{Error, Program, Report};
-use aliasproof_rules::Certificate;
+use aliasproof_report::Certificate;
 
 /// Certifies a program, or says why not.
 ///
 /// An executable is checked from its entry point, and a library function by function.
 pub fn check(program: &Program) -> Result<Report, Error> {
-    let analysis =
-        aliasproof_infer::analyse(&program.image, &program.declarations, &|_| {}).map_err(Error::bad_input)?;
+    let analysis = aliasproof_infer::prove(&program.image, &program.declarations, &|_| {}).map_err(Error::bad_input)?;
     let outcome = analysis.outcome();
     let certificate = outcome.findings.is_empty().then(|| analysis.certificate().to_json());
     Ok(Report { certificate, ..Report::of(outcome) })
@@ -20,7 +19,7 @@ pub fn check(program: &Program) -> Result<Report, Error> {
 /// assumptions.
 pub fn verify(program: &Program, certificate: &str) -> Result<Report, Error> {
     let certificate = Certificate::from_json(certificate).map_err(Error::bad_input)?;
-    let outcome = aliasproof_rules::verify(&program.image, &certificate).map_err(Error::invalid_certificate)?;
+    let outcome = certificate.verify(&program.image).map_err(Error::invalid_certificate)?;
     match outcome.findings.first() {
         Some(finding) => Err(Error::invalid_certificate(format!("at {:#x}: {}", finding.address, finding.message))),
         None => Ok(Report::of(&outcome)),

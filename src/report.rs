@@ -8,6 +8,8 @@ use aliasproof_rules as rules;
 pub struct Report {
     /// Certified if there is no finding, else refused.
     pub verdict: Verdict,
+    /// The proof that was tried.
+    pub proof: Proof,
     /// Every function that was reached, in address order.
     pub functions: Vec<Function>,
     /// One for each cause, in address order.
@@ -20,6 +22,16 @@ pub struct Report {
     pub stack_bound: Option<u64>,
     /// The proof for [`crate::verify`], where [`crate::check`] found one.
     pub certificate: Option<String>,
+}
+
+/// The two proofs that a program makes no stale load.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Proof {
+    /// Accesses that can share a byte are shown to use one calculation.
+    Rules,
+    /// Every access uses a calculation that is one function of its address, as [`crate::fix`] can arrange.
+    Seal,
 }
 
 /// Whether a program or a function is safe.
@@ -109,6 +121,10 @@ impl Report {
         let assumption = |rules::Assumption { code, message, places }| Assumption { code, message, places };
         Report {
             verdict: if outcome.findings.is_empty() { Verdict::Certified } else { Verdict::Refused },
+            proof: match outcome.proof {
+                rules::Method::Rules => Proof::Rules,
+                rules::Method::Seal => Proof::Seal,
+            },
             functions: outcome.functions.iter().cloned().map(function).collect(),
             findings: outcome.findings.iter().cloned().map(finding).collect(),
             assumptions: outcome.assumptions.iter().cloned().map(assumption).collect(),

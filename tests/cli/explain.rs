@@ -17,7 +17,7 @@ fn example<'a>(explanation: &'a str, heading: &str) -> (&'a str, String) {
 fn each_wrong_example_has_just_its_finding_and_each_right_one_certifies() {
     let desk = Desk::new();
     let mut faults = Vec::new();
-    for code in codes(&desk) {
+    for code in codes(&desk).into_iter().filter(|code| code != "broken-seal") {
         let explanation = desk.run(&format!("explain {code}")).exits(0).says(&[&code, "To mend it, "]).out;
         for (heading, expected) in [("Wrong", vec![code.as_str()]), ("Right", vec![])] {
             let (name, text) = example(&explanation, heading);

@@ -10,6 +10,7 @@ mod forms;
 mod layout;
 mod link;
 mod listing;
+mod proof;
 mod rebuilders;
 mod schedule;
 mod settle;
@@ -19,6 +20,7 @@ mod solve;
 pub use aliasproof_rules::Number;
 pub use flow::{Flow, Step};
 pub use listing::{Cell, Event, Listing, Row};
+pub use proof::{Proof, Seal, prove};
 
 use aliasproof_load::{Declarations, Image};
 use aliasproof_rules::usage::Usage;

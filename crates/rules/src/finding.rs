@@ -101,6 +101,9 @@ codes! {
     /// Control reaches bytes that are not an instruction of a supported ISA.
     UndecodedInstruction "undecoded-instruction"
         "if a call before this place never returns, declare that in its contract"
+    /// A file claims to be sealed, and the validator does not accept the claim.
+    BrokenSeal "broken-seal"
+        "check it with the declarations that `fix` was given, or run `aliasproof fix` on the original again"
     /// The program is past a stated limit of the analysis.
     TooComplex "too-complex"
         "split the function, or check a smaller part of the program"

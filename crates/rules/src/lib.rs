@@ -61,7 +61,7 @@ pub use state::{Slot, Slots, Spelling, State};
 pub use summary::{Signature, Summary, stands_alone};
 pub use trace::{Call, Callee, Fault, Header, Motion, PointerAccess, SlotAccess, Trace, Transfer, Varying};
 pub use value::{Node, Number, Value, Values};
-pub use verdict::{Choice, ChoiceKind, FunctionOutcome, Outcome, Verdict};
+pub use verdict::{Choice, ChoiceKind, FunctionOutcome, Method, Outcome, Verdict};
 pub use verify::{Invalid, verify};
 pub use walk::{Interfaces, Step, walk};
 pub use whole::{Destination, Footprint, Index, Placed, Placement, Pool, Summaries, Touch, Unmet, passes};

@@ -5,6 +5,8 @@ use crate::{Assumption, Finding};
 /// What the rules decided of a program.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outcome {
+    /// The proof that was tried.
+    pub proof: Method,
     /// Every function that was reached, in address order.
     pub functions: Vec<FunctionOutcome>,
     /// One for each cause, in address order. The program is certified if and only if there is none.
@@ -21,6 +23,25 @@ pub struct Outcome {
     pub code_bytes: u64,
     /// The most bytes of stack that a run uses; none under recursion or a frame of unknown size.
     pub stack_bound: Option<u64>,
+}
+
+/// The two proofs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// The paper's logic.
+    Rules,
+    /// Every access is canonical.
+    Seal,
+}
+
+impl Method {
+    /// The stable name.
+    pub fn name(self) -> &'static str {
+        match self {
+            Method::Rules => "rules",
+            Method::Seal => "seal",
+        }
+    }
 }
 
 /// What the rules decided of one function.

@@ -1,6 +1,7 @@
 //! The paper's table: each instruction with its stack-machine reading and the types after it.
 
 mod reading;
+pub(crate) mod sealed;
 mod types;
 
 use crate::Analysis;

@@ -84,6 +84,7 @@ impl Pool<'_> {
         let code = image.sections.iter().filter(|section| section.kind == SectionKind::Code);
         let mut entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         Outcome {
+            proof: crate::Method::Rules,
             functions,
             findings,
             assumptions,

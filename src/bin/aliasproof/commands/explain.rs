@@ -26,7 +26,9 @@ pub fn execute(arguments: &Explain) -> Result<u8> {
             Some(("Wrong", _)) => writeln!(out, "To mend it, {}.\n\n{}", code.help(), palette.bad(line)),
             Some(("Right", _)) => writeln!(out, "{}", palette.good(line)),
             _ => writeln!(out, "{line}"),
-        })
+        })?;
+        let has_example = explanations::text(code).contains("\nWrong (");
+        if has_example { Ok(()) } else { writeln!(out, "\nTo mend it, {}.", code.help()) }
     })?;
     Ok(0)
 }

@@ -3,7 +3,7 @@
 use crate::arguments::Verify;
 use crate::terminal;
 use crate::view::{Subject, check_text, visible};
-use aliasproof_rules::Certificate;
+use aliasproof_report::Certificate;
 use anyhow::{Context, Result};
 use std::io::Write;
 
@@ -16,8 +16,8 @@ pub fn execute(arguments: &Verify) -> Result<u8> {
     let certificate = Certificate::from_json(&text).with_context(|| path.display().to_string())?;
 
     let palette = terminal::output_palette();
-    let outcome = match aliasproof_rules::verify(image, &certificate) {
-        Ok(_) if input.config.is_some() && certificate.declarations != *declarations => {
+    let outcome = match certificate.verify(image) {
+        Ok(_) if input.config.is_some() && certificate.declarations() != declarations => {
             Err("it was made with other declarations than those of --config".to_owned())
         }
         outcome => outcome.map_err(|invalid| invalid.to_string()),

@@ -23,6 +23,7 @@ pub fn text(code: Code) -> &'static str {
         Code::UnknownCallee => include_str!("unknown-callee.txt"),
         Code::UnresolvedJump => include_str!("unresolved-jump.txt"),
         Code::UndecodedInstruction => include_str!("undecoded-instruction.txt"),
+        Code::BrokenSeal => include_str!("broken-seal.txt"),
         Code::TooComplex => include_str!("too-complex.txt"),
     }
 }

@@ -13,6 +13,8 @@ use std::io;
 struct Report<'a, Functions, Findings, Choices> {
     schema: u32,
     verdict: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proof: Option<&'static str>,
     isa: &'static str,
     instructions: usize,
     reached_bytes: u64,
@@ -100,6 +102,7 @@ pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
     let report = Report {
         schema: SCHEMA,
         verdict: subject.verdict(),
+        proof: (subject.verdict() == "certified").then(|| outcome.proof.name()),
         isa: subject.image.isa.name(),
         instructions: outcome.instructions,
         reached_bytes: outcome.reached_bytes,

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::terminal::Progress;
-use aliasproof_infer::{Analysis, Cell, Listing};
+use aliasproof_infer::{Cell, Listing, Proof};
 use aliasproof_rules::FunctionOutcome;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -11,13 +11,13 @@ use rustc_hash::FxHashSet;
 const BATCH: usize = 32;
 
 pub struct Listings<'a> {
-    analysis: &'a Analysis<'a>,
+    analysis: &'a Proof<'a>,
     functions: Vec<&'a FunctionOutcome>,
     progress: Progress,
 }
 
 impl<'a> Listings<'a> {
-    pub fn new(subject: &Subject<'a>, analysis: &'a Analysis<'a>, progress: Progress) -> Self {
+    pub fn new(subject: &Subject<'a>, analysis: &'a Proof<'a>, progress: Progress) -> Self {
         Listings { analysis, functions: subject.functions().collect(), progress }
     }
 

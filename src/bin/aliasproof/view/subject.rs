@@ -120,7 +120,10 @@ impl<'a> Subject<'a> {
         let share = (reached_bytes * 100).checked_div(*code_bytes).unwrap_or(100);
         let (instructions, code) = (counted(*instructions, "instruction"), counted(*code_bytes, "byte"));
         facts.push(("reached", format!("{instructions}, {share}% of {code} of code")));
-        if findings.is_empty() {
+        if self.verdict() == "certified" {
+            facts.push(("proof", format!("by the {}", self.outcome.proof.name())));
+        }
+        if findings.is_empty() && self.outcome.proof == aliasproof_report::Method::Rules {
             let unbounded = || "no bound is known".to_owned();
             facts.push((
                 "stack",
