@@ -98,8 +98,8 @@ Hypothesis checked : well_formed r.
 
 Lemma made_numbers claim v : made claim v -> forall s, operand_numbers (step_results r) claim = Ok s -> contains s (number v).
 Proof.
-  induction 1 as [| i step a b is_step]; cbn [operand_numbers]; intros found H; [now injection H as <- |].
-  apply ok_or_some in H. destruct (steps_fit r checked _ _ is_step) as (? & ? & lhs & rhs & ? & ? & ?).
+  induction 1 as [| i step a b is_step]; cbn [operand_numbers]; intros found is_found; [now injection is_found as <- |].
+  apply ok_or_some in is_found. destruct (steps_fit r checked _ _ is_step) as (? & ? & lhs & rhs & ? & ? & ?).
   apply reversible_sound with lhs rhs; auto. congruence.
 Qed.
 

@@ -52,11 +52,15 @@ Proof.
       assert (single : bits_among (2 ^ k) x) by (intros i ?; rewrite Z.pow2_bits_eqb by lia; now intros <-%Z.eqb_eq).
       replace (from + x) with (from + 2 ^ k + Z.ldiff x (2 ^ k)).
       * apply IH; [trivial | apply Z.ldiff_nonneg; auto |]. intros i ?. rewrite Z.ldiff_spec, Z.pow2_bits_eqb by lia.
-        specialize (among i). lia.
+        intros [[]%among ?]%andb_prop; [split; trivial; lia | trivial].
       * rewrite <- Z.sub_nocarry_ldiff; [ring |]. now rewrite <- (among_land _ _ single), Z.ldiff_land, <- Z.land_assoc,
           Z.land_lnot_diag, Z.land_0_r.
-    + apply IH; trivial. intros i ? set. assert (i <> k) by congruence. specialize (among i). lia.
+    + apply IH; trivial. intros i ? set. assert (i <> k) by congruence. destruct (among i); trivial. split; trivial. lia.
 Qed.
+
+(* Unfolding all 32 levels would take for ever. *)
+Global Strategy 1000 [all_below].
+Global Arguments all_members : simpl never.
 
 Lemma all_members_sound s test n : all_members s test = true -> contains s n -> test n = true.
 Proof.
