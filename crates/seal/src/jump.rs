@@ -87,7 +87,8 @@ impl Pass<'_> {
     pub fn check_table(&self, table: Numbers) -> Result<Jump, Cause> {
         let entry = self.jump_at(table.base)?;
         let plain = entry.condition == Condition::Always && matches!(entry.slot, Op::Nop | Op::Calc { .. });
-        require(plain && table.members().all(|address| self.jump_at(address) == Ok(entry)), Cause::Claims)?;
+        let alike = table.last().is_some() && table.members().all(|address| self.jump_at(address) == Ok(entry));
+        require(plain && alike, Cause::Claims)?;
         Ok(entry)
     }
 

@@ -13,7 +13,6 @@
 
 mod access;
 mod claims;
-mod hardware;
 mod jump;
 mod numbers;
 mod outside;
@@ -24,8 +23,8 @@ mod step;
 mod stored;
 mod verdict;
 
+pub use aliasproof_isa::{Handlers, Vectors, handlers, vectors};
 pub use claims::{Canon, Claims, Label, Map, NO_LABEL, Private, Step, Stretch, Type, Value};
-pub use hardware::{Handlers, Vectors, handlers, vectors};
 pub use numbers::Numbers;
 pub use pass::validate;
 pub use verdict::{Cause, Reliance, Sealed, Violation};

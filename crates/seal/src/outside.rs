@@ -39,7 +39,7 @@ impl Pass<'_> {
         match isa.role(access) {
             Role::TrapVector => {
                 let (vectors, base) = (vectors(isa), self.recipe.numbers(value).exact().ok_or(Cause::Entry)?);
-                require(base % vectors.alignment == 0, Cause::Entry)?;
+                require(base % vectors.alignment == 0 && vectors.bases.contains(&base), Cause::Entry)?;
                 vectors.offsets.iter().try_for_each(|offset| self.check_entry(Value::constant(base + offset)))
             }
             Role::TrapReturn => {

@@ -7,7 +7,7 @@ use crate::recipe::Recipe;
 use crate::state::State;
 use crate::verdict::{Cause, Reliance, Sealed, Violation, require};
 use crate::{Claims, NO_LABEL, Stretch};
-use aliasproof_isa::{Alu, Condition, Delay, Instruction, Op};
+use aliasproof_isa::{Alu, Condition, Delay, Instruction, Op, Target};
 use aliasproof_load::{Declarations, Image};
 
 /// The one pass over a program.
@@ -113,6 +113,9 @@ impl Pass<'_> {
         let Instruction { op: Op::Jump { condition, target, link }, delay, .. } = self.instruction_at(address)? else {
             return Err(Cause::Instruction);
         };
+        // A trap in the delay slot runs the jump again, with its link already written.
+        let relinks = matches!(target, Target::Indirect(through, _) if link == Some(through));
+        require(delay == Delay::None || !relinks, Cause::Instruction)?;
         let slot = if delay == Delay::None { Op::Nop } else { self.instruction_at(address.wrapping_add(4))?.op };
         Ok(Jump { condition, target, link, delay, slot })
     }

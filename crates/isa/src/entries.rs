@@ -1,8 +1,10 @@
-//! Where traps and signals enter: the facts of each ISA that the validator needs beside its decoder.
+//! Where traps and signals enter a program.
 
-use aliasproof_isa::Isa;
+use crate::Isa;
+use std::ops::RangeInclusive;
 
 /// Where a processor goes on a trap.
+#[derive(Debug)]
 pub struct Vectors {
     /// The distances of the vectors from their base.
     pub offsets: &'static [u32],
@@ -10,9 +12,12 @@ pub struct Vectors {
     pub fixed: &'static [(u32, &'static [u32])],
     /// What a base must be a multiple of.
     pub alignment: u32,
+    /// Where a base can lie. MIPS forces the two highest bits of whatever is written.
+    pub bases: RangeInclusive<u32>,
 }
 
 /// How Linux installs a signal's handler, and returns from one.
+#[derive(Debug)]
 pub struct Handlers {
     /// The system calls that choose where control goes. The first is `rt_sigaction`, the second `rt_sigreturn`.
     pub calls: &'static [u32],
@@ -29,15 +34,19 @@ const OPENRISC: &[u32] = &[0x200, 0x300, 0x400, 0x500, 0x600, 0x700, 0x800, 0x90
 /// The vectors of an ISA. Those of RISC-V are for direct mode, which an aligned base selects.
 pub fn vectors(isa: Isa) -> Vectors {
     match isa {
-        Isa::RiscV(_) | Isa::Paper => Vectors { offsets: &[0], fixed: &[], alignment: 4 },
+        Isa::RiscV(_) | Isa::Paper => Vectors { offsets: &[0], fixed: &[], alignment: 4, bases: 0..=u32::MAX },
         Isa::Mips(_) => Vectors {
             offsets: MIPS,
             fixed: &[(0x8000_0000, MIPS), (0xa000_0000, &[0x100]), (0xbfc0_0200, MIPS)],
             alignment: 0x1000,
+            bases: 0x8000_0000..=0xbfff_ffff,
         },
-        Isa::OpenRisc => {
-            Vectors { offsets: OPENRISC, fixed: &[(0, OPENRISC), (0xf000_0000, OPENRISC)], alignment: 0x2000 }
-        }
+        Isa::OpenRisc => Vectors {
+            offsets: OPENRISC,
+            fixed: &[(0, OPENRISC), (0xf000_0000, OPENRISC)],
+            alignment: 0x2000,
+            bases: 0..=u32::MAX,
+        },
     }
 }
 
