@@ -12,12 +12,14 @@ pub struct RunOptions {
     pub memory: Memory,
     /// With wild memory, how many bits narrower than the bus the ALU is. With `None`, no two aliases coincide.
     pub extra_bits: Option<u8>,
-    /// With wild memory, chooses the extra bits of each calculation.
+    /// Chooses how late each timer goes off, and with wild memory the extra bits of each calculation.
     pub seed: u64,
     /// The most instructions to run.
     pub max_steps: Option<u64>,
     /// The program's arguments, its own name first.
     pub arguments: Vec<Vec<u8>>,
+    /// Whether the bytes of dead frames keep their owners.
+    pub keep_owners: bool,
 }
 
 /// What memory does with aliases.
@@ -91,8 +93,9 @@ pub fn run(
         },
         max_steps: options.max_steps,
         arguments: options.arguments.clone(),
-        regions: program.declarations.regions.clone(),
-        ..machine::RunOptions::default()
+        keep_owners: options.keep_owners,
+        seed: options.seed,
+        ..machine::RunOptions::declared(&program.declarations)
     };
     let run = machine::run(&program.image, &options, stdin, stdout, stderr);
     let end = match run.end {
@@ -100,7 +103,9 @@ pub fn run(
         machine::End::StaleLoad => End::StaleLoad,
         machine::End::Limit(limit) => End::Limit(limit.to_string()),
         machine::End::Fault(fault) => End::Fault(fault.to_string()),
-        machine::End::UnwrittenLoad { .. } => unreachable!("the run was not asked to stop at these"),
+        machine::End::UnwrittenLoad { .. } | machine::End::Unclaimed { .. } => {
+            unreachable!("the run was not asked to stop at these")
+        }
         machine::End::OutputFailed(kind) => End::Fault(format!("the program's output cannot be written: {kind}")),
     };
     let stale_load = run.first_stale.map(|stale| StaleLoad {

@@ -48,7 +48,7 @@ pub struct Image {
     /// The board that the user named.
     pub board: Option<Board>,
     /// Where that board starts the program: at its reset address, unless the user gave an entry point.
-    pub(crate) reset: Option<u32>,
+    pub reset: Option<u32>,
     /// The instructions of a `.risc` file, which have no encoding.
     pub(crate) statements: Vec<Statement>,
     /// The jumps whose targets lie too far away for their encoding, with those targets. Sorted. Each is encoded as a

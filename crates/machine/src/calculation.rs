@@ -25,12 +25,16 @@ pub struct Calculation(pub(crate) u64);
 pub(crate) enum Leaf {
     Constant(u32),
     Entry(Reg),
+    /// The address of every access whose base is clean.
+    Clean,
 }
 
 /// What joins two calculations into another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Operation {
     Alu(Alu),
+    /// The operation with which the hardware clears its extra bits.
+    Clearing(Alu),
     /// Joins the operands of an operation that has more than two.
     List,
     /// Any other operation. `variant` tells apart those of one name, and `operands` says how many it has.
@@ -56,11 +60,14 @@ pub(crate) enum Name {
     FindOne,
     Float,
     FloatStatus,
+    Control,
     /// A value from outside the model. Its operands are a serial number.
     Outside,
 }
 
 const FIRST_ENTRY: u64 = 1 << 32;
+/// The result of a clearing operation has an identity whose highest set bit is this one.
+const CLEARED_BIT: u32 = 40;
 /// As a factor, it takes numbers that lie close together as far apart as can be.
 const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 const SCRAMBLER: u64 = 0xd6e8_feb8_6659_fd93;
@@ -73,6 +80,9 @@ impl Value {
 }
 
 impl Calculation {
+    /// On hardware that clears its extra bits, the calculation of every access whose base is clean.
+    pub const CLEAN: Calculation = Calculation(2 * FIRST_ENTRY);
+
     /// The constant `number`.
     pub const fn constant(number: u32) -> Calculation {
         Calculation(number as u64)
@@ -89,8 +99,15 @@ impl Calculation {
         Operation::Alu(alu).apply(left, right)
     }
 
+    /// Whether it is a constant, or a result of the operation that clears extra bits.
+    #[inline(always)]
+    pub fn is_clean(self) -> bool {
+        self.0 < FIRST_ENTRY || self.0 >> CLEARED_BIT == 1
+    }
+
     pub(crate) fn leaf(self) -> Option<Leaf> {
         match self.0.checked_sub(FIRST_ENTRY) {
+            _ if self == Calculation::CLEAN => Some(Leaf::Clean),
             None => Some(Leaf::Constant(self.0 as u32)),
             Some(index) => (index < Reg::COUNT as u64).then_some(Leaf::Entry(Reg(index as u8))),
         }
@@ -100,7 +117,12 @@ impl Calculation {
 impl Operation {
     #[inline(always)]
     pub fn apply(self, left: Calculation, right: Calculation) -> Calculation {
-        Calculation(mix(left.0 ^ spread(right.0 ^ key(self), GOLDEN_RATIO)))
+        let hash = mix(left.0 ^ spread(right.0 ^ key(self), GOLDEN_RATIO));
+        Calculation(if let Operation::Clearing(_) = self {
+            hash >> (64 - CLEARED_BIT) | 1 << CLEARED_BIT
+        } else {
+            hash
+        })
     }
 }
 

@@ -18,7 +18,7 @@ mod processor;
 
 pub use calculation::{Calculation, Value};
 pub use machine::Machine;
-pub use options::{Memory, RunOptions};
+pub use options::{Claim, Memory, RunOptions};
 pub use outcome::{End, Fault, Limit, Run, StaleLoad};
 pub use processor::Access;
 

@@ -1,6 +1,9 @@
 //! What a user chooses about a run.
 
-use aliasproof_load::Region;
+use aliasproof_isa::Clears;
+use aliasproof_load::{Declarations, Region};
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
 
 /// How to run a program.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +21,40 @@ pub struct RunOptions {
     pub stop_at_unwritten: bool,
     /// Whether to count how often each instruction runs.
     pub count_instructions: bool,
+    /// The RAM and ROM that are declared.
+    pub memories: Vec<aliasproof_load::Memory>,
+    /// Where a board starts, in place of its own reset address.
+    pub reset: Option<u32>,
+    /// The operation with which the hardware clears its extra bits, if it can.
+    pub clears: Option<Clears>,
+    /// Whether dead frames keep their owners. Only what the system writes or unmaps then loses one.
+    pub keep_owners: bool,
+    /// Unless it is 0, each timer goes off up to 99 instructions late, as this chooses.
+    pub seed: u64,
+    /// The bytes that the instructions at these addresses may reach. Any other byte ends the run with
+    /// [`crate::End::Unclaimed`]. An instruction that is not here may reach anything.
+    pub claims: HashMap<u32, Vec<Claim>>,
+}
+
+impl RunOptions {
+    /// The default options on the hardware that the user has declared.
+    pub fn declared(declarations: &Declarations) -> RunOptions {
+        let Declarations { regions, memories, reset, clears, .. } = declarations.clone();
+        RunOptions { regions, memories, reset, clears, ..RunOptions::default() }
+    }
+}
+
+/// Bytes that an access may reach.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Claim {
+    /// Those at these addresses.
+    Bytes(RangeInclusive<u32>),
+    /// Those at these distances from the stack pointer, as it is before the instruction.
+    FromStackPointer(RangeInclusive<i32>),
+    /// Any on the stack that Linux gives, the arguments included.
+    Stack,
+    /// Any in the heap or in an anonymous mapping.
+    Mapped,
 }
 
 /// What memory does with aliases.

@@ -34,6 +34,11 @@ pub enum End {
         /// The byte's address.
         byte: u32,
     },
+    /// An access was about to reach a byte outside its [`crate::RunOptions::claims`].
+    Unclaimed {
+        /// The byte's address.
+        byte: u32,
+    },
     /// The program did what no machine allows.
     Fault(Fault),
     /// The run reached a limit.
@@ -52,6 +57,8 @@ pub enum Fault {
     NoStack,
     #[error("control reached {0:#x}, where there is no code")]
     NoCode(u32),
+    #[error("control reached {0:#x}, which is not executable")]
+    NotExecutable(u32),
     #[error("control reached `{0}`, which the input does not define")]
     Undefined(String),
     #[error("the instruction at {0:#x} cannot be decoded")]
@@ -64,6 +71,8 @@ pub enum Fault {
     StackOverflow(u32),
     #[error("a store to {0:#x}, which is read-only")]
     ReadOnly(u32),
+    #[error("an access to {0:#x}, which the program has closed to all access")]
+    Protected(u32),
     #[error("an access to {0:#x}, which is not aligned for its width")]
     Misaligned(u32),
     #[error("a trap or breakpoint instruction")]
@@ -76,6 +85,18 @@ pub enum Fault {
     RoundingMode,
     #[error("a privileged instruction")]
     Privileged,
+    #[error("the board has no control register {0:#x} that allows this access")]
+    NoControlRegister(u32),
+    #[error("a floating-point instruction, while `mstatus` has the unit switched off")]
+    FloatUnitOff,
+    #[error("an `ecall`, with no trap handler to take it")]
+    EnvironmentCall,
+    #[error("interrupt {0}, with no trap handler to take it")]
+    UnhandledInterrupt(u32),
+    #[error("the program waits, and nothing can end the wait")]
+    EndlessWait,
+    #[error("the program was killed by the signal {0}")]
+    Signal(String),
 }
 
 /// A bound on a run.
@@ -115,7 +136,7 @@ pub struct StaleLoad<C = String> {
 }
 
 /// The result of anything that may end the run. The box keeps the usual case to one machine word.
-pub(crate) type Step<T = ()> = Result<T, Box<End>>;
+pub(crate) type OrEnd<T = ()> = Result<T, Box<End>>;
 
 impl From<Fault> for Box<End> {
     #[cold]

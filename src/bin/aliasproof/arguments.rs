@@ -172,6 +172,7 @@ pub struct Verify {
 Examples:
   aliasproof run prog.elf -- first second
   aliasproof run prog.elf --memory wild --extra-bits 4 --seed 7
+  aliasproof run firmware.elf --board virt --seed 3
   aliasproof run prog.elf --max-steps 1000000 --report run.json
 
 Exit status: the program's own; 125 stale load; 126 fault, limit, bad input or usage")]
@@ -184,9 +185,12 @@ pub struct Run {
     /// With wild memory: the ALU is this many bits narrower than the bus, so that some aliases coincide
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=64))]
     pub extra_bits: Option<u8>,
-    /// With wild memory: chooses the extra bits that each calculation gets
+    /// Chooses how late each timer goes off, and with wild memory the extra bits that each calculation gets
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
+    /// Let the bytes of dead frames keep their owners, as a sealed program can bear
+    #[arg(long)]
+    pub keep_owners: bool,
     /// Stop after this many instructions
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,

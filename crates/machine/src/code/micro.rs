@@ -19,6 +19,8 @@ pub(crate) struct Micro {
     pub right: Reg,
     /// Counts the instructions of a block from 0.
     pub ordinal: u8,
+    /// Whether the instruction stands in a delay slot.
+    pub in_slot: bool,
     pub constant: u32,
     /// The address of the instruction.
     pub instruction: u32,
@@ -39,6 +41,8 @@ pub(crate) enum Kind {
     ShiftRight,
     RotateRight,
     Calc(Alu),
+    /// The operation with which the hardware clears its extra bits.
+    Clear(Alu),
     LoadByte(bool),
     LoadHalf(bool),
     LoadWord,
@@ -58,7 +62,16 @@ pub(crate) enum Kind {
     /// The two kinds of [`aliasproof_isa::Overflow`], each with whether it subtracts.
     TrapOverflow(bool),
     Carry(bool),
-    StackMoved,
+    StackMoved(StackMove),
+    /// Checks the claims for the operation with the index `constant`.
+    Claim,
+    /// On a board, a use of the floating-point unit, with whether it changes the unit's state.
+    FloatUsed(bool),
+    /// On a board, what follows a jump to itself.
+    Spin,
+    Semihost,
+    /// Ends an instruction that has stored by its [`Op`], perhaps to code or to a timer.
+    Stored,
     /// Adds 1 to the counter with the index `constant`.
     Count,
     /// Runs the operation with the index `constant`.
@@ -68,13 +81,33 @@ pub(crate) enum Kind {
     Undecoded,
 }
 
+/// How an instruction makes the new stack pointer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum StackMove {
+    /// By a calculation on the old one.
+    Stepped,
+    Constant,
+    Replaced,
+}
+
+impl StackMove {
+    /// How `op` writes `stack`, if it does.
+    pub fn of(op: Op, stack: Reg) -> Option<StackMove> {
+        op.writes().contains(stack).then_some(match op {
+            Op::Calc { .. } if op.reads().contains(stack) => StackMove::Stepped,
+            Op::Const { .. } => StackMove::Constant,
+            _ => StackMove::Replaced,
+        })
+    }
+}
+
 impl Micro {
     pub fn new(kind: Kind, data: Reg, left: Reg, right: Operand) -> Micro {
         let (right, constant) = match right {
             Operand::Reg(reg) => (reg, 0),
             Operand::Imm(constant) => (Reg::ZERO, constant),
         };
-        Micro { kind, data, left, right, ordinal: 0, constant, instruction: 0 }
+        Micro { kind, data, left, right, ordinal: 0, in_slot: false, constant, instruction: 0 }
     }
 
     pub fn with_constant(kind: Kind, constant: u32) -> Micro {

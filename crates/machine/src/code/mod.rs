@@ -1,12 +1,15 @@
 //! Decoded code, kept in blocks that run from any address to the next jump and its delay slot.
 
+mod fetch;
 mod micro;
 
-pub(crate) use micro::{Kind, Micro, SCRATCH};
+pub(crate) use micro::{Kind, Micro, SCRATCH, StackMove};
 
+use crate::RunOptions;
 use crate::memory::Frames;
-use crate::outcome::{Fault, Step};
-use aliasproof_isa::{Delay, Instruction, Op, Operand, Overflow, Reg};
+use crate::outcome::OrEnd;
+use aliasproof_isa::{Condition, Delay, Instruction, Op, Operand, Other, Overflow, Reg, RegSet, Target};
+use fetch::{Fetched, LONGEST_INSTRUCTION, fetch, why_not_fetched};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -15,11 +18,11 @@ const BLOCK_LENGTH: u8 = 200;
 /// When this many micro-operations are kept, all are dropped.
 const KEPT: usize = 1 << 22;
 /// How many blocks are found without a search.
-const RECENT: usize = 256;
-/// The longest encoding of any ISA.
-const LONGEST_INSTRUCTION: u32 = 4;
+const RECENT: usize = 2048;
+const FLOAT_STATE: RegSet = RegSet::span(Reg::float(0), Reg::float_upper(31)).with(Reg::FLOAT_STATUS);
 
-pub(crate) struct Code {
+pub(crate) struct Code<'a> {
+    options: &'a RunOptions,
     pub micros: Vec<Micro>,
     /// The operations of [`Kind::General`].
     pub ops: Vec<Op>,
@@ -49,22 +52,24 @@ impl Block {
     }
 }
 
-struct Fetched {
-    instruction: Instruction,
-    overflow: Option<Overflow>,
-    changeable: bool,
-}
-
-impl Code {
-    pub fn new(counted: bool) -> Code {
+impl<'a> Code<'a> {
+    pub fn new(options: &'a RunOptions) -> Self {
         let (micros, ops, counts, blocks) = Default::default();
         let recent = Box::new([Default::default(); RECENT]);
-        Code { micros, ops, counts, counters: counted.then(FxHashMap::default), blocks, recent }
+        Code {
+            options,
+            micros,
+            ops,
+            counts,
+            counters: options.count_instructions.then(FxHashMap::default),
+            blocks,
+            recent,
+        }
     }
 
     /// The block at `address`. It makes any earlier [`Block`] void.
     #[inline(always)]
-    pub fn block(&mut self, address: u32, memory: &mut Frames) -> Step<Block> {
+    pub fn block(&mut self, address: u32, memory: &mut Frames) -> OrEnd<Block> {
         let place = address as usize / 4 % RECENT;
         let (start, block) = self.recent[place];
         if start == address && block.length > 0 && !memory.code_changed {
@@ -75,7 +80,7 @@ impl Code {
     }
 
     #[inline(never)]
-    fn find(&mut self, address: u32, memory: &mut Frames) -> Step<Block> {
+    fn find(&mut self, address: u32, memory: &mut Frames) -> OrEnd<Block> {
         if memory.code_changed || self.micros.len() > KEPT {
             memory.forget_code();
             self.micros.clear();
@@ -94,7 +99,7 @@ impl Code {
         counts
     }
 
-    fn translate(&mut self, start: u32, memory: &mut Frames) -> Step<Block> {
+    fn translate(&mut self, start: u32, memory: &mut Frames) -> OrEnd<Block> {
         let first = self.micros.len();
         let (mut address, mut in_slot) = (start, false);
         for ordinal in 0.. {
@@ -110,13 +115,16 @@ impl Code {
                 Some(Fetched { instruction: Instruction { op: Op::Jump { .. }, .. }, .. }) if in_slot => {
                     self.micros.push(Micro::with_constant(Kind::JumpInSlot, 0))
                 }
+                Some(Fetched { semihosting: true, .. }) => self.micros.push(Micro::with_constant(Kind::Semihost, 0)),
                 Some(fetched) => self.add(address, fetched, memory),
             }
-            self.micros[own..].iter_mut().for_each(|micro| (micro.ordinal, micro.instruction) = (ordinal, address));
+            self.micros[own..]
+                .iter_mut()
+                .for_each(|micro| (micro.ordinal, micro.in_slot, micro.instruction) = (ordinal, in_slot, address));
             address = address.wrapping_add(size.into());
             let Some(fetched) = fetched.filter(|_| !in_slot) else { break };
             in_slot = fetched.instruction.delay != Delay::None;
-            if !in_slot && (fetched.ends_block() || ordinal >= BLOCK_LENGTH) {
+            if !in_slot && (ends_block(fetched.instruction.op) || ordinal >= BLOCK_LENGTH) {
                 break;
             }
         }
@@ -136,22 +144,43 @@ impl Code {
         }
     }
 
+    fn add_with_op(&mut self, kind: Kind, op: Op) {
+        self.micros.push(Micro::with_constant(kind, self.ops.len() as u32));
+        self.ops.push(op);
+    }
+
     fn add(&mut self, address: u32, fetched: &Fetched, memory: &Frames) {
         let Instruction { op, size, delay } = fetched.instruction;
+        let on_board = memory.layout.image.board.is_some();
+        if on_board && !op.reads().union(op.writes()).intersection(FLOAT_STATE).is_empty() {
+            self.micros
+                .push(Micro::with_constant(Kind::FloatUsed(!op.writes().intersection(FLOAT_STATE).is_empty()), 0));
+        }
+        if self.options.claims.contains_key(&address) {
+            self.add_with_op(Kind::Claim, op);
+        }
         if let Some(Overflow { traps, subtracts, left, right }) = fetched.overflow {
             let kind = if traps { Kind::TrapOverflow(subtracts) } else { Kind::Carry(subtracts) };
             self.micros.push(Micro::new(kind, Reg::CARRY, left, right));
         }
-        self.micros.push(Micro::of(op).unwrap_or_else(|| {
-            self.ops.push(op);
-            Micro::with_constant(Kind::General, self.ops.len() as u32 - 1)
-        }));
+        let clears = self.options.clears.filter(|clears| clears.cleaned(op).is_some());
+        match (Micro::of(op), clears) {
+            (Some(micro), Some(clears)) => self.micros.push(Micro { kind: Kind::Clear(clears.alu()), ..micro }),
+            (Some(micro), None) => self.micros.push(micro),
+            (None, _) => self.add_with_op(Kind::General, op),
+        }
+        if on_board && op == (Op::Jump { condition: Condition::Always, target: Target::Direct(address), link: None }) {
+            self.micros.push(Micro::with_constant(Kind::Spin, 0));
+        }
         if let Op::Jump { link: Some(link), .. } = op {
             let after = address.wrapping_add(u32::from(size) * if delay == Delay::None { 1 } else { 2 });
             self.micros.push(Micro::writing(Kind::Link, link, Reg::ZERO, Operand::Imm(after)));
         }
-        if memory.tracked && op.writes().contains(memory.layout.image.isa.abi().stack) {
-            self.micros.push(Micro::with_constant(Kind::StackMoved, 0));
+        if let Some(how) = StackMove::of(op, memory.layout.isa.abi().stack).filter(|_| memory.tracked) {
+            self.micros.push(Micro::with_constant(Kind::StackMoved(how), 0));
+        }
+        if matches!(op, Op::Store { .. } | Op::StoreConditional { .. } | Op::Atomic { .. }) && Micro::of(op).is_none() {
+            self.micros.push(Micro::with_constant(Kind::Stored, 0));
         }
         if delay == Delay::IfTaken {
             self.micros.push(Micro::with_constant(Kind::SkipSlot, 0));
@@ -159,43 +188,7 @@ impl Code {
     }
 }
 
-impl Fetched {
-    /// Whether what runs next is unknown: after a jump, or after anything that may overwrite the next instruction.
-    fn ends_block(&self) -> bool {
-        match self.instruction.op {
-            Op::Jump { .. } => true,
-            Op::SystemCall | Op::Store { .. } | Op::StoreConditional { .. } | Op::Atomic { .. } => self.changeable,
-            _ => false,
-        }
-    }
-}
-
-fn fetch(address: u32, memory: &mut Frames) -> Option<Fetched> {
-    let image = memory.layout.image;
-    if !memory.layout.is_changeable_code(address) {
-        let instruction = image.instruction(address)?;
-        return Some(Fetched {
-            instruction,
-            overflow: image.isa.overflow(image.bytes_from(address)),
-            changeable: false,
-        });
-    }
-    if !address.is_multiple_of(image.isa.alignment()) || image.foreign_encoding(address).is_some() {
-        return None;
-    }
-    let addresses = (0..LONGEST_INSTRUCTION).map(|offset| address.wrapping_add(offset));
-    let bytes: Vec<u8> = addresses.clone().map_while(|address| Some(memory.peek(address)?.0)).collect();
-    let instruction = image.isa.decode(&bytes, address)?;
-    addresses.take(instruction.size.into()).for_each(|address| memory.watch_code(address));
-    Some(Fetched { instruction, overflow: image.isa.overflow(&bytes), changeable: true })
-}
-
-fn why_not_fetched(address: u32, memory: &Frames) -> Fault {
-    let image = memory.layout.image;
-    let executable = image.segment(address).is_some_and(|segment| segment.executable);
-    match image.import(address) {
-        Some(import) => Fault::Undefined(import.name.clone()),
-        None if executable || memory.layout.is_changeable_code(address) => Fault::Undecoded(address),
-        None => Fault::NoCode(address),
-    }
+/// Whether the next instruction to run may be another than the one that follows, or may be due an interrupt.
+fn ends_block(op: Op) -> bool {
+    matches!(op, Op::Jump { .. } | Op::SystemCall | Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait))
 }

@@ -58,6 +58,7 @@ impl Writer<'_> {
             }
             (Some(Leaf::Constant(number)), _) => *text += &format!("{number:#x}"),
             (Some(Leaf::Entry(reg)), _) => *text += &format!("{}@start", self.isa.reg_name(reg)),
+            (Some(Leaf::Clean), _) => *text += "clean",
             (None, None) => *text += &format!("<{:06x}>", part.0 >> 40),
             (None, Some(node)) => {
                 let (open, separator, close) = punctuation(node.operation, outermost);
@@ -86,6 +87,7 @@ impl Writer<'_> {
 fn punctuation(operation: Operation, outermost: bool) -> (String, &'static str, &'static str) {
     let call = |name: String| (snake_case(&name) + "(", ", ", ")");
     let symbol = match operation {
+        Operation::Clearing(alu) => return punctuation(Operation::Alu(alu), outermost),
         Operation::Alu(Alu::Add) => " + ",
         Operation::Alu(Alu::Sub) => " - ",
         Operation::Alu(Alu::And) => " & ",

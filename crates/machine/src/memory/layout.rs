@@ -2,10 +2,11 @@
 //!
 //! As under Linux, memory exists in whole pages. What may be written or run is decided byte by byte.
 
-use crate::Fault;
 use crate::limits::STACK_BYTES;
-use aliasproof_load::{Image, Region, Segment};
-use std::collections::BTreeMap;
+use crate::{Fault, RunOptions};
+use aliasproof_isa::Isa;
+use aliasproof_load::{Board, Image, Memory, Region, Segment};
+use rangemap::{RangeMap, RangeSet};
 use std::ops::Range;
 
 pub(crate) const PAGE: u32 = 4096;
@@ -22,10 +23,44 @@ const MAPPINGS: usize = 65_530;
 
 pub(crate) struct Layout<'a> {
     pub image: &'a Image,
-    regions: &'a [Region],
+    /// What the processor runs: the program's ISA, or the board's.
+    pub isa: Isa,
+    regions: Vec<Region>,
+    /// The declared RAM and ROM, and then the board's RAM.
+    memories: Vec<Memory>,
+    /// The segments that a board holds at their load addresses, and not where the program uses them.
+    stored_apart: Vec<&'a Segment>,
+    /// The stack that Linux gives. A board has none.
     pub stack: Range<u32>,
-    /// The heap and the anonymous mappings: each start with its end. No two touch.
-    mappings: BTreeMap<u32, u32>,
+    /// The heap and the anonymous mappings.
+    mappings: RangeSet<u32>,
+    /// What the program has asked of pages, which overrules the file.
+    protections: RangeMap<u32, Protection>,
+}
+
+/// What may be done with a page.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Protection {
+    load: bool,
+    store: bool,
+    run: bool,
+}
+
+impl Protection {
+    pub const CODE: Protection = Protection { load: true, store: false, run: true };
+
+    /// From Linux's `PROT_` bits.
+    pub fn of(bits: u32) -> Protection {
+        Protection { load: bits & 7 != 0, store: bits & 2 != 0, run: bits & 4 != 0 }
+    }
+}
+
+/// Where the instructions of executable memory come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Runnable {
+    /// From the image, since nothing can have changed them.
+    AsLoaded,
+    Changeable,
 }
 
 fn overlap(a: &Range<u32>, b: &Range<u32>) -> bool {
@@ -42,11 +77,29 @@ fn page_of(address: u32) -> Range<u32> {
 }
 
 impl<'a> Layout<'a> {
-    /// The program and its declared regions, with a stack unless there is no room for one.
-    pub fn new(image: &'a Image, regions: &'a [Region]) -> Self {
-        let mut layout = Layout { image, regions, stack: 0..0, mappings: BTreeMap::new() };
-        layout.stack = layout.room_for(STACK_GUARD + STACK_BYTES).map_or(0..0, |room| room.end - STACK_BYTES..room.end);
+    /// The program on its board, or else with a stack unless there is no room for one.
+    pub fn new(image: &'a Image, options: &RunOptions) -> Self {
+        let in_ram = |address| image.board.is_some_and(|board| board.ram().contains(&address));
+        let is_apart = |segment: &&Segment| segment.load_address != segment.start && in_ram(segment.load_address);
+        let mut layout = Layout {
+            image,
+            isa: image.board.map_or(image.isa, Board::isa),
+            regions: [options.regions.clone(), image.board.map(Board::devices).unwrap_or_default()].concat(),
+            memories: [options.memories.clone(), image.board.map(Board::memories).unwrap_or_default()].concat(),
+            stored_apart: image.segments.iter().filter(is_apart).collect(),
+            stack: 0..0,
+            mappings: RangeSet::new(),
+            protections: RangeMap::new(),
+        };
+        if let Some(room) = layout.room_for(STACK_GUARD + STACK_BYTES).filter(|_| image.board.is_none()) {
+            layout.stack = room.end - STACK_BYTES..room.end;
+        }
         layout
+    }
+
+    /// The page for the code that Linux lends to a program. It is the lowest of the stack's guard.
+    pub fn system_page(&self) -> u32 {
+        self.stack.start - STACK_GUARD
     }
 
     fn segments_in(&self, range: Range<u32>) -> impl Iterator<Item = &'a Segment> {
@@ -54,35 +107,57 @@ impl<'a> Layout<'a> {
         self.image.segments[first..].iter().take_while(move |segment| segment.start < range.end)
     }
 
-    fn regions_in(&self, range: Range<u32>) -> impl Iterator<Item = &'a Region> {
+    fn regions_in(&self, range: Range<u32>) -> impl Iterator<Item = &Region> {
         self.regions.iter().filter(move |region| overlap(&region.range, &range))
+    }
+
+    fn memories_in(&self, range: Range<u32>) -> impl Iterator<Item = &Memory> {
+        self.memories.iter().filter(move |memory| overlap(&memory.range, &range))
+    }
+
+    /// The RAM or ROM that decides what may be done at `address`. On a board it overrules a segment's flags.
+    fn memory_at(&self, address: u32) -> Option<&Memory> {
+        let memory = self.memories.iter().find(|memory| memory.range.contains(&address));
+        memory.filter(|_| self.image.board.is_some() || self.image.segment(address).is_none())
     }
 
     /// The highest mapping that reaches into `range`.
     fn mapping_in(&self, range: &Range<u32>) -> Option<Range<u32>> {
-        let below = self.mappings.range(..range.end).next_back();
-        below.map(|(start, end)| *start..*end).filter(|mapping| mapping.end > range.start)
+        self.mappings.overlapping(range).next_back().cloned()
     }
 
-    fn is_anonymous(&self, address: u32) -> bool {
-        self.stack.contains(&address) || self.mapping_in(&page_of(address)).is_some()
+    /// Whether `address` lies in the heap or an anonymous mapping.
+    pub fn is_mapped(&self, address: u32) -> bool {
+        self.mappings.contains(&address)
+    }
+
+    pub fn is_anonymous(&self, address: u32) -> bool {
+        self.stack.contains(&address) || self.is_mapped(address)
     }
 
     /// Fails unless there is memory at `address`.
-    pub fn check_load(&self, address: u32) -> Result<(), Fault> {
-        let in_file = self.segments_in(page_of(address)).next().is_some();
-        if in_file || self.is_anonymous(address) || self.regions_in(page_of(address)).next().is_some() {
+    pub fn check_exists(&self, address: u32) -> Result<(), Fault> {
+        let page = || page_of(address);
+        let declared = || self.regions_in(page()).next().is_some() || self.memories_in(page()).next().is_some();
+        if self.segments_in(page()).next().is_some() || self.is_anonymous(address) || declared() {
             return Ok(());
         }
-        let below_stack = self.stack.start.checked_sub(address).is_some_and(|distance| distance <= STACK_GUARD);
+        let below_stack = !self.stack.is_empty() && (self.system_page()..self.stack.start).contains(&address);
         Err(if below_stack { Fault::StackOverflow(address) } else { Fault::Unmapped(address) })
+    }
+
+    /// Whether the page of `address`, which exists, may be read.
+    pub fn is_readable(&self, address: u32) -> bool {
+        self.protections.get(&address).is_none_or(|protection| protection.load)
     }
 
     /// Fails unless the byte at `address`, which exists, may be written.
     pub fn check_store(&self, address: u32) -> Result<(), Fault> {
-        let writable = match self.image.segment(address) {
-            Some(segment) => segment.writable,
-            None => {
+        let writable = match (self.protections.get(&address), self.memory_at(address), self.image.segment(address)) {
+            (Some(protection), ..) => protection.store,
+            (_, Some(memory), _) => memory.writable,
+            (.., Some(segment)) => segment.writable,
+            _ => {
                 let mut neighbours = self.segments_in(page_of(address)).peekable();
                 neighbours.peek().is_none() || neighbours.any(|segment| segment.writable) || self.is_alias_free(address)
             }
@@ -90,19 +165,30 @@ impl<'a> Layout<'a> {
         if writable { Ok(()) } else { Err(Fault::ReadOnly(address)) }
     }
 
-    /// Whether all of `range`, which lies in one page that exists, may be written.
+    /// Whether all of `range`, which lies in one page that exists, is sure to be writable.
     pub fn is_writable(&self, range: Range<u32>) -> bool {
+        if let Some(protection) = self.protections.get(&range.start) {
+            return protection.store;
+        }
+        if self.memories_in(range.clone()).any(|memory| !memory.writable) {
+            return false;
+        }
         let is_writable = |segment: &Segment| segment.writable;
         let mut neighbours = self.segments_in(page_of(range.start)).peekable();
-        self.segments_in(range).all(is_writable) && (neighbours.peek().is_none() || neighbours.any(is_writable))
+        self.image.board.is_some_and(|board| board.ram().contains(&range.start))
+            || self.segments_in(range).all(is_writable) && (neighbours.peek().is_none() || neighbours.any(is_writable))
     }
 
-    /// Whether the program may both write `address` and run it.
-    pub fn is_changeable_code(&self, address: u32) -> bool {
-        match self.image.segment(address) {
-            Some(segment) => segment.writable && segment.executable,
-            None => self.is_anonymous(address),
-        }
+    /// Whether `address` may be run, and how.
+    pub fn runnable(&self, address: u32) -> Option<Runnable> {
+        let runs = match (self.protections.get(&address), self.memory_at(address), self.image.segment(address)) {
+            (Some(protection), ..) => protection.run,
+            (_, Some(_), _) => true,
+            (.., Some(segment)) if !segment.writable => return segment.executable.then_some(Runnable::AsLoaded),
+            (.., Some(segment)) => segment.executable,
+            _ => self.is_anonymous(address) && self.image.executable_stack != Some(false),
+        };
+        runs.then_some(Runnable::Changeable)
     }
 
     pub fn is_alias_free(&self, address: u32) -> bool {
@@ -115,7 +201,11 @@ impl<'a> Layout<'a> {
 
     /// Whether `address` is the device at `port`. A program that has memory there has no such device.
     pub fn is_port(&self, address: u32, port: u32) -> bool {
-        address == port && self.image.segment(address).is_none() && !self.is_anonymous(address)
+        address == port
+            && self.image.board.is_none()
+            && self.image.segment(address).is_none()
+            && !self.is_anonymous(address)
+            && self.memory_at(address).is_none()
     }
 
     pub fn has_device_in(&self, range: Range<u32>) -> bool {
@@ -125,10 +215,13 @@ impl<'a> Layout<'a> {
 
     /// Copies the program's initial bytes from `start` on into `bytes`, which hold zeros.
     pub fn fill(&self, start: u32, bytes: &mut [u8]) {
-        for segment in self.segments_in(start..start.saturating_add(bytes.len() as u32)) {
-            let first = segment.start.max(start);
-            let from = segment.bytes.get((first - segment.start) as usize..).unwrap_or_default();
-            let to = &mut bytes[(first - start) as usize..];
+        let in_place = self.segments_in(start..start.saturating_add(bytes.len() as u32));
+        let in_place = in_place.filter(|segment| !self.stored_apart.iter().any(|apart| apart.start == segment.start));
+        let apart = self.stored_apart.iter().map(|segment| (segment.load_address, &segment.bytes));
+        for (address, contents) in in_place.map(|segment| (segment.start, &segment.bytes)).chain(apart) {
+            let first = address.max(start);
+            let from = contents.get((first - address) as usize..).unwrap_or_default();
+            let to = bytes.get_mut((first - start) as usize..).unwrap_or_default();
             let length = from.len().min(to.len());
             to[..length].copy_from_slice(&from[..length]);
         }
@@ -139,12 +232,18 @@ impl<'a> Layout<'a> {
         let stack = self.stack.start.saturating_sub(STACK_GUARD)..self.stack.end;
         let segment = self.segments_in(range.clone()).map(|segment| segment.start);
         let region = self.regions_in(range.clone()).map(|region| region.range.start);
-        segment.chain(region).chain(overlap(&stack, range).then_some(stack.start)).next()
+        let memory = self.memories_in(range.clone()).map(|memory| memory.range.start);
+        segment.chain(region).chain(memory).chain(overlap(&stack, range).then_some(stack.start)).next()
     }
 
     /// The start of something that occupies part of `range`.
     pub fn obstacle_in(&self, range: &Range<u32>) -> Option<u32> {
         self.fixture_in(range).or_else(|| Some(self.mapping_in(range)?.start))
+    }
+
+    /// Whether a mapping may be put at `range` without being forced.
+    pub fn is_room(&self, range: &Range<u32>) -> bool {
+        USER_SPACE.start <= range.start && range.end <= USER_SPACE.end && self.obstacle_in(range).is_none()
     }
 
     /// The highest free stretch of `length` bytes, a whole number of pages.
@@ -161,22 +260,25 @@ impl<'a> Layout<'a> {
 
     /// Whether the mappings may become one more.
     pub fn may_add_mapping(&self) -> bool {
-        self.mappings.len() < MAPPINGS
+        self.mappings.len().max(self.protections.len()) < MAPPINGS
     }
 
-    /// Maps pages that are free.
-    pub fn map(&mut self, range: Range<u32>) {
-        let before = self.mapping_in(&(range.start.saturating_sub(1)..range.start));
-        let end = self.mappings.remove(&range.end).unwrap_or(range.end);
-        self.mappings.insert(before.map_or(range.start, |before| before.start), end);
+    /// Maps pages that are free. Without a protection, they are like the stack.
+    pub fn map(&mut self, range: Range<u32>, protection: Option<Protection>) {
+        self.mappings.insert(range.clone());
+        self.protections.extend(protection.map(|protection| (range, protection)));
+    }
+
+    pub fn protect(&mut self, range: Range<u32>, protection: Protection) {
+        self.protections.insert(range, protection);
     }
 
     /// Unmaps the highest mapped stretch within `range`, and gives it.
     pub fn unmap_part(&mut self, range: &Range<u32>) -> Option<Range<u32>> {
-        let mapping = self.mapping_in(range).filter(|_| !range.is_empty())?;
-        self.mappings.remove(&mapping.start);
-        let rests = [(mapping.start, range.start), (range.end, mapping.end)];
-        self.mappings.extend(rests.into_iter().filter(|(start, end)| start < end));
-        Some(mapping.start.max(range.start)..mapping.end.min(range.end))
+        let mapping = Some(range).filter(|range| !range.is_empty()).and_then(|range| self.mapping_in(range))?;
+        let part = mapping.start.max(range.start)..mapping.end.min(range.end);
+        self.mappings.remove(part.clone());
+        self.protections.remove(part.clone());
+        Some(part)
     }
 }

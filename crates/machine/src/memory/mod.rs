@@ -8,13 +8,13 @@ mod layout;
 mod shadow;
 mod wild;
 
-pub(crate) use layout::{CONSOLE, HALT, Layout, PAGE};
+pub(crate) use layout::{CONSOLE, HALT, Layout, PAGE, Protection, Runnable};
 pub(crate) use shadow::{Cell, Origin, Shadow};
 pub(crate) use wild::Aliases;
 
 use crate::Memory;
 use crate::limits::MEMORY_BYTES;
-use crate::outcome::{Limit, Step};
+use crate::outcome::{Fault, Limit, OrEnd};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -45,6 +45,7 @@ struct Frame {
     /// If false, no byte has an owner, and the frame is not cached for stores.
     may_be_owned: bool,
     has_device: bool,
+    readable: bool,
     writable: bool,
 }
 
@@ -103,12 +104,15 @@ impl<'a> Frames<'a> {
     }
 
     /// The place of the byte at `address`, which the program is about to load or store.
-    pub fn locate(&mut self, address: u32, intent: Intent) -> Step<usize> {
+    pub fn locate(&mut self, address: u32, intent: Intent) -> OrEnd<usize> {
         let start = frame_of(address);
         let Some(frame) = self.frames.get_mut(&start) else {
             self.add_frame(address)?;
             return self.locate(address, intent);
         };
+        if !frame.readable {
+            return Err(Fault::Protected(address).into());
+        }
         frame.may_be_owned = true;
         let code = self.code.get(&start);
         if !frame.has_device {
@@ -126,8 +130,8 @@ impl<'a> Frames<'a> {
         Ok((frame.place + address % FRAME) as usize)
     }
 
-    fn add_frame(&mut self, address: u32) -> Step {
-        self.layout.check_load(address)?;
+    fn add_frame(&mut self, address: u32) -> OrEnd {
+        self.layout.check_exists(address)?;
         let place = self.spare.pop().map_or(self.bytes.len(), |place| place as usize);
         let places = place..place + FRAME as usize;
         if place < self.bytes.len() {
@@ -145,29 +149,45 @@ impl<'a> Frames<'a> {
         self.layout.fill(start, &mut self.bytes[places]);
         let addresses = start..start.saturating_add(FRAME);
         let (has_device, writable) = (self.layout.has_device_in(addresses.clone()), self.layout.is_writable(addresses));
-        self.frames.insert(start, Frame { place: place as u32, may_be_owned: false, has_device, writable });
+        let readable = self.layout.is_readable(start);
+        self.frames.insert(start, Frame { place: place as u32, may_be_owned: false, has_device, readable, writable });
         Ok(())
     }
 
     /// The byte at `address` and its cell, if there is memory. Nothing changes.
     pub fn peek(&self, address: u32) -> Option<(u8, Cell)> {
         let Some(frame) = self.frames.get(&frame_of(address)) else {
-            self.layout.check_load(address).ok()?;
-            return Some((self.layout.image.bytes_from(address).first().copied().unwrap_or(0), Cell::INITIAL));
+            self.layout.check_exists(address).ok()?;
+            return Some((self.code_bytes::<1>(address)[0], Cell::INITIAL));
         };
         let place = (frame.place + address % FRAME) as usize;
         Some((self.bytes[place], if self.tracked { self.shadow.byte(place) } else { Cell::INITIAL }))
     }
 
+    /// The bytes at `address`, with zeros where there is no memory.
+    pub fn code_bytes<const N: usize>(&self, address: u32) -> [u8; N] {
+        let mut bytes = [0; N];
+        let (first, second) = bytes.split_at_mut(N.min((FRAME - address % FRAME) as usize));
+        for (start, part) in [(address.wrapping_add(first.len() as u32), second), (address, first)] {
+            match self.frames.get(&frame_of(start)) {
+                Some(frame) => {
+                    part.copy_from_slice(&self.bytes[(frame.place + start % FRAME) as usize..][..part.len()])
+                }
+                None => self.layout.fill(start, part),
+            }
+        }
+        bytes
+    }
+
     /// The places of as many of the `length` bytes at `address` as lie in one frame and need no further check.
-    pub fn locate_run(&mut self, address: u32, length: usize, intent: Intent) -> Step<Range<usize>> {
+    pub fn locate_run(&mut self, address: u32, length: usize, intent: Intent) -> OrEnd<Range<usize>> {
         let place = self.locate(address, intent)?;
         let unchecked = intent == Intent::Load || self.for_stores.place(address, 1).is_some();
         Ok(place..place + if unchecked { length.min((FRAME - address % FRAME) as usize) } else { 1 })
     }
 
     /// Writes bytes as the system does: they have no owner afterwards.
-    pub fn give(&mut self, mut address: u32, mut bytes: &[u8]) -> Step {
+    pub fn give(&mut self, mut address: u32, mut bytes: &[u8]) -> OrEnd {
         while !bytes.is_empty() {
             let places = self.locate_run(address, bytes.len(), Intent::Store)?;
             let (run, rest) = bytes.split_at(places.len());
@@ -183,7 +203,7 @@ impl<'a> Frames<'a> {
 
     /// Takes the owners from the bytes that the stack pointer has risen past.
     #[inline]
-    pub fn release(&mut self, addresses: Range<u32>) -> Step {
+    pub fn release(&mut self, addresses: Range<u32>) -> OrEnd {
         self.forget_aliases(&addresses);
         let first = frame_of(addresses.start);
         if first == frame_of(addresses.end - 1) {
@@ -193,7 +213,7 @@ impl<'a> Frames<'a> {
     }
 
     #[inline]
-    fn release_in(&mut self, start: u32, addresses: &Range<u32>) -> Step {
+    fn release_in(&mut self, start: u32, addresses: &Range<u32>) -> OrEnd {
         let Some(frame) = self.frames.get_mut(&start).filter(|frame| frame.may_be_owned) else { return Ok(()) };
         let place = |address: u32| (frame.place + address.saturating_sub(start).min(FRAME)) as usize;
         let places = place(addresses.start)..place(addresses.end);
@@ -223,13 +243,32 @@ impl<'a> Frames<'a> {
     /// Removes the heap and the anonymous mappings from `pages`.
     pub fn unmap(&mut self, pages: Range<u32>) {
         while let Some(part) = self.layout.unmap_part(&pages) {
-            self.forget_aliases(&part);
-            for start in self.frames_in(&part) {
-                self.spare.extend(self.frames.remove(&start).map(|frame| frame.place));
-                self.code_changed |= self.code.contains_key(&start);
-                self.for_loads.evict(start);
-                self.for_stores.evict(start);
+            self.discard(&part);
+        }
+    }
+
+    /// Makes `pages` hold again what they held at first.
+    pub fn discard(&mut self, pages: &Range<u32>) {
+        self.forget_aliases(pages);
+        self.code_changed |= self.code.keys().any(|start| pages.contains(start));
+        for start in self.frames_in(pages) {
+            self.spare.extend(self.frames.remove(&start).map(|frame| frame.place));
+            self.for_loads.evict(start);
+            self.for_stores.evict(start);
+        }
+    }
+
+    /// Changes what may be done with `pages`, which exist.
+    pub fn protect(&mut self, pages: Range<u32>, protection: Protection) {
+        self.layout.protect(pages.clone(), protection);
+        self.code_changed = true;
+        for start in self.frames_in(&pages) {
+            if let Some(frame) = self.frames.get_mut(&start) {
+                frame.readable = self.layout.is_readable(start);
+                frame.writable = self.layout.is_writable(start..start + FRAME);
             }
+            self.for_loads.evict(start);
+            self.for_stores.evict(start);
         }
     }
 

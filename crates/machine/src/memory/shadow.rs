@@ -5,7 +5,7 @@
 
 use crate::calculation::Calculation;
 use crate::limits::MEMORY_BYTES;
-use crate::outcome::{Limit, Step};
+use crate::outcome::{Limit, OrEnd};
 use std::ops::Range;
 
 /// What is known of a byte beside its number.
@@ -116,7 +116,7 @@ impl Shadow {
     }
 
     #[inline(always)]
-    pub fn byte_mut(&mut self, place: usize) -> Step<&mut Cell> {
+    pub fn byte_mut(&mut self, place: usize) -> OrEnd<&mut Cell> {
         let index = match self.words[place / 4] {
             Word::Split(index) => index,
             Word::Whole(_) => self.split_word(place & !3)?,
@@ -124,7 +124,7 @@ impl Shadow {
         Ok(&mut self.split[index as usize][place % 4])
     }
 
-    fn split_word(&mut self, place: usize) -> Step<u32> {
+    fn split_word(&mut self, place: usize) -> OrEnd<u32> {
         let cells = std::array::from_fn(|byte| self.byte(place + byte));
         let index = match self.spare.pop() {
             Some(index) => index,
@@ -141,7 +141,7 @@ impl Shadow {
 
     /// Changes the cells of `places`, in a way that does not depend on their lanes.
     #[inline]
-    pub fn update(&mut self, places: Range<usize>, change: impl Fn(&mut Cell)) -> Step {
+    pub fn update(&mut self, places: Range<usize>, change: impl Fn(&mut Cell)) -> OrEnd {
         let first = places.start.next_multiple_of(4).min(places.end);
         let last = (places.end & !3).max(first);
         for place in (places.start..first).chain(last..places.end) {

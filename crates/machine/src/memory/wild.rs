@@ -6,7 +6,7 @@
 use super::shadow::Cell;
 use crate::calculation::{Calculation, mix};
 use crate::limits::WILD_CELLS;
-use crate::outcome::{Limit, Step};
+use crate::outcome::{Limit, OrEnd};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ impl Aliases {
     }
 
     /// Keeps the byte at `address` for its owner, before a store through `calculation` takes its place.
-    pub fn displace(&mut self, address: u32, calculation: Calculation, byte: u8, cell: Cell) -> Step {
+    pub fn displace(&mut self, address: u32, calculation: Calculation, byte: u8, cell: Cell) -> OrEnd {
         let Some(owner) = cell.owner().filter(|owner| !self.share_a_cell(*owner, calculation)) else { return Ok(()) };
         self.displaced.remove(&(address, self.extra_bits(calculation)));
         if self.displaced.len() == WILD_CELLS {

@@ -6,7 +6,7 @@ use super::Processor;
 use crate::calculation::{Calculation, Name, Value};
 use crate::explain::History;
 use crate::memory::{CONSOLE, Cell, HALT, Intent, Origin};
-use crate::outcome::{End, Fault, StaleLoad, Step};
+use crate::outcome::{End, Fault, OrEnd, StaleLoad};
 
 /// One instruction's use of memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl Access {
     }
 
     /// Three bytes are part of a word, and need no alignment.
-    pub(super) fn check_alignment(&self) -> Step {
+    pub(super) fn check_alignment(&self) -> OrEnd {
         let is_aligned = self.width == 3 || self.address.is_multiple_of(self.width.into());
         if is_aligned { Ok(()) } else { Err(Fault::Misaligned(self.address).into()) }
     }
@@ -88,15 +88,20 @@ impl Processor<'_> {
         Some(assemble(&mut History::default(), &[byte(0)?, byte(1)?, byte(2)?, byte(3)?], false))
     }
 
+    /// The loaded value, if the quick way serves.
     #[inline(always)]
-    pub(super) fn load<const TRACK: bool, const WIDTH: usize>(&mut self, access: Access, signed: bool) -> Step<Value> {
+    pub(super) fn load_quickly<const TRACK: bool, const WIDTH: usize>(
+        &mut self,
+        access: Access,
+        signed: bool,
+    ) -> Option<Value> {
         if let Some(place) = self.memory.for_loads.place(access.address, WIDTH) {
             let mut bytes = [0; 4];
             bytes[..WIDTH].copy_from_slice(&self.memory.bytes[place..place + WIDTH]);
             let number =
                 if self.big_endian { u32::from_be_bytes(bytes) >> (32 - 8 * WIDTH) } else { u32::from_le_bytes(bytes) };
             if !TRACK {
-                return Ok(Value::constant(extend(number, WIDTH, signed)));
+                return Some(Value::constant(extend(number, WIDTH, signed)));
             }
             let shadow = &self.memory.shadow;
             if WIDTH < 4 {
@@ -105,27 +110,30 @@ impl Processor<'_> {
                     *byte = ((number >> (8 * rank)) as u8, shadow.byte(place + self.distance(rank, WIDTH)));
                 }
                 if bytes.iter().all(|(_, cell)| cell.owner == access.calculation) {
-                    return Ok(assemble(&mut self.history, &bytes, signed));
+                    return Some(assemble(&mut self.history, &bytes, signed));
                 }
             } else if let Some(cell) = shadow.word(place).filter(|cell| cell.owner == access.calculation) {
                 let is_initial = cell.origin == Origin::Initial;
-                return Ok(if is_initial {
+                return Some(if is_initial {
                     Value::constant(number)
                 } else {
                     Value { number, calculation: cell.source }
                 });
             }
         }
-        self.load_fully(access, signed)
+        None
     }
 
     /// Any load of one to four bytes.
     #[inline(never)]
-    pub(super) fn load_fully(&mut self, access: Access, signed: bool) -> Step<Value> {
+    pub(super) fn load_fully(&mut self, access: Access, signed: bool) -> OrEnd<Value> {
         let width = usize::from(access.width);
         if self.memory.layout.is_port(access.address, CONSOLE) {
-            let byte = self.streams.read_byte()?;
+            let byte = self.streams.next_byte()?.unwrap_or(0);
             return Ok(self.outside(extend(byte.into(), width, signed)));
+        }
+        if let Some(number) = self.load_from_board(access)? {
+            return Ok(self.outside(extend(number, width, signed)));
         }
         let places = self.places(access, Intent::Load)?;
         let mut bytes = places.map(|place| (self.memory.bytes[place], Cell::INITIAL));
@@ -140,7 +148,7 @@ impl Processor<'_> {
     }
 
     /// The place of each byte, in address order. Past the access's width, the first one's is repeated.
-    fn places(&mut self, access: Access, intent: Intent) -> Step<[usize; 4]> {
+    fn places(&mut self, access: Access, intent: Intent) -> OrEnd<[usize; 4]> {
         let width = usize::from(access.width);
         if self.isa.faults_on_misaligned() {
             access.check_alignment()?;
@@ -155,7 +163,7 @@ impl Processor<'_> {
     }
 
     /// Applies the rules of ownership to a load, and fills in the cells that it reads.
-    fn consult_owners(&mut self, access: Access, places: &[usize], bytes: &mut [(u8, Cell)]) -> Step {
+    fn consult_owners(&mut self, access: Access, places: &[usize], bytes: &mut [(u8, Cell)]) -> OrEnd {
         let (mut unowned, mut stale) = ([false; 4], false);
         for (distance, (place, byte)) in places.iter().zip(bytes).enumerate() {
             let address = access.address.wrapping_add(distance as u32);
@@ -199,33 +207,41 @@ impl Processor<'_> {
         }
     }
 
+    /// Stores if the quick way serves, and says whether it did.
     #[inline(always)]
-    pub(super) fn store<const TRACK: bool, const WIDTH: usize>(&mut self, access: Access, value: Value) -> Step {
+    pub(super) fn store_quickly<const TRACK: bool, const WIDTH: usize>(
+        &mut self,
+        access: Access,
+        value: Value,
+    ) -> OrEnd<bool> {
         let Some(place) = self.memory.for_stores.place(access.address, WIDTH) else {
-            return self.store_fully(access, value, 0);
+            return Ok(false);
         };
         if TRACK {
             let owned = |distance| self.memory.shadow.byte(place + distance).owner == access.calculation;
             if self.memory.aliases.is_some() && !(0..WIDTH).all(owned) {
-                return self.store_fully(access, value, 0);
+                return Ok(false);
             }
             self.note_store(access, &std::array::from_fn::<_, WIDTH, _>(|distance| place + distance), value, 0)?;
         }
         let number = value.number;
         let bytes = if self.big_endian { (number << (32 - 8 * WIDTH)).to_be_bytes() } else { number.to_le_bytes() };
         self.memory.bytes[place..place + WIDTH].copy_from_slice(&bytes[..WIDTH]);
-        Ok(())
+        Ok(true)
     }
 
     /// Any store of one to four bytes of `value`, from `first_lane` up.
     #[inline(never)]
-    pub(super) fn store_fully(&mut self, access: Access, value: Value, first_lane: u8) -> Step {
+    pub(super) fn store_fully(&mut self, access: Access, value: Value, first_lane: u8) -> OrEnd {
         let bytes = (value.number >> (8 * first_lane)).to_le_bytes();
         if self.memory.layout.is_port(access.address, CONSOLE) {
             return self.streams.write_output(&bytes[..1]);
         }
         if self.memory.layout.is_port(access.address, HALT) {
             return Err(Box::new(End::Exit(0)));
+        }
+        if self.store_to_board(access, value.number)? {
+            return Ok(());
         }
         let width = usize::from(access.width);
         let places = self.places(access, Intent::Store)?;
@@ -242,7 +258,7 @@ impl Processor<'_> {
 
     /// Makes a store the owner of its bytes, and `value` their source.
     #[inline(always)]
-    fn note_store(&mut self, access: Access, places: &[usize], value: Value, first_lane: u8) -> Step {
+    fn note_store(&mut self, access: Access, places: &[usize], value: Value, first_lane: u8) -> OrEnd {
         let is_word = places.len() == 4;
         if is_word && places[0].is_multiple_of(4) {
             self.memory.shadow.set_word(places[0], access.stored(Origin::Word(0), value));

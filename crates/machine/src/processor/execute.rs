@@ -1,16 +1,16 @@
 //! The inner loop.
 
 use super::{Access, Processor};
-use crate::calculation::{Calculation, Name, Value};
+use crate::calculation::{Calculation, Name, Operation, Value};
 use crate::code::{Kind, Micro};
-use crate::outcome::{End, Fault, Step};
+use crate::outcome::{End, Fault, OrEnd};
 use aliasproof_isa::{Alu, Compare, Op, Operand, Overflow, Reg};
 
 /// How a block was left before its end.
 pub(crate) struct Left<'a> {
     /// The last micro-operation that ran.
     pub last: &'a Micro,
-    /// None if only a delay slot was skipped.
+    /// None if only a delay slot was skipped, or a store needs attention.
     pub end: Option<Box<End>>,
 }
 
@@ -34,7 +34,7 @@ impl Processor<'_> {
 
     /// Runs one micro-operation, and says whether the block goes on.
     #[inline(always)]
-    fn perform<const TRACK: bool>(&mut self, micro: &Micro, ops: &[Op], counts: &mut [u64]) -> Step<bool> {
+    fn perform<const TRACK: bool>(&mut self, micro: &Micro, ops: &[Op], counts: &mut [u64]) -> OrEnd<bool> {
         match micro.kind {
             Kind::Nop => {}
             Kind::Move => self.put::<TRACK>(micro.data, self.right(micro)),
@@ -47,12 +47,13 @@ impl Processor<'_> {
             Kind::ShiftRight => self.arithmetic::<TRACK>(Alu::ShiftRight, micro),
             Kind::RotateRight => self.arithmetic::<TRACK>(Alu::RotateRight, micro),
             Kind::Calc(alu) => self.arithmetic::<TRACK>(alu, micro),
+            Kind::Clear(alu) => self.clear(alu, micro),
             Kind::LoadByte(signed) => self.load_register::<TRACK, 1>(micro, signed)?,
             Kind::LoadHalf(signed) => self.load_register::<TRACK, 2>(micro, signed)?,
             Kind::LoadWord => self.load_register::<TRACK, 4>(micro, false)?,
-            Kind::StoreByte => self.store_register::<TRACK, 1>(micro)?,
-            Kind::StoreHalf => self.store_register::<TRACK, 2>(micro)?,
-            Kind::StoreWord => self.store_register::<TRACK, 4>(micro)?,
+            Kind::StoreByte => return self.store_register::<TRACK, 1>(micro),
+            Kind::StoreHalf => return self.store_register::<TRACK, 2>(micro),
+            Kind::StoreWord => return self.store_register::<TRACK, 4>(micro),
             Kind::BranchEq => self.branch(Compare::Eq, micro),
             Kind::BranchNe => self.branch(Compare::Ne, micro),
             Kind::Branch(compare) => self.branch(compare, micro),
@@ -62,13 +63,37 @@ impl Processor<'_> {
             Kind::TrapOverflow(subtracts) if self.overflows(true, subtracts, micro) => Err(Fault::Overflow)?,
             Kind::TrapOverflow(_) => {}
             Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
-            Kind::StackMoved => self.stack_moved()?,
+            Kind::StackMoved(how) => self.stack_moved(how)?,
+            Kind::Claim => self.check_claims(&ops[micro.constant as usize], micro.instruction)?,
+            Kind::FloatUsed(changes) => self.use_float_unit(changes)?,
+            Kind::Spin => self.timed(micro).spin()?,
+            Kind::Semihost => self.timed(micro).semihost()?,
             Kind::Count => counts[micro.constant as usize] += 1,
-            Kind::General => self.general(&ops[micro.constant as usize], micro.instruction)?,
+            Kind::General => self.timed(micro).general(&ops[micro.constant as usize], micro.instruction)?,
+            Kind::Stored => return Ok(!self.needs_attention()),
             Kind::JumpInSlot => Err(Fault::JumpInDelaySlot)?,
             Kind::Undecoded => Err(Fault::Undecoded(micro.instruction))?,
         }
         Ok(true)
+    }
+
+    /// Brings the clock up to an instruction that may read it.
+    #[inline(always)]
+    fn timed(&mut self, micro: &Micro) -> &mut Self {
+        self.clock.ordinal = micro.ordinal;
+        self
+    }
+
+    /// Whether an interrupt may be due, or the rest of the block may have been overwritten.
+    #[inline(always)]
+    fn needs_attention(&self) -> bool {
+        self.deadline == 0 || self.memory.code_changed
+    }
+
+    fn clear(&mut self, alu: Alu, micro: &Micro) {
+        let (left, right) = (self.get(micro.left), self.right(micro));
+        let calculation = self.history.derive(Operation::Clearing(alu), left.calculation, right.calculation);
+        self.put::<true>(micro.data, Value { number: alu.apply(left.number, right.number), calculation });
     }
 
     /// A constant's identity is its number, so one expression serves for a register and for a constant.
@@ -86,7 +111,7 @@ impl Processor<'_> {
 
     #[inline(always)]
     fn access_of<const TRACK: bool>(&mut self, micro: &Micro, width: usize, stores: bool) -> Access {
-        let address = self.calculate::<TRACK>(Alu::Add, self.get(micro.left), self.right(micro));
+        let address = self.address::<TRACK>(self.get(micro.left), self.right(micro));
         let access = Access::new(micro.instruction, address, width as u8, stores);
         if TRACK {
             self.last_access = Some(access);
@@ -95,17 +120,24 @@ impl Processor<'_> {
     }
 
     #[inline(always)]
-    fn load_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro, signed: bool) -> Step {
+    fn load_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro, signed: bool) -> OrEnd {
         let access = self.access_of::<TRACK>(micro, WIDTH, false);
-        let value = self.load::<TRACK, WIDTH>(access, signed)?;
+        let value = match self.load_quickly::<TRACK, WIDTH>(access, signed) {
+            Some(value) => value,
+            None => self.timed(micro).load_fully(access, signed)?,
+        };
         self.put::<TRACK>(micro.data, value);
         Ok(())
     }
 
     #[inline(always)]
-    fn store_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro) -> Step {
-        let access = self.access_of::<TRACK>(micro, WIDTH, true);
-        self.store::<TRACK, WIDTH>(access, self.get(micro.data))
+    fn store_register<const TRACK: bool, const WIDTH: usize>(&mut self, micro: &Micro) -> OrEnd<bool> {
+        let (access, value) = (self.access_of::<TRACK>(micro, WIDTH, true), self.get(micro.data));
+        if self.store_quickly::<TRACK, WIDTH>(access, value)? {
+            return Ok(true);
+        }
+        self.timed(micro).store_fully(access, value, 0)?;
+        Ok(!self.needs_attention())
     }
 
     #[inline(always)]
@@ -145,12 +177,5 @@ impl Processor<'_> {
                 self.result(carry.number, Name::Carry, subtracts.into(), &[self.get(micro.left), self.right(micro)]);
         }
         self.put::<TRACK>(micro.data, carry);
-    }
-
-    #[inline]
-    fn stack_moved(&mut self) -> Step {
-        let new = self.number(self.abi.stack);
-        let old = std::mem::replace(&mut self.old_stack_pointer, new);
-        if new > old { self.memory.release(old..new) } else { Ok(()) }
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{Access, Processor};
 use crate::calculation::{Name, Value};
-use crate::outcome::{Fault, Step};
-use aliasproof_isa::{Address, Alu, Combine, Data, Op, Reg, Target};
+use crate::outcome::{Fault, OrEnd};
+use aliasproof_isa::{Address, Combine, Data, Op, Reg, Target};
 
 impl Processor<'_> {
     #[inline(never)]
-    pub(super) fn general(&mut self, op: &Op, instruction: u32) -> Step {
+    pub(super) fn general(&mut self, op: &Op, instruction: u32) -> OrEnd {
         match *op {
             Op::CopyPair { dst, src, condition } => {
                 if self.holds(condition) {
@@ -58,7 +58,7 @@ impl Processor<'_> {
             Op::SystemCall => self.system_call()?,
             Op::Trap(condition) if self.holds(condition) => Err(Fault::Trap)?,
             Op::Trap(_) => {}
-            Op::ExceptionReturn => Err(Fault::Privileged)?,
+            Op::ExceptionReturn => self.return_from_trap(instruction)?,
             Op::Other(other) => self.other(other)?,
             Op::Nop | Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. } => unreachable!("{op:?} has its own kind"),
         }
@@ -66,8 +66,8 @@ impl Processor<'_> {
     }
 
     /// The bytes that an instruction reaches.
-    fn access(&mut self, instruction: u32, address: Address, data: Data, stores: bool) -> Access {
-        let address = self.calculate::<true>(Alu::Add, self.get(address.base), self.operand(address.offset));
+    pub(super) fn access(&mut self, instruction: u32, address: Address, data: Data, stores: bool) -> Access {
+        let address = self.address::<true>(self.get(address.base), self.operand(address.offset));
         let mut access = Access::new(instruction, address, data.width() as u8, stores);
         if let Data::Left(_) | Data::Right(_) = data {
             let inside = (access.address % 4) as u8;
@@ -79,13 +79,13 @@ impl Processor<'_> {
         access
     }
 
-    fn atomic_access(&mut self, instruction: u32, address: Address, stores: bool) -> Step<Access> {
+    fn atomic_access(&mut self, instruction: u32, address: Address, stores: bool) -> OrEnd<Access> {
         let access = self.access(instruction, address, Data::Word(Reg::ZERO), stores);
         access.check_alignment().map(|()| access)
     }
 
     /// The two words of a doubleword, in address order, each with its register.
-    fn words(&self, access: Access, lower: Reg, upper: Reg) -> Step<[(Access, Reg); 2]> {
+    fn words(&self, access: Access, lower: Reg, upper: Reg) -> OrEnd<[(Access, Reg); 2]> {
         if self.isa.faults_on_misaligned() {
             access.check_alignment()?;
         }
@@ -93,15 +93,18 @@ impl Processor<'_> {
         Ok(if self.big_endian { [(word(0), upper), (word(4), lower)] } else { [(word(0), lower), (word(4), upper)] })
     }
 
-    fn load_word(&mut self, access: Access) -> Step<Value> {
-        if self.memory.tracked { self.load::<true, 4>(access, false) } else { self.load::<false, 4>(access, false) }
+    fn load_word(&mut self, access: Access) -> OrEnd<Value> {
+        let quickly = if self.memory.tracked { Self::load_quickly::<true, 4> } else { Self::load_quickly::<false, 4> };
+        quickly(self, access, false).map_or_else(|| self.load_fully(access, false), Ok)
     }
 
-    fn store_word(&mut self, access: Access, value: Value) -> Step {
-        if self.memory.tracked { self.store::<true, 4>(access, value) } else { self.store::<false, 4>(access, value) }
+    fn store_word(&mut self, access: Access, value: Value) -> OrEnd {
+        let quickly =
+            if self.memory.tracked { Self::store_quickly::<true, 4> } else { Self::store_quickly::<false, 4> };
+        if quickly(self, access, value)? { Ok(()) } else { self.store_fully(access, value, 0) }
     }
 
-    fn load_data(&mut self, access: Access, data: Data) -> Step {
+    fn load_data(&mut self, access: Access, data: Data) -> OrEnd {
         match data {
             Data::Double { lower, upper } => {
                 let at_most = self.stale_loads + 1;
@@ -134,7 +137,7 @@ impl Processor<'_> {
         Ok(())
     }
 
-    fn store_data(&mut self, access: Access, data: Data) -> Step {
+    fn store_data(&mut self, access: Access, data: Data) -> OrEnd {
         match data {
             Data::Double { lower, upper } => {
                 let words = self.words(access, lower, upper)?;

@@ -1,23 +1,32 @@
 //! The state of a run, and what each instruction does to it.
 
 mod access;
+mod board;
+mod claims;
+mod clock;
 mod execute;
 mod general;
 mod linux;
 mod other;
-mod start;
+mod semihosting;
+mod stack;
 mod streams;
+mod system;
 
 pub use access::Access;
+pub(crate) use clock::Clock;
 pub(crate) use streams::Streams;
 
 use crate::calculation::{Calculation, Name, Operation, Value};
 use crate::calls::Calls;
 use crate::explain::History;
 use crate::memory::{Frames, Layout};
-use crate::{RunOptions, StaleLoad};
+use crate::{Memory, RunOptions, StaleLoad};
 use aliasproof_isa::{Abi, Alu, Condition, Isa, Operand, Reg};
 use aliasproof_load::Image;
+use board::Virt;
+use linux::Process;
+use stack::Stack;
 use std::ops::Range;
 
 pub(crate) struct Processor<'a> {
@@ -37,37 +46,55 @@ pub(crate) struct Processor<'a> {
     pub first_stale: Option<StaleLoad<Calculation>>,
     /// The stack bytes that may not be loaded before they are written.
     guarded: Range<u32>,
-    /// The stack pointer before the latest instruction that wrote it.
-    old_stack_pointer: u32,
+    stack: Stack,
+    /// Whether there are owners, and dead frames lose them.
+    releases: bool,
+    /// Whether the hardware can clear its extra bits.
+    clears: bool,
+    options: &'a RunOptions,
+    pub clock: Clock,
+    /// The step at which the machine next stops to look for an interrupt.
+    pub deadline: u64,
     calls: Calls,
     /// The address of the latest linked load.
     reservation: Option<u32>,
-    /// From the first program break to the current one.
-    heap: Range<u32>,
+    process: Process,
+    /// With a board there is no process.
+    board: Option<Box<Virt>>,
+    /// How much of its file of features a semihosted program has read.
+    features_read: u32,
     /// How many values have come from outside the model.
     outside_values: u64,
 }
 
 impl<'a> Processor<'a> {
     pub fn new(image: &'a Image, options: &'a RunOptions, streams: Streams<'a>) -> Self {
+        let layout = Layout::new(image, options);
         Processor {
             numbers: [0; 256],
             calculations: std::array::from_fn(|index| Calculation::entry(Reg(index as u8))),
-            isa: image.isa,
+            isa: layout.isa,
             big_endian: image.isa.big_endian(),
             abi: image.isa.abi(),
             target: None,
-            memory: Frames::new(Layout::new(image, &options.regions), options.memory),
+            memory: Frames::new(layout, options.memory),
             history: History::default(),
             streams,
             last_access: None,
             stale_loads: 0,
             first_stale: None,
             guarded: 0..0,
-            old_stack_pointer: 0,
+            stack: Stack::default(),
+            releases: options.memory != Memory::Plain && !options.keep_owners,
+            clears: options.clears.is_some(),
+            options,
+            clock: Clock::new(options.seed),
+            deadline: 0,
             calls: Calls::default(),
             reservation: None,
-            heap: 0..0,
+            process: Process::default(),
+            board: None,
+            features_read: 0,
             outside_values: 0,
         }
     }
@@ -82,7 +109,7 @@ impl<'a> Processor<'a> {
         self.numbers[reg.index()]
     }
 
-    fn set(&mut self, reg: Reg, value: Value) {
+    pub fn set(&mut self, reg: Reg, value: Value) {
         if reg != Reg::ZERO {
             self.put::<true>(reg, value);
         }
@@ -120,6 +147,15 @@ impl<'a> Processor<'a> {
             return Value::constant(number);
         }
         Value { number, calculation: self.history.derive(Operation::Alu(alu), left.calculation, right.calculation) }
+    }
+
+    /// The address `base + offset`.
+    #[inline(always)]
+    fn address<const TRACK: bool>(&mut self, base: Value, offset: Value) -> Value {
+        if TRACK && self.clears && base.calculation.is_clean() {
+            return Value { number: base.number.wrapping_add(offset.number), calculation: Calculation::CLEAN };
+        }
+        self.calculate::<TRACK>(Alu::Add, base, offset)
     }
 
     /// `number` as the result of an operation that is not an [`Alu`]'s.

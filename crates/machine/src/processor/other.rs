@@ -4,12 +4,12 @@ use super::Processor;
 use crate::calculation::{Name, Value, key};
 use crate::code::SCRATCH;
 use crate::float::{Format, Fpu, MulAdd, Number};
-use crate::outcome::{Fault, Step};
+use crate::outcome::{Fault, OrEnd};
 use aliasproof_isa::{Accumulate, Float, Other, Reg, Rounding, StatusChange};
 use std::hash::Hash;
 
 impl Processor<'_> {
-    pub(super) fn other(&mut self, other: Other) -> Step {
+    pub(super) fn other(&mut self, other: Other) -> OrEnd {
         let (hi, lo) = (self.get(Reg::HI), self.get(Reg::LO));
         match other {
             Other::Multiply { left, right, signed, accumulate } => {
@@ -87,12 +87,11 @@ impl Processor<'_> {
                     self.set_words(&[Reg::FLOAT_STATUS], new.into(), Name::FloatStatus, (part, change), &[status, src]);
                 }
             }
-            Other::ReadHardware { dst, .. } => {
-                let value = self.outside(0);
-                self.set(dst, value);
-            }
+            Other::ReadHardware { dst, number } => self.read_counter(dst, number)?,
             Other::SyncCode { .. } | Other::Simulator { .. } => {}
-            Other::Privileged { .. } | Other::Control(_) | Other::Wait => Err(Fault::Privileged)?,
+            Other::Control(access) => self.control(access)?,
+            Other::Wait => self.wait_for_interrupt()?,
+            Other::Privileged { .. } => Err(Fault::Privileged)?,
         }
         Ok(())
     }
@@ -115,7 +114,7 @@ impl Processor<'_> {
         detail: impl Hash,
         rounding: Option<Rounding>,
         operation: impl FnOnce(&mut Fpu, [Number; N]) -> u64,
-    ) -> Step {
+    ) -> OrEnd {
         let (unit, status) = (self.isa.float_unit(), self.get(Reg::FLOAT_STATUS));
         let mode = match rounding {
             Some(Rounding::Dynamic) => unit.rounding(status.number).ok_or(Fault::RoundingMode)?,

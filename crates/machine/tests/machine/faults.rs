@@ -14,7 +14,7 @@ fn what_no_machine_allows_is_a_fault() {
         (risc("li t0 0x20000000; lw v0 0(t0)"), Fault::Unmapped(0x2000_0000)),
         (risc("lw v0 -4(zero)"), Fault::Unmapped(0xffff_fffc)),
         (risc("li t0 x; lw v0 0(t0); lw v0 2(t0)"), Fault::Misaligned(0x1000_0002)),
-        (risc("li t0 x; jr t0"), Fault::NoCode(0x1000_0000)),
+        (risc("li t0 x; jr t0"), Fault::NotExecutable(0x1000_0000)),
         (risc("nop"), Fault::NoCode(4)),
         (mips("teq $0,$0"), Fault::Trap),
         (mips("lui $t0,0x4000; add $t0,$t0,$t0"), Fault::Overflow),

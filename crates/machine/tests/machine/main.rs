@@ -1,7 +1,9 @@
 //! The machine against its model, its cases and qemu-user.
 
+mod board;
 mod cases;
 mod faults;
+mod hardware;
 mod model;
 mod qemu;
 mod reports;

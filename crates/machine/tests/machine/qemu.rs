@@ -44,7 +44,26 @@ fn a_glibc_program_agrees() {
 }
 
 #[test]
+fn a_cpp_program_agrees() {
+    let folder = tempfile::tempdir().unwrap();
+    let (source, program) = (project("crates/machine/tests/programs/runtime.cpp"), folder.path().join("runtime"));
+    succeed(
+        Command::new("mips-linux-gnu-g++").args(["-O1", "-static", "-Wl,-z,relro", "-o"]).args([&program, &source]),
+    );
+    assert_agrees("qemu-mips", &program);
+}
+
+#[test]
 fn rare_and_floating_point_instructions_agree() {
+    assert_agrees_on_every_isa("crates/machine/tests/programs/instructions.c");
+}
+
+#[test]
+fn signals_agree() {
+    assert_agrees_on_every_isa("crates/machine/tests/programs/signals.c");
+}
+
+fn assert_agrees_on_every_isa(source: &str) {
     let folder = tempfile::tempdir().unwrap();
     for (compiler, options, qemu) in [
         ("mips-linux-gnu-gcc", ["-mno-abicalls", "-fno-pic"], "qemu-mips"),
@@ -56,12 +75,7 @@ fn rare_and_floating_point_instructions_agree() {
         let mut command = Command::new(compiler);
         command.current_dir(project(".")).args(options).args(["-O1", "-w", "-ffreestanding", "-Icorpus/rt/include"]);
         command.args(["-static", "-nostdlib"]);
-        command.args([
-            "crates/machine/tests/programs/instructions.c",
-            "corpus/rt/rt.c",
-            "-lgcc",
-            "-Wl,-e,_start,--no-relax",
-        ]);
+        command.args([source, "corpus/rt/rt.c", "-lgcc", "-Wl,-e,_start,--no-relax"]);
         succeed(command.arg("-o").arg(&program));
         assert_agrees(qemu, &program);
     }

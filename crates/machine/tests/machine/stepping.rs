@@ -2,7 +2,7 @@
 
 use crate::support::{MEMORIES, fed, mips, risc, with};
 use aliasproof_isa::{Alu, Reg};
-use aliasproof_machine::{Access, Calculation, End, Limit, Machine, RunOptions, Value};
+use aliasproof_machine::{Access, Calculation, End, Fault, Limit, Machine, RunOptions, Value};
 
 #[test]
 fn symbolic_claims_can_be_checked_against_the_state() {
@@ -48,4 +48,32 @@ fn steps_are_counted_and_limited_exactly() {
             assert_eq!((run.end, run.steps, counted), (End::Limit(Limit::Steps), steps, steps));
         }
     }
+}
+
+#[test]
+fn a_test_can_change_registers_memory_and_the_next_instruction() {
+    let (image, options) = (risc("lw v0 0(zero); lw t1 0(t0); jr ra"), RunOptions::default());
+    let (mut machine, mut bytes) = (Machine::new(&image, &options), [0; 3]);
+    machine.set_pc(4);
+    machine.set_register(Reg(8), 0x1000_0000);
+    assert!(machine.write_memory(0x1000_0001, &[0xff]) && !machine.write_memory(0, &[1]));
+    assert!(machine.read_memory(0x1000_0000, &mut bytes) && !machine.read_memory(0x2000_0000, &mut [0]));
+    assert_eq!((machine.step(), bytes), (None, [1, 0xff, 3]));
+    assert_eq!((machine.register(Reg(9)).number, machine.pc()), (0x01ff_0304, 8));
+}
+
+#[test]
+fn a_signal_before_any_instruction_leaves_every_calculation_as_it_was() {
+    let install = "la $a1,x; la $t0,9f; sw $t0,4($a1); li $a0,16; li $a2,0; li $a3,16; li $v0,4194; syscall";
+    let work = "addiu $sp,-8; sw $ra,4($sp); b 1f; addiu $s0,1; 9: li $s0,7; jr $ra; move $sp,$sp; 1: lw $t0,4($sp)";
+    let (image, options) = (mips(&format!("{install}; .set noreorder; {work}")), RunOptions::default());
+    let run = |signal_at| {
+        let mut machine = Machine::new(&image, &options);
+        machine.advance(signal_at);
+        machine.raise_signal(16);
+        (machine.finish(), machine.register(Reg(16)), machine.steps())
+    };
+    let (_, kept, steps) = run(u64::MAX);
+    assert_eq!(run(2).0, End::Fault(Fault::Signal("SIGUSR1".to_owned())));
+    (10..steps).for_each(|signal_at| assert_eq!(run(signal_at), (End::Exit(0), kept, steps + 5), "{signal_at}"));
 }

@@ -13,8 +13,7 @@ pub const FAILED: u8 = 126;
 
 pub fn execute(arguments: &Run) -> Result<u8> {
     let Run { file, input, extra_bits, seed, .. } = arguments;
-    let tuned = extra_bits.is_some() || seed.is_some();
-    ensure!(!tuned || arguments.memory == Memory::Wild, "--extra-bits and --seed need --memory wild");
+    ensure!(extra_bits.is_none() || arguments.memory == Memory::Wild, "--extra-bits needs --memory wild");
     let files = std::slice::from_ref(file);
     let report = input.output(arguments.report.as_deref(), files)?;
     let (image, declarations) = input.load(files)?;
@@ -33,8 +32,9 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         },
         max_steps: arguments.max_steps,
         arguments: words.map(|word| word.as_encoded_bytes().to_vec()).collect(),
-        regions: declarations.regions.clone(),
-        ..RunOptions::default()
+        keep_owners: arguments.keep_owners,
+        seed: seed.unwrap_or_default(),
+        ..RunOptions::declared(declarations)
     };
     let run = machine::run(image, &options, &mut io::stdin().lock(), &mut io::stdout().lock(), &mut io::stderr());
 

@@ -18,6 +18,10 @@ pub fn ending(end: &End) -> (&'static str, Option<String>) {
         End::Limit(limit) => ("limit", Some(limit.to_string())),
         End::Fault(fault) => ("fault", Some(fault.to_string())),
         End::UnwrittenLoad { byte } => ("fault", Some(format!("a load of {byte:#x}, which was not written"))),
+        End::Unclaimed { byte } => (
+            "assumption",
+            Some(format!("an access to {byte:#x}, outside the bytes that the certificate claims for it")),
+        ),
         End::OutputFailed(kind) => ("fault", Some(format!("the program's output cannot be written: {kind}"))),
     }
 }

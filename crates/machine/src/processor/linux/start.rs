@@ -1,10 +1,10 @@
 //! The state in which Linux starts a program.
 
-use super::Processor;
+use super::{IDENTITY, Processor};
 use crate::RunOptions;
 use crate::limits::ARGUMENT_BYTES;
 use crate::memory::PAGE;
-use crate::outcome::{Fault, Limit, Step};
+use crate::outcome::{Fault, Limit, OrEnd};
 
 /// The keys of the auxiliary vector.
 const AT_NULL: u32 = 0;
@@ -13,6 +13,8 @@ const AT_PHENT: u32 = 4;
 const AT_PHNUM: u32 = 5;
 const AT_PAGESZ: u32 = 6;
 const AT_ENTRY: u32 = 9;
+const AT_UID: u32 = 11;
+const AT_EGID: u32 = 14;
 const AT_SECURE: u32 = 23;
 const AT_RANDOM: u32 = 25;
 const PROGRAM_HEADER_BYTES: u32 = 32;
@@ -24,11 +26,11 @@ const HEADROOM: u32 = 256;
 impl Processor<'_> {
     /// Where an entry point that is called like a function returns to. There is never memory at this address.
     pub fn exit_address(&self) -> Option<u32> {
-        self.memory.layout.image.entry_returns.then_some(self.memory.layout.stack.start - PAGE)
+        self.memory.layout.stack.start.checked_sub(PAGE).filter(|_| self.memory.layout.image.entry_returns)
     }
 
     /// Lays out the stack and the heap, and gives the entry point.
-    pub fn start(&mut self, options: &RunOptions) -> Step<u32> {
+    pub(in crate::processor) fn start_process(&mut self, options: &RunOptions) -> OrEnd<u32> {
         let (image, stack) = (self.memory.layout.image, self.memory.layout.stack.clone());
         let entry = image.entry.ok_or(Fault::NoEntry)?;
         if stack.is_empty() {
@@ -50,6 +52,7 @@ impl Processor<'_> {
         if let Some((address, count)) = image.program_headers {
             words.extend([AT_PHDR, address, AT_PHENT, PROGRAM_HEADER_BYTES, AT_PHNUM, count]);
         }
+        words.extend((AT_UID..=AT_EGID).flat_map(|key| [key, IDENTITY]));
         words.extend([AT_PAGESZ, PAGE, AT_ENTRY, entry, AT_SECURE, 0, AT_RANDOM, text_start, AT_NULL, 0]);
 
         let stack_pointer = (text_start - 4 * words.len() as u32) & !15;
@@ -62,13 +65,12 @@ impl Processor<'_> {
 
         self.numbers[self.abi.stack.index()] = stack_pointer;
         self.numbers[self.abi.link.index()] = self.exit_address().unwrap_or(0);
-        self.old_stack_pointer = stack_pointer;
         if options.stop_at_unwritten {
             self.guarded = stack;
         }
         let data_end = image.segments.last().map_or(0, |segment| segment.start + segment.size);
         let first_break = data_end.checked_next_multiple_of(PAGE).unwrap_or(data_end);
-        self.heap = first_break..first_break;
+        self.process.heap = first_break..first_break;
         Ok(entry)
     }
 }
