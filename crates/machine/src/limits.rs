@@ -12,3 +12,5 @@ pub const WILD_CELLS: usize = 1 << 22;
 pub const REPLAYED_INPUT_BYTES: usize = 16 << 20;
 /// The calls that are remembered. Past this depth, the outer half is forgotten.
 pub const CALL_DEPTH: usize = 1 << 16;
+/// On a board, the exceptions in a row with no return from any. The last is not handled, and ends the run.
+pub const NESTED_EXCEPTIONS: u32 = 4096;

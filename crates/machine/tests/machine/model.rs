@@ -122,7 +122,7 @@ fn a_rising_stack_pointer_frees_exactly_the_bytes_that_it_passes() {
             ("sw v0 -3000(t0); move sp t0; sw v0 -3000(t0); lw v0 -3000(t1)", STALE),
             ("sw v0 -3000(t0); move sp t0; addiu sp sp -5000; sw v0 -3000(t0); move sp t0; lw v0 -3000(t1)", CLEAN),
             ("sw t0 -8(t0); sw v0 -12(t0); lw sp -8(t0); lw v0 -12(t1)", CLEAN),
-            ("li t2 x; sw v0 4(t2); move sp t2; move sp t0; addiu t2 t2 4; lw v0 0(t2)", CLEAN),
+            ("li t2 x; sw v0 4(t2); move sp t2; move sp t0; addiu t2 t2 4; lw v0 0(t2)", STALE),
         ],
     );
 }

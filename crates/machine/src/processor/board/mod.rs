@@ -31,6 +31,8 @@ pub(super) struct Virt {
     serial: Serial,
     /// The interrupts that a test has raised, and that have not been taken.
     raised: u32,
+    /// The exceptions since the last return from a trap.
+    nested: u32,
 }
 
 impl Virt {

@@ -4,6 +4,7 @@ use super::control::{
     INTERRUPTS_ON, INTERRUPTS_WERE_ON, MCAUSE, MEPC, MIE, MSTATUS, MTVAL, MTVEC, TRAP_WAITS, WAS_MACHINE_MODE,
 };
 use super::{Processor, Virt};
+use crate::limits::NESTED_EXCEPTIONS;
 use crate::outcome::{Fault, OrEnd};
 use crate::processor::Clock;
 use aliasproof_isa::{Op, TrapKind};
@@ -81,7 +82,9 @@ impl Processor<'_> {
         let (vector, status) = (board.controls.get(MTVEC), board.controls.get(MSTATUS));
         let is_vectored = vector & 1 == 1 && cause & INTERRUPT != 0;
         let handler = (vector & !3).wrapping_add(if is_vectored { cause << 2 } else { 0 });
-        let repeats = handler == pc && cause & INTERRUPT == 0 && !board.in_user_mode;
+        board.nested += u32::from(cause & INTERRUPT == 0);
+        let repeats =
+            cause & INTERRUPT == 0 && (handler == pc && !board.in_user_mode || board.nested >= NESTED_EXCEPTIONS);
         if repeats || self.memory.layout.check_exists(handler).is_err() {
             return None;
         }
@@ -100,6 +103,7 @@ impl Processor<'_> {
         let is_mret = self.isa.return_registers(&self.memory.code_bytes::<4>(instruction)) == [MEPC];
         let board = self.privileged().ok().filter(|_| is_mret).ok_or(Fault::Privileged)?;
         let status = board.controls.get(MSTATUS);
+        board.nested = 0;
         board.in_user_mode = status & WAS_MACHINE_MODE == 0;
         self.target = Some(board.controls.get(MEPC));
         let on = if status & INTERRUPTS_WERE_ON == 0 { 0 } else { INTERRUPTS_ON };
