@@ -31,5 +31,5 @@ pub use files::{read_bytes, read_text, write_atomically, write_atomically_like};
 pub use format::Format;
 pub use image::{Image, Import, Section, SectionKind, Segment, Symbol};
 pub use input::{LoadOptions, load, load_bytes};
-pub use lines::SourceLine;
+pub use lines::{SourceLine, debugging_sections};
 pub use text::{Encoding, decode_text};

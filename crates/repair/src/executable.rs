@@ -200,7 +200,12 @@ fn attempt(
         old_code_runs: !patches.is_empty(),
         splits_doubles: true,
         symbols: &rewritten.placed.iter().map(symbol).collect::<Vec<_>>(),
-        origins: &[],
+        origins: &rewritten
+            .layout
+            .origins
+            .iter()
+            .map(|&(new, old)| (new, (old != 0).then_some(old)))
+            .collect::<Vec<_>>(),
     })?;
     // The new file names its own entry point.
     let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;

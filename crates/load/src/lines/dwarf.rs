@@ -19,6 +19,14 @@ const NEEDED: [&str; 7] = [
     ".debug_addr",
 ];
 
+/// The DWARF sections of a linked ELF file, by name and uncompressed. There are none if one cannot be read.
+pub fn debugging_sections(file: &[u8]) -> Option<FxHashMap<String, Vec<u8>>> {
+    let elf = Elf::parse(file).ok()?;
+    let wanted = elf.sections.iter().filter(|section| section.name.starts_with(".debug_"));
+    let read = |section| elf.expanded(section).ok().filter(|bytes| elf.spend(bytes.len()).is_ok()).map(Cow::into_owned);
+    wanted.map(|section| Some((section.name.to_string(), read(section)?))).collect()
+}
+
 /// The rows of a linked file, or of an object whose sections lie at `addresses`, in address order.
 pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> Option<Vec<Row>> {
     let elf = Elf::parse(file.bytes()).ok()?;

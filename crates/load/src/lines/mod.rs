@@ -4,6 +4,8 @@ mod dwarf;
 mod slots;
 mod tables;
 
+pub use dwarf::debugging_sections;
+
 use crate::Image;
 use crate::link::Member;
 use std::path::Path;

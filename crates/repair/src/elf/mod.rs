@@ -4,6 +4,7 @@
 //! So the old file moves up by a page to make room for longer headers there, and a section describes every byte that
 //! must survive. Every byte of the old image keeps its address.
 
+mod debug;
 mod describe;
 mod sections;
 mod segments;
@@ -122,6 +123,7 @@ impl<'a> Original<'a> {
             segments::map_headers(&mut segments, page)?;
         }
         symbols::update(self, &mut sections, addition.symbols, text);
+        debug::update(self, &mut sections, addition);
 
         let mut header = *self.header;
         header.e_entry.set(self.endian, addition.entry);

@@ -9,6 +9,7 @@ use object::{Endianness, U16, U32, bytes_of_slice};
 pub(super) const MAPPED: u32 = elf::SHF_ALLOC.0 as u32;
 pub(super) const WRITABLE: u32 = elf::SHF_WRITE.0 as u32;
 pub(super) const RUNS: u32 = elf::SHF_EXECINSTR.0 as u32;
+pub(super) const COMPRESSED: u32 = elf::SHF_COMPRESSED.0 as u32;
 pub(super) const THREAD_LOCAL: u32 = elf::SHF_TLS.0 as u32;
 
 #[derive(Clone)]
