@@ -36,7 +36,37 @@ impl Alu {
             Alu::LeadingZeros => a.leading_zeros(),
             Alu::LeadingOnes => a.leading_ones(),
             Alu::SwapBytesInHalves => a.swap_bytes().rotate_right(16),
+            Alu::TrailingZeros => a.trailing_zeros(),
+            Alu::CountOnes => a.count_ones(),
+            Alu::SwapBytes => a.swap_bytes(),
+            Alu::FillBytes => u32::from_le_bytes(a.to_le_bytes().map(|byte| if byte == 0 { 0 } else { 0xff })),
+            Alu::Shift1Add => (a << 1).wrapping_add(b),
+            Alu::Shift2Add => (a << 2).wrapping_add(b),
+            Alu::Shift3Add => (a << 3).wrapping_add(b),
+            Alu::AndNot => a & !b,
+            Alu::OrNot => a | !b,
+            Alu::XorNot => a ^ !b,
+            Alu::RotateLeft => a.rotate_left(b),
+            Alu::Min => signed_a.min(signed_b) as u32,
+            Alu::Max => signed_a.max(signed_b) as u32,
+            Alu::MinUnsigned => a.min(b),
+            Alu::MaxUnsigned => a.max(b),
+            Alu::ClearBit => a & !1u32.wrapping_shl(b),
+            Alu::SetBit => a | 1u32.wrapping_shl(b),
+            Alu::FlipBit => a ^ 1u32.wrapping_shl(b),
+            Alu::TakeBit => a.wrapping_shr(b) & 1,
+            Alu::KeepIfZero => a * u32::from(b == 0),
+            Alu::KeepIfNonZero => a * u32::from(b != 0),
         }
+    }
+
+    /// For an operation that shifts its first operand left and adds the second, by how many bits it shifts.
+    pub fn shift_before_adding(self) -> Option<u32> {
+        [Alu::Shift1Add, Alu::Shift2Add, Alu::Shift3Add]
+            .into_iter()
+            .zip(1..)
+            .find(|(alu, _)| *alu == self)
+            .map(|(_, bits)| bits)
     }
 }
 

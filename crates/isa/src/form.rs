@@ -70,6 +70,33 @@ pub enum Alu {
     LeadingZeros,
     LeadingOnes,
     SwapBytesInHalves,
+    /// The four below ignore it too.
+    TrailingZeros,
+    CountOnes,
+    SwapBytes,
+    /// Each byte that is not 0 becomes 0xff.
+    FillBytes,
+    /// The first operand, shifted left by so many bits, plus the second.
+    Shift1Add,
+    Shift2Add,
+    Shift3Add,
+    /// In these three, the second operand is inverted.
+    AndNot,
+    OrNot,
+    XorNot,
+    RotateLeft,
+    Min,
+    Max,
+    MinUnsigned,
+    MaxUnsigned,
+    /// In these four, the second operand numbers a bit of the first.
+    ClearBit,
+    SetBit,
+    FlipBit,
+    TakeBit,
+    /// The first operand if the second is 0, else 0.
+    KeepIfZero,
+    KeepIfNonZero,
 }
 
 /// A comparison of two words.

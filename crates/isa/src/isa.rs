@@ -48,7 +48,7 @@ const HIDDEN_REGISTERS: [&str; Reg::COUNT - 64] = [
 ];
 
 impl Isa {
-    /// The names that a user may give, each with the fullest ISA that it stands for.
+    /// The names that a user may give, each with the ISA that it stands for.
     pub const NAMED: [(&str, Isa); 4] = [
         ("mips", Isa::Mips(Mips::BIG)),
         ("mipsel", Isa::Mips(Mips::LITTLE)),
@@ -170,7 +170,11 @@ impl Isa {
 
     /// This ISA with every level and extension.
     pub(crate) fn fullest(self) -> Isa {
-        Isa::NAMED.iter().find(|(name, _)| *name == self.name()).map_or(self, |(_, fullest)| *fullest)
+        match self {
+            Isa::Mips(mips) => Isa::Mips(Mips { big_endian: mips.big_endian, ..Mips::BIG }),
+            Isa::RiscV(_) => Isa::RiscV(RiscV::FULL),
+            other => other,
+        }
     }
 
     /// The size of the instruction that starts with this byte.

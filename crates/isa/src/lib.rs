@@ -24,6 +24,7 @@ mod riscv;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unsupported;
 mod uses;
 
 pub use abi::{Abi, Service, SystemCallAbi};
@@ -37,5 +38,5 @@ pub use linux::{Linux, LinuxCall, SignalFrame};
 pub use mips::{Mips, MipsLevel};
 pub use other::{Accumulate, Float, FloatBinary, FloatUnary, Other, Relation, Rounding, StatusChange};
 pub use reg::{Reg, RegSet};
-pub use riscv::{FloatAbi, RiscV};
+pub use riscv::{Convention, Extensions, RiscV};
 pub use table::{Encoded, Spelling};

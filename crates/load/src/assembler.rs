@@ -42,7 +42,7 @@ const TOOLCHAINS: [Toolchain; 4] = [
         isa: Isa::RiscV(RiscV::IMAFDC),
         prefixes: &["riscv32-unknown-elf", "riscv64-unknown-elf", "riscv-none-elf", "riscv64-elf", "riscv64-linux-gnu"],
         package: "gcc-riscv64-unknown-elf",
-        level: &["-march=rv32gc", "-mabi=ilp32"],
+        level: &["-march=rv32gc_zba_zbb_zbs", "-mabi=ilp32"],
         plain: &[],
         mnemonics: &["addi", "mv", "ret", "call", "tail", "ecall", "auipc", "mret", "csrr", "csrw", ".option"],
     },
@@ -128,7 +128,10 @@ fn command(text: &str, preprocessed: bool, options: &LoadOptions) -> Result<Comm
     command.args(toolchain.filter(|_| is_driver).map_or(&[][..], |toolchain| toolchain.plain));
     let chooses_level = |option: &String| ["-march", "-mips", "-mcpu"].iter().any(|start| option.starts_with(start));
     for option in toolchain.map_or(&[][..], |toolchain| toolchain.level) {
-        if !(option.starts_with("-march") && options.assembler_options.iter().any(chooses_level)) {
+        let is_small = |option: &String| option.starts_with("-march=rv32e");
+        if *option == "-mabi=ilp32" && options.assembler_options.iter().any(is_small) {
+            command.arg("-mabi=ilp32e");
+        } else if !(option.starts_with("-march") && options.assembler_options.iter().any(chooses_level)) {
             command.arg(option);
         }
     }

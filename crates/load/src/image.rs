@@ -218,6 +218,11 @@ impl Image {
         self.foreign_code[..after].last().filter(|(range, _)| range.contains(&address)).map(|(_, name)| *name)
     }
 
+    /// If the code at `address` does not decode, the extension or mode that it would need.
+    pub fn unsupported(&self, address: u32) -> Option<&'static str> {
+        self.foreign_encoding(address).or_else(|| self.isa.unsupported(self.bytes_from(address)))
+    }
+
     /// Whether `address` lies in a code section.
     pub fn is_code(&self, address: u32) -> bool {
         self.section(address).is_some_and(|section| section.kind == SectionKind::Code)

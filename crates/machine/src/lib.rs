@@ -18,7 +18,7 @@ mod processor;
 
 pub use calculation::{Calculation, Value};
 pub use machine::Machine;
-pub use options::{Claim, Memory, RunOptions};
+pub use options::{Memory, RunOptions};
 pub use outcome::{End, Fault, Limit, Run, StaleLoad};
 pub use processor::Access;
 
@@ -36,10 +36,22 @@ pub fn run(
     stdout: &mut dyn Write,
     stderr: &mut dyn Write,
 ) -> Run {
+    run_watched(image, options, stdin, stdout, stderr, |machine| machine.finish())
+}
+
+/// As [`run`], but `watcher` moves the machine on, and says how the run ends.
+pub fn run_watched(
+    image: &Image,
+    options: &RunOptions,
+    stdin: &mut dyn Read,
+    stdout: &mut dyn Write,
+    stderr: &mut dyn Write,
+    watcher: impl FnOnce(&mut Machine) -> End,
+) -> Run {
     let mut input = KeptInput::default();
     let mut machine = Machine::with_streams(image, options, input.record(stdin), stdout, stderr);
     let mut run = Run {
-        end: machine.finish(),
+        end: watcher(&mut machine),
         steps: machine.steps(),
         address: machine.last_instruction(),
         calls: machine.calls(),
@@ -48,6 +60,8 @@ pub fn run(
         counts: machine.counts(),
     };
     let stale = machine.first_stale().cloned();
+    // A run that ended by itself has flushed, and has reported a failure.
+    _ = machine.processor.streams.flush();
     drop(machine);
     run.first_stale = stale.map(|stale| explain(image, options, &input, run.steps, &stale));
     run

@@ -2,8 +2,6 @@
 
 use aliasproof_isa::Clears;
 use aliasproof_load::{Declarations, Region};
-use std::collections::HashMap;
-use std::ops::RangeInclusive;
 
 /// How to run a program.
 #[derive(Clone, Debug, Default)]
@@ -31,9 +29,6 @@ pub struct RunOptions {
     pub keep_owners: bool,
     /// Unless it is 0, each timer goes off up to 99 instructions late, as this chooses.
     pub seed: u64,
-    /// The bytes that the instructions at these addresses may reach. Any other byte ends the run with
-    /// [`crate::End::Unclaimed`]. An instruction that is not here may reach anything.
-    pub claims: HashMap<u32, Vec<Claim>>,
 }
 
 impl RunOptions {
@@ -42,19 +37,6 @@ impl RunOptions {
         let Declarations { regions, memories, reset, clears, .. } = declarations.clone();
         RunOptions { regions, memories, reset, clears, ..RunOptions::default() }
     }
-}
-
-/// Bytes that an access may reach.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Claim {
-    /// Those at these addresses.
-    Bytes(RangeInclusive<u32>),
-    /// Those at these distances from the stack pointer, as it is before the instruction.
-    FromStackPointer(RangeInclusive<i32>),
-    /// Any on the stack that Linux gives, the arguments included.
-    Stack,
-    /// Any in the heap or in an anonymous mapping.
-    Mapped,
 }
 
 /// What memory does with aliases.

@@ -34,7 +34,7 @@ pub enum End {
         /// The byte's address.
         byte: u32,
     },
-    /// An access was about to reach a byte outside its [`crate::RunOptions::claims`].
+    /// The watcher of [`crate::run_watched`] found an access to a byte that is not claimed for it.
     Unclaimed {
         /// The byte's address.
         byte: u32,
@@ -63,6 +63,8 @@ pub enum Fault {
     Undefined(String),
     #[error("the instruction at {0:#x} cannot be decoded")]
     Undecoded(u32),
+    #[error("an instruction that is not supported: it needs {0}")]
+    Unsupported(&'static str),
     #[error("a jump stands in a delay slot")]
     JumpInDelaySlot,
     #[error("an access to {0:#x}, where there is no memory")]

@@ -7,10 +7,12 @@ pub(super) const RA: Reg = Reg(1);
 pub(super) const SP: Reg = Reg(2);
 const GP: Reg = Reg(3);
 const TP: Reg = Reg(4);
+const T0: Reg = Reg(5);
 const STATIC_CHAIN: Reg = Reg(7);
 const A0: Reg = Reg(10);
 const A1: Reg = Reg(11);
 const A7: Reg = Reg(17);
+const PAST_X15: RegSet = RegSet::span(Reg(16), Reg(31));
 
 const ARGUMENTS: &[Reg] = &[A0, A1, Reg(12), Reg(13), Reg(14), Reg(15), Reg(16), A7];
 
@@ -49,6 +51,18 @@ pub(super) const ILP32F: Abi = Abi {
 };
 
 pub(super) const ILP32D: Abi = Abi { preserved: ILP32F.preserved.union(saved(Reg::float_upper(0))), ..ILP32F };
+
+/// The registers past `x15` are reserved, since the processor may lack them. Linux's number goes in `t0`, as for qemu.
+pub(super) const ILP32E: Abi = Abi {
+    arguments: ARGUMENTS.split_at(6).0,
+    inputs: ILP32.inputs.minus(PAST_X15),
+    preserved: ILP32.preserved.minus(PAST_X15),
+    reserved: ILP32.reserved.union(PAST_X15),
+    variadic_area: 24,
+    stack_alignment: 4,
+    system_call: SystemCallAbi { number: T0, ..ILP32.system_call },
+    ..ILP32
+};
 
 /// The twelve callee-saved registers of the file that starts at `first`.
 const fn saved(Reg(first): Reg) -> RegSet {

@@ -1,8 +1,8 @@
-//! The C extension of RISC-V. Each instruction has the meaning and the text of the full-size one that it stands for.
+//! The C and Zcb extensions of RISC-V. Each instruction has the meaning and the text of the full-size one that it stands for.
 
 use super::abi::RA;
 use super::float::boxed;
-use super::{add_immediate, extensions, fields};
+use super::{Extensions, add_immediate, extensions, fields, has};
 use crate::Alu::*;
 use crate::Compare::{Eq, Ne};
 use crate::Condition::Always;
@@ -61,6 +61,32 @@ pub(super) const DOUBLE: Group = rows! {
 }
 .halfwords()
 .only_if(|word| extensions(word).double);
+
+pub(super) const FURTHER: Group = rows! {
+    0x8000 "lbu"    [second byte_offset c_base]    => load(byte(second), c_base, byte_offset);
+    0x8400 "lhu"    [second half_offset c_base]    => load(half(second), c_base, half_offset);
+    0x8440 "lh"     [second half_offset c_base]    => load(signed_half(second), c_base, half_offset);
+    0x8800 "sb"     [second byte_offset c_base]    => store(byte(second), c_base, byte_offset);
+    0x8c00 "sh"     [second half_offset c_base]    => store(half(second), c_base, half_offset);
+    0x9c61 "zext.b" [first first]                  => calc(And, first, first, 0xff);
+    0x9c75 "not"    [first first]                  => calc(Xor, first, first, u32::MAX);
+}
+.halfwords()
+.only_if(|word| has(word, Extensions::ZCB));
+
+pub(super) const FURTHER_PRODUCTS: Group = rows! {
+    0x9c41 "mul"    [first first second]           => calc(Mul, first, first, second);
+}
+.halfwords()
+.only_if(|word| has(word, Extensions::ZCB) && extensions(word).multiply);
+
+pub(super) const FURTHER_BITS: Group = rows! {
+    0x9c65 "sext.b" [first first]                  => calc(SignExtend, first, first, 8);
+    0x9c69 "zext.h" [first first]                  => calc(Extract, first, first, 0xffff);
+    0x9c6d "sext.h" [first first]                  => calc(SignExtend, first, first, 16);
+}
+.halfwords()
+.only_if(|word| has(word, Extensions::ZCB) && has(word, Extensions::ZBB));
 
 /// With 0, the encoding is reserved.
 fn nonzero(number: u32) -> Option<u32> {

@@ -2,14 +2,14 @@
 #![allow(non_upper_case_globals)]
 
 use super::abi::SP;
-use super::extensions;
+use super::{Extensions, extensions, has};
 use crate::table::Kind::{Choice, Decimal, Derived, Hex, Target, Upper};
 use crate::table::{Place, Typed, Word, register, signed, unsigned};
 use crate::{Float, Reg, Rounding, StatusPart};
 
-pub const rd: Typed<Reg> = register(Reg::ZERO, &[(7, 5, 0)]);
-pub const rs1: Typed<Reg> = register(Reg::ZERO, &[(15, 5, 0)]);
-pub const rs2: Typed<Reg> = register(Reg::ZERO, &[(20, 5, 0)]);
+pub const rd: Typed<Reg> = register(Reg::ZERO, &[(7, 5, 0)]).read_as(general);
+pub const rs1: Typed<Reg> = register(Reg::ZERO, &[(15, 5, 0)]).read_as(general);
+pub const rs2: Typed<Reg> = register(Reg::ZERO, &[(20, 5, 0)]).read_as(general);
 pub const base: Typed<Reg> = rs1.placed(Place::Base);
 pub const pointer: Typed<Reg> = rs1.placed(Place::Pointer);
 
@@ -59,7 +59,7 @@ pub const exact: Typed<Rounding> =
     rounding.placed(Place::Optional).read_as(|word, number| mode(word, number).and(Some(Rounding::NearestEven)));
 
 /// The registers of a compressed instruction: any of the 32, or one of the eight from `s0` or `fs0` on.
-pub const c_rs2: Typed<Reg> = register(Reg::ZERO, &[(2, 5, 0)]);
+pub const c_rs2: Typed<Reg> = register(Reg::ZERO, &[(2, 5, 0)]).read_as(general);
 pub const c_fs2: Typed<[Reg; 2]> = register(Reg::float(0), &[(2, 5, 0)]).read_as(pair);
 /// Without D, the encodings of `c.fsdsp` may push and pop frames (Zcmp).
 pub const c_double: Typed<[Reg; 2]> =
@@ -76,6 +76,8 @@ pub const c_shift: Typed<u32> = unsigned(Hex, &[(2, 5, 0)]);
 pub const c_upper: Typed<u32> = signed(Upper(12), &[(2, 5, 12), (12, 1, 17)]);
 pub const frame_size: Typed<u32> = signed(Decimal, &[(6, 1, 4), (2, 1, 5), (5, 1, 6), (3, 2, 7), (12, 1, 9)]);
 pub const frame_offset: Typed<u32> = unsigned(Decimal, &[(6, 1, 2), (5, 1, 3), (11, 2, 4), (7, 4, 6)]);
+pub const byte_offset: Typed<u32> = unsigned(Decimal, &[(6, 1, 0), (5, 1, 1)]);
+pub const half_offset: Typed<u32> = unsigned(Decimal, &[(5, 1, 1)]);
 pub const word_offset: Typed<u32> = unsigned(Decimal, &[(6, 1, 2), (10, 3, 3), (5, 1, 6)]);
 pub const double_offset: Typed<u32> = unsigned(Decimal, &[(10, 3, 3), (5, 2, 6)]);
 pub const load_slot: Typed<u32> = unsigned(Decimal, &[(4, 3, 2), (12, 1, 5), (2, 2, 6)]);
@@ -87,6 +89,11 @@ pub const c_near: Typed<u32> =
 pub const c_far: Typed<u32> =
     signed(Target, &[(3, 3, 1), (11, 1, 4), (2, 1, 5), (7, 1, 6), (6, 1, 7), (9, 2, 8), (8, 1, 10), (12, 1, 11)])
         .counted_from(|address| address);
+
+#[inline(always)]
+fn general(word: Word, index: u32) -> Option<Reg> {
+    (index < 16 || !has(word, Extensions::E)).then_some(Reg(index as u8))
+}
 
 /// Without F, the same encodings may work on the general registers (Zfinx).
 fn pair(word: Word, index: u32) -> Option<[Reg; 2]> {

@@ -1,6 +1,7 @@
-//! RV32IMAFDC with Zicsr, Zifencei and the privileged instructions.
+//! RV32I and RV32E, with M, A, F, D, C, Zicsr, Zifencei, Zba, Zbb, Zbs, Zicond, Zcb and the privileged instructions.
 
 mod abi;
+mod bits;
 mod compressed;
 mod fields;
 mod float;
@@ -27,19 +28,53 @@ pub struct RiscV {
     pub double: bool,
     /// C. Without it, 16-bit instructions do not decode.
     pub compressed: bool,
-    /// Which values are passed and preserved in floating-point registers.
-    pub float_abi: FloatAbi,
+    /// The rest.
+    pub extensions: Extensions,
+    /// The calling convention.
+    pub convention: Convention,
 }
 
-/// The widest values that the calling convention keeps in floating-point registers.
+/// A set of the smaller extensions. All decode, whether or not they are in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FloatAbi {
-    /// `ilp32`.
-    Soft,
-    /// `ilp32f`.
-    Single,
-    /// `ilp32d`.
-    Double,
+pub struct Extensions(u8);
+
+#[allow(missing_docs)]
+impl Extensions {
+    pub const NONE: Extensions = Extensions(0);
+    pub const ZBA: Extensions = Extensions(1);
+    pub const ZBB: Extensions = Extensions(2);
+    pub const ZBS: Extensions = Extensions(4);
+    pub const ZICOND: Extensions = Extensions(8);
+    pub const ZCB: Extensions = Extensions(16);
+    const ALL: Extensions = Extensions(31);
+    /// The base set is RV32E: an instruction that names a register past `x15` neither decodes nor encodes.
+    pub const E: Extensions = Extensions(32);
+
+    /// Those in either set. The result has the smaller base set only if both have.
+    pub fn joined(self, other: Extensions) -> Extensions {
+        Extensions((self.0 | other.0) & Extensions::ALL.0 | self.0 & other.0)
+    }
+
+    pub fn insert(&mut self, other: Extensions) {
+        self.0 |= other.0;
+    }
+
+    pub fn contains(self, other: Extensions) -> bool {
+        self.0 & other.0 == other.0
+    }
+}
+
+/// A calling convention of RV32.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Convention {
+    /// No value is passed or preserved in a floating-point register.
+    Ilp32,
+    /// Singles are.
+    Ilp32f,
+    /// Singles and doubles are.
+    Ilp32d,
+    /// That of RV32E, with 16 registers.
+    Ilp32e,
 }
 
 impl RiscV {
@@ -50,20 +85,24 @@ impl RiscV {
         single: false,
         double: false,
         compressed: false,
-        float_abi: FloatAbi::Soft,
+        extensions: Extensions::NONE,
+        convention: Convention::Ilp32,
     };
     /// RV32IM, with `ilp32`.
     pub const IM: RiscV = RiscV { multiply: true, ..RiscV::I };
     /// RV32IMAC, with `ilp32`.
     pub const IMAC: RiscV = RiscV { atomic: true, compressed: true, ..RiscV::IM };
+    /// RV32IMAFDC, with `ilp32d`.
+    pub const IMAFDC: RiscV = RiscV { single: true, double: true, convention: Convention::Ilp32d, ..RiscV::IMAC };
     /// Every extension, with `ilp32d`.
-    pub const IMAFDC: RiscV = RiscV { single: true, double: true, float_abi: FloatAbi::Double, ..RiscV::IMAC };
+    pub const FULL: RiscV = RiscV { extensions: Extensions::ALL, ..RiscV::IMAFDC };
 
     pub(crate) fn abi(self) -> &'static Abi {
-        match self.float_abi {
-            FloatAbi::Soft => &abi::ILP32,
-            FloatAbi::Single => &abi::ILP32F,
-            FloatAbi::Double => &abi::ILP32D,
+        match self.convention {
+            Convention::Ilp32 => &abi::ILP32,
+            Convention::Ilp32f => &abi::ILP32F,
+            Convention::Ilp32d => &abi::ILP32D,
+            Convention::Ilp32e => &abi::ILP32E,
         }
     }
 }
@@ -93,6 +132,10 @@ pub(crate) static FAMILY: Family = Family {
             integer::ACCESSES,
             integer::ATOMICS,
             integer::JUMPS,
+            bits::ADDRESSES,
+            bits::BASIC,
+            bits::SINGLE_BITS,
+            bits::CONDITIONS,
             float::SINGLE,
             float::DOUBLE,
             float::EITHER,
@@ -101,12 +144,19 @@ pub(crate) static FAMILY: Family = Family {
             compressed::INTEGER,
             compressed::SINGLE,
             compressed::DOUBLE,
+            compressed::FURTHER,
+            compressed::FURTHER_PRODUCTS,
+            compressed::FURTHER_BITS,
         ],
     ),
 };
 
 fn extensions(word: Word) -> RiscV {
     if let Isa::RiscV(riscv) = word.isa { riscv } else { RiscV::I }
+}
+
+fn has(word: Word, wanted: Extensions) -> bool {
+    extensions(word).extensions.contains(wanted)
 }
 
 /// `addi`, in any of its encodings: a constant, a copy or a calculation.

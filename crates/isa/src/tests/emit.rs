@@ -4,7 +4,9 @@ use super::samples;
 use super::tools::{MIPS, MIPS_FP64, MIPSEL, OPENRISC, RISCV, Tools};
 use crate::Compare::*;
 use crate::meaning::{ZERO, at, branch, calc, jump, when};
-use crate::{Alu, Condition, Data, Delay, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, RiscV, Target};
+use crate::{
+    Alu, Condition, Data, Delay, Extensions, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, RiscV, Target,
+};
 use std::collections::BTreeSet;
 
 const ISAS: [Isa; 4] = [MIPS.isa, MIPSEL.isa, Isa::RiscV(RiscV::I), OPENRISC.isa];
@@ -76,7 +78,9 @@ fn the_assembler_reads_our_text_at_each_mips_level() {
 
 #[test]
 fn the_assembler_reads_our_text_with_each_riscv_extension() {
-    assembles(&RISCV);
+    let mut known = RiscV::IMAFDC;
+    [Extensions::ZBA, Extensions::ZBB, Extensions::ZBS].into_iter().for_each(|more| known.extensions.insert(more));
+    assembles(&Tools { isa: Isa::RiscV(known), ..RISCV });
     let single = RiscV { single: true, ..RiscV::I };
     for (riscv, option) in [
         (RiscV::I, &["-march=rv32i_zicsr_zifencei"]),

@@ -9,8 +9,7 @@ const PICOLIBC: &str = "/usr/lib/picolibc/riscv64-unknown-elf/lib";
 fn agrees(tools: &Tools, path: &str, at_least: usize) {
     let mut comparison = Comparison::new(tools);
     for line in disassemble(tools, &["-d", path]) {
-        let expected = line.is_instruction() && line.bytes != [0, 0];
-        assert_eq!(comparison.add(&line), expected, "{:02x?} {}", line.bytes, line.text);
+        assert_eq!(comparison.add(&line), line.is_instruction(), "{:02x?} {}", line.bytes, line.text);
     }
     let Comparison { decoded, determined, .. } = comparison;
     println!("{path}: {decoded} instructions, {determined} with every operand encoded from the operation");

@@ -120,7 +120,7 @@ fn what_is_no_instruction_reads_as_data() {
         (MIPS.isa, &[0xff, 0xff, 0xff, 0xfe], ".word 0xfffffffe"),
         (MIPS.isa, &[0x27, 0xbd, 0], ".byte 0x27,0xbd,0x00"),
         (RISCV.isa, &[0x13, 0x05], ".byte 0x13,0x05"),
-        (RISCV.isa, &[0, 0x80], ".half 0x8000"),
+        (RISCV.isa, &[0, 0x90], ".half 0x9000"),
         (uncompressed, &move_a0_a1, ".byte 0x2e,0x85,0x00,0x00"),
         (Isa::Paper, &[0; 4], ".word 0x00000000"),
     ];

@@ -5,6 +5,7 @@ mod emit;
 mod libraries;
 mod meaning;
 mod model;
+mod newest;
 mod objdump;
 mod qemu;
 mod random;

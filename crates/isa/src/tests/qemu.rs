@@ -72,7 +72,7 @@ impl Program {
         let op = isa.decode(bytes, TEXT)?.op;
         let used = op.reads().union(op.writes());
         let text = isa.text(bytes, TEXT);
-        let unknown_to_qemu = text.starts_with("l.extw");
+        let unknown_to_qemu = text.starts_with("l.extw") || samples::is_too_new(isa, bytes);
         if unknown_to_qemu || !used.iter().all(|reg| reg.is_general() || reg == Reg::FLAG) {
             return None;
         }

@@ -6,12 +6,19 @@ use super::tools::{MIPS_FP64, OPENRISC, RISCV, Tools};
 
 /// Holds what decodes against objdump, and returns the rest of what objdump takes for instructions.
 fn left_out(tools: &Tools, words: impl IntoIterator<Item = u32>) -> Vec<Line> {
-    let bytes: Vec<_> = words.into_iter().flat_map(|word| samples::bytes(tools.isa, word)).collect();
+    let instructions = words.into_iter().map(|word| samples::bytes(tools.isa, word));
+    let bytes: Vec<_> = instructions.filter(|bytes| !samples::is_too_new(tools.isa, bytes)).flatten().collect();
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, &bytes).unwrap();
     // The first jumps reach into one 256 MiB region and the rest into the next.
     let image = ["-D", "-bbinary", "--adjust-vma=0x1ffff000", file.path().to_str().unwrap()];
-    let lines = disassemble(tools, &[&image, tools.machine].concat());
+    let lines = if tools.isa == RISCV.isa {
+        let folder = tempfile::tempdir().unwrap();
+        let object = tools.object_of(&bytes, &folder, &["-march=rv32gc_zba_zbb_zbs"]);
+        disassemble(tools, &["-d", image[2], &object])
+    } else {
+        disassemble(tools, &[&image, tools.machine].concat())
+    };
     assert_eq!(lines.iter().map(|line| line.bytes.len()).sum::<usize>(), bytes.len());
     let mut comparison = Comparison::new(tools);
     let left_out = lines.into_iter().filter(|line| !comparison.add(line) && line.is_instruction()).collect();
@@ -64,7 +71,9 @@ fn every_compressed_halfword() {
 }
 
 fn left_out_on_rv32(line: &Line) -> bool {
-    let shift = ["sll", "srl", "sra", "c.slli"].iter().any(|name| line.mnemonic().starts_with(name));
+    let shift = ["sll", "srl", "sra", "c.slli", "ror", "bclr", "bext", "binv", "bset"]
+        .iter()
+        .any(|name| line.mnemonic().starts_with(name));
     let withdrawn = ["uret", "hret", "sfence.vm"].contains(&line.mnemonic());
     let zero_immediate = line.bytes == [0, 0] || line.bytes == [0x01, 0x61];
     let semihosting = line.bytes == [0x13, 0x10, 0xf0, 0x01];

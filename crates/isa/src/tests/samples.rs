@@ -32,3 +32,11 @@ pub fn bytes(isa: Isa, word: u32) -> Vec<u8> {
     let bytes = if isa.big_endian() { word.to_be_bytes() } else { word.to_le_bytes() };
     bytes[..isa.size_of(bytes[0]).into()].to_vec()
 }
+
+/// Whether it is an instruction of Zicond or Zcb, which the tools are too old for. `newest` tests those.
+pub fn is_too_new(isa: Isa, bytes: &[u8]) -> bool {
+    let Some(found) = isa.decode(bytes, 0).filter(|_| matches!(isa, Isa::RiscV(_))) else { return false };
+    let text = isa.text(bytes, 0);
+    let further = ["lbu", "lh", "sb", "sh", "mul", "not", "zext", "sext"].iter().any(|name| text.starts_with(name));
+    text.starts_with("czero") || found.size == 2 && further
+}

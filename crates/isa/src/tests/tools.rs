@@ -49,13 +49,13 @@ pub const MIPS_FP64: Tools = Tools {
 };
 
 pub const RISCV: Tools = Tools {
-    isa: Isa::RiscV(RiscV::IMAFDC),
+    isa: Isa::RiscV(RiscV::FULL),
     prefix: "riscv64-unknown-elf",
     qemu: "qemu-riscv32",
     linker_emulation: "elf32lriscv",
     machine: &["-mriscv:rv32"],
     numeric: &[],
-    assembler_options: &["-march=rv32imafd_zicsr_zifencei", "-mabi=ilp32d", "-mno-relax"],
+    assembler_options: &["-march=rv32imafd_zicsr_zifencei_zba_zbb_zbs", "-mabi=ilp32d", "-mno-relax"],
     preamble: "",
 };
 
@@ -91,6 +91,17 @@ impl Tools {
         self.run("as", [self.assembler_options, &[&source, "-o", &object]].concat());
         self.run("objcopy", ["-Obinary", "-j.text", &object, &code]);
         std::fs::read(code).unwrap()
+    }
+
+    /// An object with this code, whose attributes tell objdump the ISA's extensions.
+    pub fn object_of(&self, code: &[u8], folder: &tempfile::TempDir, further: &[&str]) -> String {
+        let [source, object, bytes] = paths(folder, ["a.s", "a.o", "code"]);
+        std::fs::write(&bytes, code).unwrap();
+        std::fs::write(&source, format!(".incbin \"{bytes}\"\n")).unwrap();
+        self.run("as", [self.assembler_options, further, &[&source, "-o", &object]].concat());
+        // Its symbols would mark the bytes as data.
+        self.run("strip", [&object]);
+        object
     }
 
     /// Runs code and data, each at its address, under qemu.

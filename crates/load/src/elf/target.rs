@@ -2,7 +2,7 @@
 
 use super::file::{Elf, Header};
 use crate::Cause;
-use aliasproof_isa::{FloatAbi, Isa, Mips, MipsLevel, RiscV};
+use aliasproof_isa::{Convention, Extensions, Isa, Mips, MipsLevel, RiscV};
 use object::read::elf::{AttributesSection, FileHeader};
 use object::{Endianness, elf};
 
@@ -86,20 +86,19 @@ fn mips(flags: u32, big_endian: bool) -> Result<Mips, Cause> {
 }
 
 fn riscv(flags: u32) -> Result<RiscV, Cause> {
-    if flags & elf::EF_RISCV_RVE.0 != 0 {
-        return unsupported("RV32E code (the ilp32e ABI)");
-    }
     if flags & elf::EF_RISCV_RV64ILP32.0 != 0 {
         return unsupported("RV64 (64-bit RISC-V) code");
     }
-    let float_abi = match flags >> 1 & 3 {
-        0 => FloatAbi::Soft,
-        1 => FloatAbi::Single,
-        2 => FloatAbi::Double,
+    let convention = match flags >> 1 & 3 {
+        0 if flags & elf::EF_RISCV_RVE.0 != 0 => Convention::Ilp32e,
+        0 => Convention::Ilp32,
+        1 => Convention::Ilp32f,
+        2 => Convention::Ilp32d,
         _ => return unsupported("RISC-V code for the quad-float ABI"),
     };
-    let (single, double) = (float_abi != FloatAbi::Soft, float_abi == FloatAbi::Double);
-    Ok(RiscV { compressed: flags & elf::EF_RISCV_RVC.0 != 0, single, double, float_abi, ..RiscV::I })
+    let (single, double) = (flags >> 1 & 3 != 0, convention == Convention::Ilp32d);
+    let extensions = if convention == Convention::Ilp32e { Extensions::E } else { Extensions::NONE };
+    Ok(RiscV { compressed: flags & elf::EF_RISCV_RVC.0 != 0, single, double, extensions, convention, ..RiscV::I })
 }
 
 /// Marks the executable in `bytes` as needing a processor mode in which `isa` can move half of a double.
@@ -130,6 +129,12 @@ pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
             for extension in riscv_architecture(elf).unwrap_or_default().split('_') {
                 // A name is followed by its version, as in `rv32i2p1_m2p0`.
                 match extension.trim_start_matches("rv32").split(|c: char| c.is_ascii_digit()).next() {
+                    Some("i") => riscv.extensions = riscv.extensions.joined(Extensions::NONE),
+                    Some("zba") => riscv.extensions.insert(Extensions::ZBA),
+                    Some("zbb") => riscv.extensions.insert(Extensions::ZBB),
+                    Some("zbs") => riscv.extensions.insert(Extensions::ZBS),
+                    Some("zicond") => riscv.extensions.insert(Extensions::ZICOND),
+                    Some("zcb") => riscv.extensions.insert(Extensions::ZCB),
                     Some("m") => riscv.multiply = true,
                     Some("a") => riscv.atomic = true,
                     Some("f") => riscv.single = true,
@@ -173,12 +178,13 @@ pub(crate) fn common_isa(a: Isa, b: Isa) -> Option<Isa> {
             nan2008: a.nan2008 || b.nan2008,
             ..a
         })),
-        (Isa::RiscV(a), Isa::RiscV(b)) if a.float_abi == b.float_abi => Some(Isa::RiscV(RiscV {
+        (Isa::RiscV(a), Isa::RiscV(b)) if a.convention == b.convention => Some(Isa::RiscV(RiscV {
             multiply: a.multiply || b.multiply,
             atomic: a.atomic || b.atomic,
             single: a.single || b.single,
             double: a.double || b.double,
             compressed: a.compressed || b.compressed,
+            extensions: a.extensions.joined(b.extensions),
             ..a
         })),
         _ => (a == b).then_some(a),

@@ -67,8 +67,7 @@ fn common_isa(objects: &[Object]) -> Result<Option<Isa>, Error> {
     let widen = |isa: Isa, object: &Object| {
         elf::common_isa(isa, object.elf.isa).ok_or_else(|| {
             let (own, other, name) = (object.elf.isa.name(), isa.name(), first.member.name.display());
-            let unlike =
-                if own == other { "another floating-point ABI".to_owned() } else { format!("{own} code, not {other}") };
+            let unlike = if own == other { "another ABI".to_owned() } else { format!("{own} code, not {other}") };
             object.blame(Cause::Invalid(format!("it cannot be linked with {name}: it has {unlike}")))
         })
     };

@@ -12,7 +12,9 @@ const SAVED: [&str; 13] = ["ra", "s0", "s1", "s2", "s3", "s4", "s5", "s6", "s7",
 pub(crate) fn millicode(isa: Isa, name: &str) -> Option<Vec<u8>> {
     let (kind, count) = name.strip_prefix("__riscv_").filter(|_| matches!(isa, Isa::RiscV(_)))?.split_once('_')?;
     let count = (0..SAVED.len() as u32).find(|known| known.to_string() == count)?;
-    let (stack, size) = (isa.abi().stack, (4 * (count + 1)).next_multiple_of(isa.abi().stack_alignment));
+    // With 16 registers, one routine saves all three whatever the count.
+    let unit = if isa.abi().stack_alignment == 4 { 12 } else { isa.abi().stack_alignment };
+    let (stack, size) = (isa.abi().stack, (4 * (count + 1)).next_multiple_of(unit));
     let slots = SAVED.iter().filter_map(|name| isa.reg_named(name)).zip((0..size).step_by(4).rev());
     let slots = slots.map(|(reg, offset)| (Data::Word(reg), Address { base: stack, offset: Operand::Imm(offset) }));
     let step = |distance| Op::Calc { dst: stack, alu: Alu::Add, left: stack, right: Operand::Imm(distance) };

@@ -1,7 +1,7 @@
 //! Static executables, and files for other processors.
 
 use crate::support::*;
-use aliasproof_isa::{FloatAbi, Isa, Mips, MipsLevel, RiscV};
+use aliasproof_isa::{Convention, Isa, Mips, MipsLevel, RiscV};
 use aliasproof_load::{LoadOptions, SectionKind, load};
 
 const PROGRAM: &str = "int x = 1, zero; const int y = 2;
@@ -27,7 +27,7 @@ fn the_header_and_attributes_give_the_isa() {
         (format!("{RISCV} -march=rv32imac -mabi=ilp32"), Isa::RiscV(RiscV::IMAC)),
         (
             format!("{RISCV} -march=rv32gc -mabi=ilp32f"),
-            Isa::RiscV(RiscV { float_abi: FloatAbi::Single, ..RiscV::IMAFDC }),
+            Isa::RiscV(RiscV { convention: Convention::Ilp32f, ..RiscV::IMAFDC }),
         ),
         ("or1k-elf-gcc".to_owned(), Isa::OpenRisc),
     ] {
@@ -111,7 +111,6 @@ fn other_processors_are_named() {
         (format!("{MIPS} -mmicromips -s"), "microMIPS code"),
         (format!("{MIPS} -mmicromips -c"), "microMIPS code"),
         (RISCV.to_owned(), "RV64 (64-bit RISC-V) code"),
-        (format!("{RISCV} -march=rv32e -mabi=ilp32e"), "RV32E code (the ilp32e ABI)"),
     ] {
         assert_eq!(built(&compiler).refusal("p"), format!("p: {name} is not supported"), "{compiler}");
     }

@@ -36,7 +36,11 @@ pub(super) fn why_not_fetched(address: u32, memory: &Frames) -> Fault {
     let layout = &memory.layout;
     match layout.image.import(address) {
         Some(import) => Fault::Undefined(import.name.clone()),
-        None if layout.runnable(address).is_some() => Fault::Undecoded(address),
+        None if layout.runnable(address).is_some() => {
+            let needed = layout.image.foreign_encoding(address);
+            let needed = needed.or_else(|| layout.isa.unsupported(&memory.code_bytes::<4>(address)));
+            needed.map_or(Fault::Undecoded(address), Fault::Unsupported)
+        }
         None if layout.image.segment(address).is_some() || layout.is_anonymous(address) => {
             Fault::NotExecutable(address)
         }

@@ -63,8 +63,6 @@ pub(crate) enum Kind {
     TrapOverflow(bool),
     Carry(bool),
     StackMoved(StackMove),
-    /// Checks the claims for the operation with the index `constant`.
-    Claim,
     /// On a board, a use of the floating-point unit, with whether it changes the unit's state.
     FloatUsed(bool),
     /// On a board, what follows a jump to itself.

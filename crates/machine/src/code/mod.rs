@@ -144,20 +144,12 @@ impl<'a> Code<'a> {
         }
     }
 
-    fn add_with_op(&mut self, kind: Kind, op: Op) {
-        self.micros.push(Micro::with_constant(kind, self.ops.len() as u32));
-        self.ops.push(op);
-    }
-
     fn add(&mut self, address: u32, fetched: &Fetched, memory: &Frames) {
         let Instruction { op, size, delay } = fetched.instruction;
         let on_board = memory.layout.image.board.is_some();
         if on_board && !op.reads().union(op.writes()).intersection(FLOAT_STATE).is_empty() {
             self.micros
                 .push(Micro::with_constant(Kind::FloatUsed(!op.writes().intersection(FLOAT_STATE).is_empty()), 0));
-        }
-        if self.options.claims.contains_key(&address) {
-            self.add_with_op(Kind::Claim, op);
         }
         if let Some(Overflow { traps, subtracts, left, right }) = fetched.overflow {
             let kind = if traps { Kind::TrapOverflow(subtracts) } else { Kind::Carry(subtracts) };
@@ -167,7 +159,10 @@ impl<'a> Code<'a> {
         match (Micro::of(op), clears) {
             (Some(micro), Some(clears)) => self.micros.push(Micro { kind: Kind::Clear(clears.alu()), ..micro }),
             (Some(micro), None) => self.micros.push(micro),
-            (None, _) => self.add_with_op(Kind::General, op),
+            (None, _) => {
+                self.micros.push(Micro::with_constant(Kind::General, self.ops.len() as u32));
+                self.ops.push(op);
+            }
         }
         if on_board && op == (Op::Jump { condition: Condition::Always, target: Target::Direct(address), link: None }) {
             self.micros.push(Micro::with_constant(Kind::Spin, 0));

@@ -126,13 +126,8 @@ impl<'a> Layout<'a> {
         self.mappings.overlapping(range).next_back().cloned()
     }
 
-    /// Whether `address` lies in the heap or an anonymous mapping.
-    pub fn is_mapped(&self, address: u32) -> bool {
-        self.mappings.contains(&address)
-    }
-
     pub fn is_anonymous(&self, address: u32) -> bool {
-        self.stack.contains(&address) || self.is_mapped(address)
+        self.stack.contains(&address) || self.mappings.contains(&address)
     }
 
     /// Fails unless there is memory at `address`.

@@ -64,7 +64,6 @@ impl Processor<'_> {
             Kind::TrapOverflow(_) => {}
             Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
             Kind::StackMoved(how) => self.stack_moved(how)?,
-            Kind::Claim => self.check_claims(&ops[micro.constant as usize], micro.instruction)?,
             Kind::FloatUsed(changes) => self.use_float_unit(changes)?,
             Kind::Spin => self.timed(micro).spin()?,
             Kind::Semihost => self.timed(micro).semihost()?,

@@ -66,7 +66,7 @@ impl Processor<'_> {
     }
 
     /// The bytes that an instruction reaches.
-    pub(super) fn access(&mut self, instruction: u32, address: Address, data: Data, stores: bool) -> Access {
+    fn access(&mut self, instruction: u32, address: Address, data: Data, stores: bool) -> Access {
         let address = self.address::<true>(self.get(address.base), self.operand(address.offset));
         let mut access = Access::new(instruction, address, data.width() as u8, stores);
         if let Data::Left(_) | Data::Right(_) = data {

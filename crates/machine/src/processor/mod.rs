@@ -2,7 +2,6 @@
 
 mod access;
 mod board;
-mod claims;
 mod clock;
 mod execute;
 mod general;

@@ -1,8 +1,8 @@
 //! The options that change what the machine is, or what it lets a program do.
 
-use crate::support::{MEMORIES, assembled, exact, fed, mips, risc, with};
+use crate::support::{assembled, exact, fed, mips, risc};
 use aliasproof_isa::Clears;
-use aliasproof_machine::{Claim, End, Fault, RunOptions};
+use aliasproof_machine::{End, Fault, RunOptions};
 
 #[test]
 fn dead_frames_can_keep_their_owners() {
@@ -26,23 +26,6 @@ fn all_accesses_with_a_clean_base_use_one_calculation() {
         }
     }
     assert_eq!(end(Some(Clears::And), "and $t0,$t0,$t0; addiu $t0,-8; lw $t1,0($t0)"), End::StaleLoad);
-}
-
-#[test]
-fn an_access_is_held_to_its_claims() {
-    let image = risc("li t0 x; lw t1 4(t0); sw t1 -8(sp); jr ra");
-    let (x, frame) = (|last: u32| Claim::Bytes(0x1000_0000..=0x1000_0000 + last), Claim::FromStackPointer);
-    for memory in MEMORIES {
-        let end = |claims: [Vec<Claim>; 2]| {
-            let run =
-                fed(&image, &RunOptions { claims: [4, 8].into_iter().zip(claims).collect(), ..with(memory) }, b"").0;
-            (matches!(run.end, End::Unclaimed { .. }), run.address)
-        };
-        assert_eq!(end([vec![Claim::Stack, x(7)], vec![frame(-8..=-5)]]), (false, 12));
-        assert_eq!(end([vec![x(7)], vec![Claim::Stack]]), (false, 12));
-        assert_eq!(end([vec![x(6)], vec![Claim::Stack]]), (true, 4));
-        assert_eq!(end([vec![x(7)], vec![frame(-7..=0), Claim::Mapped]]), (true, 8));
-    }
 }
 
 #[test]

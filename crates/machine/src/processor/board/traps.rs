@@ -68,7 +68,7 @@ impl Processor<'_> {
             Fault::Trap | Fault::Undecoded(_) | Fault::RoundingMode | Fault::FloatUnitOff => {
                 (ILLEGAL_INSTRUCTION, bits)
             }
-            Fault::Privileged | Fault::NoControlRegister(_) => (ILLEGAL_INSTRUCTION, bits),
+            Fault::Unsupported(_) | Fault::Privileged | Fault::NoControlRegister(_) => (ILLEGAL_INSTRUCTION, bits),
             Fault::EnvironmentCall if self.board.as_ref()?.in_user_mode => (CALL_FROM_USER, 0),
             Fault::EnvironmentCall => (CALL_FROM_MACHINE, 0),
             _ => return None,

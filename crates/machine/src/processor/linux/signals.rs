@@ -227,9 +227,11 @@ impl Processor<'_> {
                 ("SEGV", 2, address)
             }
             Fault::Misaligned(address) => ("BUS", 1, address),
-            Fault::Undecoded(_) | Fault::JumpInDelaySlot | Fault::Privileged | Fault::RoundingMode => {
-                ("ILL", 1, culprit)
-            }
+            Fault::Undecoded(_)
+            | Fault::Unsupported(_)
+            | Fault::JumpInDelaySlot
+            | Fault::Privileged
+            | Fault::RoundingMode => ("ILL", 1, culprit),
             Fault::Overflow => ("FPE", 2, culprit),
             Fault::FloatException => ("FPE", 7, culprit),
             Fault::Trap => match self.isa.trap_kind(&self.memory.code_bytes::<4>(culprit)) {
