@@ -2,7 +2,7 @@
     each round. Through a canonical address it is accepted, and counts. Through its own pointer it is refused, makes a
     stale load, and counts wrongly on aliasing memory. *)
 
-From Aliasproof Require Import Theorems.
+From Aliasproof Require Import SealTheorems.
 
 Definition number_of (n : Z) : operand := Imm (wrap n).
 Definition at_register (r : reg) : address := {| base_register := r; offset_operand := number_of 0 |}.
@@ -32,7 +32,7 @@ Definition counter (through : reg) : program := {|
     call_number := 17; first_argument := 10; second_argument := 11;
     signal_calls := []; indirect_call := None; handler_offset := wrap 0 |};
   entry := wrap 0;
-  decoded a := option_map (fun o => {| operation := o; size := 4; delay_of := NoDelay |})
+  decoded a := option_map (fun o => {| operation := o; size_of := 4; delay_of := NoDelay |})
     (if a <? 0x1000 then nth_error (counting through) (Z.to_nat (a / 4))
      else Some (Jump Always (Indirect back (wrap 0)) (Some scratch)));
   executable _ := true; declared_entries := []; regions := []; clears := None |}.

@@ -15,9 +15,11 @@ Inductive compare :=
 Inductive alu :=
 | Add | Sub | And | Or | Xor | Nor | Nand | ShiftLeft | ShiftRight | ShiftRightSigned | RotateRight
 | Mul | MulHigh | MulHighUnsigned | MulHighMixed | Div | DivUnsigned | Rem | RemUnsigned
-| SetIf (c : compare) | Extract | SignExtend | LeadingZeros | LeadingOnes | SwapBytesInHalves.
+| SetIf (c : compare) | Extract | SignExtend | LeadingZeros | LeadingOnes | SwapBytesInHalves
+| TrailingZeros | CountOnes | SwapBytes | FillBytes | Shift1Add | Shift2Add | Shift3Add | AndNot | OrNot | XorNot
+| RotateLeft | Min | Max | MinUnsigned | MaxUnsigned | ClearBit | SetBit | FlipBit | TakeBit | KeepIfZero | KeepIfNonZero.
 
-Inductive combine := Swap | Sum | BitsAnd | BitsOr | BitsXor | Min | Max | MinUnsigned | MaxUnsigned.
+Inductive combine := Swap | Sum | BitsAnd | BitsOr | BitsXor | Least | Greatest | LeastUnsigned | GreatestUnsigned.
 
 Inductive condition := Always | Compare (c : compare) (r : reg) (other : operand) | Bit (r : reg) (bit : Z) (set : bool).
 
@@ -59,7 +61,7 @@ Inductive op :=
 
 Inductive delay := NoDelay | DelayAlways | DelayIfTaken.
 
-Record instruction := { operation : op; size : Z; delay_of : delay }.
+Record instruction := { operation : op; size_of : Z; delay_of : delay }.
 
 Definition width (d : data) : Z := match d with Byte _ _ => 1 | Half _ _ => 2 | Double _ _ => 8 | _ => 4 end.
 
@@ -86,6 +88,12 @@ Definition compares (c : compare) (a b : word) : bool :=
 
 Definition high_product (a b : Z) : word := wrap (a * b / 2 ^ 32).
 Definition leading_zeros (a : Z) : Z := if a =? 0 then 32 else 31 - Z.log2 a.
+Definition lowest_bit (a : Z) : Z := Z.log2 (Z.land a (- a)).
+
+(** The sum of [f i x] over the fields [x] of a word, numbered from the least significant. *)
+Definition over_fields (bits : nat) (f : Z -> Z -> Z) (a : Z) : Z :=
+  let field i := f i (Z.shiftr a (Z.of_nat bits * i) mod 2 ^ Z.of_nat bits) in
+  fold_right (fun i sum => field (Z.of_nat i) + sum) 0 (seq 0 (32 / bits)).
 
 Definition apply (f : alu) (a b : word) : word :=
   wrap match f with
@@ -104,21 +112,33 @@ Definition apply (f : alu) (a b : word) : word :=
   | Rem => if b =? 0 then a else Z.rem (signed a) (signed b)
   | RemUnsigned => if b =? 0 then a else a mod b
   | SetIf c => if compares c a b then 1 else 0
-  | Extract => Z.shiftr (Z.land a b) (Z.log2 (Z.land b (- b)))
+  | Extract => Z.shiftr (Z.land a b) (lowest_bit b)
   | SignExtend => sign_extend (32 - (- b) mod 32) a
   | LeadingZeros => leading_zeros a
   | LeadingOnes => leading_zeros (wrap (-1 - a))
   | SwapBytesInHalves => Z.land a 0x00ff00ff * 256 + Z.land a 0xff00ff00 / 256
+  | TrailingZeros => if a =? 0 then 32 else lowest_bit a
+  | CountOnes => over_fields 1 (fun _ bit => bit) a
+  | SwapBytes => over_fields 8 (fun i byte => byte * 256 ^ (3 - i)) a
+  | FillBytes => over_fields 8 (fun i byte => if byte =? 0 then 0 else 0xff * 256 ^ i) a
+  | Shift1Add => a * 2 + b | Shift2Add => a * 4 + b | Shift3Add => a * 8 + b
+  | AndNot => Z.land a (-1 - b) | OrNot => Z.lor a (-1 - b) | XorNot => Z.lxor a (-1 - b)
+  | RotateLeft => Z.shiftl a (b mod 32) + Z.shiftr a (32 - b mod 32)
+  | Min => if compares Less a b then a else b
+  | Max => if compares Less a b then b else a
+  | MinUnsigned => Z.min a b | MaxUnsigned => Z.max a b
+  | ClearBit => Z.ldiff a (2 ^ (b mod 32)) | SetBit => Z.lor a (2 ^ (b mod 32)) | FlipBit => Z.lxor a (2 ^ (b mod 32))
+  | TakeBit => Z.shiftr a (b mod 32) mod 2
+  | KeepIfZero => if b =? 0 then a else 0
+  | KeepIfNonZero => if b =? 0 then 0 else a
   end.
 
 Definition combined (how : combine) (loaded src : word) : word :=
   match how with
   | Swap => src | Sum => apply Add loaded src
   | BitsAnd => apply And loaded src | BitsOr => apply Or loaded src | BitsXor => apply Xor loaded src
-  | Min => if compares Less loaded src then loaded else src
-  | Max => if compares Less loaded src then src else loaded
-  | MinUnsigned => if loaded <? src then loaded else src
-  | MaxUnsigned => if loaded <? src then src else loaded
+  | Least => apply Min loaded src | Greatest => apply Max loaded src
+  | LeastUnsigned => apply MinUnsigned loaded src | GreatestUnsigned => apply MaxUnsigned loaded src
   end.
 
 Definition alu_eq_dec (f g : alu) : {f = g} + {f <> g}.

@@ -168,7 +168,7 @@ Definition decide (x : choices) (c : processor) (here : position) : op * positio
       match fetch p pc with
       | None => (Nop, Lost)
       | Some i =>
-          let next := wrap (pc + size i) in
+          let next := wrap (pc + size_of i) in
           match operation i with
           | Jump test t link => decide_jump x c next test t link (delay_of i)
           | ExceptionReturn [] => (Nop, Lost)

@@ -23,7 +23,7 @@ Variables (p : program) (r : recipe).
 
 Definition instruction_at (a : word) : result instruction :=
   let? i := ok_or (fetch p a) BadInstruction in
-  require size i =? 4 else BadInstruction in
+  require size_of i =? 4 else BadInstruction in
   Ok i.
 
 Definition links_its_target (t : target) (l : option reg) : bool :=

@@ -4,7 +4,7 @@
 
 From Aliasproof Require Export Steps Walks.
 
-Lemma instruction_at_sound p a i : instruction_at p a = Ok i -> fetch p a = Some i /\ size i = 4 /\ a mod 2 = 0.
+Lemma instruction_at_sound p a i : instruction_at p a = Ok i -> fetch p a = Some i /\ size_of i = 4 /\ a mod 2 = 0.
 Proof.
   unfold instruction_at. intro H. passed H. injection H as <-. repeat split; [trivial | now apply Z.eqb_eq |].
   unfold fetch in got. now destruct (Z.eqb_spec (a mod 2) 0).

@@ -15,6 +15,11 @@ impl Claims {
         postcard::to_extend(self, MARK.to_vec()).expect("a vector takes any claims")
     }
 
+    /// The claims that start `bytes`, if they can be read.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Claims> {
+        postcard::from_bytes(bytes.strip_prefix(&MARK)?).ok().filter(Claims::is_modest)
+    }
+
     /// The last claims that an executable holds, if any can be read.
     pub fn find(image: &Image) -> Option<Claims> {
         image.entry?;
@@ -22,8 +27,8 @@ impl Claims {
         segments.find_map(|segment| {
             let first = segment.start.wrapping_neg() as usize % 4;
             let places = (first..segment.bytes.len()).step_by(4).rev();
-            let marked = places.filter_map(|place| segment.bytes[place..].strip_prefix(&MARK));
-            marked.take(MOST_OF_A_KIND).find_map(|bytes| postcard::from_bytes(bytes).ok().filter(Claims::is_modest))
+            let marked = places.map(|place| &segment.bytes[place..]).filter(|bytes| bytes.starts_with(&MARK));
+            marked.take(MOST_OF_A_KIND).find_map(Claims::from_bytes)
         })
     }
 

@@ -1,4 +1,4 @@
-(** The main theorems. docs/proof.md says each in plain words. *)
+(** The main theorems about the seal. docs/proof.md says each in plain words. *)
 
 From Aliasproof Require Export Sealed.
 

@@ -1,0 +1,100 @@
+//! Compares the Rust with the definitions that the proofs are about. `scripts/prove` runs it; see `docs/proof.md`.
+
+#[path = "../../seal/tests/validator/cases.rs"]
+mod cases;
+#[path = "../../seal/tests/validator/draft.rs"]
+mod draft;
+mod export;
+mod model;
+mod oracle;
+mod programs;
+mod validator;
+
+use aliasproof_load::{Declarations, LoadOptions, load};
+use aliasproof_seal::Claims;
+use anyhow::{Context, Result, ensure};
+use clap::{Parser, Subcommand};
+use fastrand::Rng;
+use oracle::Oracle;
+use std::path::{Path, PathBuf};
+use validator::{Subject, Tally};
+
+#[derive(Parser)]
+#[command(about)]
+struct Arguments {
+    /// The program that `make build/oracle` builds in proof/.
+    oracle: PathBuf,
+    /// The first seed.
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(subcommand)]
+    comparison: Comparison,
+}
+
+#[derive(Subcommand)]
+enum Comparison {
+    /// The validator, on sealed files or else on its unit tests, and on mutants of them.
+    Validator {
+        /// How many mutants of the code to try. A tenth as many of the claims are tried too.
+        #[arg(long, default_value_t = 0)]
+        mutants: usize,
+        files: Vec<PathBuf>,
+    },
+    /// The model against the machine, on random programs.
+    Model { programs: u64 },
+}
+
+fn main() -> Result<()> {
+    let Arguments { oracle, seed, comparison } = Arguments::parse();
+    let oracle = &mut Oracle::start(&oracle)?;
+    match comparison {
+        Comparison::Validator { mutants, files } => compare_validators(oracle, &files, mutants, seed),
+        Comparison::Model { programs } => {
+            let (pairs, operations) = (programs / 4, model::compare_arithmetic(oracle, seed, programs / 4)?);
+            println!("model: the same result from each of {operations} operations, on {pairs} pairs of numbers");
+            let mut tally = model::Tally::default();
+            (seed..seed + programs).try_for_each(|seed| model::compare(oracle, seed, &mut tally))?;
+            let model::Tally { steps, loads, stale } = tally;
+            println!(
+                "model: the same as the machine on {programs} programs: {steps} steps, {loads} loads, {stale} stale"
+            );
+            Ok(())
+        }
+    }
+}
+
+fn sealed_file(path: &Path) -> Result<Subject> {
+    let name = path.display().to_string();
+    let image = load(&[path], &LoadOptions::default())?;
+    let claims = Claims::find(&image).with_context(|| format!("{name} is not sealed"))?;
+    Ok(Subject { name, image, declarations: Declarations::default(), claims })
+}
+
+fn compare_validators(oracle: &mut Oracle, files: &[PathBuf], mutants: usize, seed: u64) -> Result<()> {
+    let mut subjects = files.iter().map(|path| sealed_file(path)).collect::<Result<Vec<_>>>()?;
+    if files.is_empty() {
+        subjects.extend(cases::all().into_iter().map(|(name, draft, _)| Subject {
+            name: name.into(),
+            image: draft.image(),
+            declarations: draft.declarations,
+            claims: draft.claims,
+        }));
+    }
+    let (mut originals, mut code, mut claims) = (Tally::default(), Tally::default(), Tally::default());
+    let (mut rng, share) = (Rng::with_seed(seed), mutants.div_ceil(subjects.len()));
+    for subject in &mut subjects {
+        let accepted = subject.present(oracle)?;
+        ensure!(accepted || files.is_empty(), "{} is refused", subject.name);
+        originals.count(accepted);
+        for _ in 0..share {
+            code.count(subject.try_mutant(oracle, &mut rng)?);
+        }
+        for _ in 0..share / 10 {
+            subject.try_false_claims(oracle, &mut rng)?.into_iter().for_each(|accepted| claims.count(accepted));
+        }
+    }
+    println!("validator: the same verdict on each program: {originals}");
+    println!("  with a bit of the code changed: {code}; none that was accepted made a stale load");
+    println!("  with a bit of the claims changed: {claims}");
+    Ok(())
+}
