@@ -16,6 +16,7 @@ mod program;
 mod rebuilder;
 mod report;
 mod rewrite;
+mod seal;
 mod source;
 
 pub use executable::{Fixed, fix_executable};

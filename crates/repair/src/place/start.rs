@@ -83,7 +83,7 @@ impl Start {
 }
 
 fn is_privileged(op: Op) -> bool {
-    matches!(op, Op::ExceptionReturn | Op::Other(Other::Privileged { .. }))
+    matches!(op, Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait | Other::Privileged { .. }))
 }
 
 fn has_system_call(image: &Image) -> bool {

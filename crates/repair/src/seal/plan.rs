@@ -1,0 +1,173 @@
+//! The choices that shape a seal, made before any code is written.
+
+use super::bases::Bases;
+use super::flags::FLAGS;
+use super::linux;
+use super::memory::{Cell, Private, Slot};
+use super::registers::{Choice, Registers};
+use super::survey::Survey;
+use aliasproof_isa::{Alu, Clears, Data, Isa, Op, Operand, Other, Reg, Role, Target};
+use aliasproof_load::Declarations;
+use std::ops::Range;
+
+/// What runs the program, and what can interrupt it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum World {
+    /// Linux. Without `signals`, the number of every system call is known and none installs a handler.
+    Process { signals: bool },
+    /// Nothing: it takes its own traps. With `loads_code`, it may enter user code that it has loaded.
+    Machine { loads_code: bool },
+    /// Bare metal, with no instruction that needs a privilege.
+    Unprivileged,
+}
+
+impl World {
+    /// Whether a handler may see the program in the middle of a translation.
+    pub fn has_handlers(self) -> bool {
+        matches!(self, World::Process { signals: true } | World::Machine { .. })
+    }
+
+    pub fn is_process(self) -> bool {
+        matches!(self, World::Process { .. })
+    }
+}
+
+/// One way to trade bytes for speed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Effort {
+    /// Whether the main line gets a fast translation.
+    pub fast: bool,
+    /// The link table serves `1 << window_bits` bytes.
+    pub window_bits: u32,
+}
+
+/// How many cells of each kind the fast translations share.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Pools {
+    pub word_windows: u32,
+    pub part_windows: u32,
+    pub jumps: u32,
+}
+
+pub(super) struct Plan {
+    pub world: World,
+    pub effort: Effort,
+    pub clears: Option<Clears>,
+    pub registers: Registers,
+    pub private: Private,
+    pub pools: Pools,
+    pub bases: Bases,
+    pub devices: Vec<Range<u32>>,
+}
+
+/// The doublewords through which RV32D moves a double: the double itself, and two borrowed registers.
+const DOUBLEWORDS: u32 = 3;
+/// A trap writes every cell anew, so a program that takes them gets one cell for so many instructions.
+const INSTRUCTIONS_PER_CELL: usize = 128;
+const FEWEST_CELLS: usize = 24;
+const MOST_CELLS: usize = 4096;
+
+impl Plan {
+    /// There is none if registers or private memory do not suffice.
+    pub fn new(survey: &Survey, declarations: &Declarations, world: World, effort: Effort) -> Option<Plan> {
+        let (isa, clears) = (survey.isa, declarations.clears);
+        let mask = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(word_mask(effort)) };
+        let needs_mask = clears.is_none() && !isa.has(mask);
+        let small = !effort.fast && world != World::Process { signals: true };
+        let registers = Registers::choose(survey, Choice { needs_mask, has_kernel: world.is_process(), small })?;
+        let has_doubles = matches!(isa, Isa::RiscV(riscv) if riscv.double) && clears.is_none();
+        let doublewords = if has_doubles { DOUBLEWORDS } else { 0 };
+        let slots = slots(survey, world, &registers, has_doubles);
+
+        let reach = isa.immediates().start().unsigned_abs().min(1 << effort.window_bits) as usize / 4;
+        let mut cells = if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow] } else { Vec::new() };
+        let room = reach.checked_sub(slots.len() + cells.len() + 2 * doublewords as usize + 1)?.min(MOST_CELLS);
+        let room = match world {
+            _ if !effort.fast || clears.is_some() => 0,
+            World::Machine { .. } => room.min((survey.main_line.len() / INSTRUCTIONS_PER_CELL).max(FEWEST_CELLS)),
+            _ => room,
+        };
+        let pools = Pools::within(survey, room as u32);
+        if effort.fast && clears.is_none() && pools.part_windows == 0 {
+            return None;
+        }
+        cells.extend((0..pools.word_windows).map(Cell::WordWindow));
+        cells.extend((0..pools.part_windows).map(Cell::PartWindow));
+        cells.extend((0..pools.jumps).flat_map(|index| [Cell::JumpKey(index), Cell::JumpTarget(index)]));
+        let left = room - (pools.word_windows + pools.part_windows + 2 * pools.jumps) as usize;
+        let bases = if effort.fast { Bases::choose(survey, &registers, clears, left) } else { Bases::default() };
+        cells.extend(bases.cells());
+
+        let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
+        let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
+        Some(Plan { world, effort, clears, registers, private, pools, bases, devices })
+    }
+}
+
+/// The bits that tell the words of a window apart.
+pub(super) fn word_mask(effort: Effort) -> u32 {
+    (1 << effort.window_bits) - 4
+}
+
+impl Pools {
+    /// They take up to two fifths of the room.
+    fn within(survey: &Survey, room: u32) -> Pools {
+        let mut wanted = Pools { word_windows: 1, part_windows: 1, jumps: 1 };
+        for (_, op) in survey.operations() {
+            match op {
+                Op::Load { data, .. } | Op::Store { data, .. } if !matches!(data, Data::Word(_)) => {
+                    wanted.part_windows += 1;
+                }
+                Op::Load { .. } | Op::Store { .. } => wanted.word_windows += 1,
+                Op::Jump { target: Target::Indirect(..), .. } => wanted.jumps += 1,
+                _ => {}
+            }
+        }
+        Pools {
+            word_windows: wanted.word_windows.min(room / 7),
+            part_windows: wanted.part_windows.min(room / 12),
+            jumps: wanted.jumps.min(room / 12),
+        }
+    }
+}
+
+fn slots(survey: &Survey, world: World, registers: &Registers, has_doubles: bool) -> Vec<Slot> {
+    let isa = survey.isa;
+    let mut homes = registers.all.union(if isa == Isa::OpenRisc { FLAGS } else { Default::default() });
+    let mut slots = vec![Slot::Noted, Slot::Reservation, Slot::NearDevice];
+    slots.extend((0..6).map(Slot::Spill));
+    slots.extend(has_doubles.then_some(Slot::Borrowed));
+    if world.has_handlers() {
+        slots.extend(registers.all.iter().map(Slot::Caught).chain([Slot::Stand, Slot::Vector]));
+    }
+    match world {
+        World::Process { .. } => {
+            homes = homes.union(linux::parked(isa));
+            slots.extend(linux::slots());
+        }
+        World::Machine { loads_code } => slots.extend(kept_controls(isa, loads_code).into_iter().map(Slot::Control)),
+        World::Unprivileged => {}
+    }
+    slots.extend(homes.iter().map(Slot::Home));
+    if world.is_process() {
+        let shared = slots.iter().filter(|slot| linux::is_backed_up(**slot)).count();
+        slots.extend((0..shared as u8).map(Slot::Backup));
+    }
+    slots
+}
+
+/// The control registers that the seal needs for itself, so that the program's values of them live in memory.
+fn kept_controls(isa: Isa, loads_code: bool) -> Vec<u32> {
+    let scratch = isa.control_register(Role::Scratch).filter(|_| loads_code);
+    return_registers(isa).iter().copied().chain(isa.control_register(Role::TrapVector)).chain(scratch).collect()
+}
+
+/// The control registers that the usual return from a trap may go through.
+pub(super) fn return_registers(isa: Isa) -> &'static [u32] {
+    isa.encode(Op::ExceptionReturn, 0).map_or(&[], |bytes| isa.return_registers(&bytes))
+}
+
+/// Whether the program shows that it runs code that it has written.
+pub(super) fn syncs_code(op: Op) -> bool {
+    matches!(op, Op::Other(Other::SyncCode { .. }))
+}

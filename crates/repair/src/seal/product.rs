@@ -1,0 +1,98 @@
+//! One seal for one plan and one place: its code, its tables and its claims.
+
+use super::entries::Patching;
+use super::flags::Liveness;
+use super::plan::{Plan, World};
+use super::runtime::{Routine, stand_table};
+use super::stand::At;
+use super::survey::Survey;
+use super::translate::Counts;
+use super::writer::{Geometry, Writer};
+use crate::Obstacle;
+use crate::elf::{NewSymbol, Origin, Patch, moved_functions};
+use aliasproof_load::Declarations;
+use aliasproof_seal::{Claims, Stretch};
+
+/// What is added to a file.
+pub(super) struct Product {
+    /// The link table, the instructions, the tables that traps read, and the claims.
+    pub bytes: Vec<u8>,
+    /// The bytes of the translations and routines, without the map of jumps.
+    pub code_bytes: u32,
+    /// Where the instructions end.
+    pub code_end: u32,
+    pub entry: u32,
+    pub patches: Vec<Patch>,
+    pub symbols: Vec<NewSymbol>,
+    pub origins: Vec<Origin>,
+    pub counts: Counts,
+}
+
+pub(super) fn produce(
+    survey: &Survey,
+    liveness: &Liveness,
+    declarations: &Declarations,
+    plan: &Plan,
+    geometry: Geometry,
+) -> Result<Product, Obstacle> {
+    let mut w = Writer::new(survey, liveness, plan, geometry);
+    let mut bytes = if plan.clears.is_none() { w.link_table() } else { Vec::new() };
+    let (table_bytes, start) = (bytes.len() as u32, geometry.code.wrapping_add(bytes.len() as u32));
+    w.foresee_translations();
+    w.write_translations();
+    let map = w.write_map();
+    let entries = w.write_entries(declarations);
+    w.write_routines(&map);
+
+    let canon = plan.clears.is_none().then(|| w.canon());
+    let (digests, has_stands) = (w.digests(), w.routines.contains_key(&Routine::Stands));
+    let Writer { asm, types, labels, names, translation, .. } = w;
+    let mut layout = asm.finish(start);
+    let is_machine = matches!(plan.world, World::Machine { .. });
+    let patching =
+        Patching { image: survey.image, is_machine, scratch: plan.registers.private, entry_label: labels.entry };
+    let (patches, mut code): (Vec<Patch>, Vec<Stretch>) = entries.patches(&patching, &layout)?.into_iter().unzip();
+    bytes.append(&mut layout.bytes);
+    let code_end = geometry.code.wrapping_add(bytes.len() as u32);
+
+    let shifted = layout.stands.iter().map(|(index, stand)| (index + table_bytes / 4, *stand));
+    let stands: Vec<_> = (table_bytes > 0).then(|| (0, At::InTable.into())).into_iter().chain(shifted).collect();
+    let stands = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
+    let word_bytes = if survey.isa.big_endian() { u32::to_be_bytes } else { u32::to_le_bytes };
+    bytes.extend(digests.into_iter().chain(stands).flat_map(word_bytes));
+    let maps = map.claims(&survey.spans.pieces, survey.spans.grain, labels.plain, |spot| layout.address(spot));
+    code.push(Stretch { start, labels: std::mem::take(&mut layout.labels) });
+    code.sort_by_key(|stretch| stretch.start);
+    bytes.extend(Claims { code, types, maps, canon }.to_bytes());
+    bytes.resize(bytes.len().next_multiple_of(4), 0);
+
+    let mut parts: Vec<(u32, String)> = names.into_iter().map(|(spot, name)| (layout.address(spot), name)).collect();
+    parts.extend((table_bytes > 0).then(|| (geometry.code, "aliasproof.link_table".to_owned())));
+    parts.sort();
+    let ends = parts.iter().skip(1).map(|(start, _)| *start).chain([code_end]);
+    let part = |((from, name), to): (&(u32, String), u32)| NewSymbol {
+        original: None,
+        name: name.clone(),
+        range: *from..if *from == geometry.code { start } else { to },
+    };
+    // The name of an entry stays with the address that the hardware goes to.
+    let stays = |symbol: &NewSymbol| {
+        entries.addresses().any(|address| symbol.original == Some(address) && declarations.entries.contains(&address))
+    };
+    let mut symbols = moved_functions(survey.image, &layout.origins, code_end);
+    symbols.retain(|symbol| !stays(symbol));
+    symbols.extend(parts.iter().zip(ends).map(part));
+
+    let entry = if plan.world.is_process() { layout.address(entries.start) } else { survey.image.entry.unwrap_or(0) };
+    let code_bytes = code_end.wrapping_sub(start) - ((survey.spans.count as u32) << map.entry_bits);
+    Ok(Product {
+        bytes,
+        code_bytes,
+        code_end,
+        entry,
+        patches,
+        symbols,
+        origins: layout.origins,
+        counts: translation.counts,
+    })
+}

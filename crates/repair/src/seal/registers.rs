@@ -1,0 +1,73 @@
+//! The registers that the seal sets aside. The program's own values of them live in private memory.
+
+use super::survey::Survey;
+use aliasproof_isa::{Isa, Reg, RegSet};
+
+/// The registers that are set aside, by their use.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Registers {
+    /// The number of the address of an access, or the old address that a jump goes to.
+    pub address: Reg,
+    /// The canonical address. Also what a far jump goes through.
+    pub cell: Reg,
+    /// Where the link table jumps back to.
+    pub back: Reg,
+    /// What is loaded or stored, or a window.
+    pub value: Reg,
+    /// Where a routine returns to.
+    pub link: Reg,
+    /// Always the constant through which private memory is reached.
+    pub private: Reg,
+    /// Always the bits of an address that the link table serves, unless an immediate can be that.
+    pub mask: Option<Reg>,
+    pub all: RegSet,
+}
+
+/// What the choice depends on.
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    pub needs_mask: bool,
+    /// Whether an operating system may change the registers that it keeps for itself.
+    pub has_kernel: bool,
+    /// Whether calls to routines should be short rather than the program's own calls fast.
+    pub small: bool,
+}
+
+impl Registers {
+    /// Takes those that the program seems to use least. There are none if the processor has too few.
+    pub fn choose(survey: &Survey, choice: Choice) -> Option<Registers> {
+        let mut weights = [0u64; 32];
+        for (address, op) in survey.operations() {
+            let (weight, uses) = (survey.weight(address), op.reads().iter().chain(op.writes().iter()));
+            uses.filter(|reg| reg.is_general()).for_each(|reg| weights[reg.index()] += weight);
+        }
+        let (isa, abi) = (survey.isa, survey.isa.abi());
+        let mut free: Vec<Reg> = (1..32).map(Reg).filter(|reg| may_set_aside(isa, *reg, choice.has_kernel)).collect();
+        free.sort_by_key(|reg| (weights[reg.index()], std::cmp::Reverse(reg.0)));
+        let (mut free, mut all) = (free.into_iter(), RegSet::EMPTY);
+        let mut take = || free.next().inspect(|reg| all.insert(*reg));
+        // Its value at the start is lost, so it is the least used.
+        let private = take()?;
+        let (address, cell, back, value) = (take()?, take()?, take()?, take()?);
+        // Only `ra` is linked by a direct call on MIPS.
+        let link = if choice.small && matches!(isa, Isa::Mips(_)) { abi.link } else { take()? };
+        let mask = if choice.needs_mask { Some(take()?) } else { None };
+        // Every call on OpenRISC changes the link register.
+        let all = if isa == Isa::OpenRisc { all.with(abi.link) } else { all.with(link) };
+        Some(Registers { address, cell, back, value, link, private, mask, all })
+    }
+}
+
+/// Kernels, debuggers and simulators find their operands in the registers that stay.
+fn may_set_aside(isa: Isa, reg: Reg, has_kernel: bool) -> bool {
+    let (abi, call) = (isa.abi(), &isa.abi().system_call);
+    let kept = RegSet::of(call.arguments).union(RegSet::of(abi.results)).with(call.number);
+    let special = match isa {
+        Isa::Mips(_) if has_kernel => abi.reserved.with(Reg(25)).with(Reg(30)),
+        Isa::Mips(_) | Isa::Paper => RegSet::of(&[Reg(25), Reg(30)]),
+        Isa::RiscV(_) => RegSet::of(&[Reg(8)]),
+        Isa::OpenRisc => RegSet::of(&[Reg(2)]),
+    };
+    let exists = isa.has(aliasproof_isa::Op::Copy { dst: reg, src: abi.stack });
+    exists && !kept.union(special).with(abi.stack).with(abi.link).contains(reg)
+}

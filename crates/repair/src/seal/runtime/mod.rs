@@ -1,0 +1,214 @@
+//! The routines that translations call. Each is written once, if anything calls it.
+
+mod accessors;
+mod canon;
+mod dispatch;
+mod doubles;
+mod start;
+mod traps;
+mod windback;
+
+pub(super) use accessors::{Accessor, Part};
+pub(super) use dispatch::JumpMap;
+pub(super) use doubles::OTHER_WORD;
+pub(super) use traps::EntryPatch;
+pub(super) use windback::{DELIVER, MOST_ADDRESSES, PARKED, stand_table};
+
+use super::assembler::Spot;
+use super::stand::At;
+use super::writer::Writer;
+use aliasproof_isa::{Condition, Op};
+use aliasproof_seal::{Label, NO_LABEL, Value};
+
+/// A routine. Its operands are in the registers that are set aside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Routine {
+    /// An access to `address`, of `value`.
+    Access(Accessor),
+    /// Makes `address` canonical, for an accessor.
+    Find,
+    /// Gives `value` the window of `address`, for fast accesses that need it to be a multiple of `alignment`, and that
+    /// are or are not all of whole `words`.
+    Refill {
+        alignment: u32,
+        words: bool,
+    },
+    /// Goes to the translation of `address`.
+    Dispatch,
+    /// Gives `back` that translation.
+    Lookup,
+    /// Makes a double from two words, and the reverse.
+    Join,
+    Split,
+    /// A system call at the noted address.
+    Gate,
+    SignalEntry,
+    SignalReturn,
+    /// Ends an emulated system call or a signal's entry.
+    Unpark,
+    /// The start of every trap, and the return from one.
+    TrapEntry,
+    TrapReturn,
+    /// Where the hardware's trap vector points.
+    Vectors,
+    /// An access to the special register whose number is in `address`.
+    Special {
+        writes: bool,
+    },
+    /// The data that say where the program stands at each new instruction.
+    Stands,
+    Stop(Stop),
+}
+
+/// Why the new code stops the program. Each is a named trap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Stop {
+    JumpOutside,
+    Undecoded,
+    Unsupported,
+    PrivateMemory,
+    MisalignedAtomic,
+    NanPayload,
+    Thread,
+    CodeMadeWritable,
+    SignalCall,
+}
+
+impl Stop {
+    pub fn name(self) -> &'static str {
+        match self {
+            Stop::JumpOutside => "jump_outside_the_code",
+            Stop::Undecoded => "undecoded_instruction",
+            Stop::Unsupported => "unsupported_instruction",
+            Stop::PrivateMemory => "access_to_private_memory",
+            Stop::MisalignedAtomic => "misaligned_atomic",
+            Stop::NanPayload => "nan_with_payload",
+            Stop::Thread => "new_thread",
+            Stop::CodeMadeWritable => "code_made_writable",
+            Stop::SignalCall => "unsupported_signal_call",
+        }
+    }
+}
+
+impl Routine {
+    fn name(self) -> String {
+        match self {
+            Routine::Access(accessor) => accessor.name(),
+            Routine::Find => "find".into(),
+            Routine::Refill { alignment, words } => {
+                format!("refill_{}_{alignment}", if words { "word" } else { "part" })
+            }
+            Routine::Dispatch => "dispatch".into(),
+            Routine::Lookup => "lookup".into(),
+            Routine::Join => "join_double".into(),
+            Routine::Split => "split_double".into(),
+            Routine::Gate => "system_call".into(),
+            Routine::SignalEntry => "signal_entry".into(),
+            Routine::SignalReturn => "signal_return".into(),
+            Routine::Unpark => "unpark".into(),
+            Routine::TrapEntry => "trap_entry".into(),
+            Routine::TrapReturn => "trap_return".into(),
+            Routine::Vectors => "vectors".into(),
+            Routine::Special { writes } => if writes { "write_special" } else { "read_special" }.into(),
+            Routine::Stands => "stands".into(),
+            Routine::Stop(why) => format!("stop.{}", why.name()),
+        }
+    }
+}
+
+impl Writer<'_> {
+    /// The labels of a routine's start, and of where it returns to.
+    fn signature(&mut self, routine: Routine) -> (Label, Label) {
+        let (labels, regs) = (self.labels, self.regs);
+        let giving = |w: &mut Self, reg, value| {
+            let after = w.label_with(labels.plain, reg, value);
+            (w.label_with(labels.plain, regs.link, Value::Landing(after)), after)
+        };
+        match routine {
+            Routine::Find => (self.label_with(labels.routine, regs.back, Value::Landing(labels.found)), labels.found),
+            Routine::Refill { .. } => giving(self, regs.value, Value::Window),
+            Routine::Lookup => giving(self, regs.back, Value::Landing(labels.plain)),
+            Routine::Access(_) | Routine::Join | Routine::Split | Routine::Special { .. } | Routine::TrapReturn => {
+                (labels.routine, labels.plain)
+            }
+            Routine::Dispatch | Routine::Gate | Routine::SignalReturn | Routine::Unpark => (labels.plain, NO_LABEL),
+            Routine::SignalEntry | Routine::TrapEntry | Routine::Vectors => (labels.entry, NO_LABEL),
+            // Entries of the map lead to these two.
+            Routine::Stop(Stop::JumpOutside | Stop::Undecoded) => (labels.plain, NO_LABEL),
+            Routine::Stop(_) => (labels.entry, NO_LABEL),
+            Routine::Stands => (NO_LABEL, NO_LABEL),
+        }
+    }
+
+    pub fn routine(&mut self, routine: Routine) -> Spot {
+        if let Some(spot) = self.routines.get(&routine) {
+            return *spot;
+        }
+        let label = self.signature(routine).0;
+        let spot = self.asm.spot(label);
+        self.routines.insert(routine, spot);
+        self.wanted.push(routine);
+        spot
+    }
+
+    pub fn call(&mut self, routine: Routine) {
+        let (spot, link) =
+            (self.routine(routine), if routine == Routine::Find { self.regs.back } else { self.regs.link });
+        let after = if matches!(routine, Routine::Access(_)) { self.labels.plain } else { self.signature(routine).1 };
+        self.call_spot(spot, link, after);
+    }
+
+    pub fn go_to_routine(&mut self, routine: Routine) {
+        let spot = self.routine(routine);
+        self.goto(spot);
+    }
+
+    /// Starts a part of the new code that stands for no old instruction.
+    pub fn begin(&mut self, name: &str, spot: Spot) {
+        self.asm.origin(None);
+        self.asm.place(spot);
+        self.names.push((spot, format!("aliasproof.{name}")));
+    }
+
+    /// Writes each routine that is wanted, and those that they want.
+    pub fn write_routines(&mut self, map: &JumpMap) {
+        while let Some(routine) = self.wanted.pop() {
+            match routine {
+                // It follows the code.
+                Routine::Stands => continue,
+                Routine::Vectors => self.asm.align(aliasproof_seal::vectors(self.isa).alignment),
+                _ => {}
+            }
+            let (spot, (inside, _)) = (self.routines[&routine], self.signature(routine));
+            self.stand(At::BeforeCall);
+            self.begin(&routine.name(), spot);
+            match routine {
+                Routine::Access(accessor) => self.write_accessor(accessor),
+                Routine::Find => self.write_find(),
+                Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
+                Routine::Dispatch => self.write_lookup(map, inside, false),
+                Routine::Lookup => self.write_lookup(map, inside, true),
+                Routine::Join => self.write_join(),
+                Routine::Split => self.write_split(),
+                Routine::Gate => self.write_gate(),
+                Routine::SignalEntry => self.write_signal_entry(map),
+                Routine::SignalReturn => self.write_signal_return(),
+                Routine::Unpark => self.write_unpark(),
+                Routine::TrapEntry => self.write_trap_entry(map),
+                Routine::TrapReturn => self.write_trap_return(),
+                Routine::Vectors => self.write_vectors(),
+                Routine::Special { writes } => self.write_special(writes),
+                Routine::Stop(_) => self.write_stop(),
+                Routine::Stands => {}
+            }
+        }
+    }
+
+    /// A handler that the trap enters stops the program in its turn. See [`At::Nowhere`].
+    pub fn write_stop(&mut self) {
+        self.stand(At::Nowhere);
+        self.asm.op(Op::Trap(Condition::Always));
+        let forever = self.here(self.labels.entry);
+        self.goto(forever);
+    }
+}

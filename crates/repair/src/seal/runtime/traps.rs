@@ -1,0 +1,297 @@
+//! Traps on bare metal. The hardware enters the seal, which winds back to an old instruction and then runs the
+//! program's own handler.
+
+use super::windback::DELIVER;
+use super::{JumpMap, Routine, Stop};
+use crate::seal::assembler::Spot;
+use crate::seal::memory::Slot;
+use crate::seal::plan::{World, return_registers};
+use crate::seal::stand::At;
+use crate::seal::writer::{Writer, aligned_blocks};
+use aliasproof_isa::{Alu, Compare, Isa, Op, Reg, Role};
+use aliasproof_seal::vectors;
+
+/// OpenRISC's register with the status of the interrupted code.
+const SAVED_STATUS: u32 = 64;
+/// The bits of RISC-V's status with the mode that a return goes to.
+const PREVIOUS_MODE: u32 = 3 << 11;
+/// Code is compared with the file's in blocks of `1 << BLOCK_BITS` bytes.
+const BLOCK_BITS: u32 = 5;
+/// MIPS's `ehb`, after which a write to a control register has taken effect. Older processors take it for a no-op.
+const HAZARD_BARRIER: u32 = 0xc0;
+/// MIPS's status bit that makes a return go through the second return register.
+const ERROR_LEVEL: u32 = 4;
+
+/// An old address at which the hardware enters the program, and where the jump that replaces it must go.
+pub(in crate::seal) struct EntryPatch {
+    pub address: u32,
+    pub target: Spot,
+}
+
+impl Writer<'_> {
+    fn control_number(&self, role: Role) -> u32 {
+        self.isa.control_register(role).expect("the ISA has a control register with this role")
+    }
+
+    fn loads_code(&self) -> bool {
+        self.plan.world == World::Machine { loads_code: true }
+    }
+
+    /// The program's control registers start with what the hardware has in them.
+    pub(super) fn start_machine(&mut self) {
+        for &slot in &self.plan.private.slots {
+            let Slot::Control(number) = slot else { continue };
+            // Not every processor has a register for its vectors, or a second one to return through.
+            let is_used =
+                |op| matches!(op, Op::Other(aliasproof_isa::Other::Control(access)) if access.number == number);
+            if self.survey.operations().any(|(_, op)| is_used(op)) {
+                self.read_control(self.regs.value, number);
+                self.keep(self.regs.value, slot);
+            } else {
+                self.keep(Reg::ZERO, slot);
+            }
+        }
+    }
+
+    /// Code that takes a trap to the old handler at `handler`.
+    pub fn write_door(&mut self, handler: u32) -> EntryPatch {
+        let target = self.asm.spot(self.labels.entry);
+        self.stand(At::Nowhere);
+        self.begin(&format!("trap_to_{handler:x}"), target);
+        self.catch();
+        self.keep_number(handler, Slot::Vector);
+        self.enter_trap();
+        EntryPatch { address: handler, target }
+    }
+
+    /// Saves the registers that are set aside. In code of the seal, the private one has nothing of the program's.
+    fn catch(&mut self) {
+        let regs = self.regs;
+        if self.loads_code() {
+            self.write_control(self.control_number(Role::Scratch), regs.private);
+        }
+        self.asm.op(Op::Const { dst: regs.private, value: self.geometry.private });
+        let needed = |reg: &Reg| self.loads_code() || [regs.address, regs.back, regs.value, regs.link].contains(reg);
+        for reg in regs.all.without(regs.private).iter().filter(needed).collect::<Vec<_>>() {
+            self.keep(reg, Slot::Caught(reg));
+        }
+    }
+
+    fn enter_trap(&mut self) {
+        self.go_to_routine(Routine::TrapEntry);
+    }
+
+    pub(super) fn write_vectors(&mut self) {
+        let (regs, base) = (self.regs, Slot::Control(self.control_number(Role::TrapVector)));
+        self.stand(At::Nowhere);
+        if let Isa::RiscV(_) = self.isa {
+            // With its lowest bit set, the vector is a table with a slot for each interrupt.
+            self.catch();
+            self.recall(regs.address, base);
+            self.read_control(regs.value, self.control_number(Role::Cause));
+            self.calc(Alu::ShiftRight, regs.back, regs.value, 31);
+            self.calc(Alu::And, regs.back, regs.back, regs.address);
+            self.calc(Alu::Sub, regs.back, Reg::ZERO, regs.back);
+            self.calc(Alu::ShiftLeft, regs.value, regs.value, 2);
+            self.calc(Alu::And, regs.value, regs.value, regs.back);
+            self.calc(Alu::And, regs.address, regs.address, !3);
+            self.calc(Alu::Add, regs.address, regs.address, regs.value);
+            self.keep(regs.address, Slot::Vector);
+            return self.enter_trap();
+        }
+        let (common, vectors, mut at) = (self.asm.spot(self.labels.entry), vectors(self.isa), 0);
+        for &offset in vectors.offsets {
+            (at..offset).step_by(4).for_each(|_| self.asm.op(Op::Nop));
+            self.asm.label(self.labels.entry);
+            self.constant(regs.cell, offset);
+            self.asm.pin();
+            self.goto(common);
+            at = offset + 12;
+        }
+        self.asm.place(common);
+        self.catch();
+        self.recall(regs.address, base);
+        self.calc_number(Alu::And, regs.address, regs.address, vectors.alignment.wrapping_neg(), regs.value);
+        self.calc(Alu::Add, regs.address, regs.address, regs.cell);
+        self.keep(regs.address, Slot::Vector);
+        self.enter_trap();
+    }
+
+    pub(super) fn write_trap_entry(&mut self, map: &JumpMap) {
+        let (regs, plain, returns) = (self.regs, self.labels.plain, return_registers(self.isa)[0]);
+        let (stopped, known) = (self.asm.spot(plain), self.asm.spot(plain));
+        self.stand(At::Nowhere);
+        self.initialise();
+        self.give_back_if_borrowed();
+        self.forget_progress();
+        self.read_control(regs.address, returns);
+        self.note_interrupted(regs.address);
+        let end = self.routine(Routine::Stands);
+        self.calc_number(Alu::Add, regs.address, regs.address, self.geometry.code.wrapping_neg(), regs.cell);
+        self.asm.address(regs.value, end);
+        self.calc_number(Alu::Add, regs.value, regs.value, self.geometry.code.wrapping_neg(), regs.cell);
+        self.unless((Compare::LtUnsigned, regs.address, regs.value), plain, |w| {
+            if !w.loads_code() {
+                return w.goto(stopped);
+            }
+            w.read_control(regs.value, w.control_number(Role::Scratch));
+            w.keep(regs.value, Slot::Caught(regs.private));
+            for reg in regs.all.iter() {
+                w.recall(regs.value, Slot::Caught(reg));
+                w.keep(regs.value, Slot::Home(reg));
+            }
+            w.goto(known);
+        });
+        self.wind_back(map, stopped);
+        if self.isa == Isa::OpenRisc {
+            self.read_control(regs.value, SAVED_STATUS);
+            self.show_flags();
+            self.write_control(SAVED_STATUS, regs.value);
+        }
+        self.deliver_caught(known);
+
+        self.asm.place(known);
+        self.recall(regs.value, Slot::Noted);
+        self.keep(regs.value, Slot::Control(returns));
+        self.recall(regs.address, Slot::Vector);
+        self.go_to_routine(Routine::Dispatch);
+        self.asm.place(stopped);
+        self.goto(stopped);
+    }
+
+    /// Gives the register that the stand names its waiting value.
+    fn deliver_caught(&mut self, done: Spot) {
+        let regs = self.regs;
+        self.recall(regs.address, Slot::Stand);
+        self.recall(regs.value, Slot::Caught(regs.value));
+        self.calc(Alu::And, regs.address, regs.address, DELIVER);
+        self.branch(Compare::Eq, regs.address, Reg::ZERO, done);
+        for reg in (1..32)
+            .map(Reg)
+            .filter(|reg| {
+                self.isa.has(Op::Copy { dst: *reg, src: self.isa.abi().stack }) || *reg == self.isa.abi().stack
+            })
+            .collect::<Vec<_>>()
+        {
+            self.calc(Alu::Add, regs.address, regs.address, u32::MAX);
+            self.unless((Compare::Ne, regs.address, Reg::ZERO), self.labels.plain, |w| w.put(reg, regs.value));
+        }
+    }
+
+    pub(super) fn write_trap_return(&mut self) {
+        let (regs, inside, registers) = (self.regs, self.labels.routine, return_registers(self.isa));
+        let (resume, outside) = (self.asm.spot(self.labels.resume), self.asm.spot(inside));
+        self.recall(regs.address, Slot::Control(registers[0]));
+        if let [_, second] = registers {
+            self.read_control(regs.value, self.control_number(Role::Status));
+            self.if_any(regs.value, ERROR_LEVEL, inside, |w| w.recall(regs.address, Slot::Control(*second)));
+        }
+        if self.isa == Isa::OpenRisc {
+            self.read_control(regs.value, SAVED_STATUS);
+            self.adopt_flags(regs.value);
+        }
+        if self.loads_code() {
+            self.branch_if_loaded_code(outside);
+        }
+        self.asm.address(regs.cell, resume);
+        self.return_through(regs.cell, |_| {});
+        self.stand(At::InAddress);
+        self.asm.place(resume);
+        self.set_constants();
+        self.go_to_routine(Routine::Dispatch);
+        if self.loads_code() {
+            self.stand(At::Nowhere);
+            self.asm.place(outside);
+            self.return_outside();
+        }
+    }
+
+    fn return_through(&mut self, target: Reg, last: impl FnOnce(&mut Self)) {
+        return_registers(self.isa).iter().for_each(|number| self.write_control(*number, target));
+        if let Isa::Mips(_) = self.isa {
+            let word = if self.isa.big_endian() { HAZARD_BARRIER.to_be_bytes() } else { HAZARD_BARRIER.to_le_bytes() };
+            (0..3).for_each(|_| self.asm.word(word, Op::Nop));
+        }
+        last(self);
+        self.asm.op(Op::ExceptionReturn);
+    }
+
+    /// Goes to `outside` if the return is to user mode, and to code that is not the file's: outside it, or in a block
+    /// of it that has been changed. It keeps `address`.
+    fn branch_if_loaded_code(&mut self, outside: Spot) {
+        let (regs, inside) = (self.regs, self.labels.routine);
+        self.read_control(regs.value, self.control_number(Role::Status));
+        self.calc_number(Alu::And, regs.value, regs.value, PREVIOUS_MODE, regs.cell);
+        self.unless((Compare::Ne, regs.value, Reg::ZERO), inside, |w| {
+            let (digests, compare, mut first) = (w.routine(Routine::Stands), w.asm.spot(inside), 0);
+            for blocks in w.code_blocks() {
+                w.calc(Alu::ShiftRight, regs.value, regs.address, BLOCK_BITS);
+                w.calc_number(Alu::Add, regs.value, regs.value, blocks.start.wrapping_neg(), regs.cell);
+                w.constant(regs.back, blocks.len() as u32);
+                w.unless((Compare::GeUnsigned, regs.value, regs.back), inside, |w| {
+                    w.calc_number(Alu::Add, regs.value, regs.value, first, regs.cell);
+                    w.goto(compare);
+                });
+                first += blocks.len() as u32;
+            }
+            w.goto(outside);
+            w.asm.place(compare);
+            w.keep(regs.address, Slot::Noted);
+            w.calc(Alu::ShiftLeft, regs.value, regs.value, 2);
+            w.asm.address(regs.address, digests);
+            w.calc(Alu::Add, regs.address, regs.address, regs.value);
+            w.find();
+            w.load(regs.value, regs.cell, 0);
+            for offset in (0..1 << BLOCK_BITS).step_by(4) {
+                w.recall(regs.address, Slot::Noted);
+                w.calc(Alu::And, regs.address, regs.address, u32::MAX << BLOCK_BITS);
+                w.calc(Alu::Add, regs.address, regs.address, offset);
+                w.find();
+                w.load(regs.back, regs.cell, 0);
+                w.calc(Alu::Sub, regs.value, regs.value, regs.back);
+            }
+            w.recall(regs.address, Slot::Noted);
+            w.branch(Compare::Ne, regs.value, Reg::ZERO, outside);
+        });
+    }
+
+    /// The numbers of the blocks that hold the file's code.
+    fn code_blocks(&self) -> Vec<std::ops::Range<u32>> {
+        let segments = self.survey.image.segments.iter().filter(|segment| self.loads_code() && segment.executable);
+        let end = |start: u32, size: usize| (u64::from(start) + size as u64).div_ceil(1 << BLOCK_BITS) as u32;
+        segments.map(|segment| segment.start >> BLOCK_BITS..end(segment.start, segment.bytes.len())).collect()
+    }
+
+    /// The sum of the words of each such block. They follow the last instruction.
+    pub fn digests(&self) -> Vec<u32> {
+        let words = |block: u32| (0..1 << BLOCK_BITS).step_by(4).map(move |offset| block << BLOCK_BITS | offset);
+        let sum = |block| words(block).filter_map(|address| self.survey.image.word(address)).fold(0, u32::wrapping_add);
+        self.code_blocks().into_iter().flatten().map(sum).collect()
+    }
+
+    pub(super) fn digest_bytes(&self) -> u32 {
+        4 * self.code_blocks().iter().map(|blocks| blocks.len() as u32).sum::<u32>()
+    }
+
+    /// Returns to `address` with the program's own registers. Masks show the validator that this is no code of the seal.
+    fn return_outside(&mut self) {
+        let (regs, geometry) = (self.regs, self.geometry);
+        let blocks = [0..u64::from(geometry.code & !0xfff), u64::from(geometry.code_end)..1 << 32].map(aligned_blocks);
+        for (start, bits) in blocks.concat() {
+            self.calc_number(Alu::Xor, regs.back, regs.address, start, regs.back);
+            self.calc(Alu::ShiftRight, regs.back, regs.back, bits);
+            self.unless((Compare::Ne, regs.back, Reg::ZERO), self.labels.plain, |w| {
+                w.bounded(regs.cell, regs.address, (0, bits), 0, regs.back);
+                w.calc_number(Alu::Add, regs.cell, regs.cell, start, regs.back);
+                w.return_through(regs.cell, |w| {
+                    regs.all
+                        .without(regs.private)
+                        .iter()
+                        .chain([regs.private])
+                        .for_each(|reg| w.recall(reg, Slot::Home(reg)));
+                });
+            });
+        }
+        self.stop(Stop::JumpOutside);
+    }
+}

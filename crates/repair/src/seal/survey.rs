@@ -1,0 +1,245 @@
+//! The old code, decoded at every address, with hints for speed.
+//!
+//! The *main line* is the instructions that seem to be code. They get a fast translation beside the compact one that
+//! every address gets. A wrong hint costs time or bytes, and never changes what the result does.
+
+use super::spans::Spans;
+use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target};
+use aliasproof_load::{Image, SectionKind};
+
+/// Loops nested deeper than this weigh no more.
+const DEEPEST_LOOP: i32 = 4;
+
+/// What is known of one address.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    pub instruction: Option<Instruction>,
+    /// Direct jumps lead here from an entry or a named function.
+    pub reached: bool,
+    /// It is on the main line, and not in a delay slot.
+    pub on_main_line: bool,
+    /// Control seems to come here otherwise than from the instruction before.
+    pub is_head: bool,
+    /// It seems to come here by a call, a return or a computed jump.
+    pub is_open: bool,
+    pub starts_function: bool,
+    /// How many loops seem to lie around it.
+    pub depth: u8,
+}
+
+pub(super) struct Survey<'a> {
+    pub image: &'a Image,
+    pub isa: Isa,
+    pub spans: Spans,
+    places: Vec<Place>,
+    /// In address order, with delay slots.
+    pub main_line: Vec<u32>,
+    /// The same without them.
+    pub units: Vec<u32>,
+    /// Where it meets something other than zeros that does not decode, once for each stretch of that.
+    pub gaps: Vec<u32>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(image: &'a Image, entries: &[u32]) -> Survey<'a> {
+        let spans = Spans::of(image);
+        let place = |address| Place { instruction: image.instruction(address), ..Place::default() };
+        let places = spans.addresses().map(place).collect();
+        let mut survey =
+            Survey { image, isa: image.isa, spans, places, main_line: Vec::new(), units: Vec::new(), gaps: Vec::new() };
+        let roots: Vec<u32> = entries.iter().chain(&image.function_starts).copied().collect();
+        survey.reach(&roots);
+        survey.sweep();
+        survey.find_heads(&roots);
+        survey.find_loops();
+        survey
+    }
+
+    #[inline]
+    pub fn place(&self, address: u32) -> Place {
+        self.spans.index(address).map_or_else(Place::default, |index| self.places[index])
+    }
+
+    #[inline]
+    pub fn instruction(&self, address: u32) -> Option<Instruction> {
+        self.places[self.spans.index(address)?].instruction
+    }
+
+    fn mark(&mut self, address: u32, change: impl FnOnce(&mut Place)) {
+        if let Some(index) = self.spans.index(address) {
+            change(&mut self.places[index]);
+        }
+    }
+
+    /// The bytes of the instruction at `address` with its delay slot, or of a call to the debugger.
+    pub fn extent(&self, address: u32) -> Option<u32> {
+        match self.instruction(address) {
+            Some(found) => Some(u32::from(found.size) + if found.delay == Delay::None { 0 } else { 4 }),
+            None => self.isa.semihosting(self.image.bytes_from(address)).map(|call| call.size.into()),
+        }
+    }
+
+    /// The constant that the instruction at `address` makes and the next one at once jumps through, as that jump.
+    pub fn fused_jump(&self, address: u32) -> Option<(Op, u32)> {
+        let Instruction { op: Op::Const { dst, value }, size, .. } = self.instruction(address)? else { return None };
+        let next = self.instruction(address.wrapping_add(size.into())).filter(|next| next.delay == Delay::None)?;
+        let Op::Jump { condition, target: Target::Indirect(reg, distance), link } = next.op else { return None };
+        let target = Target::Direct(value.wrapping_add_signed(distance) & self.isa.jump_mask());
+        (reg == dst).then_some((Op::Jump { condition, target, link }, u32::from(size + next.size)))
+    }
+
+    /// Where the instruction at `address` jumps to, if the code shows it, and whether it links.
+    pub fn direct_target(&self, address: u32) -> Option<(u32, bool)> {
+        match self.fused_jump(address).map(|(op, _)| op).or(self.instruction(address).map(|found| found.op))? {
+            Op::Jump { target: Target::Direct(target), link, .. } => Some((target, link.is_some())),
+            _ => None,
+        }
+    }
+
+    fn reach(&mut self, roots: &[u32]) {
+        let mut open = roots.to_vec();
+        while let Some(mut address) = open.pop() {
+            while self.spans.index(address).is_some() && self.image.is_code(address) && !self.place(address).reached {
+                self.mark(address, |place| place.reached = true);
+                open.extend(self.direct_target(address).map(|(target, _)| target));
+                let Some(extent) = self.extent(address) else { break };
+                // Data may follow a call that never returns, so a call's return is only a guess.
+                let op = self.instruction(address).map_or(Op::Nop, |found| found.op);
+                let next = address.wrapping_add(extent);
+                let stops =
+                    matches!(op, Op::Jump { link: Some(_), .. } | Op::SystemCall) && self.extent(next).is_none();
+                if ends_run(op) || op == Op::Trap(Condition::Always) || stops {
+                    break;
+                }
+                address = next;
+            }
+        }
+    }
+
+    fn sweep(&mut self) {
+        let step = self.isa.alignment();
+        let image = self.image;
+        for section in image.sections.iter().filter(|section| section.kind == SectionKind::Code) {
+            let mut address = section.range.start.next_multiple_of(step);
+            while address < section.range.end && self.spans.index(address).is_some() {
+                let own = self.instruction(address).map(|found| found.size.into());
+                let straddles = |size: &u32| *size > step && self.place(address + step).reached;
+                let size = own.or_else(|| self.extent(address));
+                let size = size.filter(|size| self.place(address).reached || !straddles(size));
+                if size.is_some() {
+                    let follows = |last: &u32| address - last < self.extent(*last).unwrap_or(0);
+                    if !self.units.last().is_some_and(follows) {
+                        self.mark(address, |place| place.on_main_line = true);
+                        self.units.push(address);
+                    }
+                    self.main_line.push(address);
+                } else if own.is_none() && self.main_line.last() > self.gaps.last() {
+                    let is_padding = image.bytes_from(address).iter().take(step as usize).all(|byte| *byte == 0);
+                    self.gaps.extend((!is_padding).then_some(address));
+                }
+                address = address.saturating_add(size.unwrap_or(step));
+            }
+        }
+    }
+
+    fn find_heads(&mut self, roots: &[u32]) {
+        let open = |place: &mut Place| (place.is_head, place.is_open) = (true, true);
+        let function = |place: &mut Place| (place.is_head, place.is_open, place.starts_function) = (true, true, true);
+        roots.iter().for_each(|root| self.mark(*root, function));
+        let (mut expected, mut unreached) = (None, Vec::new());
+        for position in 0..self.units.len() {
+            let address = self.units[position];
+            if expected != Some(address) {
+                self.mark(address, open);
+            }
+            let instruction = self.instruction(address);
+            let next = address.wrapping_add(self.extent(address).unwrap_or(0));
+            expected = Some(next);
+            match self.direct_target(address) {
+                Some((target, true)) if target != next => self.mark(target, function),
+                Some((target, _)) => self.mark(target, |place| place.is_head = true),
+                None => {}
+            }
+            match instruction.map_or(Op::SystemCall, |found| found.op) {
+                Op::Jump { link: Some(_), .. } | Op::SystemCall | Op::Trap(Condition::Always) => self.mark(next, open),
+                op if ends_run(op) => unreached.push(next),
+                _ => {}
+            }
+        }
+        for address in unreached {
+            self.mark(address, |place| (place.is_open, place.is_head) = (place.is_open || !place.is_head, true));
+        }
+        let image = self.image;
+        for section in image.sections.iter().filter(|section| section.kind != SectionKind::Code) {
+            let stored = image.bytes_from(section.range.start).len().min(section.range.len()) as u32;
+            let words = (section.range.start.next_multiple_of(4)..section.range.start + stored).step_by(4);
+            words.filter_map(|address| image.word(address)).for_each(|pointer| self.mark(pointer, open));
+        }
+        for place in self.places.iter_mut().filter(|place| !place.on_main_line) {
+            (place.is_head, place.is_open, place.starts_function) = (false, false, false);
+        }
+    }
+
+    /// A loop is taken to reach from the target of a backward branch to the last such branch.
+    fn find_loops(&mut self) {
+        let mut changes = vec![0i32; self.places.len() + 1];
+        let mut loops = Vec::new();
+        let mut function = 0;
+        for &address in &self.units {
+            function = if self.place(address).starts_function { address } else { function };
+            if let Some((target, false)) =
+                self.direct_target(address).filter(|(to, _)| (function..=address).contains(to))
+            {
+                loops.extend(self.spans.index(target).zip(self.spans.index(address)));
+            }
+        }
+        loops.sort_by_key(|(head, end)| (*head, std::cmp::Reverse(*end)));
+        loops.dedup_by_key(|(head, _)| *head);
+        for (head, end) in loops {
+            changes[head] += 1;
+            changes[(end + 2).min(self.places.len())] -= 1;
+        }
+        let mut depth = 0;
+        for (place, change) in self.places.iter_mut().zip(changes) {
+            depth += change;
+            place.depth = depth.min(DEEPEST_LOOP) as u8;
+        }
+    }
+
+    /// The instruction in the delay slot of the one at `address`.
+    pub fn slot(&self, address: u32) -> Option<Instruction> {
+        self.instruction(address).filter(|found| found.delay != Delay::None)?;
+        self.instruction(address.wrapping_add(4))
+    }
+
+    /// The operations of the main line.
+    pub fn operations(&self) -> impl Iterator<Item = (u32, Op)> {
+        self.main_line.iter().filter_map(|address| Some((*address, self.instruction(*address)?.op)))
+    }
+
+    /// How often an instruction is expected to run.
+    pub fn weight(&self, address: u32) -> u64 {
+        1 << (3 * self.place(address).depth)
+    }
+
+    /// Whether direct jumps reach an address of the main line, be it in a delay slot.
+    pub fn is_reached(&self, address: u32) -> bool {
+        let place = self.place(address);
+        if place.on_main_line { place.reached } else { self.place(address.wrapping_sub(4)).reached }
+    }
+
+    pub fn uses_floats(&self) -> bool {
+        let floats = RegSet::span(Reg::float(0), Reg::float_upper(31)).with(Reg::FLOAT_STATUS);
+        self.operations().any(|(_, op)| !op.reads().union(op.writes()).intersection(floats).is_empty())
+    }
+}
+
+/// Whether the instruction after it does not run next, even after a return.
+pub(super) fn ends_run(op: Op) -> bool {
+    matches!(op, Op::Jump { condition: Condition::Always, link: None, .. } | Op::ExceptionReturn)
+}
+
+/// Whether it faults in a process.
+pub(super) fn is_privileged(op: Op) -> bool {
+    matches!(op, Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait | Other::Privileged { .. }))
+}

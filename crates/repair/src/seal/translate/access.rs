@@ -1,0 +1,271 @@
+//! Loads and stores.
+
+use super::Site;
+use crate::seal::bases::GroupId;
+use crate::seal::memory::{Cell, Slot};
+use crate::seal::runtime::{Accessor, OTHER_WORD, Part, Routine};
+use crate::seal::stand::Stand;
+use crate::seal::writer::{Writer, at};
+use aliasproof_isa::{Address, Alu, Clears, Data, Float, FloatUnary, Isa, Op, Operand, Reg};
+
+impl Writer<'_> {
+    /// `held` is what the register for cells held before.
+    pub(super) fn access(
+        &mut self,
+        site: Site,
+        data: Data,
+        address: Address,
+        is_store: bool,
+        held: Option<(Reg, i32)>,
+    ) -> bool {
+        match (self.plan.clears, Part::of(data), data) {
+            (Some(clears), ..) => self.clean_access(site, clears, data, address, is_store),
+            (_, Some((part, reg)), _) => self.part_access(site, (part, reg), address, is_store, held),
+            (_, _, Data::Boxed { lower, .. }) => self.part_access(site, (Part::Word, lower), address, false, held),
+            (_, _, Data::Double { lower, upper }) => self.double_access(site, [lower, upper], address, is_store),
+            _ => return self.unsupported(),
+        }
+        true
+    }
+
+    /// An access that the runtime makes as if the program did.
+    pub fn runtime_access(&mut self, data: Data, address: Address, is_store: bool, stand: Stand) {
+        let instruction = aliasproof_isa::Instruction { op: Op::Nop, size: 4, delay: aliasproof_isa::Delay::None };
+        let site = Site { address: 0, instruction, restart: stand, next: stand, fast: false, live: Default::default() };
+        self.translation.prepared.clear();
+        self.access(site, data, address, is_store, None);
+    }
+
+    /// A register with the number of `address + beyond`: its base, or the register for addresses.
+    pub(super) fn address_in(&mut self, address: Address, beyond: u32) -> Reg {
+        let regs = self.regs;
+        let base = self.fetch(address.base, regs.address);
+        let offset = match address.offset {
+            Operand::Imm(offset) => offset.wrapping_add(beyond),
+            Operand::Reg(index) => {
+                let index = self.fetch(index, regs.cell);
+                self.calc(Alu::Add, regs.address, base, index);
+                self.calc(Alu::Add, regs.address, regs.address, beyond);
+                return regs.address;
+            }
+        };
+        if offset == 0 && base != Reg::ZERO {
+            return base;
+        }
+        self.calc_number(Alu::Add, regs.address, base, offset, regs.cell);
+        regs.address
+    }
+
+    pub(super) fn set_address(&mut self, address: Address, beyond: u32) {
+        let reg = self.address_in(address, beyond);
+        self.copy(self.regs.address, reg);
+    }
+
+    fn clean_access(&mut self, site: Site, clears: Clears, data: Data, address: Address, is_store: bool) {
+        let regs = self.regs;
+        let address = match address.offset {
+            Operand::Imm(_) if address.base == Reg::ZERO => address,
+            Operand::Imm(_) if !self.is_aside(address.base) => {
+                self.prepare((address.base, 0), site.restart);
+                address
+            }
+            offset => {
+                let (whole, rest) =
+                    if let Operand::Imm(rest) = offset { (at(address.base, 0), rest) } else { (address, 0) };
+                let base = self.address_in(whole, 0);
+                self.asm.op(clears.clearing(regs.address, base));
+                at(regs.address, rest as i32)
+            }
+        };
+        let op = |data| if is_store { Op::Store { data, address } } else { Op::Load { data, address } };
+        match Part::of(data).filter(|(_, reg)| self.is_aside(*reg)) {
+            Some((part, reg)) => {
+                (is_store || part.merges()).then(|| self.fetch(reg, regs.value));
+                self.copied_op(op(part.with(regs.value)));
+                self.deliver(site, if is_store { Reg::ZERO } else { reg });
+            }
+            None => {
+                self.copied_op(op(data));
+                self.committed(site);
+            }
+        }
+    }
+
+    /// An operation that the program has, and that its declared level may lack.
+    fn copied_op(&mut self, op: Op) {
+        if self.has(op) { self.asm.op(op) } else { _ = self.unsupported() }
+    }
+
+    fn part_access(
+        &mut self,
+        site: Site,
+        (part, reg): (Part, Reg),
+        address: Address,
+        is_store: bool,
+        held: Option<(Reg, i32)>,
+    ) {
+        if !site.fast {
+            return self.routine_access(site, (part, reg), address, is_store);
+        }
+        let key = if let Operand::Imm(offset) = address.offset { Some((address.base, offset as i32)) } else { None };
+        match key.zip(self.plan.bases.member(site.address)) {
+            Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
+            None if part == Part::Word && held.is_some() && held == key => {}
+            None => self.reach_inline(site, part, is_store, |w| w.address_in(address, 0)),
+        }
+        let regs = self.regs;
+        if part == Part::Word {
+            self.translation.held = key;
+            return self.word_at_cell(site, reg, is_store);
+        }
+        if is_store {
+            let src = self.fetch(reg, regs.value);
+            self.insert(part, src, Some(regs.link));
+            return self.committed(site);
+        }
+        let old = if part.merges() { self.fetch(reg, regs.value) } else { reg };
+        self.load_into(site, reg, |w, dst| w.extract(part, dst, old));
+    }
+
+    /// Ends a load that has no effect but its result.
+    fn load_into(&mut self, site: Site, reg: Reg, load: impl FnOnce(&mut Self, Reg)) {
+        let dst = if reg == Reg::ZERO || self.is_aside(reg) { self.regs.value } else { reg };
+        load(self, dst);
+        self.put(reg, dst);
+        self.committed(site);
+    }
+
+    /// Moves the word at the canonical address, which may be a device's.
+    pub(super) fn word_at_cell(&mut self, site: Site, reg: Reg, is_store: bool) {
+        let (cell, value) = (self.regs.cell, self.regs.value);
+        if is_store {
+            let src = self.fetch(reg, value);
+            self.store(src, cell, 0);
+        } else if self.is_aside(reg) {
+            self.load(value, cell, 0);
+            return self.deliver(site, reg);
+        } else {
+            self.asm.op(Op::Load { data: self.whole(reg), address: at(cell, 0) });
+        }
+        self.committed(site);
+    }
+
+    /// What a load of one word into `reg` is.
+    fn whole(&self, reg: Reg) -> Data {
+        match self.isa {
+            Isa::RiscV(_) if !reg.is_general() => Data::Boxed { lower: reg, upper: Reg::float_upper(reg.0 - 32) },
+            _ => Data::Word(reg),
+        }
+    }
+
+    fn grouped_access(
+        &mut self,
+        site: Site,
+        (part, reg): (Part, Reg),
+        (base, offset, id): (Reg, i32, GroupId),
+        is_store: bool,
+    ) {
+        let (regs, group) = (self.regs, self.plan.bases.group(id));
+        let index = group.words.partition_point(|word| *word <= offset) - 1;
+        self.prepare((base, id), site.restart);
+        self.read_cell(regs.cell, Cell::Canonical(group.first_cell + index as u32));
+        self.translation.counts.grouped += 1;
+        if part == Part::Word {
+            return self.word_at_cell(site, reg, is_store);
+        }
+        let (bits, first) = (8 * part.alignment(), 8 * (offset - group.words[index]) as u32);
+        let lowest = if self.isa.big_endian() { 32 - bits - first } else { first };
+        let (word, change) = (regs.back, regs.address);
+        self.load(word, regs.cell, 0);
+        if !is_store {
+            let signed = matches!(part, Part::Byte { signed: true } | Part::Half { signed: true });
+            return self.load_into(site, reg, |w, dst| w.narrow(dst, word, bits, signed, lowest));
+        }
+        let src = self.fetch(reg, regs.value);
+        let insert = Op::Other(aliasproof_isa::Other::Insert { dst: word, src, mask: ((1 << bits) - 1) << lowest });
+        if self.has(insert) {
+            self.asm.op(insert);
+        } else {
+            (lowest > 0).then(|| self.calc(Alu::ShiftRight, change, word, lowest));
+            self.calc(Alu::Xor, change, if lowest > 0 { change } else { word }, src);
+            self.calc(Alu::ShiftLeft, change, change, 32 - bits);
+            (lowest + bits < 32).then(|| self.calc(Alu::ShiftRight, change, change, 32 - bits - lowest));
+            self.calc(Alu::Xor, word, word, change);
+        }
+        self.store(word, regs.cell, 0);
+        self.committed(site);
+    }
+
+    fn routine_access(&mut self, site: Site, (part, reg): (Part, Reg), address: Address, is_store: bool) {
+        let value = self.regs.value;
+        self.set_address(address, 0);
+        match reg {
+            _ if !is_store && !part.merges() => {}
+            _ if reg.is_general() => self.fetch_into(value, reg),
+            _ => self.from_float(value, reg),
+        }
+        self.call(Routine::Access(if is_store { Accessor::Store(part) } else { Accessor::Load(part) }));
+        if is_store || reg.is_general() {
+            return self.deliver(site, if is_store { Reg::ZERO } else { reg });
+        }
+        self.to_float(reg, value);
+        self.committed(site);
+    }
+
+    fn from_float(&mut self, dst: Reg, src: Reg) {
+        match self.isa {
+            Isa::RiscV(_) => self.float_unary(FloatUnary::Bits, Float::Int(dst), Float::Single(src)),
+            _ => self.copied_op(Op::Copy { dst, src }),
+        }
+    }
+
+    fn to_float(&mut self, dst: Reg, src: Reg) {
+        match self.whole(dst) {
+            Data::Boxed { lower, upper } => {
+                self.float_unary(FloatUnary::Bits, Float::Boxed([lower, upper]), Float::Int(src))
+            }
+            _ => self.copied_op(Op::Copy { dst, src }),
+        }
+    }
+
+    /// Two accesses of a word each. A trap between them makes it start again.
+    fn double_access(&mut self, site: Site, [lower, upper]: [Reg; 2], address: Address, is_store: bool) {
+        let (regs, is_joined) = (self.regs, matches!(self.isa, Isa::RiscV(_)));
+        if is_joined && is_store {
+            self.move_double([lower, upper], 0, true);
+            self.call(Routine::Split);
+            self.keep(regs.value, Slot::Spill(4));
+        }
+        let (big, access) = (self.isa.big_endian(), if is_store { Accessor::Store } else { Accessor::Load });
+        // On MIPS a write to the lower word may change the upper.
+        for (half, beyond, slot) in
+            [(lower, 4 * u32::from(big), Slot::Spill(4)), (upper, 4 * u32::from(!big), OTHER_WORD)]
+        {
+            if site.fast {
+                self.reach_inline(site, Part::Word, is_store, |w| w.address_in(address, beyond));
+            } else {
+                self.set_address(address, beyond);
+            }
+            match (is_store, is_joined) {
+                (true, true) => self.recall(regs.value, slot),
+                (true, false) => self.from_float(regs.value, half),
+                _ => {}
+            }
+            match (site.fast, is_store) {
+                (true, true) => self.store(regs.value, regs.cell, 0),
+                (true, false) => self.load(regs.value, regs.cell, 0),
+                _ => self.call(Routine::Access(access(Part::Word))),
+            }
+            match (is_store, is_joined) {
+                (false, true) if half == lower => self.keep(regs.value, OTHER_WORD),
+                (false, false) => self.to_float(half, regs.value),
+                _ => {}
+            }
+        }
+        if is_joined && !is_store {
+            self.call(Routine::Join);
+            self.move_double([lower, upper], 0, false);
+        }
+        self.committed(site);
+    }
+}

@@ -1,0 +1,230 @@
+//! Jumps and branches, with their delay slots. A link gets the old return address.
+
+use super::Site;
+use crate::seal::assembler::{Jump, Spot, is_late, opposite};
+use crate::seal::flags;
+use crate::seal::memory::{Cell, Slot};
+use crate::seal::runtime::{Part, Routine};
+use crate::seal::stand::{At, Flag, Stand};
+use crate::seal::writer::Writer;
+use aliasproof_isa::{Alu, Compare, Condition, Delay, Isa, Op, Operand, Reg, RegSet, Target};
+
+/// A computed jump whose target was not its last one.
+pub(super) struct JumpMiss {
+    spot: Spot,
+    target: Reg,
+    pair: u32,
+    stand: Stand,
+}
+
+impl Writer<'_> {
+    /// Whether a jump goes straight to an address that has a number.
+    pub(super) fn is_within(&self, jump: Op) -> bool {
+        matches!(jump, Op::Jump { target: Target::Direct(target), .. } if self.survey.spans.index(target).is_some())
+    }
+
+    /// `after` is the address after the jump and its slot. It says whether control goes on there.
+    pub(super) fn jump(&mut self, site: Site, after: u32) -> bool {
+        let Op::Jump { condition, target, link } = site.instruction.op else { return self.unsupported() };
+        self.translation.held = None;
+        let slot = match (site.instruction.delay, self.survey.slot(site.address)) {
+            (Delay::None, _) => None,
+            (_, Some(slot)) if !matches!(slot.op, Op::Jump { .. } | Op::SystemCall | Op::ExceptionReturn) => {
+                let address = site.address + 4;
+                let is_padding =
+                    slot.op == Op::Nop && self.survey.image.bytes_from(address).starts_with(&self.asm.word_of(Op::Nop));
+                (!is_padding).then_some(Site { address, instruction: slot, next: site.restart, ..site })
+            }
+            _ => return self.unsupported(),
+        };
+        match target {
+            Target::Direct(goal) if self.is_within(site.instruction.op) && self.fits_slot(site, slot) => {
+                self.link(link, after);
+                self.jump_with_slot(site, condition, goal, slot);
+            }
+            _ if condition == Condition::Always => self.arm(site, target, link.map(|link| (link, after)), slot),
+            _ => {
+                self.link(link, after);
+                self.two_arms(site, (condition, target), slot, after);
+            }
+        }
+        self.stand(At::Old(after));
+        condition != Condition::Always
+    }
+
+    fn link(&mut self, link: Option<Reg>, after: u32) {
+        if let Some(link) = link {
+            self.put_number(link, after);
+            self.note_written(RegSet::of(&[link]));
+        }
+    }
+
+    /// Whether the translation of a slot can go before the jump, but for its commit, which goes in the new slot.
+    fn fits_slot(&self, site: Site, slot: Option<Site>) -> bool {
+        let Op::Jump { condition, link, .. } = site.instruction.op else { return false };
+        // A link is then the commit, and the jump comes after it.
+        let Some(slot) = slot else { return link.is_none() || self.isa.has_delay_slots() };
+        let op = slot.instruction.op;
+        let is_likely = site.instruction.delay == Delay::IfTaken;
+        let (reads, writes) = flags::uses(self.survey, slot.address);
+        let tests_flag = self.isa == Isa::OpenRisc && condition != Condition::Always;
+        if !reads.union(writes.intersection(site.live)).is_empty() || (self.isa.has_load_delay() && is_late(op)) {
+            return false;
+        }
+        match op {
+            Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. } => {
+                let traps = self.isa.overflow(self.survey.image.bytes_from(slot.address)).is_some_and(|it| it.traps);
+                !traps && !(writes.contains(Reg::FLAG) && !self.is_own(op))
+            }
+            Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
+                let is_load = matches!(op, Op::Load { .. });
+                let is_one_step = Part::of(data).is_some_and(|(_, reg)| !(is_load && self.is_aside(reg)));
+                is_one_step && (self.plan.clears.is_some() || (site.fast && !tests_flag))
+            }
+            _ => false,
+        }
+    }
+
+    fn jump_with_slot(&mut self, site: Site, condition: Condition, goal: u32, slot: Option<Site>) {
+        let likely = site.instruction.delay == Delay::IfTaken && slot.is_some();
+        let before = self.translation.prepared.clone();
+        let commit = slot.and_then(|slot| {
+            self.asm.pin();
+            self.single(slot);
+            self.asm.take_last()
+        });
+        let busy = commit.map_or(RegSet::EMPTY, |(_, op)| op.reads());
+        let condition = self.condition_for(condition, busy);
+        let target = self.edge(goal);
+        if likely {
+            self.translation.prepared.retain(|prepared| before.contains(prepared));
+        }
+        let (slot, taken) = (commit.map(|(word, _)| word), commit.map(|_| At::Old(goal).into()));
+        let after = self.boundary();
+        self.asm.jump(Jump { condition, slot, likely: likely && slot.is_some(), after, taken, ..Jump::to(target) });
+    }
+
+    /// The same condition on the registers that hold its operands now. It leaves the `busy` ones alone.
+    fn condition_for(&mut self, condition: Condition, busy: RegSet) -> Condition {
+        let regs = self.regs;
+        let mut spares =
+            [regs.link, regs.value, regs.address, regs.back].into_iter().filter(|reg| !busy.contains(*reg));
+        let mut fetch = |w: &mut Self, reg: Reg| w.fetch(reg, spares.next().unwrap_or(regs.cell));
+        let condition = match condition {
+            Condition::Compare(_, Reg::FLAG, _) if !self.translation.flag_in_hardware => {
+                let saved = spares.next().unwrap_or(regs.cell);
+                self.recall(saved, Slot::Home(Reg::FLAG));
+                self.calc(Alu::Set(Compare::Ne), Reg::FLAG, saved, Reg::ZERO);
+                condition
+            }
+            Condition::Compare(compare, left, Operand::Reg(right)) => {
+                Condition::Compare(compare, fetch(self, left), Operand::Reg(fetch(self, right)))
+            }
+            _ => condition,
+        };
+        self.translation.flag_in_hardware = false;
+        condition
+    }
+
+    /// A branch whose slot is translated once for each way.
+    fn two_arms(&mut self, site: Site, (condition, target): (Condition, Target), slot: Option<Site>, after: u32) {
+        let knowing = |taken: bool| {
+            let is_set = matches!(condition, Condition::Compare(Compare::Ne, ..)) == taken;
+            let flag = if site.restart.flag == Flag::InHardware { Flag::Known(is_set) } else { Flag::Saved };
+            Stand { flag, ..site.restart }
+        };
+        let tested = opposite(self.condition_for(condition, RegSet::EMPTY));
+        let label = self.boundary();
+        let (untaken, before) = (self.asm.spot(label), self.translation.prepared.clone());
+        self.asm.jump(Jump { condition: tested, ..Jump::to(untaken) });
+        self.stand(knowing(true));
+        self.arm(site, target, None, slot.map(|slot| Site { restart: knowing(true), ..slot }));
+        (self.translation.prepared, self.translation.held) = (before, None);
+        self.stand(knowing(false));
+        self.asm.place(untaken);
+        if let Some(slot) = slot.filter(|_| site.instruction.delay == Delay::Always) {
+            self.slot_then(Site { restart: knowing(false), ..slot }, At::Old(after));
+        }
+    }
+
+    fn slot_then(&mut self, slot: Site, next: At) {
+        self.asm.pin();
+        // A slot that stops the program leaves the code after it unreached.
+        self.single(Site { next: next.into(), fast: slot.fast, ..slot });
+        self.translation.held = None;
+    }
+
+    /// A jump that is taken: its link, its slot, and the way to its target.
+    fn arm(&mut self, site: Site, target: Target, link: Option<(Reg, u32)>, slot: Option<Site>) {
+        let regs = self.regs;
+        let write_link = |w: &mut Self, next: At| {
+            if let Some((link, after)) = link {
+                w.link(Some(link), after);
+                slot.is_none().then(|| w.stand(next));
+            }
+        };
+        let (base, distance) = match target {
+            Target::Direct(goal) if self.survey.spans.index(goal).is_some() => {
+                write_link(self, At::Old(goal));
+                slot.into_iter().for_each(|slot| self.slot_then(slot, At::Old(goal)));
+                return self.leave_for(goal);
+            }
+            Target::Direct(goal) => (Reg::ZERO, goal),
+            Target::Indirect(base, distance) => (base, distance as u32),
+        };
+        let base = self.fetch(base, regs.address);
+        if link.is_none() && slot.is_none() && distance == 0 && base != Reg::ZERO {
+            return self.computed_jump(site.fast, base, site.restart);
+        }
+        self.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
+        let is_light = |slot: &Site| {
+            let op = slot.instruction.op;
+            self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
+        };
+        match slot.filter(|slot| !is_light(slot)) {
+            Some(slot) => {
+                self.keep(regs.address, Slot::Noted);
+                write_link(self, At::Noted);
+                self.slot_then(slot, At::Noted);
+                self.recall(regs.address, Slot::Noted);
+            }
+            None => {
+                write_link(self, At::InAddress);
+                slot.into_iter().for_each(|slot| self.slot_then(slot, At::InAddress));
+            }
+        }
+        self.stand(At::InAddress);
+        self.computed_jump(site.fast, regs.address, At::InAddress.into());
+    }
+
+    /// Goes to the translation of the old address in `target`. Fast code first tries where it last went.
+    fn computed_jump(&mut self, fast: bool, target: Reg, stand: Stand) {
+        let (regs, pairs) = (self.regs, self.plan.pools.jumps);
+        if !fast || pairs == 0 {
+            self.copy(regs.address, target);
+            return self.go_to_routine(Routine::Dispatch);
+        }
+        self.translation.taken[2] += 1;
+        let (spot, pair) = (self.asm.spot(self.labels.plain), self.translation.taken[2] % pairs);
+        self.read_cell(regs.cell, Cell::JumpKey(pair));
+        let condition = self.test(Compare::Ne, regs.cell, target, regs.back);
+        self.read_cell(regs.back, Cell::JumpTarget(pair));
+        let after = self.label_with(self.labels.plain, regs.back, aliasproof_seal::Value::Landing(self.labels.plain));
+        self.asm.jump(Jump { condition, after, ..Jump::to(spot) });
+        self.asm.jump_through(regs.back, 0, None, None);
+        self.translation.jump_misses.push(JumpMiss { spot, target, pair, stand });
+    }
+
+    pub(super) fn write_jump_misses(&mut self) {
+        let regs = self.regs;
+        for JumpMiss { spot, target, pair, stand } in std::mem::take(&mut self.translation.jump_misses) {
+            self.begin_miss(spot, stand);
+            self.copy(regs.address, target);
+            self.stand(At::InAddress);
+            self.call(Routine::Lookup);
+            self.write_cell(regs.address, Cell::JumpKey(pair));
+            self.write_cell(regs.back, Cell::JumpTarget(pair));
+            self.asm.jump_through(regs.back, 0, None, None);
+        }
+    }
+}

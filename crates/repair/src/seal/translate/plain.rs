@@ -1,0 +1,173 @@
+//! Instructions that touch only registers. They stay as they are, but for the registers that are set aside and the flags.
+
+use super::Site;
+use crate::seal::assembler::{Jump, Word};
+use crate::seal::flags::{self, FLAGS};
+use crate::seal::memory::Slot;
+use crate::seal::stand::Flag;
+use crate::seal::writer::Writer;
+use aliasproof_isa::{Alu, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet};
+use aliasproof_seal::Label;
+
+/// How far a test of the flag is looked for, after the comparison that sets it.
+const FARTHEST_TEST: usize = 8;
+
+impl Writer<'_> {
+    /// `held` is what the register for cells held before.
+    pub(super) fn plain(&mut self, site: Site, held: Option<(Reg, i32)>) -> bool {
+        let (op, regs) = (site.instruction.op, self.regs);
+        let (reads, writes) = flags::uses(self.survey, site.address);
+        let saves = writes.intersection(site.live);
+        let is_own = self.is_own(op);
+        // Only the instruction's own address matters to these.
+        let constant = match op {
+            Op::Const { dst, value } if matches!(self.isa, Isa::RiscV(_)) || !is_own => Some((dst, value)),
+            Op::Calc { dst, alu: Alu::Add, left: Reg::ZERO, right: Operand::Imm(value) } => Some((dst, value)),
+            _ => None,
+        };
+        match (op, constant) {
+            (_, Some((dst, value))) if saves.is_empty() => self.put_number(dst, value),
+            (Op::Copy { dst, src }, _) if !is_own && dst.is_general() && src.is_general() => {
+                let src = self.fetch(src, if self.is_aside(dst) { regs.value } else { dst });
+                self.put(dst, src);
+            }
+            _ => {
+                self.translation.held = held.filter(|_| is_own && reads.is_empty() && saves.is_empty());
+                return self.renamed(site, reads, saves);
+            }
+        }
+        self.committed(site);
+        true
+    }
+
+    /// Whether it names no register that is set aside.
+    pub(super) fn is_own(&self, op: Op) -> bool {
+        op.reads().union(op.writes()).intersection(self.regs.all).is_empty()
+    }
+
+    /// The instruction itself, on other registers where need be. It `reads` some flags, and `saves` some that it writes.
+    pub(super) fn renamed(&mut self, site: Site, reads: RegSet, mut saves: RegSet) -> bool {
+        let (op, regs) = (site.instruction.op, self.regs);
+        // A saved carry is the commit, so the result must wait for it.
+        let waits = |reg: &Reg| reg.is_general() && (self.is_aside(*reg) || saves.contains(Reg::CARRY));
+        let result = op.writes().iter().find(waits);
+        let sources = op.reads().intersection(regs.all).iter().filter(|reg| Some(*reg) != result);
+        let moves: Vec<_> = sources.zip([regs.address, regs.cell]).chain(result.map(|reg| (reg, regs.value))).collect();
+        let rename = |reg: Reg| moves.iter().find(|(old, _)| *old == reg).map_or(reg, |(_, new)| *new);
+        let Some(word) = self.renamed_word(site, moves.is_empty(), rename) else { return self.unsupported() };
+        moves.iter().filter(|(old, _)| op.reads().contains(*old)).for_each(|(old, new)| self.fetch_into(*new, *old));
+        self.load_flags(reads);
+        self.asm.word(word, op.renamed(rename));
+        if self.isa.overflow(&word).is_some_and(|overflow| overflow.traps) {
+            self.asm.pin();
+        }
+        let mut site = site;
+        if saves.contains(Reg::FLAG) && self.is_tested_at_once(site) {
+            (self.translation.flag_in_hardware, site.next.flag) = (true, Flag::InHardware);
+            saves = saves.without(Reg::FLAG);
+        }
+        self.save_flags(saves, self.labels.plain);
+        match result {
+            // A calculation may as well be made again.
+            Some(reg) if saves.is_empty() && !matches!(op, Op::Other(_)) => {
+                self.put(reg, regs.value);
+                self.committed(site);
+            }
+            _ => self.deliver(site, result.unwrap_or(Reg::ZERO)),
+        }
+        true
+    }
+
+    fn renamed_word(&mut self, site: Site, is_same: bool, rename: impl Fn(Reg) -> Reg) -> Option<Word> {
+        let (isa, bytes) = (self.isa, &self.survey.image.bytes_from(site.address)[..site.instruction.size.into()]);
+        let renamed = || isa.renamed(bytes, site.address, &rename).and_then(|found| (*found).try_into().ok());
+        match *bytes {
+            [first, second] if is_same => {
+                *self.translation.renamings.entry([first, second, 0, 0]).or_insert_with(renamed)
+            }
+            _ if is_same => bytes.try_into().ok(),
+            _ => renamed(),
+        }
+    }
+
+    /// Makes one constant of an `auipc` and the sum that completes it.
+    pub(super) fn fuse_constant(&mut self, site: Site) -> Option<()> {
+        let (Op::Const { dst, value }, Isa::RiscV(_)) = (site.instruction.op, self.isa) else { return None };
+        let second = site.address.wrapping_add(site.instruction.size.into());
+        let place = Some(self.survey.place(second)).filter(|place| place.on_main_line && !place.is_head)?;
+        let Op::Calc { dst: sum, alu: Alu::Add, left, right: Operand::Imm(rest) } = place.instruction?.op else {
+            return None;
+        };
+        (sum == dst && left == dst).then(|| {
+            self.put_number(dst, value.wrapping_add(rest));
+            self.translation.held = None;
+            self.note_written(RegSet::of(&[dst]));
+            self.stand(crate::seal::stand::At::Old(second + self.survey.extent(second).unwrap_or(0)));
+        })
+    }
+
+    /// Whether fast code comes from this comparison to the only test of its flag, and keeps the flag on the way.
+    fn is_tested_at_once(&self, site: Site) -> bool {
+        if !site.fast || site.next.at != crate::seal::stand::At::Old(site.address.wrapping_add(4)) {
+            return false;
+        }
+        for address in (site.address + 4..).step_by(4).take(FARTHEST_TEST) {
+            let place = self.survey.place(address);
+            let Some(found) = place.instruction.filter(|_| place.on_main_line && !place.is_head) else { return false };
+            let (reads, writes) = flags::uses(self.survey, address);
+            match found.op {
+                Op::Jump { condition: Condition::Compare(..), .. } => {
+                    let (slot_reads, slot_writes) = flags::uses(self.survey, address + 4);
+                    let later = self.liveness.after(self.survey, address).minus(slot_writes).union(slot_reads);
+                    return !later.contains(Reg::FLAG);
+                }
+                Op::Nop | Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. }
+                    if !reads.union(writes).contains(Reg::FLAG) => {}
+                Op::Load { .. } | Op::Store { .. } if self.keeps_flag(address) => {}
+                _ => return false,
+            }
+        }
+        false
+    }
+
+    /// Whether the access at `address` is sure to need no comparison.
+    fn keeps_flag(&self, _address: u32) -> bool {
+        self.plan.clears.is_some()
+    }
+
+    /// Brings flags from memory to the hardware. It changes the register `back`.
+    pub fn load_flags(&mut self, wanted: RegSet) {
+        let back = self.regs.back;
+        if wanted.contains(Reg::CARRY) {
+            self.recall(back, Slot::Home(Reg::CARRY));
+            self.calc(Alu::Add, back, back, u32::MAX);
+        }
+        if wanted.contains(Reg::FLAG) && !self.translation.flag_in_hardware {
+            self.recall(back, Slot::Home(Reg::FLAG));
+            self.calc(Alu::Set(Compare::Ne), Reg::FLAG, back, Reg::ZERO);
+        }
+    }
+
+    /// The reverse. What follows has the label `after`.
+    pub fn save_flags(&mut self, wanted: RegSet, after: Label) {
+        let back = self.regs.back;
+        if wanted.contains(Reg::CARRY) {
+            self.asm.op(Op::Other(Other::AddWithCarry { dst: back, left: Reg::ZERO, right: Reg::ZERO.into() }));
+            self.keep(back, Slot::Home(Reg::CARRY));
+        }
+        if wanted.intersection(FLAGS).contains(Reg::FLAG) {
+            let (known, slot) = (self.asm.spot(after), Some(self.asm.word_of(Op::Const { dst: back, value: 1 })));
+            let condition = Condition::Compare(Compare::Ne, Reg::FLAG, Reg::ZERO.into());
+            self.asm.jump(Jump { condition, slot, ..Jump::to(known) });
+            self.constant(back, 0);
+            self.asm.place(known);
+            self.keep(back, Slot::Home(Reg::FLAG));
+            self.translation.held = None;
+            self.translation.prepared.retain(|_| self.plan.clears.is_none());
+        }
+    }
+
+    pub(super) fn put_flag(&mut self, set: bool) {
+        self.keep_number(set.into(), Slot::Home(Reg::FLAG));
+    }
+}
