@@ -2,7 +2,7 @@
 
 From Aliasproof Require Export Disciplines.
 
-Definition are_short (w : world) (v u : value) : Prop := walks w = true -> is_short (calculation_of v) /\ is_short (calculation_of u).
+Definition are_short (w : world) (v u : value) : Prop := walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u).
 
 Theorem a_reach_holds_every_byte : forall w t v b,
   is_made_at w t v -> touches (extent_of t) (number v) b ->
@@ -62,3 +62,20 @@ Example mixed_disciplines_conflict :
   conflict (slot_access r 8 (wrap 4)) (slot_access r 9 (wrap 1)) = true /\
   option_map (conflict (slot_access r 2 (wrap 1))) (touch_of (cursor r (wrap 1)) (Bytes (wrap 1)) (Some (0, 16))) = Some true.
 Proof. now vm_compute. Qed.
+
+Fixpoint evaluated (c : calculation) : word :=
+  match c with Literal n => n | Joined (ByAlu f) a b => apply f (evaluated a) (evaluated b) | _ => wrap 0x1000 end.
+
+(** The laws of a world can be kept, and a walk of some steps is short. *)
+Example a_string_is_walked : exists w r v,
+  walks w = true /\ has w (cursor r (wrap 1)) v /\ are_short w v v /\ unsigned (number v) = 0x1002.
+Proof.
+  pose (base := {| number := wrap 0x1000; calculation_of := Fresh 0 |}).
+  unshelve eexists {| base_of _ := base; rebuilder := Literal; number_of := evaluated; walks := true |}; trivial.
+  exists {| is_frame := false; root_name := 0 |}, (stepped (stepped base (wrap 1) 2) (wrap 0) 1). split; [| split; [| split]]; trivial.
+  - exists (stepped base (wrap 1) 2), 1%nat. repeat split; [| easy | now left]. exists base, 2%nat. repeat split; [easy | now do 2 right].
+  - assert (small : forall a : word, Z.abs (signed a) * 1 <= HALF) by (intro a; pose proof (signed_range a); lia).
+    intros _. cbn [stepped Nat.iter nat_rect calculated joined constant calculation_of base is_short weights fst snd last_run].
+    repeat split; intro by_; destruct (Z.eqb_spec (wrap 1) by_) as [<-%word_eq |]; try easy;
+      try destruct (wrap 0 =? by_); rewrite ?Z.mul_0_r; easy || apply small.
+Qed.

@@ -69,7 +69,7 @@ Proof.
       intros ? ? (x & of_x & ->) (y & of_y & ->).
     + rewrite <- (same_number_sound _ _ x y same of_x of_y). split; now exists x.
     + destruct (both x y of_x of_y). split; apply new_form_has; cbn [has]; eauto.
-  - apply giving_finds. intros v u. clear. destruct (_ <=? _) eqn:?; cbn [has]; lia.
+  - apply giving_finds. intros v u [] []. destruct (_ <=? _) eqn:?; repeat split; trivial; arithmetic.
 Qed.
 
 Lemma hull_within_sound depth : forall f other, finds (holds_both f other) (hull_within depth f other).
@@ -125,16 +125,18 @@ Qed.
 Section Separation.
 Variable w : world.
 
-Lemma counts_differ v u all : (walks w = true -> is_short (calculation_of v) /\ is_short (calculation_of u)) ->
+Lemma counts_differ v u all : (walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u)) ->
   Forall is_tame all -> forall ours theirs, Forall2 (takes w v) all ours -> Forall2 (takes w u) all theirs ->
   differ all (distance all ours - distance all theirs) (ours = theirs).
 Proof.
   intro short. induction 1 as [| t rest tame _ IH]; intros all_ours all_theirs first second;
     inversion first as [| ? n ? ours of_n]; inversion second as [| ? m ? theirs of_m]; [easy |]. subst.
   apply orb_false_elim in tame as [bounded%Z.eqb_neq near%Z.leb_gt].
-  assert (limits : forall x k, (walks w = true -> is_short (calculation_of x)) -> takes w x t k ->
+  assert (limits : forall x k, (walks w = true -> is_short w (wrap 1) (calculation_of x)) -> takes w x t k ->
     0 <= k /\ (term_open t = false -> k <= term_count t) /\ Z.abs (term_step t) * k <= HALF).
-  { intros x k ? [? [few | [| [[-> ?]%andb_prop ?]]]]; [| easy | split; auto; now split; auto]. repeat split; auto.
+  { intros x k ? [? [few | [| [[-> ?]%andb_prop bound]]]]; [| easy |].
+    2: { split; trivial. split; [easy |]. unfold term_step. rewrite <- (weight_one (term_bits t)), (Z.mul_comm (wrap 1)). auto. }
+    repeat split; auto.
     apply Z.le_trans with (Z.abs (term_step t) * term_count t); auto using Z.lt_le_incl, Z.mul_le_mono_nonneg_l, Z.abs_nonneg. }
   apply limits in of_n, of_m; try tauto. exists (n - m). split; [| split].
   - clear - of_n of_m. intro shut. rewrite shut in *. lia.
@@ -145,7 +147,7 @@ Proof.
 Qed.
 
 Theorem agree_sound f other bytes v u gap : agree f other bytes = true -> has w f v -> has w other u ->
-  (walks w = true -> is_short (calculation_of v) /\ is_short (calculation_of u)) ->
+  (walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u)) ->
   number v = wrap (number u + gap) -> Z.abs gap < bytes -> v = u.
 Proof.
   unfold agree. destruct (hull f other) as [h |] eqn:both; [apply (hull_within_sound w) in both | easy].

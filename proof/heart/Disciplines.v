@@ -26,7 +26,7 @@ Proof.
   intros near ?. exists (span_at (Some r) (wrap i)), None. split; [apply slot_span |]. split; [| easy].
   unfold reach_of, lowest, highest, first_number, is_near, FAR in *.
   cbn [slot_access extent_of reach_in back_and_width is_loose span_at wild terms existsb orb widened has_root span_root offset furthest fold_right forallb andb].
-  rewrite signed_small, !Z.sub_0_r, !Z.add_0_r by (clear - near; unfold HALF; lia). now replace (_ && _) with true by (clear - near; lia).
+  change (is_endless _) with false. rewrite signed_small, !Z.sub_0_r, !Z.add_0_r by (clear - near; unfold HALF; lia). now replace (_ && _) with true by (clear - near; lia).
 Qed.
 
 Lemma agree_with_itself f bytes : agree f f bytes = match span_of f with Some s => separates s bytes | None => false end.
@@ -46,8 +46,8 @@ Qed.
 Lemma cursors_agree r (size : word) bytes : bytes <= size < HALF -> agree (cursor r size) (cursor r size) bytes = true.
 Proof.
   intro fits. rewrite agree_with_itself. cbn [span_of cursor option_map].
-  set (t := {| term_step := signed size; term_count := wrap (wrap 0 - wrap 0); term_open := true |}).
+  set (t := {| term_bits := size; term_count := wrap (wrap 0 - wrap 0); term_open := true |}).
   assert (tame : wraps t = false) by (change ((HALF <=? Z.abs (signed size) * 0) = false); now rewrite Z.mul_0_r).
   change (negb (wraps t || false || false || false) && each_clears bytes [settled t] = true). unfold settled. rewrite tame.
-  cbn [t each_clears term_step term_open]. rewrite <- (wrap_word size), signed_small; clear - fits; unfold HALF in *; lia.
+  cbn [each_clears term_open t]. change (term_step t) with (signed size). rewrite <- (wrap_word size), signed_small; clear - fits; unfold HALF in *; lia.
 Qed.

@@ -7,6 +7,11 @@ Record world := {
   base_of : root -> value; (* each root has one calculation *)
   frames_are_aligned : forall r, is_frame r = true -> number (base_of r) mod 4 = 0;
   rebuilder : word -> calculation; (* the rebuilder's calculation is a function of its number *)
+  number_of : calculation -> word; (* and any number is a function of its calculation *)
+  of_literal : forall n, number_of (Literal n) = n;
+  of_alu : forall f a b, number_of (Joined (ByAlu f) a b) = apply f (number_of a) (number_of b);
+  of_base : forall r, number_of (calculation_of (base_of r)) = number (base_of r);
+  of_rebuilder : forall n, number_of (rebuilder n) = n;
   walks : bool }. (* whether open counts take further steps than they show *)
 
 Definition rebuilt_at (w : world) (n : word) : value := {| number := n; calculation_of := rebuilder w n |}.
@@ -29,6 +34,8 @@ Variable w : world.
 Definition admits (c : count) (n : Z) : Prop :=
   least c <= n /\ (n <= most c \/ unsigned (most c) = UNBOUNDED \/ is_open c && walks w = true).
 
+Definition is_consistent (v : value) : Prop := number_of w (calculation_of v) = number v.
+
 Fixpoint has (f : form) (v : value) : Prop :=
   match f with
   | Fixed n => v = constant n
@@ -36,7 +43,7 @@ Fixpoint has (f : form) (v : value) : Prop :=
   | Stepped from by_ times => exists u n, has from u /\ admits times (Z.of_nat n) /\ v = stepped u by_ n
   | Calculated g lhs rhs => exists a b, has lhs a /\ has rhs b /\ v = calculated g a b
   | Rebuilt input => exists u, has input u /\ v = rebuilt w u
-  | Unknown greatest => number v <= greatest
+  | Unknown greatest => number v <= greatest /\ is_consistent v
   end.
 
 Lemma stepped_twice v by_ n m : stepped (stepped v by_ n) by_ m = stepped v by_ (m + n).
@@ -49,18 +56,32 @@ Proof.
   rewrite IH, Nat2Z.inj_succ, Z.mul_succ_r. generalize (by_ * Z.of_nat n). lia.
 Qed.
 
-Lemma anything_has f v : is_anything f = true -> has f v.
-Proof. destruct f; try easy. unfold is_anything, UNBOUNDED, has. lia. Qed.
+Lemma calculated_consistent g a b : is_consistent a -> is_consistent b -> is_consistent (calculated g a b).
+Proof. unfold is_consistent. cbn [calculated joined calculation_of number]. rewrite of_alu. now intros -> ->. Qed.
+
+Lemma has_consistent f : forall v, has f v -> is_consistent v.
+Proof.
+  induction f as [| | from IH | g lhs IHl rhs IHr | |]; intro v; cbn [has].
+  - intros ->. apply of_literal.
+  - intros ->. apply of_base.
+  - intros (u & n & ?%IH & _ & ->). induction n; trivial. apply calculated_consistent; [trivial | apply of_literal].
+  - intros (a & b & ? & ? & ->). auto using calculated_consistent.
+  - intros (u & _ & ->). apply of_rebuilder.
+  - easy.
+Qed.
+
+Lemma anything_has f other v : is_anything f = true -> has other v -> has f v.
+Proof. intros all ?%has_consistent. destruct f; try easy. split; trivial. unfold is_anything, UNBOUNDED in all. clear - all. lia. Qed.
 
 Lemma new_form_has f v : has f v -> has (new_form f) v.
-Proof. unfold new_form. destruct Nat.leb; auto using anything_has. Qed.
+Proof. unfold new_form. destruct Nat.leb; trivial. now apply anything_has. Qed.
 
 Lemma step_form_has from by_ times u n : has from u -> admits times (Z.of_nat n) -> has (step_form from by_ times) (stepped u by_ n).
 Proof.
   intros of_u counted. unfold step_form. destruct (is_none times) eqn:none.
   { now replace n with O by (unfold admits, is_none, UNBOUNDED in *; clear of_u; counting). }
-  destruct (is_anything from) eqn:?; [now apply anything_has |].
   assert (plain : has (Stepped from by_ times) (stepped u by_ n)) by (cbn [has]; eauto).
+  destruct (is_anything from) eqn:all; [exact (anything_has _ _ _ all plain) |].
   destruct from as [| | inner same before | | |]; apply new_form_has; trivial.
   destruct (Z.eqb_spec same by_) as [->%word_eq |]; trivial. destruct of_u as (first & m & ? & earlier & ->).
   exists first, (n + m)%nat. rewrite stepped_twice. split; [| split]; trivial. clear - counted earlier.
@@ -77,12 +98,12 @@ Qed.
 Theorem covers_sound f : forall other v, covers f other = true -> has other v -> has f v.
 Proof.
   induction f as [| | from IH by_ times | g lhs IHl rhs IHr | input IH |]; intros other v; cbn [covers];
-    (destruct form_eq_dec as [-> | _]; [trivial |]); destruct other; auto using anything_has; try easy; cbn [has].
+    (destruct form_eq_dec as [-> | _]; [trivial |]); destruct other; try apply anything_has; try easy; cbn [has].
   - intros [[->%Z.eqb_eq%word_eq counts]%andb_prop ?]%andb_prop (u & n & ? & counted & ->). exists u, n. split; [| split]; eauto.
     clear - counts counted. unfold admits, count_covers, UNBOUNDED in *. counting.
   - destruct alu_eq_dec as [-> |]; [| easy]. intros []%andb_prop (a & b & ? & ? & ->). eauto 7.
   - intros ? (u & ? & ->). eauto.
-  - lia.
+  - intros wider [small ?]. split; trivial. clear - wider small. lia.
 Qed.
 
 End Forms.

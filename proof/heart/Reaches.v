@@ -100,16 +100,17 @@ Lemma reach_of_shape s e range r (back := fst (back_and_width s e)) : reach_of s
   reach_root r = span_root s /\ phase r = first_number s - back /\ stride r = stride_of s /\ reach_width r = snd (back_and_width s e) /\
   bytes_start r <= lowest s - back /\ highest s - back + reach_width r <= bytes_end r /\
   (if has_root s then - FAR <= bytes_start r /\ bytes_end r <= FAR else 0 <= bytes_start r /\ bytes_end r <= SPACE) /\
-  forall t, In t (terms s) -> term_open t = true -> bytes_end r - bytes_start r <= SPACE - Z.abs (term_step t).
+  forall t, In t (terms s) -> term_open t = true -> bytes_end r - bytes_start r <= FAR.
 Proof.
   subst back. unfold reach_of. destruct (back_and_width s e) as [back bytes].
   destruct (widened _ Z.min _ _) as [first |] eqn:low; [| easy]. destruct (widened _ Z.max _ _) as [past |] eqn:high; [| easy].
-  destruct (_ && _) eqn:checks; intros [= <-]. apply andb_prop in checks as [seen in_space]. rewrite forallb_forall in seen.
+  destruct (_ && _) eqn:checks; intros [= <-]. apply andb_prop in checks as [seen in_space].
   cbn [reach_root phase stride reach_width bytes_start bytes_end fst snd]. repeat split.
   - clear - low. unfold widened in low. destruct is_loose, range; inversion low; lia.
   - clear - high. unfold widened in high. destruct is_loose, range; inversion high; lia.
   - clear - in_space. destruct (has_root s); lia.
-  - intros t H%seen open. unfold is_endless_term in H. rewrite open in H. now apply Z.leb_le.
+  - intros t listed open. unfold is_endless in seen. rewrite (proj2 (existsb_exists _ _)), orb_true_r in seen; [now apply Z.leb_le |].
+    exists t. unfold is_endless_term. now rewrite open.
 Qed.
 
 Lemma reach_in_space s e range r : reach_of s e range = Some r -> bytes_end r - bytes_start r <= SPACE.
@@ -122,7 +123,8 @@ Proof.
   intros (_ & _ & _ & wide & low & high & _ & is_seen)%reach_of_shape back.
   induction 1 as [x shown | x t seen _ [before ?] listed open inside same]; split; trivial.
   - clear - wide low high back shown. lia.
-  - specialize (is_seen t listed open). unfold SPACE in is_seen. clear - is_seen before inside same. lia.
+  - specialize (is_seen t listed open). pose proof (signed_range (term_bits t)) as small. fold (term_step t) in small.
+    unfold FAR, HALF in *. clear - is_seen small before inside same. lia.
   - rewrite Z.add_sub_swap. auto using Z.divide_add_r, stride_divides_step.
 Qed.
 
@@ -174,7 +176,7 @@ Proof. intros made (i & [(x & ? & ? & _) _]%(byte_in_reach _ _ _ made) & ->). ea
 
 Theorem no_conflict_sound one other v u b : conflict one other = false -> reach_root (reach_in one) = reach_root (reach_in other) ->
   is_made_at one v -> is_made_at other u ->
-  (walks w = true -> is_short (calculation_of v) /\ is_short (calculation_of u)) ->
+  (walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u)) ->
   touches (extent_of one) (number v) b -> touches (extent_of other) (number u) b -> v = u.
 Proof.
   intros passes same first second short (i & of_i & ->) (j & of_j & shared).

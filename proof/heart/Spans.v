@@ -7,20 +7,36 @@ From Aliasproof Require Export Forms Bits.
 Fixpoint last_run (by_ : word) (c : calculation) : Z :=
   match c with Joined (ByAlu Add) rest (Literal n) => if n =? by_ then 1 + last_run by_ rest else 0 | _ => 0 end.
 
-(** Nowhere in the calculation is one step repeated for more than 2 GiB. *)
-Fixpoint is_short (c : calculation) : Prop :=
+(** By how much a step in each operand moves the result. *)
+Definition weights (f : alu) (a b : word) : word * word :=
+  match f with
+  | Add => (wrap 1, wrap 1) | Sub => (wrap 1, wrap (-1)) | Mul => (b, a) | ShiftLeft => (wrap (2 ^ (b mod 32)), wrap 0)
+  | Shift1Add => (wrap 2, wrap 1) | Shift2Add => (wrap 4, wrap 1) | Shift3Add => (wrap 8, wrap 1)
+  | _ => (wrap 0, wrap 0)
+  end.
+
+(** No step is repeated so often that it moves the address by more than 2 GiB. This part of the address counts [weight]
+    times in the whole. *)
+Fixpoint is_short (w : world) (weight : word) (c : calculation) : Prop :=
   match c with
-  | Joined _ lhs rhs => is_short lhs /\ is_short rhs /\ forall by_, Z.abs (signed by_) * last_run by_ c <= HALF
+  | Joined (ByAlu f) lhs rhs =>
+      let parts := weights f (number_of w lhs) (number_of w rhs) in
+      is_short w (wrap (fst parts * weight)) lhs /\ is_short w (wrap (snd parts * weight)) rhs /\
+      forall by_ : word, Z.abs (signed (wrap (by_ * weight))) * last_run by_ c <= HALF
   | _ => True
   end.
 
 Lemma last_run_positive by_ c : 0 <= last_run by_ c.
 Proof. induction c as [| | [[] | | |] lhs IH [n | |] _]; try easy. cbn [last_run]. destruct (n =? by_); lia. Qed.
 
-Lemma short_steps u by_ n : is_short (calculation_of (stepped u by_ n)) ->
-  is_short (calculation_of u) /\ Z.abs (signed by_) * Z.of_nat n <= HALF.
+Lemma weight_one (weight : word) : wrap (wrap 1 * weight) = weight.
+Proof. change (unsigned (wrap 1)) with 1. lia. Qed.
+
+Lemma short_steps w weight u by_ n : is_short w weight (calculation_of (stepped u by_ n)) ->
+  is_short w weight (calculation_of u) /\ Z.abs (signed (wrap (by_ * weight))) * Z.of_nat n <= HALF.
 Proof.
-  intro short. split; [induction n; trivial; apply IHn, short |]. destruct n as [| n]; [now rewrite Z.mul_0_r |].
+  intro short. split; [induction n; trivial; apply IHn; rewrite <- (weight_one weight); apply short |].
+  destruct n as [| n]; [now rewrite Z.mul_0_r |].
   destruct short as (_ & _ & bound). refine (Z.le_trans _ _ _ _ (bound by_)). apply Z.mul_le_mono_nonneg_l; [apply Z.abs_nonneg |].
   change (Z.of_nat (S n) <= last_run by_ (calculation_of (stepped u by_ (S n)))). clear. generalize (S n) as m.
   induction m as [| m IH]; [apply last_run_positive |].
@@ -32,6 +48,9 @@ Proof.
   exists (- ((a + 0x80000000) / 0x100000000)). unfold signed, sign_extend.
   change (2 ^ (32 - 1)) with 0x80000000. change (2 ^ 32) with 0x100000000. lia.
 Qed.
+
+Lemma signed_range (a : word) : - HALF <= signed a < HALF.
+Proof. unfold signed, sign_extend, HALF. change (2 ^ (32 - 1)) with 0x80000000. change (2 ^ 32) with 0x100000000. lia. Qed.
 
 Lemma wrap_congruent (n : Z) : exists k, unsigned (wrap n) = n + 0x100000000 * k.
 Proof. exists (- (n / 0x100000000)). lia. Qed.
@@ -51,7 +70,8 @@ Definition origin (r : option root) : Z := match r with Some r => number (base_o
 
 Definition takes (v : value) (t : term) (n : Z) : Prop :=
   0 <= n /\ (n <= term_count t \/ unsigned (term_count t) = UNBOUNDED \/
-    term_open t && walks w = true /\ (is_short (calculation_of v) -> Z.abs (term_step t) * n <= HALF)).
+    term_open t && walks w = true /\
+    forall weight, is_short w weight (calculation_of v) -> Z.abs (signed (wrap (term_bits t * weight))) * n <= HALF).
 
 Definition is_made_by (s : span_of_form) (make : list Z -> value) (v : value) : Prop :=
   exists counts, Forall2 (takes v) (terms s) counts
@@ -66,9 +86,9 @@ Definition may_span (found : option span_of_form) (values : value -> Prop) : Pro
 Lemma spans_fewer s (values fewer : value -> Prop) : spans s values -> (forall v, fewer v -> values v) -> spans s fewer.
 Proof. intros (? & make & ?) ?. split; eauto. Qed.
 
-Lemma takes_in v part all counts : (is_short (calculation_of v) -> is_short (calculation_of part)) ->
+Lemma takes_in v part all counts : (forall weight, is_short w weight (calculation_of v) -> is_short w weight (calculation_of part)) ->
   Forall2 (takes part) all counts -> Forall2 (takes v) all counts.
-Proof. induction 2; constructor; trivial. unfold takes in *. tauto. Qed.
+Proof. induction 2; constructor; trivial. unfold takes in *. intuition. Qed.
 
 Lemma split_counts v all counts : Forall2 (takes v) all counts -> forall more later,
   distance (all ++ more) (counts ++ later) = distance all counts + distance more later
@@ -108,7 +128,7 @@ Qed.
 Lemma up_to_spans (greatest : word) : spans (up_to greatest) (fun v => number v <= greatest).
 Proof.
   split; [easy |]. exists (fun _ => constant greatest). intros v ? _. exists [unsigned (number v)].
-  split; [| split; [cbn [up_to span_root offset terms distance term_step origin]; lia | easy]].
+  split; [| split; [cbn [up_to span_root offset terms distance origin]; change (term_step _) with 1; lia | easy]].
   constructor; [| constructor]. split; [apply word_range | now left].
 Qed.
 
@@ -125,15 +145,15 @@ Proof.
     /\ distance (map settled more) later = signed by_ * hd 0 later) as (later & ? & total & far).
   { subst more. destruct (is_exact times) eqn:exact.
     - exists []. repeat split; [constructor | | now rewrite Z.mul_0_r]. clear - exact admitted. unfold is_exact, admits in *. cbn [hd]. counting.
-    - exists [Z.of_nat n - least times]. cbn [map hd distance]. rewrite settled_step. repeat split; [| ring | cbn [term_step]; ring].
+    - exists [Z.of_nat n - least times]. cbn [map hd distance]. rewrite settled_step. repeat split; [| ring | unfold term_step; cbn [term_bits]; ring].
       constructor; [| constructor]. apply settled_takes. destruct admitted as [enough cases]. split; [clear - enough; lia |].
-      cbn [term_count term_open term_step count_less most]. destruct (Z.eqb_spec (most times) UNBOUNDED); [auto |].
+      cbn [term_count term_open term_bits count_less most]. destruct (Z.eqb_spec (most times) UNBOUNDED); [auto |].
       destruct cases as [few | [| ?]]; [left; clear - enough few; lia | easy |]. right. right. split; trivial.
-      rewrite is_v. intros [_ short]%short_steps. refine (Z.le_trans _ _ _ _ short).
+      rewrite is_v. intros weight [_ short]%short_steps. refine (Z.le_trans _ _ _ _ short).
       apply Z.mul_le_mono_nonneg_l; [apply Z.abs_nonneg | clear; lia]. }
   exists (counts ++ later). cbn [add_terms unstable terms span_root offset].
   destruct (split_counts _ _ _ counted (map settled more) later) as (-> & -> & ->). split; [| split].
-  - apply Forall2_app; trivial. apply takes_in with u; trivial. rewrite is_v. now intros []%short_steps.
+  - apply Forall2_app; trivial. apply takes_in with u; trivial. rewrite is_v. now intros ? []%short_steps.
   - rewrite is_v, stepped_number, is_n, far, <- total. destruct (signed_congruent by_) as [k ->].
     rewrite Z.mul_add_distr_l, Z.mul_add_distr_r, <- Z.mul_assoc.
     generalize (k * hd 0 later) (by_ * hd 0 later) (by_ * least times). clear. lia.
@@ -143,19 +163,23 @@ Qed.
 (** Values that are made by one function of another value, and whose number is a multiple of that one's. *)
 Lemma times_spans found (values : value -> Prop) (factor : word) (g : value -> value) : may_span found values ->
   (forall v, values v -> number (g v) = wrap (number v * factor)) ->
+  (forall v weight, values v -> is_short w weight (calculation_of (g v)) -> is_short w (wrap (factor * weight)) (calculation_of v)) ->
   may_span (span_times found factor) (fun result => exists v, values v /\ result = g v).
 Proof.
-  intros H multiplies result. destruct found as [s |]; [| easy]. destruct (H s eq_refl) as (stable & make & all).
+  intros H multiplies weighs result. destruct found as [s |]; [| easy]. destruct (H s eq_refl) as (stable & make & all).
   unfold span_times, has_root. destruct (span_root s) eqn:no_root; intros [= <-]. split; cbn [add_terms unstable wild terms app].
   { intros [[]%stable ?]%orb_false_elim. auto using settled_tame. }
   exists (fun counts => g (make counts)). intros ? (v & of_v & ->) tame. destruct (all v of_v tame) as (counts & counted & is_n & is_v).
   exists counts. cbn [add_terms unstable terms span_root offset app]. split; [| split].
-  - clear - counted. induction counted as [| t n ? ? [? cases]]; constructor; trivial. apply settled_takes. split; trivial.
-    cbn [scaled term_count]. destruct (term_open t); [auto |]. now destruct cases as [| [| []]]; auto.
+  - specialize (fun weight => weighs v weight of_v). clear - counted weighs. induction counted as [| t n ? ? [? cases]]; constructor; trivial. apply settled_takes. split; trivial.
+    destruct cases as [| [| [? bound]]]; auto. right. right. split; trivial. intros weight short%weighs%bound. cbn [scaled term_bits].
+    replace (wrap (wrap _ * weight)) with (wrap (term_bits t * wrap (factor * weight))); trivial.
+    apply word_eq. now rewrite !unsigned_wrap, Zmult_mod_idemp_l, Zmult_mod_idemp_r, Z.mul_assoc.
   - assert (exists k, distance (map settled (map (scaled factor) (terms s))) counts = distance (terms s) counts * factor + 0x100000000 * k) as [k ->].
     { clear - counted. induction counted as [| t n ? ? _ _ [k IH]]; [now exists 0 |]. cbn [map distance]. rewrite IH, settled_step.
-      cbn [scaled term_step]. destruct (signed_congruent (wrap (term_step t * factor))) as [i ->], (wrap_congruent (term_step t * factor)) as [j ->].
-      exists (k + (i + j) * n). ring. }
+      unfold term_step. cbn [scaled term_bits]. destruct (signed_congruent (term_bits t)) as [h ->].
+      destruct (signed_congruent (wrap (term_bits t * factor))) as [i ->], (wrap_congruent (term_bits t * factor)) as [j ->].
+      exists (k + (i + j - h * factor) * n). ring. }
     rewrite multiplies, is_n, no_root by trivial. cbn [origin].
     destruct (wrap_congruent (0 + offset s + distance (terms s) counts)) as [i ->], (wrap_congruent (offset s * factor)) as [j ->].
     apply wrap_shifted with (i * factor - j - k). ring.
@@ -164,8 +188,8 @@ Qed.
 
 (** Values that are made by one function of two others, and whose number is their sum. *)
 Lemma sum_spans lhs rhs (lefts rights : value -> Prop) (g : value -> value -> value) : may_span lhs lefts -> may_span rhs rights ->
-  (forall a b, rights b -> number (g a b) = wrap (number a + number b) /\
-     (is_short (calculation_of (g a b)) -> is_short (calculation_of a) /\ is_short (calculation_of b))) ->
+  (forall a b, lefts a -> rights b -> number (g a b) = wrap (number a + number b) /\
+     forall weight, is_short w weight (calculation_of (g a b)) -> is_short w weight (calculation_of a) /\ is_short w weight (calculation_of b)) ->
   may_span (span_sum lhs rhs) (fun result => exists a b, lefts a /\ rights b /\ result = g a b).
 Proof.
   intros of_lhs of_rhs adds result. destruct lhs as [s |], rhs as [t |]; cbn [span_sum]; [destruct (_ && _) eqn:one_root | ..];
@@ -173,11 +197,11 @@ Proof.
   destruct (of_lhs s eq_refl) as (stable & make & all), (of_rhs t eq_refl) as (stable' & make' & all'). split; cbn [unstable wild terms].
   { intros [[-> ?]%stable [-> ?]%stable']%orb_false_elim. split; trivial. now apply Forall_app. }
   exists (fun counts => g (make (firstn (length (terms s)) counts)) (make' (skipn (length (terms s)) counts))).
-  intros ? (a & b & of_a & of_b & ->) [tame tame']%orb_false_elim. destruct (adds a b of_b) as [sum short].
+  intros ? (a & b & of_a & of_b & ->) [tame tame']%orb_false_elim. destruct (adds a b of_a of_b) as [sum short].
   destruct (all a of_a tame) as (counts & counted & n_a & is_a), (all' b of_b tame') as (later & ? & n_b & is_b).
   exists (counts ++ later). cbn [unstable terms span_root offset].
   destruct (split_counts _ _ _ counted (terms t) later) as (-> & -> & ->). split; [| split].
-  - apply Forall2_app; [apply takes_in with a | apply takes_in with b]; tauto.
+  - apply Forall2_app; [apply takes_in with a | apply takes_in with b]; trivial; now intros ? []%short.
   - replace (origin (if has_root s then _ else _)) with (origin (span_root s) + origin (span_root t)).
     + rewrite sum, n_a, n_b. clear. lia.
     + unfold has_root in *. destruct (span_root s), (span_root t); try easy; apply Z.add_0_r.
@@ -227,38 +251,74 @@ Proof.
   - now intros <-%is_v.
 Qed.
 
-Lemma calc_spans g lhs rhs (lefts rights : value -> Prop) : may_span lhs lefts -> may_span rhs rights ->
-  may_span (span_calc g lhs rhs) (fun v => exists a b, lefts a /\ rights b /\ v = calculated g a b).
+(** A sum that takes one operand [factor] times is read as the sum of the other and this product. *)
+Definition product (factor : word) (v : value) : value := calculated Mul v (constant factor).
+Definition operand_of (v : value) : calculation := match calculation_of v with Joined _ lhs _ => lhs | other => other end.
+
+Lemma short_product factor v weight : is_short w weight (calculation_of (product factor v)) <-> is_short w (wrap (factor * weight)) (calculation_of v).
+Proof. cbn [product calculated joined constant calculation_of is_short weights fst last_run]. rewrite of_literal. split; [tauto |]. repeat split; trivial. intro. now rewrite Z.mul_0_r. Qed.
+
+Lemma product_spans found values factor : may_span found values ->
+  may_span (span_times found factor) (fun result => exists v, values v /\ result = product factor v).
+Proof. intro. apply times_spans; trivial. intros ? ? _. apply short_product. Qed.
+
+Definition results_of (g : alu) (lefts rights : value -> Prop) (v : value) : Prop := exists a b, lefts a /\ rights b /\ v = calculated g a b.
+
+Lemma add_spans lhs rhs lefts rights : may_span lhs lefts -> may_span rhs rights -> may_span (span_sum lhs rhs) (results_of Add lefts rights).
+Proof. intros. apply sum_spans; trivial. intros. split; trivial. intros weight (a_short & b_short & _). now rewrite <- (weight_one weight). Qed.
+
+Lemma subtract_spans lhs rhs lefts rights : may_span lhs lefts -> may_span rhs rights ->
+  may_span (span_sum lhs (span_times rhs (wrap (-1)))) (results_of Sub lefts rights).
 Proof.
-  intros of_lhs of_rhs s. unfold span_calc.
-  assert (adding : g = Add -> may_span (span_sum lhs rhs) (fun v => exists a b, lefts a /\ rights b /\ v = calculated g a b)).
-  { intros ->. apply sum_spans; trivial. intros. split; trivial. now intros (? & ? & _). }
-  assert (subtracting : g = Sub -> may_span (if lhs then span_sum lhs (span_times rhs (wrap (-1))) else None)
-                                     (fun v => exists a b, lefts a /\ rights b /\ v = calculated g a b)).
-  { intros -> found H. set (negated v := {| number := wrap (number v * wrap (-1)); calculation_of := calculation_of v |}).
-    assert (twice : forall v, negated (negated v) = v) by (intros [n c]; unfold negated; cbn [number calculation_of]; f_equal; change (unsigned (wrap (-1))) with 0xffffffff; clear; lia).
-    destruct lhs; [| easy]. eapply spans_fewer.
-    - refine (sum_spans _ _ _ _ (fun a b => calculated Sub a (negated b)) of_lhs (times_spans _ _ _ negated of_rhs (fun _ _ => eq_refl)) _ _ H).
-      intros a b _. split; [| now intros (? & ? & _)]. cbn [calculated joined number negated]. unfold apply. change (unsigned (wrap (-1))) with 0xffffffff. clear. lia.
-    - intros ? (a & b & ? & ? & ->). exists a, (negated b). rewrite twice. eauto. }
+  intros of_lhs of_rhs s H.
+  pose (join a b := {| number := apply Add (number a) (number b); calculation_of := Joined (ByAlu Sub) (calculation_of a) (operand_of b) |}).
+  eapply spans_fewer; [refine (sum_spans _ _ _ _ join of_lhs (product_spans _ _ _ of_rhs) _ _ H) |].
+  - intros a ? _ (b & _ & ->). split; trivial. intros weight (a_short & b_short & _). split; [now rewrite <- (weight_one weight) | now apply short_product].
+  - intros ? (a & b & ? & ? & ->). exists a, (product (wrap (-1)) b). repeat split; eauto. apply (f_equal (fun n => Build_value n _)).
+    cbn [product calculated joined constant number]. unfold apply. change (unsigned (wrap (-1))) with 0xffffffff. clear. lia.
+Qed.
+
+Lemma shift_add_spans g factor lhs rhs lefts rights : may_span lhs lefts -> may_span rhs rights ->
+  (forall a b, apply g a b = wrap (a * factor + b) /\ weights g a b = (wrap factor, wrap 1)) ->
+  may_span (span_sum (span_times lhs (wrap factor)) rhs) (results_of g lefts rights).
+Proof.
+  intros of_lhs of_rhs is_g s H.
+  pose (join a b := {| number := apply Add (number a) (number b); calculation_of := Joined (ByAlu g) (operand_of a) (calculation_of b) |}).
+  eapply spans_fewer; [refine (sum_spans _ _ _ _ join (product_spans _ _ _ of_lhs) of_rhs _ _ H) |].
+  - intros ? b (a & _ & ->) _. split; trivial. intros weight (a_short & b_short & _). rewrite (proj2 (is_g _ _)) in a_short, b_short.
+    split; [now apply short_product | now rewrite <- (weight_one weight)].
+  - intros ? (a & b & ? & ? & ->). exists (product (wrap factor) a), b. repeat split; eauto. apply (f_equal (fun n => Build_value n _)).
+    rewrite (proj1 (is_g _ _)). apply word_eq. cbn [product calculated joined constant number]. unfold apply.
+    now rewrite !unsigned_wrap, Zmult_mod_idemp_r, Zplus_mod_idemp_l.
+Qed.
+
+Lemma calc_spans g lhs rhs (lefts rights : value -> Prop) : may_span lhs lefts -> may_span rhs rights ->
+  (forall v, lefts v -> is_consistent w v) -> (forall v, rights v -> is_consistent w v) ->
+  may_span (span_calc g lhs rhs) (results_of g lefts rights).
+Proof.
+  intros of_lhs of_rhs left_numbers right_numbers s. unfold span_calc.
   destruct (constant_of lhs) as [m |] eqn:left_constant, (constant_of rhs) as [n |] eqn:right_constant;
     try apply (constant_value _ _ _ of_lhs) in left_constant as [a is_a]; try apply (constant_value _ _ _ of_rhs) in right_constant as [b is_b].
-  - intros [= <-]. apply spans_fewer with (eq (joined (ByAlu g) (apply g m n) a b)); [apply single_spans; symmetry; apply wrap_word |].
-    now intros ? (? & ? & [-> <-]%is_a & [-> <-]%is_b & ->).
-  - destruct g; try discriminate; try (now apply adding); try (now apply subtracting). intro H.
-    eapply spans_fewer; [refine (times_spans _ _ _ (fun v => joined (ByAlu Mul) (apply Mul m (number v)) a v) of_rhs _ _ H) |].
+  { intros [= <-]. apply spans_fewer with (eq (joined (ByAlu g) (apply g m n) a b)); [apply single_spans; symmetry; apply wrap_word |].
+    now intros ? (? & ? & [-> <-]%is_a & [-> <-]%is_b & ->). }
+  2: pose (by_constant v := joined (ByAlu g) (apply g (number v) n) v b);
+    pose (operands v := lefts v /\ number_of w (calculation_of b) = n);
+    assert (of_operands : may_span lhs operands) by (intros ? wide%of_lhs; now apply (spans_fewer _ _ _ wide); intros ? []);
+    assert (fewer : forall v, results_of g lefts rights v -> exists u, operands u /\ v = by_constant u)
+      by (intros ? (u & y & ? & of_y & ->); pose proof (right_numbers y of_y); apply is_b in of_y as [-> <-]; now exists u).
+  all: destruct g; try discriminate; try (now apply add_spans); try (now apply shift_add_spans);
+    try (destruct lhs; [now apply subtract_spans | discriminate]); intro H.
+  - pose (operands v := rights v /\ number_of w (calculation_of a) = m).
+    assert (of_operands : may_span rhs operands) by (intros ? wide%of_rhs; now apply (spans_fewer _ _ _ wide); intros ? []).
+    eapply spans_fewer; [refine (times_spans _ _ _ (fun v => joined (ByAlu Mul) (apply Mul m (number v)) a v) of_operands _ _ _ H) |].
     + intros. now rewrite Z.mul_comm.
-    + intros ? (? & ? & [-> <-]%is_a & ? & ->). eauto.
-  - pose (by_constant v := joined (ByAlu g) (apply g (number v) n) v b).
-    intro H.
-    assert (fewer : spans s (fun result => exists v, lefts v /\ result = by_constant v) -> spans s (fun v => exists a b, lefts a /\ rights b /\ v = calculated g a b)).
-    { intro wide. apply (spans_fewer _ _ _ wide). intros ? (? & ? & ? & [-> <-]%is_b & ->). eauto. }
-    destruct g; try discriminate; try (now apply adding); try (now apply subtracting); apply fewer.
-    + now refine (masked_spans _ _ _ _ of_lhs _ _ H).
-    + refine (times_spans _ _ _ _ of_lhs _ _ H). intros v _. apply word_eq. cbn [by_constant joined number]. unfold apply.
-      rewrite Z.shiftl_mul_pow2, !unsigned_wrap, Zmult_mod_idemp_r; trivial. now apply Z.mod_pos_bound.
-    + now refine (times_spans _ _ _ _ of_lhs _ _ H).
-  - destruct g; try discriminate; [now apply adding | now apply subtracting].
+    + intros v weight [_ <-] (_ & short & _). exact short.
+    + intros ? (x & u & of_x & ? & ->). pose proof (left_numbers x of_x). apply is_a in of_x as [-> <-]. now exists u.
+  - now refine (spans_fewer _ _ _ (masked_spans _ _ _ _ of_operands _ _ H) fewer).
+  - refine (spans_fewer _ _ _ (times_spans _ _ _ _ of_operands _ _ _ H) fewer); [| now intros v weight [_ <-] [short _]].
+    intros v _. apply word_eq. cbn [by_constant joined number]. unfold apply.
+    rewrite Z.shiftl_mul_pow2, !unsigned_wrap, Zmult_mod_idemp_r; trivial. now apply Z.mod_pos_bound.
+  - refine (spans_fewer _ _ _ (times_spans _ _ _ _ of_operands _ _ _ H) fewer); [easy | now intros v weight [_ <-] [short _]].
 Qed.
 
 Lemma rebuilt_value found values s : may_span found values -> span_rebuilt found = Some s ->
@@ -276,10 +336,10 @@ Proof.
   - intros ? [= <-]. apply spans_fewer with (eq (constant n)); [apply single_spans; symmetry; apply wrap_word | easy].
   - intros ? [= <-]. apply spans_fewer with (eq (base_of w r)); [apply single_spans; cbn [origin]; lia | easy].
   - destruct (span_of from); intros ? [= <-]. now apply step_spans, IH.
-  - now apply calc_spans.
+  - apply calc_spans; trivial; apply has_consistent.
   - intros s (r & n & -> & all)%(rebuilt_value _ _ _ IH). apply spans_fewer with (eq (rebuilt_at w (wrap (origin r + n)))); [now apply single_spans |].
     now intros ? (u & <-%all & ->).
-  - destruct (_ <? _); intros ? [= <-]. apply up_to_spans.
+  - destruct (_ <? _); intros ? [= <-]. apply (spans_fewer _ _ _ (up_to_spans greatest)). now intros ? [].
 Qed.
 
 End Spans.

@@ -30,9 +30,9 @@ Definition reach_of (s : span_of_form) (e : extent) (range : option (Z * Z)) : o
   match widened (is_loose (fun step => step <? 0) s) Z.min (lowest s - back) (option_map fst range),
         widened (is_loose (fun step => 0 <? step) s) Z.max (highest s - back + bytes) (option_map snd range) with
   | Some first, Some past =>
-      let is_seen t := negb (is_endless_term t) || (past - first <=? SPACE - Z.abs (term_step t)) in
+      let is_short := negb (is_endless s) || (past - first <=? FAR) in
       let in_space := if has_root s then (- FAR <=? first) && (past <=? FAR) else (0 <=? first) && (past <=? SPACE) in
-      if forallb is_seen (terms s) && in_space
+      if is_short && in_space
       then Some {| reach_root := span_root s; bytes_start := first; bytes_end := past; phase := first_number s - back;
                    stride := stride_of s; reach_width := bytes |}
       else None

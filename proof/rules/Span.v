@@ -4,7 +4,9 @@ From Aliasproof Require Export Shape.
 
 Definition HALF : Z := 0x80000000.
 
-Record term := { term_step : Z; term_count : word; term_open : bool }.
+Record term := { term_bits : word; term_count : word; term_open : bool }.
+Definition term_step (t : term) : Z := signed (term_bits t).
+
 Record span_of_form := { span_root : option root; offset : word; terms : list term; unstable : bool; wild : bool }.
 
 Definition is_endless_term (t : term) : bool := term_open t || (term_count t =? UNBOUNDED).
@@ -14,12 +16,12 @@ Definition span_at (r : option root) (n : word) : span_of_form :=
   {| span_root := r; offset := n; terms := []; unstable := false; wild := false |}.
 
 Definition up_to (greatest : word) : span_of_form :=
-  {| span_root := None; offset := wrap 0; terms := [{| term_step := 1; term_count := greatest; term_open := false |}];
+  {| span_root := None; offset := wrap 0; terms := [{| term_bits := wrap 1; term_count := greatest; term_open := false |}];
      unstable := true; wild := false |}.
 
 Definition wraps (t : term) : bool := (term_count t =? UNBOUNDED) || goes_round (term_step t) (term_count t).
 Definition settled (t : term) : term :=
-  if wraps t then {| term_step := term_step t; term_count := wrap UNBOUNDED; term_open := term_open t |} else t.
+  if wraps t then {| term_bits := term_bits t; term_count := wrap UNBOUNDED; term_open := term_open t |} else t.
 
 (** [add_term] for each of [more]. *)
 Definition add_terms (s : span_of_form) (more : list term) : span_of_form :=
@@ -45,8 +47,7 @@ Definition lies_within (s : span_of_form) (greatest : Z) : bool :=
   negb (has_root s) && negb (is_endless s) && (0 <=? lowest s) && (highest s <=? greatest).
 
 Definition scaled (factor : word) (t : term) : term :=
-  {| term_step := signed (wrap (term_step t * factor)); term_count := if term_open t then wrap UNBOUNDED else term_count t;
-     term_open := term_open t |}.
+  {| term_bits := wrap (term_bits t * factor); term_count := term_count t; term_open := term_open t |}.
 
 Definition span_times (found : option span_of_form) (factor : word) : option span_of_form :=
   match found with
@@ -81,6 +82,9 @@ Definition span_calc (f : alu) (lhs rhs : option span_of_form) : option span_of_
   match constant_of lhs, constant_of rhs, f with
   | Some a, Some b, _ => Some (span_at None (apply f a b))
   | _, _, Add => span_sum lhs rhs
+  | _, _, Shift1Add => span_sum (span_times lhs (wrap 2)) rhs
+  | _, _, Shift2Add => span_sum (span_times lhs (wrap 4)) rhs
+  | _, _, Shift3Add => span_sum (span_times lhs (wrap 8)) rhs
   | _, _, Sub => if lhs then span_sum lhs (span_times rhs (wrap (-1))) else None
   | _, Some bits, ShiftLeft => span_times lhs (wrap (2 ^ (bits mod 32)))
   | _, Some factor, Mul => span_times lhs factor
@@ -94,7 +98,7 @@ Definition span_step (s : span_of_form) (by_ : word) (times : count) : span_of_f
     {| span_root := span_root s; offset := wrap (offset s + by_ * least times); terms := terms s;
        unstable := unstable s || (1 <? least times) && goes_round (signed by_) (least times); wild := wild s |}
     (if is_exact times then []
-     else [{| term_step := signed by_; term_count := most (count_less times (least times)); term_open := is_open times |}]).
+     else [{| term_bits := by_; term_count := most (count_less times (least times)); term_open := is_open times |}]).
 
 Definition span_rebuilt (found : option span_of_form) : option span_of_form :=
   match found with
