@@ -66,7 +66,7 @@ impl Options {
         let Options { base, entry, assembler, assembler_options, .. } = self.clone();
         let isa = named(&Isa::NAMED, "ISA", self.isa.as_deref())?;
         let board = named(&Board::NAMED, "board", self.board.as_deref())?;
-        Ok(LoadOptions { isa, base, entry, assembler, assembler_options, board })
+        Ok(LoadOptions { isa, base, entry, assembler, assembler_options, board, ..LoadOptions::default() })
     }
 
     pub(crate) fn declarations(&self, image: &Image) -> Result<Declarations, aliasproof_load::Error> {

@@ -1,7 +1,7 @@
 //! Assembly source, through the user's own assembler: what must be certified is what that assembler emits.
 
 use crate::input::Input;
-use crate::link::Member;
+use crate::member::Member;
 use crate::{Cause, LoadOptions, decode_text, read_bytes};
 use aliasproof_isa::{Isa, Mips, RiscV};
 use std::ffi::OsString;

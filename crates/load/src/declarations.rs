@@ -1,10 +1,9 @@
 //! What the user declares of a program, with every name resolved to an address.
 
-use crate::Image;
 use crate::error::quoted;
+use crate::{Image, Memory, Region};
 use aliasproof_isa::Clears;
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
 
 /// The largest step or size in a contract.
 const LARGEST_EXTENT: u32 = 1 << 16;
@@ -27,28 +26,6 @@ pub struct Declarations {
     /// The operation with which the hardware clears its extra bits, if it can.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub clears: Option<Clears>,
-}
-
-/// A stretch of RAM or ROM.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Memory {
-    /// What the user calls it.
-    pub name: String,
-    /// Its addresses.
-    pub range: Range<u32>,
-    /// Whether it is RAM.
-    pub writable: bool,
-}
-
-/// A stretch of addresses where the calculation does not matter.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Region {
-    /// What the user calls it.
-    pub name: String,
-    /// Its addresses.
-    pub range: Range<u32>,
-    /// Whether it is a device, whose accesses keep their width and order, rather than alias-free memory.
-    pub device: bool,
 }
 
 /// What a function does, by the user's word. It keeps the calling convention.

@@ -2,8 +2,7 @@
 
 use crate::Board;
 use crate::lines::{Lines, SourceLine};
-use crate::risc::Statement;
-use aliasproof_isa::{Instruction, Isa, Op, Target};
+use aliasproof_isa::{Instruction, Isa, Op, Reg, Target};
 use sha2::{Digest, Sha256};
 use std::ops::Range;
 use std::sync::Arc;
@@ -49,14 +48,25 @@ pub struct Image {
     pub board: Option<Board>,
     /// Where that board starts the program: at its reset address, unless the user gave an entry point.
     pub reset: Option<u32>,
+    /// The initial byte at 0xffffffff, where a segment reaches that far. No range of addresses includes it.
+    pub last_byte: Option<u8>,
+    /// The numbers that some registers hold at the entry point.
+    pub start_registers: Vec<(Reg, u32)>,
     /// The instructions of a `.risc` file, which have no encoding.
     pub(crate) statements: Vec<Statement>,
     /// The jumps whose targets lie too far away for their encoding, with those targets. Sorted. Each is encoded as a
     /// jump to itself.
     pub(crate) far_jumps: Vec<(u32, u32)>,
-    pub(crate) lines: Lines,
+    pub(crate) lines: Lines<Image>,
     /// The contents of each input file.
     pub(crate) inputs: Vec<Arc<Vec<u8>>>,
+}
+
+/// An instruction of a `.risc` file, and its text in the paper's notation.
+#[derive(Debug)]
+pub(crate) struct Statement {
+    pub instruction: Instruction,
+    pub text: String,
 }
 
 /// A stretch of mapped memory.
@@ -154,9 +164,11 @@ impl Image {
             executable_stack: None,
             board: None,
             reset: None,
+            last_byte: None,
+            start_registers: Vec::new(),
             statements: Vec::new(),
             far_jumps: Vec::new(),
-            lines: Lines::default(),
+            lines: Lines::none(),
             inputs: Vec::new(),
         }
     }
@@ -178,7 +190,8 @@ impl Image {
             return None;
         }
         let segment = self.segment(address).filter(|segment| segment.executable)?;
-        let mut instruction = self.isa.decode(segment.bytes.get((address - segment.start) as usize..)?, address)?;
+        let decoded = self.isa.decode(segment.bytes.get((address - segment.start) as usize..)?, address);
+        let mut instruction = decoded.or_else(|| self.isa.decode(&self.bytes_to_the_top(address)?, address))?;
         if let Op::Jump { target: Target::Direct(target), .. } = &mut instruction.op
             && *target == address
         {
@@ -199,7 +212,7 @@ impl Image {
         if bytes.is_empty() || !self.statements.is_empty() {
             return "(no code)".to_owned();
         }
-        let text = self.isa.text(bytes, address);
+        let text = self.isa.text(self.bytes_to_the_top(address).as_deref().unwrap_or(bytes), address);
         match (self.far_target(address), text.strip_suffix(&format!("{address:x}"))) {
             (Some(target), Some(start)) => format!("{start}{target:x}"),
             _ => text,
@@ -262,6 +275,13 @@ impl Image {
         rest.unwrap_or_default()
     }
 
+    /// The bytes from an address in the last word of memory on, if all are there.
+    #[cold]
+    fn bytes_to_the_top(&self, address: u32) -> Option<Vec<u8>> {
+        let (bytes, last) = (self.bytes_from(address), self.last_byte?);
+        (!address < 4 && bytes.len() == !address as usize).then(|| [bytes, &[last]].concat())
+    }
+
     pub(crate) fn bytes_from_mut(&mut self, address: u32) -> &mut [u8] {
         let after = self.segments.partition_point(|segment| segment.start <= address);
         let segment = self.segments[..after].last_mut();
@@ -276,8 +296,10 @@ impl Image {
 
     /// The initial word at `address`, if all of it is mapped.
     pub fn word(&self, address: u32) -> Option<u32> {
-        self.segment(address).filter(|segment| segment.size - (address - segment.start) >= 4)?;
-        let mut word = [0; 4];
+        let last = self.last_byte.filter(|_| address == u32::MAX - 3);
+        let needed = if last.is_some() { 3 } else { 4 };
+        self.segment(address).filter(|segment| segment.size - (address - segment.start) >= needed)?;
+        let mut word = [0, 0, 0, last.unwrap_or(0)];
         word.iter_mut().zip(self.bytes_from(address)).for_each(|(to, from)| *to = *from);
         Some(if self.isa.big_endian() { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
     }

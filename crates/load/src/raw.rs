@@ -21,11 +21,17 @@ pub(crate) fn load(input: &Input, options: &LoadOptions) -> Result<Image, Error>
         return Err(invalid("the file has no start address; give --entry".to_owned()));
     };
     let mut image = Image { entry: Some(entry), ..Image::new(isa) };
-    for (start, bytes) in contents.runs {
+    for (start, mut bytes) in contents.runs {
+        if bytes.len() - 1 == !start as usize {
+            image.last_byte = bytes.pop();
+        }
         let size = bytes.len() as u32;
         let end = start
             .checked_add(size)
             .ok_or_else(|| invalid(format!("the bytes at {start:#x} run past the end of memory")))?;
+        if size == 0 {
+            continue;
+        }
         image.segments.push(Segment::new(start, bytes, true, true));
         image.sections.push(Section {
             name: "image".to_owned(),

@@ -19,6 +19,8 @@ struct Reader {
     base: u32,
     segmented: bool,
     ended: bool,
+    /// Whether the last record counted those before it, which also shows that none is missing.
+    counted: bool,
 }
 
 pub(crate) fn read(input: &Input) -> Result<Contents, Error> {
@@ -32,7 +34,7 @@ pub(crate) fn read(input: &Input) -> Result<Contents, Error> {
         };
         read.map_err(|fault| Cause::Damaged(fault).at_line(&input.name, number))?;
     }
-    if !reader.ended {
+    if !reader.ended && !reader.counted {
         return Err(Cause::Truncated("its records (there is no end record)".to_owned()).in_file(&input.name));
     }
     reader.data.retain(|(_, _, bytes)| !bytes.is_empty());
@@ -90,7 +92,8 @@ impl Reader {
                 self.data.push((self.base + offset, number, first.to_vec()));
                 self.data.extend((!wrapped.is_empty()).then(|| (self.base, number, wrapped.to_vec())));
             }
-            (1, 0) => self.ended = true,
+            // With 16-bit addresses, the end record may hold the start address.
+            (1, 0) => (self.entry, self.ended) = (self.entry.or((offset != 0).then_some(offset)), true),
             (2, 2) => (self.base, self.segmented) = (big_endian(data) << 4, true),
             (3, 4) => self.entry = Some((big_endian(&data[..2]) << 4) + big_endian(&data[2..])),
             (4, 2) => (self.base, self.segmented) = (big_endian(data) << 16, false),
@@ -113,6 +116,7 @@ impl Reader {
         let bytes = checked_bytes(digits, -1, 0xff)?;
         let (address, data) = bytes.split_at_checked(address_bytes).ok_or("the record has no address")?;
         let address = big_endian(address);
+        self.counted = matches!(kind, "5" | "6");
         match kind {
             "1" | "2" | "3" => self.data.push((address, number, data.to_vec())),
             "5" | "6" if address as usize != self.data.len() => {

@@ -72,7 +72,9 @@ impl<'a> Machine<'a> {
         if self.end.is_none() {
             let until = self.steps.saturating_add(steps).min(self.max_steps);
             self.end = match self.run_with_handlers(until) {
-                _ if self.processor.exit_address() == Some(self.pc()) => Some(End::Exit(0)),
+                _ if self.processor.exit_address() == Some(self.pc()) => {
+                    Some(End::Exit(self.processor.returned_status()))
+                }
                 Err(end) => Some(*end),
                 Ok(()) => (self.steps == self.max_steps).then_some(End::Limit(Limit::Steps)),
             };

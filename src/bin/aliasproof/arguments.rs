@@ -177,7 +177,7 @@ Examples:
 
 Exit status: the program's own; 125 stale load; 126 fault, limit, bad input or usage")]
 pub struct Run {
-    /// An executable, a .risc file or a memory image
+    /// An executable, a source file or a memory image
     pub file: PathBuf,
     /// The kind of memory
     #[arg(long, default_value = "exact")]

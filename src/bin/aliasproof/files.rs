@@ -14,12 +14,22 @@ impl Input {
             assembler: self.assembler.clone(),
             assembler_options: self.assembler_options.clone(),
             board: self.board,
+            whole_program: false,
         }
     }
 
     /// Loads the program and what the user declares of it. Both are left for the process's exit to free.
     pub fn load(&self, files: &[PathBuf]) -> Result<(&'static Image, &'static Declarations)> {
-        let image = aliasproof_load::load(files, &self.load_options())?;
+        self.load_with(files, &self.load_options())
+    }
+
+    /// The same for a run, in which objects and source are the whole program.
+    pub fn load_to_run(&self, files: &[PathBuf]) -> Result<(&'static Image, &'static Declarations)> {
+        self.load_with(files, &LoadOptions { whole_program: true, ..self.load_options() })
+    }
+
+    fn load_with(&self, files: &[PathBuf], options: &LoadOptions) -> Result<(&'static Image, &'static Declarations)> {
+        let image = aliasproof_load::load(files, options)?;
         let declarations = self.declarations(&image)?;
         Ok((Box::leak(Box::new(image)), Box::leak(Box::new(declarations))))
     }

@@ -1,16 +1,15 @@
 //! The tables of one ELF file, checked against its length.
 
-use super::target;
+use super::target::{self, Header};
 use crate::error::quoted;
 use crate::{Cause, SectionKind};
 use aliasproof_isa::Isa;
-use object::elf::{self, FileHeader32, ProgramHeader32, SectionHeader32, Sym32};
+use object::elf::{self, ProgramHeader32, SectionHeader32, Sym32};
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{Endianness, Pod};
 use std::borrow::Cow;
 use std::cell::Cell;
-
-pub(crate) type Header = FileHeader32<Endianness>;
+use std::io::Read;
 
 /// A 32-bit ELF file for a supported ISA.
 pub(crate) struct Elf<'a> {
@@ -107,8 +106,13 @@ impl<'a> Elf<'a> {
         elf.segments = header.program_headers(endian, bytes)?;
         elf.part(header.e_shoff(endian), u32::from(sections) * 40, || "its section headers".to_owned())?;
         elf.sections = elf.read_sections(header.section_headers(endian, bytes)?)?;
-        elf.isa = target::with_attributes(&elf)?;
+        elf.isa = target::with_attributes(isa, |name| Some(elf.section_named(name)?.bytes))?;
         Ok(elf)
+    }
+
+    /// The unsupported encoding that the header says some of the code is in.
+    pub fn foreign_encoding(&self) -> Option<&'static str> {
+        target::foreign_encoding_in_header(self.isa, self.header.e_flags(self.endian).0)
     }
 
     /// The `size` bytes at `offset`, which hold `what`.
@@ -170,7 +174,7 @@ impl<'a> Elf<'a> {
         self.sections.iter().find(|section| section.name == name)
     }
 
-    fn section_of_kind(&self, kind: elf::SectionType) -> Option<&ElfSection<'a>> {
+    pub fn section_of_kind(&self, kind: elf::SectionType) -> Option<&ElfSection<'a>> {
         self.sections.iter().find(|section| section.kind == kind)
     }
 
@@ -180,16 +184,27 @@ impl<'a> Elf<'a> {
 
     /// A section's contents, decompressed if need be.
     pub fn expanded(&self, section: &ElfSection<'a>) -> Result<Cow<'a, [u8]>, Cause> {
-        if !section.has(elf::SHF_COMPRESSED) {
-            return Ok(Cow::Borrowed(section.bytes));
-        }
-        let unreadable = || Cause::Unsupported(format!("the compression of section {}", quoted(&section.name)));
-        let (Some(size), Some(stream)) = (self.word(section.bytes, 4), section.bytes.get(12..)) else {
-            return Err(unreadable());
+        const ZLIB: u32 = 1;
+        const ZSTD: u32 = 2;
+        let (method, size) = match section.bytes {
+            bytes if section.has(elf::SHF_COMPRESSED) => (self.word(bytes, 0), self.word(bytes, 4)),
+            [b'Z', b'L', b'I', b'B', 0, 0, 0, 0, size @ ..] if section.name.starts_with(".zdebug") => {
+                (Some(ZLIB), size.first_chunk().copied().map(u32::from_be_bytes))
+            }
+            bytes => return Ok(Cow::Borrowed(bytes)),
         };
+        let unreadable = || Cause::Unsupported(format!("the compression of section {}", quoted(&section.name)));
+        let (size, stream) = size.zip(section.bytes.get(12..)).ok_or_else(unreadable)?;
         self.spend(size as usize)?;
-        let bytes = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(stream, size as usize);
-        bytes.map(Cow::Owned).map_err(|_| unreadable())
+        let bytes = match method {
+            Some(ZLIB) => miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(stream, size as usize).ok(),
+            Some(ZSTD) => ruzstd::decoding::StreamingDecoder::new(stream).ok().and_then(|decoder| {
+                let mut bytes = Vec::new();
+                decoder.take(size.into()).read_to_end(&mut bytes).ok().map(|_| bytes)
+            }),
+            _ => None,
+        };
+        bytes.map(Cow::Owned).ok_or_else(unreadable)
     }
 
     /// The full symbol table, which is empty in a stripped file.

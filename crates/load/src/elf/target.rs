@@ -1,13 +1,14 @@
 //! Which processor an ELF file is for.
 
-use super::file::{Elf, Header};
 use crate::Cause;
 use aliasproof_isa::{Convention, Extensions, Isa, Mips, MipsLevel, RiscV};
 use object::read::elf::{AttributesSection, FileHeader};
 use object::{Endianness, elf};
 
-pub(super) const MIPS16: &str = "MIPS16";
-pub(super) const MICROMIPS: &str = "microMIPS";
+pub(crate) type Header = elf::FileHeader32<Endianness>;
+
+const MIPS16: &str = "MIPS16";
+const MICROMIPS: &str = "microMIPS";
 
 /// Where the MIPS ABI flags say how wide the floating-point registers are.
 const FLOAT_ABI_FIELD: usize = 7;
@@ -123,10 +124,10 @@ pub fn allow_split_doubles(bytes: &mut [u8], isa: Isa) {
 }
 
 /// The ISA of the header, with what the file's attributes add to it.
-pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
-    Ok(match elf.isa {
+pub(super) fn with_attributes<'a>(isa: Isa, section: impl Fn(&str) -> Option<&'a [u8]>) -> Result<Isa, Cause> {
+    Ok(match isa {
         Isa::RiscV(mut riscv) => {
-            for extension in riscv_architecture(elf).unwrap_or_default().split('_') {
+            for extension in section(".riscv.attributes").and_then(riscv_architecture).unwrap_or_default().split('_') {
                 // A name is followed by its version, as in `rv32i2p1_m2p0`.
                 match extension.trim_start_matches("rv32").split(|c: char| c.is_ascii_digit()).next() {
                     Some("i") => riscv.extensions = riscv.extensions.joined(Extensions::NONE),
@@ -147,16 +148,16 @@ pub(super) fn with_attributes(elf: &Elf) -> Result<Isa, Cause> {
             Isa::RiscV(riscv)
         }
         Isa::Mips(mips) => {
-            let float_abi = elf.section_named(".MIPS.abiflags").and_then(|flags| flags.bytes.get(FLOAT_ABI_FIELD));
+            let float_abi = section(".MIPS.abiflags").and_then(|flags| flags.get(FLOAT_ABI_FIELD));
             Isa::Mips(Mips { wide_floats: mips.wide_floats || matches!(float_abi, Some(4 | 6 | 7)), ..mips })
         }
         other => other,
     })
 }
 
-fn riscv_architecture<'a>(elf: &Elf<'a>) -> Option<&'a str> {
+fn riscv_architecture(attributes: &[u8]) -> Option<&str> {
     const TAG_ARCHITECTURE: u64 = 5;
-    let section = AttributesSection::<Header>::new(elf.endian, elf.section_named(".riscv.attributes")?.bytes).ok()?;
+    let section = AttributesSection::<Header>::new(Endianness::Little, attributes).ok()?;
     let vendor = section.subsections().ok()?.map_while(Result::ok).find(|vendor| vendor.vendor() == b"riscv")?;
     let mut attributes = vendor.subsubsections().next().ok()??.attributes();
     loop {
@@ -192,8 +193,8 @@ pub(crate) fn common_isa(a: Isa, b: Isa) -> Option<Isa> {
 }
 
 /// The unsupported encoding that the header says some of the code is in.
-pub(crate) fn foreign_encoding_in_header(elf: &Elf) -> Option<&'static str> {
-    match (elf.isa, elf.header.e_flags(elf.endian).0 >> 25 & 3) {
+pub(super) fn foreign_encoding_in_header(isa: Isa, flags: u32) -> Option<&'static str> {
+    match (isa, flags >> 25 & 3) {
         (Isa::Mips(_), 1 | 3) => Some(MICROMIPS),
         (Isa::Mips(_), 2) => Some(MIPS16),
         _ => None,
@@ -201,7 +202,7 @@ pub(crate) fn foreign_encoding_in_header(elf: &Elf) -> Option<&'static str> {
 }
 
 /// The unsupported encoding that a symbol's `st_other` marks its code with.
-pub(super) fn foreign_encoding_of_symbol(isa: Isa, other: u8) -> Option<&'static str> {
+pub(crate) fn foreign_encoding_of_symbol(isa: Isa, other: u8) -> Option<&'static str> {
     match (isa, other >> 4) {
         (Isa::Mips(_), 0xf) => Some(MIPS16),
         (Isa::Mips(_), 0x8..=0xb) => Some(MICROMIPS),

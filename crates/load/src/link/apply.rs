@@ -57,6 +57,7 @@ impl Relocator<'_> {
         match origin {
             Origin::Zero => 0,
             Origin::Place => place,
+            Origin::Page => place & !0x1fff,
             Origin::GlobalPointer => self.got.global_pointer,
             Origin::ThreadPointer => self.layout.thread_data + scheme.thread_bias,
             Origin::Module => self.layout.thread_data + scheme.module_bias,

@@ -202,7 +202,7 @@ impl Layout {
                     .map(move |pair| (pair.to, pair.distance, address.wrapping_add(pair.relocation.offset) & low_mask))
             };
             let unlucky = |address| calculations(address).any(|pair| pair.2 == 0 || taken.contains(&pair));
-            let first = next == u64::from(base) && room.after > 0;
+            let first = next == u64::from(base) && room.after > 0 && base.is_multiple_of(room.alignment);
             let address = if first || room.after == 0 { next } else { choose(next, room.alignment, low_mask, unlucky) };
             if room.after > 0 {
                 next = address + u64::from(room.after) + CODE_GAP;

@@ -1,39 +1,19 @@
 //! The objects in the input: given one by one, or as members of archives.
 
+use super::padding;
 use crate::assembler::assemble;
-use crate::elf::{Elf, ElfSection, ElfSymbol, Home, lacks_flags, missing};
+use crate::elf::{Elf, ElfSection, ElfSymbol, Home, missing};
 use crate::input::Input;
+use crate::member::Member;
 use crate::relocation::{self, Relocation, Value};
+use crate::symbols::lacks_flags;
 use crate::{Cause, Error, Format, LoadOptions, format};
 use object::read::archive::ArchiveFile;
 use object::{archive, elf};
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 const LONGEST_MEMBER_NAME: usize = 1024;
-
-/// The bytes of one object.
-#[derive(Clone, Debug)]
-pub(crate) struct Member {
-    /// `file`, or `archive(member)`.
-    pub name: PathBuf,
-    pub file: Arc<Vec<u8>>,
-    pub range: Range<usize>,
-    /// Where it was assembled from a copy of a source file, the path of that copy.
-    pub assembled_from: Option<PathBuf>,
-    pub in_archive: bool,
-}
-
-impl Member {
-    pub fn whole(name: &Path, file: Arc<Vec<u8>>) -> Member {
-        Member { name: name.to_owned(), range: 0..file.len(), file, assembled_from: None, in_archive: false }
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        &self.file[self.range.clone()]
-    }
-}
 
 /// Every object of the inputs, in order.
 pub(super) fn gather(inputs: &[Input], options: &LoadOptions) -> Result<Vec<Member>, Error> {
@@ -45,6 +25,11 @@ pub(super) fn gather(inputs: &[Input], options: &LoadOptions) -> Result<Vec<Memb
             Format::Elf => members.push(Member::whole(&input.name, input.bytes.clone())),
             Format::Assembly { preprocessed } => members.push(assemble(input, preprocessed, options).map_err(blame)?),
             _ => return Err(blame(stands_alone())),
+        }
+    }
+    for member in &mut members {
+        if let Some(bytes) = padding::trimmed(member.bytes()).map_err(|cause| cause.in_file(&member.name))? {
+            (member.range, member.file) = (0..bytes.len(), Arc::new(bytes));
         }
     }
     Ok(members)

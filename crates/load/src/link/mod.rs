@@ -7,15 +7,18 @@ mod apply;
 mod got;
 mod layout;
 mod members;
+mod padding;
 mod resolve;
 
 pub(crate) use got::MODULE_NUMBER;
 pub(crate) use layout::DATA_DISTANCE;
-pub(crate) use members::Member;
 
-use crate::elf::{self, Home, Placed};
+use crate::elf::{self, Home};
 use crate::input::Input;
-use crate::{Cause, Error, Image, Import, LoadOptions, Section, SectionKind, Segment, Symbol, relocation};
+use crate::symbols::{self, Placed};
+use crate::{
+    Board, Cause, Error, Image, Import, LoadOptions, Section, SectionKind, Segment, Symbol, debugging, relocation,
+};
 use aliasproof_isa::Isa;
 use apply::Relocator;
 use got::Got;
@@ -25,6 +28,8 @@ use resolve::{Piece, Referent, Resolution};
 
 /// A byte that no ISA decodes a run of.
 const CODE_FILLER: u8 = 0xff;
+/// Where the code of a whole program starts, so that a null pointer reaches nothing.
+const PROGRAM_BASE: u32 = 0x0040_0000;
 
 pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Error> {
     let blame = |cause: Cause| cause.in_file(&inputs[0].name);
@@ -32,7 +37,8 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
     let parse = |member| Object::parse(member).map_err(|cause| cause.in_file(&member.name));
     let objects = members.iter().map(parse).collect::<Result<Vec<_>, _>>()?;
     let isa = common_isa(&objects)?.ok_or_else(|| blame(Cause::Invalid("the archive has no members".to_owned())))?;
-    let base = options.base.unwrap_or(0);
+    let usual_base = options.board.map_or(PROGRAM_BASE, Board::reset);
+    let base = options.base.unwrap_or(if options.whole_program { usual_base } else { 0 });
     if !base.is_multiple_of(16) {
         return Err(blame(Cause::Invalid(format!("the base {base:#x} of objects must be a multiple of 16"))));
     }
@@ -41,7 +47,7 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
 
     let mut image = Image { relocatable: true, ..Image::new(isa) };
     map(&mut image, &objects, &resolution, &layout);
-    elf::add_symbols(&mut image, placed_symbols(&objects, &resolution, &layout)).map_err(blame)?;
+    symbols::add(&mut image, placed_symbols(&objects, &resolution, &layout)).map_err(blame)?;
     image.symbols.sort_by_key(|symbol| symbol.address);
     let mut relocator = Relocator { image: &mut image, layout: &layout, got: Got::new(layout.end, layout.small_data) };
     for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
@@ -58,7 +64,22 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
         describe_code(&mut image, object, addresses, &mut further_starts).map_err(|cause| object.blame(cause))?;
     }
     image.function_starts.extend(further_starts);
+    if options.whole_program && options.entry.is_none() {
+        choose_entry(&mut image, got.global_pointer);
+    }
     Ok(image)
+}
+
+/// `main` is called as a C library's start-up code would call it.
+fn choose_entry(image: &mut Image, global_pointer: u32) {
+    let find = |name| image.symbols.iter().find(|symbol| symbol.name == name).map(|symbol| symbol.address);
+    let (start, main, abi) = (find("_start").or(find("__start")), find("main"), image.isa.abi());
+    image.entry = start.or(main);
+    if let (None, Some(main)) = (start, main) {
+        image.entry_returns = true;
+        image.start_registers.extend(abi.global.map(|reg| (reg, global_pointer)));
+        image.start_registers.extend(abi.callee_address.map(|reg| (reg, main)));
+    }
 }
 
 /// The ISA that runs every object; none if there is no object.
@@ -164,17 +185,17 @@ fn describe_code(image: &mut Image, object: &Object, addresses: Vec<u32>, starts
     if !object.elf.sections.iter().any(|section| section.describes_procedures()) {
         for (table, address) in sections().filter(|(section, _)| section.name == ".eh_frame") {
             let bytes = image.bytes_from(address).get(..table.bytes.len()).unwrap_or_default();
-            starts.extend(elf::unwound_functions(bytes, address, image));
+            starts.extend(debugging::unwound_functions(bytes, address, image));
         }
     }
     let from_start = &image.function_starts[image.function_starts.partition_point(|known| *known < start)..];
     if from_start.first().is_none_or(|known| *known >= end) {
         // With no function marked, the object's code starts with one.
-        if let (Some(encoding), None) = (elf::foreign_encoding_in_header(&object.elf), image.foreign_encoding(start)) {
+        if let (Some(encoding), None) = (object.elf.foreign_encoding(), image.foreign_encoding(start)) {
             return Err(Cause::Unsupported(format!("{encoding} code")));
         }
         starts.push(start);
     }
-    image.lines.add_file(start, object.member.clone(), Some(addresses));
+    image.lines.add(start, debugging::line_table(object.member.clone(), Some(addresses)));
     Ok(())
 }

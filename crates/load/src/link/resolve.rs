@@ -1,7 +1,7 @@
 //! The pieces that need an address, and the piece that each symbol stands for.
 
 use super::members::{Object, is_mapped};
-use crate::elf::{ElfSymbol, Home};
+use crate::elf::{ElfSection, ElfSymbol, Home};
 use crate::error::quoted;
 use crate::relocation::millicode;
 use crate::{Cause, Error};
@@ -70,8 +70,11 @@ struct Global {
     rival: Option<usize>,
 }
 
-fn claim(symbol: &ElfSymbol) -> Claim {
+fn claim(symbol: &ElfSymbol, object: &Object) -> Claim {
+    // Of the copies of a group of sections, a linker keeps the first.
+    let is_copy = |section: &ElfSection| section.has(elf::SHF_GROUP) || section.name.starts_with(".gnu.linkonce.");
     match (symbol.home, symbol.binding) {
+        (Home::Section(index), _) if is_copy(&object.elf.sections[index]) => Claim::Weak,
         (Home::Undefined, _) => Claim::None,
         (Home::Common, _) => Claim::Common,
         (_, elf::STB_WEAK | elf::STB_GNU_UNIQUE) => Claim::Weak,
@@ -98,7 +101,7 @@ pub(super) fn resolve<'a>(objects: &'a [Object]) -> Result<Resolution<'a>, Error
         resolution.add_object(number, object);
         for (index, symbol) in object.symbols.iter().enumerate().filter(|(_, symbol)| is_global(symbol)) {
             let referent = resolution.referents[number][index];
-            let new = Global { claim: claim(symbol), referent, object: number, rival: None };
+            let new = Global { claim: claim(symbol, object), referent, object: number, rival: None };
             if new.claim != Claim::None {
                 resolution.define(globals.entry(plain_name(symbol)), new, objects);
             }
@@ -106,7 +109,7 @@ pub(super) fn resolve<'a>(objects: &'a [Object]) -> Result<Resolution<'a>, Error
     }
     for (number, object) in objects.iter().enumerate() {
         for (index, symbol) in object.symbols.iter().enumerate() {
-            if is_global(symbol) && claim(symbol) != Claim::Strong {
+            if is_global(symbol) && claim(symbol, object) != Claim::Strong {
                 let referent = resolution.look_up(globals.entry(plain_name(symbol)), symbol, objects);
                 resolution.referents[number][index] = referent.map_err(|cause| object.blame(cause))?;
             }

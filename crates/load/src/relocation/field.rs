@@ -12,6 +12,8 @@ pub(crate) struct Field {
     pub reach: Reach,
     /// The field of the next instruction that takes the rest of the value.
     pub next: Option<&'static Field>,
+    /// For a datum of 64 bits, whether the upper word repeats the sign of the lower. If not, it is 0.
+    pub signed: bool,
 }
 
 /// The values that a field can stand for.
@@ -28,6 +30,8 @@ pub(crate) enum Reach {
 }
 
 pub(super) const WORD: Field = Field::of(&[(0, 32, 0)]);
+pub(super) const DOUBLEWORD: Field = Field { bytes: 8, ..WORD };
+pub(super) const SIGNED_DOUBLEWORD: Field = Field { signed: true, ..DOUBLEWORD };
 pub(super) const HALF: Field = Field { bytes: 2, ..Field::of(&[(0, 16, 0)]) };
 pub(super) const BYTE: Field = Field { bytes: 1, ..Field::of(&[(0, 8, 0)]) };
 pub(super) const LOW_16: Field = Field::of(&[(0, 16, 0)]);
@@ -40,7 +44,7 @@ fn mask(width: u32) -> u32 {
 
 impl Field {
     pub(super) const fn of(runs: &'static [(u32, u32, u32)]) -> Field {
-        Field { bytes: 4, runs, rounding: 0, reach: Reach::Any, next: None }
+        Field { bytes: 4, runs, rounding: 0, reach: Reach::Any, next: None, signed: false }
     }
 
     pub(super) const fn within(self, reach: Reach) -> Field {
@@ -95,7 +99,8 @@ impl Field {
         };
         let unit = self.runs.iter().fold(self.unit(bytes, big_endian)?, scatter);
         let (own, rest) = bytes.split_at_mut(self.bytes);
-        own.copy_from_slice(&unit.to_le_bytes()[..self.bytes]);
+        let wide = if self.signed { i64::from(unit as i32) } else { unit.into() };
+        own.copy_from_slice(&wide.to_le_bytes()[..self.bytes]);
         if big_endian {
             own.reverse();
         }

@@ -1,7 +1,7 @@
 //! The relocations of the o32 ABI.
 
-use super::field::{LOW_16, ROUNDED_HIGH_16, SIGNED_16, WORD};
-use super::{Binding, Field, Origin, Reach, Relocation, Rule, Scheme, Slot, Value};
+use super::field::{Field, LOW_16, ROUNDED_HIGH_16, Reach, SIGNED_16, SIGNED_DOUBLEWORD, WORD};
+use super::rule::{Binding, Origin, Relocation, Rule, Scheme, Slot, Value};
 use crate::elf::{Elf, ElfSymbol};
 use object::elf::{self, RelocationType};
 use rustc_hash::FxHashMap;
@@ -17,6 +17,7 @@ fn rule(kind: RelocationType) -> Option<Rule> {
     Some(match kind {
         elf::R_MIPS_NONE | elf::R_MIPS_JALR => Rule::HINT,
         elf::R_MIPS_32 => Rule::pointer(Value::Target(Origin::Zero), &WORD),
+        elf::R_MIPS_64 => Rule::pointer(Value::Target(Origin::Zero), &SIGNED_DOUBLEWORD),
         R_MIPS_PC32 => Rule::pointer(Value::Target(Origin::Place), &WORD),
         elf::R_MIPS_26 => Rule::jump(Origin::Zero, &JUMP, 0),
         elf::R_MIPS_PC16 => Rule::jump(Origin::Place, &BRANCH, 4),

@@ -1,7 +1,7 @@
-//! The relocations of RV32. Nothing is relaxed.
+//! The relocations of RV32. Nothing is relaxed, and surplus padding is gone before any is applied.
 
-use super::field::{BYTE, HALF, WORD};
-use super::{Binding, Field, Origin, Reach, Rule, Scheme, Slot, Value};
+use super::field::{BYTE, DOUBLEWORD, Field, HALF, Reach, SIGNED_DOUBLEWORD, WORD};
+use super::rule::{Binding, Origin, Rule, Scheme, Slot, Value};
 use object::elf::{self, RelocationType};
 
 pub(super) static SCHEME: Scheme = Scheme { rule, binding, low_bits: 12, thread_bias: 0, module_bias: 0x800 };
@@ -28,6 +28,7 @@ fn rule(kind: RelocationType) -> Option<Rule> {
     Some(match kind {
         elf::R_RISCV_NONE | elf::R_RISCV_RELAX | elf::R_RISCV_ALIGN | elf::R_RISCV_TPREL_ADD => Rule::HINT,
         elf::R_RISCV_32 => Rule::pointer(absolute, &WORD),
+        elf::R_RISCV_64 => Rule::pointer(absolute, &DOUBLEWORD),
         elf::R_RISCV_32_PCREL | elf::R_RISCV_PLT32 => Rule::pointer(relative, &WORD),
         elf::R_RISCV_BRANCH => Rule::jump(Origin::Place, &BRANCH, 0),
         elf::R_RISCV_JAL => Rule::jump(Origin::Place, &JUMP, 0),
@@ -50,6 +51,8 @@ fn rule(kind: RelocationType) -> Option<Rule> {
         elf::R_RISCV_ADD8 => Rule::part(Value::Add, &BYTE),
         elf::R_RISCV_ADD16 => Rule::part(Value::Add, &HALF),
         elf::R_RISCV_ADD32 => Rule::pointer(Value::Add, &WORD),
+        elf::R_RISCV_ADD64 => Rule::pointer(Value::Add, &SIGNED_DOUBLEWORD),
+        elf::R_RISCV_SUB64 => Rule::part(Value::Subtract, &SIGNED_DOUBLEWORD),
         elf::R_RISCV_SUB6 => Rule::part(Value::Subtract, &SIX_BITS),
         elf::R_RISCV_SUB8 => Rule::part(Value::Subtract, &BYTE),
         elf::R_RISCV_SUB16 => Rule::part(Value::Subtract, &HALF),

@@ -1,16 +1,10 @@
 //! The instructions of a `.risc` file.
 
-use super::Labels;
+use super::labels::Labels;
 use super::syntax::{self, Token};
 use crate::error::quoted;
+use crate::image::Statement;
 use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Isa, Op, Operand, Reg, Target};
-
-/// An instruction, and its text in the paper's notation.
-#[derive(Debug)]
-pub(crate) struct Statement {
-    pub instruction: Instruction,
-    pub text: String,
-}
 
 /// Reads operands one by one, and spells each as the paper does.
 struct Operands<'a> {

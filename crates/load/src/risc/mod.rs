@@ -4,16 +4,16 @@
 //! instruction or the data that follows it. The first pass gives labels their addresses; the second uses them.
 
 mod instruction;
+mod labels;
 mod syntax;
 
-pub(crate) use instruction::Statement;
-
 use crate::error::quoted;
+use crate::image::Statement;
 use crate::input::Input;
 use crate::lines::Lines;
 use crate::{Cause, Encoding, Error, Image, Section, SectionKind, Segment, SourceLine, Symbol, decode_text, limits};
 use aliasproof_isa::{Isa, Op, Target};
-use rustc_hash::FxHashMap;
+use labels::Labels;
 use std::path::Path;
 use std::sync::Arc;
 use syntax::{Line, Token};
@@ -21,29 +21,6 @@ use syntax::{Line, Token};
 const DATA_START: u32 = 0x1000_0000;
 /// The console and the halt switch of GXemul's test machine.
 const DEVICES: [u32; 2] = [0xb000_0000, 0xb000_0010];
-
-#[derive(Default)]
-struct Labels<'a> {
-    /// The address of each label, and its position among the labels of the file.
-    addresses: FxHashMap<&'a str, (u32, usize)>,
-    /// Whether every label of the file is here. Until then, an unknown one counts as 0.
-    complete: bool,
-}
-
-impl Labels<'_> {
-    /// The word that a number or a label stands for.
-    fn word(&self, token: Token) -> Result<u32, String> {
-        match token {
-            Token::Word(name) | Token::Label(name) if syntax::is_label(name) => match self.addresses.get(name) {
-                Some((address, _)) => Ok(*address),
-                None if self.complete => Err(format!("the label {} is not defined", quoted(name))),
-                None => Ok(0),
-            },
-            Token::Label(number) => self.word(Token::Word(number)),
-            _ => syntax::number(token, i32::MIN.into()..=u32::MAX.into()),
-        }
-    }
-}
 
 /// What one pass has made so far.
 #[derive(Default)]

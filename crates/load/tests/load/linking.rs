@@ -54,7 +54,7 @@ fn assert_runs(qemu: &str, gcc: &str, compiler: &str, variants: &[&str]) {
 
 #[test]
 fn linked_mips_objects_run() {
-    let variants = ["-mno-abicalls -fno-pic -G8", "-fPIC", "-fPIC -mxgot -gz", "-fno-pic -mplt"];
+    let variants = ["-mno-abicalls -fno-pic -G8", "-fPIC", "-fPIC -mxgot -gz", "-fno-pic -mplt -gz=zlib-gnu"];
     assert_runs("qemu-mips", "mips-linux-gnu-gcc", "mips-linux-gnu-gcc", &variants);
     assert_runs("qemu-mipsel", "mipsel-linux-gnu-gcc", "mipsel-linux-gnu-gcc", &["-fPIC -ffunction-sections"]);
     assert_runs("qemu-mipsel", "mipsel-linux-gnu-gcc", "clang --target=mipsel-linux-gnu", &["-fPIC"]);
@@ -63,7 +63,16 @@ fn linked_mips_objects_run() {
 #[test]
 fn linked_riscv_objects_run() {
     let gcc = "riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32";
-    assert_runs("qemu-riscv32", gcc, gcc, &["-msave-restore -Os", "-mcmodel=medany -fdata-sections", "-fPIC"]);
+    assert_runs(
+        "qemu-riscv32",
+        gcc,
+        gcc,
+        &[
+            "-msave-restore -Os",
+            "-mcmodel=medany -fdata-sections -falign-labels=16",
+            "-fPIC -Wa,--compress-debug-sections=zstd",
+        ],
+    );
     assert_runs("qemu-riscv32", gcc, "clang --target=riscv32 -march=rv32imac", &["-fPIC"]);
 }
 
@@ -226,4 +235,49 @@ fn what_cannot_be_linked_is_named() {
     let archive = folder.read("two.a");
     folder.write("cut.a", &archive[..archive.len() - folder.read("lto.o").len() - 60]);
     assert!(folder.refusal("cut.a").contains("truncated"));
+}
+
+/// Links source in memory, and with the GNU linker at the same addresses. Both must give the same bytes.
+fn assert_links_as_ld_does(tools: &str, options: [&str; 2], source: &str) {
+    let (folder, [for_as, for_ld]) = (Folder::new(), options);
+    folder.write("a.s", format!(".globl f\nf: {source}\n"));
+    folder.run(&format!("{tools}-as {for_as} a.s -o a.o"));
+    let ours = folder.try_load("a.o", &LoadOptions { base: Some(0x40_0000), ..LoadOptions::default() }).unwrap();
+    let places = ours.sections.iter().map(|section| format!("-T{}={:#x}", &section.name[1..], section.range.start));
+    let places: Vec<_> = places.filter(|option| !option.starts_with("-Tgnu")).collect();
+    folder.run(&format!("{tools}-ld {for_ld} -e f {} a.o -o linked", places.join(" ")));
+    let theirs = folder.load("linked");
+    for section in &ours.sections {
+        let bytes = |image: &Image| image.bytes_from(section.range.start)[..section.range.len()].to_vec();
+        assert_eq!(bytes(&ours), bytes(&theirs), "{} of {source}", section.name);
+    }
+    let extents = |image: &Image| {
+        ["f", "x"].map(|name| image.symbols.iter().find(|it| it.name == name).map(|it| (it.address, it.size)))
+    };
+    assert_eq!(extents(&ours), extents(&theirs));
+}
+
+#[test]
+fn padding_and_rare_relocations_come_out_as_from_ld() {
+    let riscv = ["-march=rv32imac", "-m elf32lriscv --no-relax"];
+    let padded = "nop; .balign 16; 1: j 2f; lui a0,%hi(x); .balign 8; .balign 32; 2: beqz a0,1b; .size f,.-f";
+    let data = ".data; x: .8byte f+4, 1b-2b, 2b-1b; .4byte 2b";
+    assert_links_as_ld_does("riscv64-unknown-elf", riscv, &format!("{padded}; {data}"));
+    for order in ["-EB", "-EL"] {
+        assert_links_as_ld_does("mips-linux-gnu", [order; 2], "nop; .data; x: .8byte f+4, x");
+    }
+    let paged = "l.adrp r3,x+0x1802; l.lhz r4,po(x+0x1802)(r3); l.sh po(x+0x1802)(r3),r4; l.adrp r3,f-0x4000";
+    assert_links_as_ld_does("or1k-elf", [""; 2], &format!("{paged}; .data; x: .word 1"));
+}
+
+#[test]
+fn the_first_copy_of_a_group_is_the_one_that_is_used() {
+    let folder = Folder::new();
+    folder.write("group.s", ".section .text.t,\"axG\",@progbits,t,comdat\n.globl t\nt: ret\n");
+    folder.write("user.s", ".globl f\nf: j t\n");
+    folder.run(
+        "for name in group user; do riscv64-unknown-elf-as -march=rv32i $name.s -o $name.o; done; cp group.o copy.o",
+    );
+    let image = folder.load("group.o copy.o user.o");
+    assert_eq!(direct_target(&image, address(&image, "f")), 0);
 }

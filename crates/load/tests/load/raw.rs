@@ -55,3 +55,27 @@ fn faulty_records_are_named_with_their_line() {
     }
     assert!(message(from_text("a.hex", ":00000001FF")).ends_with("give --isa (mips, mipsel, rv32, or1k)"));
 }
+
+#[test]
+fn a_count_can_end_s_records_and_an_end_record_can_hold_the_start() {
+    let options = LoadOptions { isa: Some(isa("rv32")), entry: Some(0x1000), ..LoadOptions::default() };
+    let counted = load_bytes("a.srec", "S10F1000130570009308D0057300000075\nS5030001FB\n", &options).unwrap();
+    let started = records("a.hex", ":0C100000130570009308D0057300000079\n:00100001EF\n").unwrap();
+    assert_eq!((counted.word(0x1008), started.entry), (Some(0x73), Some(0x1000)));
+}
+
+#[test]
+fn an_image_may_end_at_the_top_of_memory() {
+    let folder = Folder::new();
+    folder.write("a.s", ".globl _start\n_start: nop; nop; nop; j _start\n");
+    folder.run(
+        "riscv64-unknown-elf-gcc -march=rv32i -mabi=ilp32 -nostdlib -Wl,-N,--section-start=.text=0xfffffff0 a.s -o a.elf
+        riscv64-unknown-elf-objcopy -O binary a.elf a.bin; riscv64-unknown-elf-objcopy -O ihex a.elf a.hex",
+    );
+    for (name, base) in [("a.elf", None), ("a.hex", None), ("a.bin", Some(0xffff_fff0))] {
+        let image =
+            folder.try_load(name, &LoadOptions { isa: Some(isa("rv32")), base, ..LoadOptions::default() }).unwrap();
+        assert_well_formed(&image);
+        assert_eq!((image.word(0xffff_fffc), direct_target(&image, 0xffff_fffc)), (Some(0xff5f_f06f), 0xffff_fff0));
+    }
+}

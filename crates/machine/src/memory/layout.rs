@@ -220,6 +220,9 @@ impl<'a> Layout<'a> {
             let length = from.len().min(to.len());
             to[..length].copy_from_slice(&from[..length]);
         }
+        if let Some((byte, last)) = bytes.get_mut(!start as usize).zip(self.image.last_byte) {
+            *byte = last;
+        }
     }
 
     /// The start of something in `range` that the program cannot unmap.

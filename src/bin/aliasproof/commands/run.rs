@@ -16,10 +16,10 @@ pub fn execute(arguments: &Run) -> Result<u8> {
     ensure!(extra_bits.is_none() || arguments.memory == Memory::Wild, "--extra-bits needs --memory wild");
     let files = std::slice::from_ref(file);
     let report = input.output(arguments.report.as_deref(), files)?;
-    let (image, declarations) = input.load(files)?;
+    let (image, declarations) = input.load_to_run(files)?;
     ensure!(
         image.entry.is_some(),
-        "{}: there is no entry point; link it into an executable, or give --entry",
+        "{}: there is no entry point; define `_start` or `main`, or give --entry",
         file.display()
     );
 

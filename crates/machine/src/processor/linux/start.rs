@@ -5,6 +5,7 @@ use crate::RunOptions;
 use crate::limits::ARGUMENT_BYTES;
 use crate::memory::PAGE;
 use crate::outcome::{Fault, Limit, OrEnd};
+use aliasproof_isa::Isa;
 
 /// The keys of the auxiliary vector.
 const AT_NULL: u32 = 0;
@@ -27,6 +28,11 @@ impl Processor<'_> {
     /// Where an entry point that is called like a function returns to. There is never memory at this address.
     pub fn exit_address(&self) -> Option<u32> {
         self.memory.layout.stack.start.checked_sub(PAGE).filter(|_| self.memory.layout.image.entry_returns)
+    }
+
+    /// The status of a program whose entry point has returned. A `.risc` file's `main` has no result.
+    pub fn returned_status(&self) -> u8 {
+        if self.isa == Isa::Paper { 0 } else { self.number(self.abi.results[0]) as u8 }
     }
 
     /// Lays out the stack and the heap, and gives the entry point.
@@ -65,6 +71,13 @@ impl Processor<'_> {
 
         self.numbers[self.abi.stack.index()] = stack_pointer;
         self.numbers[self.abi.link.index()] = self.exit_address().unwrap_or(0);
+        if image.entry_returns && self.isa != Isa::Paper {
+            // As `main`, it gets the count of arguments and their list.
+            self.numbers[self.abi.arguments[0].index()] = options.arguments.len() as u32;
+            self.numbers[self.abi.arguments[1].index()] = stack_pointer + 4;
+            self.numbers[self.abi.stack.index()] -= self.abi.home_area;
+        }
+        image.start_registers.iter().for_each(|(reg, number)| self.numbers[reg.index()] = *number);
         if options.stop_at_unwritten {
             self.guarded = stack;
         }

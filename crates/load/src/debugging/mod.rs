@@ -1,13 +1,19 @@
 //! The DWARF sections of a file. Lines only decorate a report, so damage here gives no lines rather than an error.
 
-use super::tables::{Reader, Tables};
-use super::{Row, slots};
-use crate::elf::{Elf, ElfSection, Home, dwarf_endian};
-use crate::link::Member;
+mod slots;
+mod tables;
+mod unwinding;
+
+pub(crate) use unwinding::{dwarf_endian, unwound_functions};
+
+use crate::elf::{Elf, ElfSection, Home};
+use crate::lines::{ReadRows, Row};
+use crate::member::Member;
 use crate::relocation::{self, Origin, Value};
 use crate::{Image, SectionKind};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
+use tables::{Reader, Tables};
 
 const NEEDED: [&str; 7] = [
     ".debug_line",
@@ -22,21 +28,34 @@ const NEEDED: [&str; 7] = [
 /// The DWARF sections of a linked ELF file, by name and uncompressed. There are none if one cannot be read.
 pub fn debugging_sections(file: &[u8]) -> Option<FxHashMap<String, Vec<u8>>> {
     let elf = Elf::parse(file).ok()?;
-    let wanted = elf.sections.iter().filter(|section| section.name.starts_with(".debug_"));
+    let wanted = elf
+        .sections
+        .iter()
+        .filter(|section| [".debug_", ".zdebug_"].iter().any(|start| section.name.starts_with(start)));
     let read = |section| elf.expanded(section).ok().filter(|bytes| elf.spend(bytes.len()).is_ok()).map(Cow::into_owned);
-    wanted.map(|section| Some((section.name.to_string(), read(section)?))).collect()
+    wanted.map(|section| Some((section.name.replacen(".zdebug_", ".debug_", 1), read(section)?))).collect()
 }
 
-/// The rows of a linked file, or of an object whose sections lie at `addresses`, in address order.
-pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> Option<Vec<Row>> {
+/// What reads the rows of a linked file, or of an object whose sections lie at `addresses`.
+pub(crate) fn line_table(file: Member, addresses: Option<Vec<u32>>) -> ReadRows<Image> {
+    Box::new(move |image| rows(&file, addresses.as_deref(), image).unwrap_or_default())
+}
+
+/// The section's name, if it is needed. The older way to compress a section puts a `z` in its name.
+fn needed_name(section: &ElfSection) -> Option<&'static str> {
+    let bare = section.name.strip_prefix(".z").or_else(|| section.name.strip_prefix('.'))?;
+    NEEDED.into_iter().find(|name| name[1..] == *bare)
+}
+
+fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> Option<Vec<Row>> {
     let elf = Elf::parse(file.bytes()).ok()?;
-    elf.section_named(NEEDED[0])?;
-    let needed = elf.sections.iter().enumerate().filter(|(_, section)| NEEDED.contains(&&*section.name));
+    elf.sections.iter().find(|section| needed_name(section) == Some(NEEDED[0]))?;
+    let needed = elf.sections.iter().enumerate().filter_map(|(index, it)| Some((index, it, needed_name(it)?)));
     let mut contents: FxHashMap<usize, Cow<[u8]>> = FxHashMap::default();
     let mut indexes = FxHashMap::default();
-    for (index, section) in needed {
+    for (index, section, name) in needed {
         // Type units come in sections of the same name, each in a group.
-        if !section.has(object::elf::SHF_GROUP) && *indexes.entry(&*section.name).or_insert(index) == index {
+        if !section.has(object::elf::SHF_GROUP) && *indexes.entry(name).or_insert(index) == index {
             contents.insert(index, elf.expanded(section).ok()?);
         }
     }
@@ -74,9 +93,7 @@ pub(super) fn rows(file: &Member, addresses: Option<&[u32]>, image: &Image) -> O
 
 fn relocate(elf: &Elf, addresses: &[u32], contents: &mut FxHashMap<usize, Cow<[u8]>>) -> Option<()> {
     let (symbols, big_endian) = (elf.symbols().ok()?, elf.isa.big_endian());
-    for (index, relocations) in
-        relocation::read_object(elf, &symbols, |section| NEEDED.contains(&&*section.name)).ok()?
-    {
+    for (index, relocations) in relocation::read_object(elf, &symbols, |section| needed_name(section).is_some()).ok()? {
         let Some(bytes) = contents.get_mut(&index).map(Cow::to_mut) else { continue };
         for relocation in relocations {
             let (symbol, Some(rule)) = (&symbols[relocation.symbol as usize], relocation.rule) else { continue };

@@ -1,12 +1,16 @@
 //! Executables and shared libraries.
 
-use super::dynamic::Dynamic;
-use super::file::{Elf, ElfSymbol, Home, missing};
-use super::symbols::{self, Placed};
-use super::{binding, memory, starts, target};
+mod binding;
+mod dynamic;
+mod memory;
+mod starts;
+
+use crate::elf::{Elf, ElfSymbol, Home, missing};
 use crate::input::Input;
-use crate::link::Member;
-use crate::{Cause, Image};
+use crate::member::Member;
+use crate::symbols::{self, Placed};
+use crate::{Cause, Image, debugging};
+use dynamic::Dynamic;
 use object::elf;
 use object::read::elf::FileHeader;
 
@@ -23,7 +27,7 @@ pub(crate) fn load(input: &Input) -> Result<Image, Cause> {
     let dynamic = Dynamic::read(&elf, &image)?;
     if fixed || dynamic.as_ref().ok_or_else(|| missing("its dynamic section"))?.is_program(&elf) {
         let entry = elf.header.e_entry(elf.endian);
-        if let Some(encoding) = target::foreign_encoding_in_header(&elf).filter(|_| entry % 2 == 1) {
+        if let Some(encoding) = elf.foreign_encoding().filter(|_| entry % 2 == 1) {
             return Err(Cause::Unsupported(format!("{encoding} code")));
         }
         image.entry = Some(entry);
@@ -39,7 +43,7 @@ pub(crate) fn load(input: &Input) -> Result<Image, Cause> {
     }
     symbols::add(&mut image, placed)?;
     starts::add(&elf, dynamic.as_ref(), &mut image);
-    image.lines.add_file(0, Member::whole(&input.name, input.bytes.clone()), None);
+    image.lines.add(0, debugging::line_table(Member::whole(&input.name, input.bytes.clone()), None));
     Ok(image)
 }
 

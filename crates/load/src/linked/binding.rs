@@ -3,8 +3,8 @@
 //! Every symbol is bound at once: to the file's own definition if it has one, and otherwise to an import.
 
 use super::dynamic::Dynamic;
-use super::file::{Elf, ElfSymbol, Home};
 use super::memory;
+use crate::elf::{Elf, ElfSymbol, Home};
 use crate::error::quoted;
 use crate::link::{DATA_DISTANCE, MODULE_NUMBER};
 use crate::relocation::{self, Binding, Relocation};

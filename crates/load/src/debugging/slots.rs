@@ -3,8 +3,8 @@
 //! The GNU assembler fills a slot by swapping a jump with the instruction before it, and its line table then gives the
 //! jump's line to both.
 
-use super::Row;
 use crate::Image;
+use crate::lines::Row;
 use aliasproof_isa::{Delay, Op};
 
 /// Gives each moved instruction of a sequence its own line back.

@@ -3,9 +3,9 @@
 //! Units and file entries point into shared sections, so a small file could ask for the same bytes to be read without
 //! end. What is read is charged to the file's allowance, and reading stops when that is spent.
 
-use super::{Row, SourceLine};
 use crate::elf::Elf;
-use crate::link::Member;
+use crate::lines::{Row, SourceLine};
+use crate::member::Member;
 use gimli::{AttributeValue, DebugAbbrev, DebugAbbrevOffset, EndianSlice, RunTimeEndian, Section};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;

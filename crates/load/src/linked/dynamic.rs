@@ -1,6 +1,6 @@
 //! The tables that a dynamic loader reads. They are found through the segments, so no section header is needed.
 
-use super::file::{Elf, ElfSymbol, Header, entries, missing};
+use crate::elf::{Elf, ElfSymbol, Header, entries, missing};
 use crate::relocation::{self, Relocation};
 use crate::{Cause, Image};
 use aliasproof_isa::Isa;

@@ -1,13 +1,13 @@
 //! Where functions start in a linked file, by the tables that outlive its symbols.
 
 use super::dynamic::Dynamic;
-use super::file::Elf;
 use crate::Image;
-use aliasproof_isa::{Alu, Isa, Op, Operand};
-use gimli::{BaseAddresses, CieOrFde, EhFrame, RunTimeEndian, UnwindSection};
+use crate::debugging::{dwarf_endian, unwound_functions};
+use crate::elf::Elf;
+use aliasproof_isa::{Alu, Op, Operand};
+use gimli::BaseAddresses;
 use object::elf;
 use object::read::elf::ProgramHeader;
-use rustc_hash::FxHashMap;
 
 /// The size of a MIPS procedure descriptor, whose first word is the function's address.
 const DESCRIPTOR_BYTES: usize = 32;
@@ -40,10 +40,6 @@ fn sets_global_pointer(image: &Image, address: u32) -> bool {
         && op(2) == Some(Op::Calc { dst: global, alu: Alu::Add, left: global, right: Operand::Reg(own_address) })
 }
 
-pub(crate) fn dwarf_endian(isa: Isa) -> RunTimeEndian {
-    if isa.big_endian() { RunTimeEndian::Big } else { RunTimeEndian::Little }
-}
-
 /// The unwind table and its address.
 fn unwind_table<'a>(elf: &Elf<'a>, image: &'a Image) -> Option<(&'a [u8], u32)> {
     if let Some(section) = elf.section_named(".eh_frame") {
@@ -54,28 +50,4 @@ fn unwind_table<'a>(elf: &Elf<'a>, image: &'a Image) -> Option<(&'a [u8], u32)> 
     let index = gimli::EhFrameHdr::new(image.bytes_from(address), dwarf_endian(image.isa)).parse(&bases, 4).ok()?;
     let address = index.eh_frame_ptr().direct().ok()? as u32;
     Some((image.bytes_from(address), address))
-}
-
-/// The functions that the unwind table at `address` describes, up to its end or its first damaged entry.
-pub(crate) fn unwound_functions(bytes: &[u8], address: u32, image: &Image) -> Vec<u32> {
-    let mut table = EhFrame::new(bytes, dwarf_endian(image.isa));
-    table.set_address_size(4);
-    let bases = BaseAddresses::default().set_eh_frame(address.into());
-    let (mut entries, mut common, mut starts) = (table.entries(&bases), FxHashMap::default(), Vec::new());
-    while let Ok(Some(entry)) = entries.next() {
-        match entry {
-            CieOrFde::Cie(entry) => drop(common.insert(entry.offset(), entry)),
-            CieOrFde::Fde(entry) => {
-                let entry = entry.parse(|_, _, at| common.get(&at.0).cloned().ok_or(gimli::Error::NotCieId(0))).ok();
-                let function = entry.filter(|entry| !entry.is_signal_trampoline());
-                starts.extend(function.map(|entry| entry.initial_address() as u32));
-            }
-        }
-    }
-    // Hand-written functions give their error paths entries too, which count on the global pointer being set.
-    let abi = image.isa.abi();
-    if let (Some(global), Some(_)) = (abi.global, abi.callee_address) {
-        starts.retain(|start| image.instruction(*start).is_none_or(|first| !first.op.reads().contains(global)));
-    }
-    starts
 }

@@ -1,7 +1,7 @@
 //! What symbols say of an image: its names, its functions and its foreign code.
 
-use super::file::{ElfSymbol, Home};
-use super::target::foreign_encoding_of_symbol;
+use crate::elf::foreign_encoding_of_symbol;
+use crate::elf::{ElfSymbol, Home};
 use crate::error::quoted;
 use crate::{Cause, Image, Symbol};
 use object::elf;

@@ -1,6 +1,6 @@
 //! The segments and sections of a linked file.
 
-use super::file::Elf;
+use crate::elf::Elf;
 use crate::ranges::{outside, parts};
 use crate::{Cause, Image, Section, SectionKind, Segment};
 use object::elf;
@@ -31,11 +31,16 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
 fn map_segments(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
     let endian = elf.endian;
     for header in elf.segments.iter().filter(|header| header.p_type(endian) == elf::PT_LOAD) {
-        let (start, size) = (header.p_vaddr(endian), header.p_memsz(endian));
+        let (start, mut size) = (header.p_vaddr(endian), header.p_memsz(endian));
         let (offset, stored) = (header.p_offset(endian), header.p_filesz(endian));
-        let bytes = elf.part(offset, stored, || format!("the segment at {start:#x}"))?;
+        let mut bytes = elf.part(offset, stored, || format!("the segment at {start:#x}"))?;
         if stored > size {
             return Err(Cause::Damaged(format!("the segment at {start:#x} has more bytes than it has room for")));
+        }
+        if size > 0 && size - 1 == !start {
+            size -= 1;
+            image.last_byte = Some(bytes.get(size as usize).copied().unwrap_or(0));
+            bytes = &bytes[..bytes.len().min(size as usize)];
         }
         if start.checked_add(size).is_none() {
             return Err(Cause::Damaged(format!("the segment at {start:#x} runs past the end of memory")));
