@@ -37,8 +37,9 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
     let parse = |member| Object::parse(member).map_err(|cause| cause.in_file(&member.name));
     let objects = members.iter().map(parse).collect::<Result<Vec<_>, _>>()?;
     let isa = common_isa(&objects)?.ok_or_else(|| blame(Cause::Invalid("the archive has no members".to_owned())))?;
+    let finds_entry = options.whole_program && options.entry.is_none();
     let usual_base = options.board.map_or(PROGRAM_BASE, Board::reset);
-    let base = options.base.unwrap_or(if options.whole_program { usual_base } else { 0 });
+    let base = options.base.unwrap_or(if finds_entry { usual_base } else { 0 });
     if !base.is_multiple_of(16) {
         return Err(blame(Cause::Invalid(format!("the base {base:#x} of objects must be a multiple of 16"))));
     }
@@ -64,7 +65,7 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
         describe_code(&mut image, object, addresses, &mut further_starts).map_err(|cause| object.blame(cause))?;
     }
     image.function_starts.extend(further_starts);
-    if options.whole_program && options.entry.is_none() {
+    if finds_entry {
         choose_entry(&mut image, got.global_pointer);
     }
     Ok(image)
