@@ -360,6 +360,7 @@ impl Assembler {
         at: u32,
         layout: &mut Layout,
     ) {
+        let condition = if always_holds(condition) { Condition::Always } else { condition };
         let op = Op::Jump { condition, target: Target::Direct(target), link };
         let encoded = match likely {
             true => self.isa.encode_instruction(Instruction { op, size: 4, delay: Delay::IfTaken }, at),
@@ -397,6 +398,17 @@ pub(super) fn is_late(op: Op) -> bool {
     match op {
         Op::Copy { dst, src } => !dst.is_general() || !src.is_general(),
         _ => matches!(op, Op::Load { .. } | Op::Other(_)),
+    }
+}
+
+/// Such a condition decodes as [`Condition::Always`], and so has no encoding of its own.
+fn always_holds(condition: Condition) -> bool {
+    let Condition::Compare(compare, left, Operand::Reg(right)) = condition else { return false };
+    match compare {
+        _ if left == right => compare.holds(0, 0),
+        Compare::GeUnsigned => right == Reg::ZERO,
+        Compare::LeUnsigned => left == Reg::ZERO,
+        _ => false,
     }
 }
 
