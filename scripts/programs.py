@@ -6,6 +6,7 @@ import pathlib
 import resource
 import subprocess
 import sys
+import time
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
 PROCESSORS = os.cpu_count() or 1
@@ -18,8 +19,8 @@ QEMU = {
 }
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", metavar="PATH", type=pathlib.Path)
+def add_arguments(parser: argparse.ArgumentParser, paths: str = "+") -> None:
+    parser.add_argument("paths", nargs=paths, metavar="PATH", type=pathlib.Path)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth program of a folder")
     parser.add_argument("--skip", nargs="+", default=[], metavar="NAME", help="leave out these programs")
     parser.add_argument("--binary", type=pathlib.Path, help="the aliasproof to run; by default a release build")
@@ -40,6 +41,22 @@ def under(path: pathlib.Path, args: argparse.Namespace) -> list[pathlib.Path]:
     if not found or not path.exists():
         sys.exit(f"{path}: no programs there")
     return found
+
+
+def measure(commands: list[list[str]], runs: int, statuses: tuple[int, ...]) -> list[tuple[float, float]]:
+    """The least wall time in seconds and peak memory in MB of each command."""
+    best = [(float("inf"), float("inf"))] * len(commands)
+    for _ in range(runs):
+        for index, command in enumerate(commands):
+            start = time.perf_counter()
+            child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(child.pid, 0)
+            elapsed = time.perf_counter() - start
+            child.returncode = os.waitstatus_to_exitcode(status)
+            if child.returncode not in statuses:
+                raise SystemExit(f"{' '.join(command)} ended with status {child.returncode}")
+            best[index] = (min(best[index][0], elapsed), min(best[index][1], usage.ru_maxrss / 1000))
+    return best
 
 
 def qemu_for(program: pathlib.Path) -> str:

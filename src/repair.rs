@@ -15,8 +15,10 @@ pub struct Fixed {
     pub bytes: Vec<u8>,
     /// The check of the new file, without a certificate.
     pub report: Report,
-    /// The places that could not be rewritten. A run of the new file that reaches one stops there.
+    /// The places that could not be rewritten. If there are any, `bytes` are the old file's.
     pub obstacles: Vec<Obstacle>,
+    /// What must be true for the new file to behave as the old one does, each as a clause.
+    pub conditions: Vec<String>,
 }
 
 /// A place that could not be rewritten.
@@ -35,7 +37,7 @@ pub struct Obstacle {
 pub fn fix(name: impl AsRef<Path>, bytes: impl AsRef<[u8]>, options: &Options) -> Result<Fixed, Error> {
     let declare = &|image: &Image| options.declarations(image);
     let (name, bytes, options) = (name.as_ref(), bytes.as_ref(), &options.for_loader()?);
-    let input = repair::Input { name, bytes, options, declare, code_address: None, progress: &|_| {} };
+    let input = repair::Input { name, bytes, options, declare, progress: &|_| {} };
     if let Ok(Format::Risc | Format::Assembly { .. }) = Format::of(name, bytes, options) {
         let repair::FixedSource { bytes, outcome, .. } = repair::fix_source(&input).map_err(Error::bad_input)?;
         return Ok(Fixed {
@@ -43,14 +45,16 @@ pub fn fix(name: impl AsRef<Path>, bytes: impl AsRef<[u8]>, options: &Options) -
             bytes,
             report: Report::of(&outcome),
             obstacles: Vec::new(),
+            conditions: Vec::new(),
         });
     }
-    let fixed = repair::fix_executable(&input).map_err(Error::bad_input)?;
+    let fixed = repair::fix_executable(&input, repair::Wishes::default()).map_err(Error::bad_input)?;
     let obstacle = |repair::Obstacle { address, reason, .. }| Obstacle { address, reason };
     Ok(Fixed {
         repaired: fixed.succeeded(),
         report: Report::of(&fixed.outcome),
         obstacles: fixed.obstacles.into_iter().map(obstacle).collect(),
+        conditions: fixed.conditions.into_iter().map(|condition| condition.message).collect(),
         bytes: fixed.bytes,
     })
 }

@@ -67,7 +67,7 @@ fn an_executable_that_cannot_be_mended_is_told_where_and_keeps_an_old_output() {
     desk.tool("mips-linux-gnu-as -g odd.s -o odd.o && mips-linux-gnu-ld odd.o -o odd.elf");
     desk.run("fix odd.elf -o out.elf")
         .exits(1)
-        .says(&["cannot mend `__start`", "not an instruction", "--> ", "not repaired"])
+        .says(&["cannot mend `__start`", "is not known", "--> ", "not repaired"])
         .never_says("certified:");
     assert_eq!(desk.read("out.elf"), "old");
     desk.run("fix odd.o -o out.o").exits(2).complains(&["link"]);
@@ -123,10 +123,10 @@ fn a_call_outside_the_file_needs_a_contract_and_is_then_kept() {
 fn the_new_code_goes_where_the_user_says_if_it_fits() {
     let desk = Desk::new();
     desk.build_greet();
-    desk.run("fix greet.elf -o safe.elf --code-address 0x800000").exits(0).says(&["at    0x800000 to 0x800"]);
+    desk.run("fix greet.elf -o safe.elf --code-address 0x800000").exits(0).says(&["at         0x800000 to 0x800"]);
     assert_eq!(desk.tool("qemu-mips safe.elf"), "Hello, aliases!\n");
     desk.run("fix greet.elf -o safe.elf --code-address 0x400000").exits(2).complains(&["is in use"]);
-    desk.run("fix greet.elf -o safe.elf --code-address 0x800004").exits(2).complains(&["multiple of 64 KiB"]);
+    desk.run("fix greet.elf -o safe.elf --code-address 0x800002").exits(2).complains(&["multiple of"]);
 }
 
 #[test]

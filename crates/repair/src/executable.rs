@@ -1,151 +1,178 @@
-//! The repair of an executable: each method in turn, until the bytes that one writes certify.
+//! The repair of an executable: by small edits where nothing is in doubt, and else by the seal.
 
-use crate::elf::{Addition, NewSymbol, Original};
-use crate::place::{Needs, NoRoom, Platform, Space, jump_patch};
-use crate::plan::Policy;
-use crate::program::{Function, Lifted, lift};
-use crate::rewrite::{Placed, rewrite};
-use crate::{Change, Error, Input, Method, Obstacle};
-use aliasproof_infer::analyse;
+use crate::elf::Original;
+use crate::relocate::relocate;
+use crate::{Change, Condition, Doubt, Error, Input, Method, Obstacle, seal};
+use aliasproof_infer::{Analysis, Proof, prove};
 use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
-use aliasproof_rules::{Code, Finding, Number, Outcome};
-use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
+use aliasproof_rules::Outcome;
+use aliasproof_seal::Claims;
+use std::ops::Range;
 
-/// How often the last method is tried again, with more frames left as they lie.
-const MOST_RETRIES: usize = 3;
+/// What the user asks of the repair of an executable.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Wishes {
+    /// Whether to seal it even if it needs less.
+    pub seal: bool,
+    /// Whether fewer bytes matter more than fewer instructions run.
+    pub small: bool,
+    /// Where the new code must start.
+    pub code_address: Option<u32>,
+}
 
 /// The best that could be made of an executable.
 #[derive(Debug)]
 pub struct Fixed {
-    /// The new file.
+    /// The new file; or the old one, if there are obstacles.
     pub bytes: Vec<u8>,
     /// That file, loaded.
     pub image: Image,
-    /// What the rules say of it. They know nothing of how it was made.
+    /// The verdict on it, which knows nothing of how it was made.
     pub outcome: Outcome,
     /// How much was changed.
     pub method: Method,
+    /// Why it was to be sealed, unless the user asked for that.
+    pub doubt: Option<Doubt>,
     /// What was changed.
     pub changes: Vec<Change>,
-    /// What could not be rewritten, in address order.
+    /// What must be true for it to behave as the input does.
+    pub conditions: Vec<Condition>,
+    /// What stood in the way, in address order.
     pub obstacles: Vec<Obstacle>,
     /// The bytes of code in the input.
     pub code_before: u64,
-    /// The bytes of code that can run in the output.
-    pub code_after: u64,
-    /// Where they start, if they are new.
-    pub code_address: Option<u32>,
-    /// How many of those are the rebuilder's tables.
-    pub table_bytes: u64,
-    /// Where the new code stands for another instruction of the input, with that one's address or 0.
-    origins: Vec<(u32, u32)>,
-    /// The input's functions whose new code is refused for a conflict, if nothing was in the way of rewriting them.
-    suspects: BTreeSet<u32>,
+    /// The new code with its tables.
+    pub code: Range<u32>,
+    /// How many bytes of that are tables.
+    pub table_bytes: u32,
+    /// The RAM that the new code takes for itself.
+    pub private_bytes: u32,
 }
 
 impl Fixed {
-    /// Whether all of the input was rewritten, and the result certifies.
+    /// Whether nothing stood in the way, and the result certifies.
     pub fn succeeded(&self) -> bool {
         self.obstacles.is_empty() && self.outcome.findings.is_empty()
     }
 
-    /// The instruction of the input that the code at `address` of the output stands for.
-    pub fn origin(&self, address: u32) -> Option<u32> {
-        let before = &self.origins[..self.origins.partition_point(|(start, _)| *start <= address)];
-        before.last().map_or(Some(address), |(_, origin)| (*origin != 0).then_some(*origin))
-    }
-}
-
-/// Rewrites a statically linked ELF executable by the cheapest method whose result certifies.
-///
-/// If none does, it gives the result of the last; see [`Fixed::succeeded`].
-pub fn fix_executable(input: &Input) -> Result<Fixed, Error> {
-    let image = load_bytes(input.name, input.bytes, input.options)?;
-    let format = Format::of(input.name, input.bytes, input.options).ok();
-    if matches!(format, Some(Format::Raw | Format::IntelHex | Format::SRecords)) {
-        let reason = "is a memory image, which has no place for new code; repair the ELF file that it was made from";
-        return Err(Error::Unsupported(format!("{} {reason}", input.name.display())));
-    }
-    if format != Some(Format::Elf) || image.relocatable || image.entry.is_none() {
-        return Err(not_static(input));
-    }
-    let declarations = (input.declare)(&image)?;
-    let analysis = analyse(&image, &declarations, input.progress)?;
-    let outcome = analysis.outcome().clone();
-    if outcome.findings.is_empty() {
-        drop(analysis);
-        let (bytes, code, (changes, obstacles, origins, suspects)) =
-            (input.bytes.to_vec(), code_bytes(&image), Default::default());
-        let method = Method::Unchanged;
-        return Ok(Fixed {
+    /// A file with its verdict, and nothing done to it.
+    fn new(bytes: Vec<u8>, image: Image, outcome: Outcome) -> Fixed {
+        let (doubt, changes, conditions, obstacles, code, table_bytes, private_bytes) = Default::default();
+        let (method, code_before) = (Method::Unchanged, code_bytes(&image));
+        Fixed {
             bytes,
             image,
             outcome,
             method,
+            doubt,
             changes,
+            conditions,
             obstacles,
-            code_before: code,
-            code_after: code,
-            code_address: None,
-            table_bytes: 0,
-            origins,
-            suspects,
-        });
-    }
-    let original =
-        Original::parse(input.bytes, &image).filter(|_| image.imports.is_empty()).ok_or_else(|| not_static(input))?;
-    let lifted = lift(&image, &declarations, &analysis)?;
-    let attempt = |policy: Policy| attempt(input, &original, &declarations, &lifted, policy);
-    let policy = |method| Policy::new(method, &declarations.regions, image.isa.abi().stack);
-    let needs = needed_methods(&outcome, &lifted);
-    let needed = needs.iter().map(|(_, method)| *method).max().unwrap_or(Method::Canonical);
-    if needed <= Method::Globals && lifted.obstacles.is_empty() {
-        let fixed = attempt(policy(needed))?;
-        if fixed.succeeded() {
-            return Ok(fixed);
+            code_before,
+            code,
+            table_bytes,
+            private_bytes,
         }
     }
-    let conflicts: Vec<u32> =
-        needs.iter().filter(|(_, method)| *method >= Method::Globals).map(|(site, _)| *site).collect();
-    let may_choose = (Method::Globals..=Method::Objects).contains(&needed) && lifted.obstacles.is_empty();
-    if let Some(chosen) = may_choose.then(|| analysis.sharing_with(&conflicts)).flatten() {
-        let fixed = attempt(Policy { chosen: &chosen, ..policy(Method::Objects) })?;
-        if fixed.succeeded() {
-            return Ok(fixed);
-        }
-    }
-    let (first, mut wary) = (attempt(policy(Method::Canonical))?, BTreeSet::new());
-    let mut suspects = first.suspects.clone();
-    for _ in 0..MOST_RETRIES {
-        if suspects.is_subset(&wary) {
-            break;
-        }
-        wary.append(&mut suspects);
-        let fixed = attempt(Policy { wary: &wary, ..policy(Method::Canonical) })?;
-        if fixed.succeeded() {
-            return Ok(fixed);
-        }
-        suspects = fixed.suspects;
-    }
-    Ok(first)
 }
 
-/// The instruction of each finding, with the least method that may mend it.
-fn needed_methods(outcome: &Outcome, lifted: &Lifted) -> Vec<(u32, Method)> {
-    let steps = || lifted.program.functions.iter().flat_map(Function::steps).filter(|step| step.access().is_some());
-    let numbers: FxHashMap<u32, Number> = steps().map(|step| (step.address, step.number)).collect();
-    let needed = |finding: &Finding| match (finding.code, numbers.get(&finding.address)) {
-        (Code::StackRestoredByArithmetic | Code::FrameTwoWays | Code::CallerFrame | Code::UnwrittenSlot, _)
-        | (Code::BelowStackPointer, _)
-        | (Code::OverlappingAccesses, Some(Number::Stack(_))) => Method::Frames,
-        (Code::TwoCalculations, Some(Number::Known(_))) => Method::Globals,
-        (Code::TwoCalculations | Code::OverlappingAccesses, _) => Method::Objects,
-        // Calls through pointers become direct.
-        (Code::UnresolvedJump | Code::UnknownCallee | Code::BrokenConvention, _) => Method::Frames,
-        _ => Method::Canonical,
+/// One executable that is being repaired.
+struct Job<'a> {
+    input: &'a Input<'a>,
+    wishes: Wishes,
+    original: Original<'a>,
+    declarations: Declarations,
+}
+
+/// Rewrites a statically linked ELF executable by the cheapest method that holds. See [`Fixed::succeeded`].
+pub fn fix_executable(input: &Input, wishes: Wishes) -> Result<Fixed, Error> {
+    let image = load(input, input.bytes, input.options)?;
+    let original = Original::parse(input.bytes, &image);
+    let declarations = (input.declare)(&image)?;
+    let unchanged = |outcome: &Outcome| {
+        Ok(Fixed::new(input.bytes.to_vec(), load(input, input.bytes, input.options)?, outcome.clone()))
     };
-    outcome.findings.iter().map(|finding| (finding.address, needed(finding))).collect()
+    let proof = match Claims::find(&image).is_some() || !wishes.seal {
+        true => Some(prove(&image, &declarations, input.progress)),
+        false => None,
+    };
+    if let Some(Ok(proof)) = &proof
+        && (proof.outcome().findings.is_empty() || matches!(proof, Proof::Seal(_)))
+    {
+        return unchanged(proof.outcome());
+    }
+    let job = Job { input, wishes, original: original.ok_or_else(|| not_static(input))?, declarations };
+    let doubt = match &proof {
+        Some(Ok(Proof::Rules(analysis))) => match job.edit(analysis) {
+            Ok(fixed) => return Ok(fixed),
+            Err(doubt) => Some(doubt),
+        },
+        Some(Err(too_large)) => Some(Doubt::new(image.entry.unwrap_or_default(), too_large.to_string())),
+        _ => None,
+    };
+    let outcome = proof.and_then(Result::ok).map(|proof| proof.outcome().clone());
+    let fixed = match job.seal()? {
+        Ok(fixed) => fixed,
+        Err(obstacles) => {
+            let judge = || prove(&image, &job.declarations, input.progress).map(|proof| proof.outcome().clone());
+            Fixed { obstacles, ..unchanged(&outcome.map_or_else(judge, Ok)?)? }
+        }
+    };
+    Ok(Fixed { doubt, ..fixed })
+}
+
+impl Job<'_> {
+    fn edit(&self, analysis: &Analysis) -> Result<Fixed, Doubt> {
+        let image = self.original.image;
+        let new = relocate(&self.original, &self.declarations, analysis, self.wishes.code_address)?;
+        let doubt = |address, reason| Doubt::new(new.origin(address).or(image.entry).unwrap_or_default(), reason);
+        let fixed = self.check(new.bytes.clone()).map_err(|error| doubt(0, error.to_string()))?;
+        if let Some(finding) = fixed.outcome.findings.first() {
+            return Err(doubt(finding.address, format!("small edits leave a finding [{}]", finding.code.name())));
+        }
+        if let Some(assumption) = fixed
+            .outcome
+            .assumptions
+            .iter()
+            .find(|assumption| ["pointer-in-object", "object-alive", "object-written"].contains(&&*assumption.code))
+        {
+            let place = assumption.places.first().copied().unwrap_or_default();
+            return Err(doubt(place, format!("the rules would have to assume that {}", assumption.message)));
+        }
+        Ok(Fixed { method: new.method, changes: new.changes, conditions: new.conditions, code: new.code, ..fixed })
+    }
+
+    fn seal(&self) -> Result<Result<Fixed, Vec<Obstacle>>, Error> {
+        let wishes = seal::Wishes { code_address: self.wishes.code_address, small: self.wishes.small };
+        let new = match seal::seal(&self.original, self.original.image, &self.declarations, wishes) {
+            Ok(new) => new,
+            Err(obstacles) => return Ok(Err(obstacles)),
+        };
+        let seal::Figures { changes, code_address, code_bytes, table_bytes, private_bytes } = new.figures;
+        let (conditions, code) = (new.conditions, code_address..code_address + code_bytes + table_bytes);
+        let checked = self.check(new.bytes)?;
+        Ok(Ok(Fixed { method: Method::Seal, changes, conditions, code, table_bytes, private_bytes, ..checked }))
+    }
+
+    /// Loads and checks a new file as any other.
+    fn check(&self, bytes: Vec<u8>) -> Result<Fixed, Error> {
+        // It names its own entry point.
+        let image = load(self.input, &bytes, &LoadOptions { entry: None, ..self.input.options.clone() })?;
+        let outcome = prove(&image, &(self.input.declare)(&image)?, self.input.progress)?.outcome().clone();
+        Ok(Fixed { code_before: code_bytes(self.original.image), ..Fixed::new(bytes, image, outcome) })
+    }
+}
+
+fn load(input: &Input, bytes: &[u8], options: &LoadOptions) -> Result<Image, Error> {
+    let image = load_bytes(input.name, bytes, options)?;
+    match Format::of(input.name, bytes, options) {
+        Ok(Format::Elf) if !image.relocatable && image.entry.is_some() => Ok(image),
+        Ok(Format::Raw | Format::IntelHex | Format::SRecords) => Err(Error::Unsupported(format!(
+            "{} is a memory image, which has no place for new code; repair the ELF file that it was made from",
+            input.name.display()
+        ))),
+        _ => Err(not_static(input)),
+    }
 }
 
 fn not_static(input: &Input) -> Error {
@@ -156,85 +183,6 @@ fn not_static(input: &Input) -> Error {
 }
 
 fn code_bytes(image: &Image) -> u64 {
-    image
-        .sections
-        .iter()
-        .filter(|section| section.kind == SectionKind::Code)
-        .map(|section| section.range.len() as u64)
-        .sum()
-}
-
-fn attempt(
-    input: &Input,
-    original: &Original,
-    declarations: &Declarations,
-    lifted: &Lifted,
-    policy: Policy,
-) -> Result<Fixed, Error> {
-    let code_before = code_bytes(original.image);
-    let space = Space::survey(original, declarations, input.code_address);
-    let place = |bytes: usize| {
-        let needs =
-            Needs { code_alignment: if policy.has_rebuilder() { 1 << 16 } else { 4 }, ..Needs::code(bytes as u32) };
-        space.place(needs).map_err(|NoRoom { reason, .. }| Error::Unsupported(reason))
-    };
-    let mut rewritten = rewrite(original.image, &lifted.program, policy, place(1)?.code_address);
-    let places = place(rewritten.layout.bytes.len())?;
-    let start = places.code_address;
-    if start != rewritten.layout.start {
-        rewritten = rewrite(original.image, &lifted.program, policy, start);
-    }
-    let moved = |entry| rewritten.placed.iter().find(|it| it.original == Some(entry)).map(|it| it.range.start);
-    let reset = original.image.entry.filter(|_| space.platform == Platform::BareMetal);
-    let (isa, entries) = (original.image.isa, reset.iter().chain(&declarations.entries));
-    let patches: Vec<_> = entries.filter_map(|entry| jump_patch(isa, *entry, moved(*entry)?, isa.abi().link)).collect();
-    let symbol = |it: &Placed| NewSymbol { original: it.original, name: it.name.clone(), range: it.range.clone() };
-    let bytes = original.with(&Addition {
-        platform: space.platform,
-        code: &rewritten.layout.bytes,
-        code_address: start,
-        load_address: places.load_address,
-        zeros: None,
-        entry: original.image.entry.and_then(moved).unwrap_or(0),
-        patches: &patches,
-        old_code_runs: !patches.is_empty(),
-        splits_doubles: true,
-        symbols: &rewritten.placed.iter().map(symbol).collect::<Vec<_>>(),
-        origins: &rewritten
-            .layout
-            .origins
-            .iter()
-            .map(|&(new, old)| (new, (old != 0).then_some(old)))
-            .collect::<Vec<_>>(),
-    })?;
-    // The new file names its own entry point.
-    let image = load_bytes(input.name, &bytes, &LoadOptions { entry: None, ..input.options.clone() })?;
-    let outcome = analyse(&image, &(input.declare)(&image)?, input.progress)?.outcome().clone();
-    let name = |entry: u32| original.image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned);
-    let obstacle = |&(address, entry, reason): &(u32, u32, &str)| Obstacle {
-        address,
-        function: name(entry),
-        reason: reason.to_owned(),
-    };
-    let mut obstacles: Vec<Obstacle> = lifted.obstacles.iter().chain(&rewritten.obstacles).map(obstacle).collect();
-    obstacles.sort();
-    obstacles.dedup_by_key(|obstacle| obstacle.address);
-    let conflicts =
-        outcome.findings.iter().filter(|finding| finding.code == Code::TwoCalculations && obstacles.is_empty());
-    let refused: BTreeSet<u32> = conflicts.map(|finding| finding.function).collect();
-    let suspects = rewritten.placed.iter().filter(|placed| refused.contains(&placed.range.start));
-    Ok(Fixed {
-        suspects: suspects.map(|placed| placed.entry).collect(),
-        bytes,
-        image,
-        outcome,
-        method: policy.method,
-        changes: rewritten.tally.changes(),
-        obstacles,
-        code_before,
-        code_after: rewritten.layout.bytes.len() as u64,
-        code_address: Some(start),
-        table_bytes: rewritten.table_bytes.into(),
-        origins: rewritten.layout.origins,
-    })
+    let code = image.sections.iter().filter(|section| section.kind == SectionKind::Code);
+    code.map(|section| section.range.len() as u64).sum()
 }

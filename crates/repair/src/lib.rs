@@ -2,25 +2,24 @@
 //!
 //! Nothing here is trusted: every result is loaded and checked from the start, as any other file would be.
 //!
-//! [`fix_executable`] lifts a program into functions (`program`), decides what becomes of each frame and access
-//! (`plan`), writes new code (`emit`, `rebuilder`, `code`) and adds it to the file (`elf`). [`fix_source`] edits lines
-//! of assembly source (`source`).
+//! A program that the rules follow whole is lifted into functions (`program`), and gets a programmer's small edits
+//! (`mend`): [`fix_source`] makes them to lines of assembly source (`source`), and [`fix_executable`] to a copy of the
+//! code (`relocate`, `code`). Any other executable is sealed (`seal`). New code is given room (`place`) and added to
+//! the file (`elf`) in one way for both.
 
 mod code;
 mod elf;
-mod emit;
 mod executable;
+mod mend;
 mod place;
-mod plan;
 mod program;
-mod rebuilder;
+mod relocate;
 mod report;
-mod rewrite;
 mod seal;
 mod source;
 
-pub use executable::{Fixed, fix_executable};
-pub use report::{Change, Condition, Method, Obstacle};
+pub use executable::{Fixed, Wishes, fix_executable};
+pub use report::{Change, Condition, Doubt, Method, Obstacle};
 pub use source::{Edit, FixedSource, fix_source};
 
 use aliasproof_load::{Declarations, Image, LoadOptions};
@@ -37,8 +36,6 @@ pub struct Input<'a> {
     pub options: &'a LoadOptions,
     /// What the user declares, resolved against an image. It is asked of each result too, since names move.
     pub declare: &'a dyn Fn(&Image) -> Result<Declarations, aliasproof_load::Error>,
-    /// Where the new code of an executable must start, if the user says.
-    pub code_address: Option<u32>,
     /// Gets the number of functions done so far, in each analysis that is made.
     pub progress: &'a (dyn Fn(usize) + Sync),
 }

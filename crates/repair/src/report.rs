@@ -1,20 +1,32 @@
 //! What a repair did, and what it could not do.
 
+use aliasproof_load::Image;
+use aliasproof_rules::Finding;
 use std::fmt;
 
-/// How much of a program had to change. Each method includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// How much of a program had to change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
-    /// It certifies as it is.
+    /// Nothing.
     Unchanged,
     /// Stack pointers are restored by copy, and each slot has one calculation.
     Frames,
     /// So has each address that is a constant.
     Globals,
-    /// The globals whose accesses still conflict are reached in whole words, at addresses rebuilt from constants.
-    Objects,
-    /// All memory but private slots is reached so.
-    Canonical,
+    /// Every instruction is translated, and every access is canonical.
+    Seal,
+}
+
+impl Method {
+    /// The stable name.
+    pub fn name(self) -> &'static str {
+        match self {
+            Method::Unchanged => "unchanged",
+            Method::Frames => "frames",
+            Method::Globals => "globals",
+            Method::Seal => "seal",
+        }
+    }
 }
 
 impl fmt::Display for Method {
@@ -22,9 +34,8 @@ impl fmt::Display for Method {
         out.write_str(match self {
             Method::Unchanged => "nothing",
             Method::Frames => "frames only",
-            Method::Globals => "frames, and one spelling for each global",
-            Method::Objects => "frames, and some globals in the canonical discipline",
-            Method::Canonical => "frames, and memory in the canonical discipline",
+            Method::Globals => "frames, and one calculation for each global",
+            Method::Seal => "sealed, with every access canonical",
         })
     }
 }
@@ -38,12 +49,32 @@ pub struct Change {
     pub what: &'static str,
 }
 
-/// An instruction of the input that has no counterpart in the output. A run that comes to it goes wrong.
+/// Why no method that is cheaper than the seal holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Doubt {
+    /// The instruction of the input that it is about.
+    pub address: u32,
+    /// What is the matter there.
+    pub reason: String,
+}
+
+impl Doubt {
+    pub(crate) fn new(address: u32, reason: impl Into<String>) -> Doubt {
+        Doubt { address, reason: reason.into() }
+    }
+
+    /// No small edit mends the finding.
+    pub(crate) fn of(finding: &Finding) -> Doubt {
+        Doubt::new(finding.address, format!("{} [{}]", finding.message, finding.code.name()))
+    }
+}
+
+/// An instruction of the input that stands in the way of any repair.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Obstacle {
     /// Its address in the input.
     pub address: u32,
-    /// The function that it was reached in.
+    /// The function that it lies in.
     pub function: String,
     /// Why it could not be rewritten.
     pub reason: String,
@@ -66,48 +97,6 @@ impl Condition {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Work {
-    Function,
-    Frame,
-    SlotCleared,
-    Global,
-    Rebuilt,
-    Widened,
-    PointerCall,
-    ComputedJump,
-}
-
-/// Each kind of work, in the order of [`Work`], in the plural.
-const WORK: [&str; 8] = [
-    "functions moved to the new code",
-    "frames mended",
-    "slots cleared on entry",
-    "accesses to globals given one spelling",
-    "accesses through rebuilt addresses",
-    "accesses made from whole words",
-    "calls through pointers dispatched",
-    "jump tables turned into comparisons",
-];
-
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Tally([usize; WORK.len()]);
-
-impl Tally {
-    pub fn add(&mut self, work: Work, count: usize) {
-        self.0[work as usize] += count;
-    }
-
-    pub fn merge(&mut self, other: Tally) {
-        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
-    }
-
-    pub fn changes(&self) -> Vec<Change> {
-        self.0
-            .into_iter()
-            .zip(WORK)
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| Change { count, what })
-            .collect()
-    }
+pub(crate) fn function_name(image: &Image, entry: u32) -> String {
+    image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned)
 }

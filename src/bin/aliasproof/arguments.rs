@@ -191,6 +191,9 @@ pub struct Run {
     /// Let the bytes of dead frames keep their owners, as a sealed program can bear
     #[arg(long)]
     pub keep_owners: bool,
+    /// Print where the instructions went, by cause and by function, on standard error
+    #[arg(long)]
+    pub profile: bool,
     /// Stop after this many instructions
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
@@ -235,7 +238,16 @@ pub struct Fix {
     /// Print the edits to a source file as a unified diff; the report then goes to standard error
     #[arg(long)]
     pub diff: bool,
-    /// Put an executable's new code here, at a multiple of 64 KiB [default: the first free place above the old code]
+    /// Seal an executable, even if less would do
+    #[arg(long)]
+    pub seal: bool,
+    /// What the new code of a sealed executable is made for
+    #[arg(long, value_enum, default_value_t = Goal::Speed, value_name = "GOAL")]
+    pub optimize: Goal,
+    /// How to print the report
+    #[arg(long, value_enum, default_value_t = FixFormat::Text, conflicts_with = "diff")]
+    pub format: FixFormat,
+    /// Put an executable's new code here [default: where the file and the declared memories leave room]
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub code_address: Option<u32>,
     /// Write the result even if it does not certify; the exit status is still 1
@@ -246,6 +258,20 @@ pub struct Fix {
     pub all: bool,
     #[command(flatten)]
     pub input: Input,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Goal {
+    /// The fewest instructions run, among the forms that fit
+    Speed,
+    /// The fewest bytes
+    Size,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum FixFormat {
+    Text,
+    Json,
 }
 
 /// Explain a finding, with a wrong and a right example

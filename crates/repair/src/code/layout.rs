@@ -1,6 +1,7 @@
 //! Addresses and bytes. A jump starts in its shortest form and is lengthened until it reaches.
 
 use super::{Code, Jump, Label, Line, Plain, To, negated};
+use crate::elf::Origin;
 use aliasproof_isa::{Condition, Delay, Encoded, Instruction, Isa, Op, Target};
 use aliasproof_load::Image;
 use rustc_hash::FxHashMap;
@@ -9,8 +10,7 @@ use rustc_hash::FxHashMap;
 pub(crate) struct Layout {
     pub start: u32,
     pub bytes: Vec<u8>,
-    /// Each address from which the code stands for another of the input's instructions, with that one's address.
-    pub origins: Vec<(u32, u32)>,
+    pub origins: Vec<Origin>,
     /// The input's instructions for which something has no encoding. A trap stands in its place.
     pub failures: Vec<u32>,
     labels: Vec<u32>,
@@ -46,7 +46,6 @@ pub(crate) fn lay_out(code: &Code, input: &Image, start: u32) -> Layout {
         for (index, line) in code.lines.iter().enumerate() {
             match line {
                 Line::Label(label) => writer.layout.labels[label.0] = address,
-                Line::At(wanted) => address = *wanted,
                 Line::Plain(_) => address = address.wrapping_add(sizes[index]),
                 Line::Jump(jump) => {
                     jumps.push((index, address, jump));
@@ -63,7 +62,6 @@ pub(crate) fn lay_out(code: &Code, input: &Image, start: u32) -> Layout {
     for (line, reach) in code.lines.iter().zip(reaches) {
         match line {
             Line::Label(_) => {}
-            Line::At(address) => writer.layout.bytes.resize(address.wrapping_sub(start) as usize, 0),
             Line::Plain(plain) => writer.plain(plain),
             Line::Jump(jump) => writer.jump(jump, reach),
         }
@@ -98,15 +96,10 @@ impl Writer<'_> {
     /// The bytes of an instruction, if it has any.
     fn encoding(&mut self, plain: &Plain) -> Option<([u8; 4], usize)> {
         let own = |bytes: &[u8]| (std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0)), bytes.len());
-        if !plain.as_original {
-            return self.anywhere(plain.op).map(|encoded| own(&encoded));
+        match plain.origin.filter(|_| plain.as_original) {
+            Some(origin) => Some(own(&self.input.bytes_from(origin)[..self.input.instruction(origin)?.size.into()])),
+            None => self.anywhere(plain.op).map(|encoded| own(&encoded)),
         }
-        let (original, bytes) = (self.input.instruction(plain.origin)?, self.input.bytes_from(plain.origin));
-        if original.op == plain.op {
-            return Some(own(&bytes[..original.size.into()]));
-        }
-        let respelled = self.isa.encode_as(plain.op, 0, self.isa.spelling(bytes, plain.origin)?);
-        respelled.or_else(|| self.anywhere(plain.op)).map(|encoded| own(&encoded))
     }
 
     fn plain_size(&mut self, plain: &Plain) -> u32 {
@@ -122,9 +115,16 @@ impl Writer<'_> {
         }
     }
 
+    fn target(&self, jump: &Jump) -> Option<u32> {
+        match jump.to {
+            To::Label(label) => Some(self.layout.address(label)),
+            To::Address(address) => Some(address),
+            To::Register(..) => None,
+        }
+    }
+
     fn longer_reach(&self, jump: &Jump, address: u32) -> Option<Reach> {
-        let To::Label(label) = jump.to else { return None };
-        let target = self.layout.address(label);
+        let target = self.target(jump)?;
         if jump.condition != Condition::Always {
             return (target.abs_diff(address) > self.isa.branch_reach()).then_some(Reach::Skipping);
         }
@@ -133,7 +133,7 @@ impl Writer<'_> {
         (!reaches).then_some(Reach::Register)
     }
 
-    fn put(&mut self, bytes: Option<&[u8]>, origin: u32) {
+    fn put(&mut self, bytes: Option<&[u8]>, origin: Option<u32>) {
         if self.layout.origins.last().is_none_or(|(_, last)| *last != origin) {
             self.layout.origins.push((self.here(), origin));
         }
@@ -142,7 +142,7 @@ impl Writer<'_> {
             Some(bytes) => self.layout.bytes.extend(bytes),
             None => {
                 self.layout.bytes.extend(trap().as_deref().unwrap_or(&[0; 4]));
-                self.layout.failures.push(origin);
+                self.layout.failures.push(origin.unwrap_or_default());
             }
         }
     }
@@ -153,7 +153,7 @@ impl Writer<'_> {
     }
 
     /// One jump instruction and its delay slot.
-    fn transfer(&mut self, op: Op, likely: bool, slot: Option<Plain>, origin: u32) {
+    fn transfer(&mut self, op: Op, likely: bool, slot: Option<Plain>, origin: Option<u32>) {
         let encoded = match likely {
             true => self.isa.encode_instruction(Instruction { op, size: 4, delay: Delay::IfTaken }, self.here()),
             false => self.isa.encode(op, self.here()),
@@ -165,7 +165,7 @@ impl Writer<'_> {
     }
 
     fn jump(&mut self, jump: &Jump, reach: Reach) {
-        let target = if let To::Label(label) = jump.to { self.layout.address(label) } else { 0 };
+        let target = self.target(jump).unwrap_or_default();
         match (reach, negated(jump.condition), jump.scratch) {
             (Reach::Skipping, Some(condition), _) => {
                 let past = Target::Direct(self.here().wrapping_add(self.jump_size(jump, reach)));

@@ -5,7 +5,7 @@ mod schedule;
 
 pub(crate) use layout::{Layout, lay_out};
 
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Isa, Op, Operand, Reg, Target};
+use aliasproof_isa::{Compare, Condition, Isa, Op, Operand, Reg, Target};
 
 /// A place in the new code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub(crate) struct Label(usize);
 pub(crate) struct Plain {
     pub op: Op,
     /// The input's instruction that it stands for.
-    pub origin: u32,
+    pub origin: Option<u32>,
     /// Whether it is encoded as that instruction was, which keeps what an [`Op`] leaves out.
     pub as_original: bool,
 }
@@ -24,6 +24,8 @@ pub(crate) struct Plain {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum To {
     Label(Label),
+    /// Code outside the file.
+    Address(u32),
     Register(Reg, i32),
 }
 
@@ -38,7 +40,7 @@ pub(crate) struct Jump {
     pub likely: bool,
     /// A register that may be used to reach a distant label.
     pub scratch: Option<Reg>,
-    pub origin: u32,
+    pub origin: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,22 +48,20 @@ pub(crate) enum Line {
     Label(Label),
     Plain(Plain),
     Jump(Jump),
-    /// Padding up to this address.
-    At(u32),
 }
 
 /// Code that is being written.
 pub(crate) struct Code {
     pub isa: Isa,
     pub lines: Vec<Line>,
-    /// The input's instruction that the next lines stand for, or 0.
-    pub origin: u32,
+    /// The input's instruction that the next lines stand for.
+    pub origin: Option<u32>,
     labels: usize,
 }
 
 impl Code {
     pub fn new(isa: Isa) -> Code {
-        Code { isa, lines: Vec::new(), origin: 0, labels: 0 }
+        Code { isa, lines: Vec::new(), origin: None, labels: 0 }
     }
 
     pub fn label(&mut self) -> Label {
@@ -73,101 +73,16 @@ impl Code {
         self.lines.push(Line::Label(label));
     }
 
-    pub fn op(&mut self, op: Op) {
-        self.lines.push(Line::Plain(Plain { op, origin: self.origin, as_original: false }));
+    pub fn plain(&mut self, plain: Plain) {
+        self.lines.push(Line::Plain(plain));
     }
 
-    /// `op`, encoded as the instruction at [`Code::origin`] is.
-    pub fn as_original(&mut self, op: Op) {
-        self.lines.push(Line::Plain(Plain { op, origin: self.origin, as_original: true }));
-    }
-
-    pub fn copy(&mut self, dst: Reg, src: Reg) {
-        match src {
-            _ if dst == src || dst == Reg::ZERO => {}
-            Reg::ZERO if dst.is_general() => self.constant(dst, 0),
-            _ => self.op(Op::Copy { dst, src }),
-        }
+    fn op(&mut self, op: Op) {
+        self.plain(Plain { op, origin: self.origin, as_original: false });
     }
 
     pub fn constant(&mut self, dst: Reg, value: u32) {
         self.isa.constant(dst, value).into_iter().for_each(|op| self.op(op));
-    }
-
-    /// `dst = left alu right`. An operand that changes nothing makes it a copy.
-    pub fn calc(&mut self, dst: Reg, alu: Alu, left: Reg, right: Operand) {
-        use Alu::{Add, And, Or, ShiftLeft, ShiftRight, ShiftRightSigned, Xor};
-        match (alu, left, right) {
-            _ if dst == Reg::ZERO => {}
-            (Add | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned, _, Operand::Imm(0))
-            | (Add | Or | Xor, _, Operand::Reg(Reg::ZERO))
-            | (And, _, Operand::Imm(u32::MAX)) => self.copy(dst, left),
-            (Add | Or | Xor, Reg::ZERO, Operand::Reg(right)) => self.copy(dst, right),
-            (_, Reg::ZERO, Operand::Imm(right)) => self.constant(dst, alu.apply(0, right)),
-            _ => self.op(Op::Calc { dst, alu, left, right }),
-        }
-    }
-
-    pub fn imm(&mut self, dst: Reg, alu: Alu, left: Reg, right: u32) {
-        self.calc(dst, alu, left, Operand::Imm(right));
-    }
-
-    pub fn regs(&mut self, dst: Reg, alu: Alu, left: Reg, right: Reg) {
-        self.calc(dst, alu, left, Operand::Reg(right));
-    }
-
-    /// Whether `alu` with this constant is one instruction.
-    pub fn has_imm(&self, alu: Alu, right: u32) -> bool {
-        self.isa.has(Op::Calc { dst: Reg(8), alu, left: Reg(9), right: Operand::Imm(right) })
-    }
-
-    /// Whether `distance` can be an access's offset.
-    pub fn is_near(&self, distance: i32) -> bool {
-        self.isa.immediates().contains(&distance)
-    }
-
-    /// `dst = src + distance`. Unless the distance [is near](Code::is_near) it changes `scratch`, which is not `src`.
-    pub fn add(&mut self, dst: Reg, src: Reg, distance: i32, scratch: Reg) {
-        if self.is_near(distance) || src == Reg::ZERO {
-            return self.imm(dst, Alu::Add, src, distance as u32);
-        }
-        self.constant(scratch, distance as u32);
-        self.regs(dst, Alu::Add, src, scratch);
-    }
-
-    /// `dst` gets the `count` bits of `src` from bit `from` up, moved to bit `to`, and zero in the others.
-    pub fn field(&mut self, dst: Reg, src: Reg, from: u32, count: u32, to: u32) {
-        let mask = u32::MAX >> (32 - count);
-        let shift = |code: &mut Code, src| match to.checked_sub(from) {
-            Some(up) => code.imm(dst, Alu::ShiftLeft, src, up),
-            None => code.imm(dst, Alu::ShiftRight, src, from - to),
-        };
-        if (from + count, to) == (32, 0) || (from, to + count) == (0, 32) {
-            shift(self, src);
-        } else if self.has_imm(Alu::And, mask << from) {
-            self.imm(dst, Alu::And, src, mask << from);
-            shift(self, dst);
-        } else if self.has_imm(Alu::And, mask << to) {
-            shift(self, src);
-            self.imm(dst, Alu::And, dst, mask << to);
-        } else {
-            let above = 32 - count - from;
-            let raised = if above == 0 { src } else { dst };
-            self.imm(raised, Alu::ShiftLeft, src, above);
-            if from == 0 {
-                return self.imm(dst, Alu::ShiftRight, raised, 32 - count - to);
-            }
-            self.imm(dst, Alu::ShiftRight, raised, 32 - count);
-            self.imm(dst, Alu::ShiftLeft, dst, to);
-        }
-    }
-
-    pub fn load(&mut self, dst: Reg, address: Address) {
-        self.op(Op::Load { data: Data::Word(dst), address });
-    }
-
-    pub fn store(&mut self, src: Reg, address: Address) {
-        self.op(Op::Store { data: Data::Word(src), address });
     }
 
     /// Ends the run.
@@ -187,10 +102,6 @@ impl Code {
         self.jump(To::Label(label), |_| ());
     }
 
-    pub fn call(&mut self, label: Label, link: Reg) {
-        self.jump(To::Label(label), |jump| (jump.link, jump.scratch) = (Some(link), Some(link)));
-    }
-
     /// Goes to `label` if the comparison holds. It may change the flag, and `scratch`, which is neither operand.
     pub fn branch(&mut self, compare: Compare, left: Reg, right: Operand, scratch: Option<Reg>, label: Label) {
         // Every ISA can test two registers for equality, and make any test with a scratch register. If one could not,
@@ -204,11 +115,6 @@ impl Code {
             }
         }
     }
-}
-
-/// The address `offset(base)`.
-pub(crate) fn at(base: Reg, offset: i32) -> Address {
-    Address { base, offset: Operand::Imm(offset as u32) }
 }
 
 /// The condition that holds exactly when `condition` does not.
@@ -225,6 +131,7 @@ impl Jump {
     pub fn op(&self, label: u32) -> Op {
         let target = match self.to {
             To::Label(_) => Target::Direct(label),
+            To::Address(address) => Target::Direct(address),
             To::Register(reg, distance) => Target::Indirect(reg, distance),
         };
         Op::Jump { condition: self.condition, target, link: self.link }

@@ -79,7 +79,7 @@ fn with_gaps(isa: Isa, lines: Vec<Line>) -> Vec<Line> {
         let (op, slot, origin) = match line {
             Line::Plain(plain) => (plain.op, None, plain.origin),
             Line::Jump(jump) => (jump.op(0), Some(jump.slot.map_or(Op::Nop, |slot| slot.op)), jump.origin),
-            Line::Label(_) | Line::At(_) => {
+            Line::Label(_) => {
                 spaced.push(line);
                 continue;
             }

@@ -10,6 +10,7 @@ mod sections;
 mod segments;
 mod symbols;
 
+pub(crate) use debug::{Mirror, Shifts};
 pub(crate) use segments::Segment;
 pub(crate) use symbols::{NewSymbol, moved_functions};
 
@@ -65,6 +66,7 @@ pub(crate) struct Addition<'a> {
     pub symbols: &'a [NewSymbol],
     /// In the order of the new addresses.
     pub origins: &'a [Origin],
+    pub shifts: &'a Shifts,
 }
 
 impl<'a> Original<'a> {

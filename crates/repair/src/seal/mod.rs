@@ -64,7 +64,6 @@ pub(crate) struct Figures {
     /// The link table, the map of jumps, the table of stands, and the claims.
     pub table_bytes: u32,
     pub private_bytes: u32,
-    pub origins: Vec<crate::elf::Origin>,
 }
 
 /// Seals a static executable as well as its memory allows.
@@ -116,6 +115,7 @@ pub(crate) fn seal(
         splits_doubles: plan.clears.is_none(),
         symbols: &product.symbols,
         origins: &product.origins,
+        shifts: &product.shifts,
     };
     let bytes = original.with(&addition).map_err(|error| refuse(entry, error.to_string()))?;
     let mut conditions = [limits.conditions(&job.liveness), places.conditions].concat();
@@ -161,7 +161,6 @@ fn figures(plan: &Plan, code_address: u32, product: Product) -> Figures {
         code_bytes: product.code_bytes,
         table_bytes: product.bytes.len() as u32 - product.code_bytes,
         private_bytes: plan.private.bytes(),
-        origins: product.origins,
     }
 }
 

@@ -1,15 +1,18 @@
 //! One seal for one plan and one place: its code, its tables and its claims.
 
+use super::assembler::Spot;
 use super::entries::Patching;
 use super::flags::Liveness;
+use super::memory::Slot;
 use super::plan::{Plan, World};
 use super::runtime::{Routine, stand_table};
+use super::spans::Piece;
 use super::stand::At;
 use super::survey::Survey;
 use super::translate::Counts;
 use super::writer::{Geometry, Writer};
 use crate::Obstacle;
-use crate::elf::{NewSymbol, Origin, Patch, moved_functions};
+use crate::elf::{Mirror, NewSymbol, Origin, Patch, Shifts, moved_functions};
 use aliasproof_load::Declarations;
 use aliasproof_seal::{Claims, Stretch};
 
@@ -25,6 +28,7 @@ pub(super) struct Product {
     pub patches: Vec<Patch>,
     pub symbols: Vec<NewSymbol>,
     pub origins: Vec<Origin>,
+    pub shifts: Shifts,
     pub counts: Counts,
 }
 
@@ -46,7 +50,7 @@ pub(super) fn produce(
 
     let canon = plan.clears.is_none().then(|| w.canon());
     let (digests, has_stands) = (w.digests(), w.routines.contains_key(&Routine::Stands));
-    let Writer { asm, types, labels, names, translation, .. } = w;
+    let Writer { asm, types, labels, names, translation, routines, .. } = w;
     let mut layout = asm.finish(start);
     let is_machine = matches!(plan.world, World::Machine { .. });
     let patching =
@@ -83,6 +87,27 @@ pub(super) fn produce(
     symbols.retain(|symbol| !stays(symbol));
     symbols.extend(parts.iter().zip(ends).map(part));
 
+    let regs = plan.registers;
+    let home = |reg| (reg, geometry.private.wrapping_add_signed(plan.private.slot(Slot::Home(reg))));
+    let mirror = |(piece, start): (&Piece, &Spot)| Mirror {
+        old: piece.start.into()..u64::from(piece.start) + (1 << piece.bits),
+        start: layout.address(*start).into(),
+        spread: map.entry_bits - survey.spans.grain,
+    };
+    let called =
+        routines.iter().filter(|(routine, _)| routine.returns_by_link()).map(|(_, spot)| layout.address(*spot));
+    let called: Vec<u32> = called.collect();
+    let link_of = |symbol: &NewSymbol| match symbol.range.start {
+        start if start == geometry.code && table_bytes > 0 => Some((symbol.range.clone(), regs.back)),
+        start => called.contains(&start).then(|| (symbol.range.clone(), regs.link)),
+    };
+    let shifts = Shifts {
+        homes: regs.all.iter().map(home).collect(),
+        maps: survey.spans.pieces.iter().zip(&map.starts).map(mirror).collect(),
+        routines: symbols.iter().filter_map(link_of).collect(),
+        ..Shifts::default()
+    };
+
     let entry = if plan.world.is_process() { layout.address(entries.start) } else { survey.image.entry.unwrap_or(0) };
     let code_bytes = code_end.wrapping_sub(start) - ((survey.spans.count as u32) << map.entry_bits);
     Ok(Product {
@@ -93,6 +118,7 @@ pub(super) fn produce(
         patches,
         symbols,
         origins: layout.origins,
+        shifts,
         counts: translation.counts,
     })
 }

@@ -1,7 +1,8 @@
 //! A source file, with the line of each instruction.
 
-use super::text::{Patch, Piece, has_label, rewritten, statement, words};
-use aliasproof_isa::{Delay, Op, RegSet, Target};
+use super::text::{Patch, has_label, rewritten, statement, words};
+use crate::mend::{Piece, may_precede};
+use aliasproof_isa::{Delay, Op, Target};
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::RangeInclusive;
@@ -94,18 +95,13 @@ impl<'a> File<'a> {
             return self.rewrite(patch, line, pieces);
         };
         let own = self.image.instruction(address)?.op;
-        let op = |piece: &Piece| if let Piece::Instead(op) | Piece::Added(op) = piece { *op } else { own };
-        let (reads, writes) = early.iter().map(op).fold((RegSet::EMPTY, RegSet::EMPTY), |(reads, writes), op| {
-            (reads.union(op.reads()), writes.union(op.writes()))
-        });
-        let commutes = writes.intersection(jump.op.reads()).is_empty()
-            && reads.union(writes).intersection(jump.op.writes()).is_empty();
-        let early: Vec<Piece> = early.iter().map(|piece| Piece::Added(op(piece))).chain([Piece::Same]).collect();
+        let commutes = may_precede(jump.op, jump.delay, early.iter().map(|piece| piece.op(own)));
+        let early: Vec<Piece> = early.iter().map(|piece| Piece::Added(piece.op(own))).chain([Piece::Same]).collect();
         // What is moved up would be missed by a branch to the slot.
         let has_no_label = |jump: &u32| !(jump + 1..=line).any(|line| has_label(self.text(line)));
-        let jump_line = self.line(before).filter(|_| commutes && jump.delay == Delay::Always).filter(has_no_label)?;
+        let jump_line = self.line(before).filter(|_| commutes).filter(has_no_label)?;
         self.rewrite(patch, jump_line, &early)?;
-        self.rewrite(patch, line, &[if *last == Piece::Same { Piece::Same } else { Piece::Instead(op(last)) }])
+        self.rewrite(patch, line, &[if *last == Piece::Same { Piece::Same } else { Piece::Instead(last.op(own)) }])
     }
 
     fn rewrite(&self, patch: &mut Patch, line: u32, pieces: &[Piece]) -> Option<()> {

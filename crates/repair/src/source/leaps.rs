@@ -1,9 +1,9 @@
 //! A leap along a string, made into equal steps.
 
 use super::file::File;
-use super::text::{Patch, Piece};
-use crate::code::at;
-use crate::program::{Function, Step, moved};
+use super::text::Patch;
+use crate::mend::Piece;
+use crate::program::{Function, Step, at, moved};
 use aliasproof_isa::{Alu, Data, Op, Operand, Reg};
 use aliasproof_rules::Number;
 use std::collections::BTreeSet;
@@ -20,7 +20,7 @@ fn outside_frames<'a>(functions: &[&'a Function]) -> impl Iterator<Item = &'a St
 
 /// The distances by which `functions` step registers.
 pub(super) fn steps(functions: &[&Function]) -> BTreeSet<i32> {
-    let stepped = |step: &Step| match step.op() {
+    let stepped = |step: &Step| match step.op {
         Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(distance) } if dst == left && distance != 0 => {
             Some(distance as i32)
         }
@@ -44,7 +44,7 @@ pub(super) fn leaps(file: &File, functions: &[&Function], step: i32) -> Vec<Patc
         (distance as i32).checked_div(step).filter(|count| count * step == distance as i32 && *count <= MOST_STEPS)
     };
     let edit = |leap: &Step| {
-        let pieces: Vec<Piece> = match leap.op() {
+        let pieces: Vec<Piece> = match leap.op {
             Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(distance) }
                 if leap.overflow.is_none_or(|overflow| !overflow.traps) =>
             {

@@ -8,14 +8,13 @@ mod frames;
 mod leaps;
 mod text;
 
-use crate::plan::{Policy, plan_frames};
-use crate::program::{Function, Liveness, Program, lift};
-use crate::{Error, Input, Method};
+use crate::mend::Mender;
+use crate::program::{Function, lift, liveness};
+use crate::{Error, Input};
 use aliasproof_infer::analyse;
 use aliasproof_load::{Image, decode_text, load_bytes};
 use aliasproof_rules::{Code, Finding, Outcome};
 use file::File;
-use frames::Mender;
 use std::collections::BTreeMap;
 use text::{Patch, patched};
 
@@ -72,16 +71,16 @@ pub fn fix_source(input: &Input) -> Result<FixedSource, Error> {
     let findings = &analysis.outcome().findings;
     let mut editor = Editor { input, text: &text, encoding, accepted: Vec::new() };
     if !findings.is_empty() {
-        let (program, file) = (lift(&image, &declarations, &analysis)?.program, File::new(input.name, &text, &image));
-        editor.mend_frames(&file, &program, analysis.outcome());
-        editor.mend_leaps(&file, &program, findings);
+        let (functions, file) = (lift(&image, &analysis), File::new(input.name, &text, &image));
+        editor.mend_frames(&file, &functions, analysis.outcome());
+        editor.mend_leaps(&file, &functions, findings);
     }
     let (bytes, image, outcome) = editor.check(&[])?;
     Ok(FixedSource { bytes, edits: editor.edits(), image, outcome })
 }
 
 fn is_of_frame(finding: &Finding) -> bool {
-    matches!(finding.code, Code::StackRestoredByArithmetic | Code::CallerFrame | Code::UnwrittenSlot)
+    Mender::mends(finding.code)
 }
 
 impl Editor<'_> {
@@ -103,34 +102,33 @@ impl Editor<'_> {
         others.all(|other| patch.iter().all(|(line, lines)| other.patch.get(line).is_none_or(|theirs| theirs == lines)))
     }
 
-    fn mend_frames(&mut self, file: &File, program: &Program, before: &Outcome) {
-        let (abi, liveness) = (program.isa.abi(), Liveness::of(program));
-        let frames = plan_frames(program, &liveness, Policy::new(Method::Frames, &[], abi.stack));
+    fn mend_frames(&mut self, file: &File, functions: &[Function], before: &Outcome) {
+        let isa = file.image.isa;
         let faults = |outcome: &Outcome, position: usize| {
             let entry = outcome.functions.get(position).map(|function| function.address);
             outcome.findings.iter().filter(|finding| Some(finding.function) == entry && is_of_frame(finding)).count()
         };
         let (mut proposals, mut positions) = (Vec::new(), Vec::new());
-        for (id, function) in program.functions.iter().enumerate() {
+        for (function, live) in functions.iter().zip(&liveness(functions, isa.abi())) {
             let own: Vec<&Finding> = before
                 .findings
                 .iter()
-                .filter(|finding| finding.function == function.entry() && is_of_frame(finding))
+                .filter(|finding| finding.function == function.entry && is_of_frame(finding))
                 .collect();
             let Some(position) =
-                before.functions.iter().position(|known| !own.is_empty() && known.address == function.entry())
+                before.functions.iter().position(|known| !own.is_empty() && known.address == function.entry)
             else {
                 continue;
             };
-            let mender = Mender { file, function, frame: &frames[id], live: &liveness.within(id, function), abi };
+            let codes: Vec<Code> = own.iter().map(|finding| finding.code).collect();
             // Code that two functions share cannot be edited for one of them alone.
-            let others = program.functions.iter().filter(|other| other.entry() != function.entry());
+            let others = functions.iter().filter(|other| other.entry != function.entry);
             let is_shared = |patch: &Patch| {
                 others
                     .flat_map(Function::steps)
                     .any(|step| file.line(step.address).is_some_and(|line| patch.contains_key(&line)))
             };
-            if let Some(patch) = mender.mend(&own.iter().map(|finding| finding.code).collect::<Vec<_>>())
+            if let Some(patch) = frames::mend(file, &Mender { isa, function, live, codes: &codes })
                 && !is_shared(&patch)
             {
                 proposals.push(Proposal { patch, findings: own.iter().map(|finding| finding.address).collect() });
@@ -147,7 +145,7 @@ impl Editor<'_> {
         );
     }
 
-    fn mend_leaps(&mut self, file: &File, program: &Program, findings: &[Finding]) {
+    fn mend_leaps(&mut self, file: &File, functions: &[Function], findings: &[Finding]) {
         let mut trials = 0..MOST_TRIALS;
         let mut count = |editor: &Editor, further: &[Proposal]| {
             trials
@@ -160,11 +158,8 @@ impl Editor<'_> {
             let is_named = |address| {
                 address == finding.address || finding.related.iter().any(|related| related.address == address)
             };
-            let functions: Vec<&Function> = program
-                .functions
-                .iter()
-                .filter(|function| function.steps().any(|step| is_named(step.address)))
-                .collect();
+            let functions: Vec<&Function> =
+                functions.iter().filter(|function| function.steps().any(|step| is_named(step.address))).collect();
             for step in leaps::steps(&functions) {
                 let mut proposals: Vec<Proposal> = Vec::new();
                 for patch in leaps::leaps(file, &functions, step) {

@@ -1,5 +1,6 @@
 //! Changes to instructions, written as changes to lines in the style of the lines themselves.
 
+use crate::mend::Piece;
 use aliasproof_isa::{Isa, Op};
 use std::collections::BTreeMap;
 
@@ -59,16 +60,6 @@ impl Parts<'_> {
         let operands = if rest.contains(',') { operands.replace(' ', ",").replace(',', comma) } else { operands };
         Some(format!("{mnemonic}{gap}{operands}"))
     }
-}
-
-/// What stands in the place of a line's statement.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Piece {
-    /// The statement as it is. It keeps the line's comment.
-    Same,
-    /// The instruction that takes the statement's place and its comment.
-    Instead(Op),
-    Added(Op),
 }
 
 /// New contents for some lines, by their numbers.

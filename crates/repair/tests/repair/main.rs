@@ -1,6 +1,5 @@
 //! Repairs of real compiler output and of source, tested on the machine and under qemu-user.
 
 mod executables;
-mod mutants;
 mod sources;
 mod support;

@@ -2,7 +2,7 @@
 
 use aliasproof_load::{Declarations, Image, LoadOptions, load_bytes};
 use aliasproof_machine::{Memory, Run, RunOptions};
-use aliasproof_repair::{Fixed, Input, fix_executable};
+use aliasproof_repair::{Fixed, Input, Wishes, fix_executable};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -61,18 +61,15 @@ pub fn with_input<T>(
     use_input: impl FnOnce(&Input) -> T,
 ) -> T {
     let declare = &|image: &Image| Ok(declare(image));
-    use_input(&Input {
-        name: Path::new(name),
-        bytes,
-        options: &LoadOptions::default(),
-        declare,
-        code_address: None,
-        progress: &|_| {},
-    })
+    use_input(&Input { name: Path::new(name), bytes, options: &LoadOptions::default(), declare, progress: &|_| {} })
 }
 
 pub fn fix(bytes: &[u8]) -> Fixed {
-    with_input("program", bytes, |_| Declarations::default(), fix_executable).unwrap()
+    fix_with(bytes, Wishes::default())
+}
+
+pub fn fix_with(bytes: &[u8], wishes: Wishes) -> Fixed {
+    with_input("program", bytes, |_| Declarations::default(), |input| fix_executable(input, wishes)).unwrap()
 }
 
 pub fn assert_succeeded(fixed: &Fixed, what: &str) {

@@ -1,12 +1,12 @@
 //! `aliasproof fix`, and the edits that `check` offers.
 
-use crate::arguments::{Fix, Input};
+use crate::arguments::{Fix, FixFormat, Goal, Input};
 use crate::terminal::{self, Progress, Sink};
 use crate::view::check_text::Report;
-use crate::view::{Diagnostic, Places, Subject, diff, fix_text};
+use crate::view::{Places, Subject, diff, fix_json, fix_text};
 use aliasproof_load::{Format, Image, SourceLine, decode_text, read_bytes, write_atomically_like};
-use aliasproof_repair::{self as repair, Edit, Fixed, FixedSource};
-use anyhow::{Result, ensure};
+use aliasproof_repair::{self as repair, Edit, Fixed, FixedSource, Wishes};
+use anyhow::{Result, bail, ensure};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -15,20 +15,19 @@ pub fn execute(arguments: &Fix) -> Result<u8> {
     input.output(arguments.output.as_deref(), std::slice::from_ref(file))?;
     let bytes = read_bytes(file)?;
     let original = aliasproof_load::load_bytes(file, &bytes, &input.load_options())?;
+    let wishes =
+        Wishes { seal: arguments.seal, small: arguments.optimize == Goal::Size, code_address: arguments.code_address };
     let mended = if is_source(file, &bytes, input) {
-        ensure!(
-            arguments.code_address.is_none(),
-            "--code-address is for executables, and {} is source",
-            file.display()
-        );
+        let given =
+            [(wishes.seal, "--seal"), (wishes.small, "--optimize"), (wishes.code_address.is_some(), "--code-address")];
+        if let Some((_, option)) = given.into_iter().find(|(is_given, _)| *is_given) {
+            bail!("{option} is for executables, and {} is source; link it statically first", file.display());
+        }
         let fixed = attempt(file, &bytes, input, &original, repair::fix_source)?;
         finish_source(arguments, &bytes, &original, &fixed)?
     } else {
         ensure!(!arguments.diff, "--diff is for assembly source, and {} is machine code", file.display());
-        let fix = |input: &repair::Input| {
-            repair::fix_executable(&repair::Input { code_address: arguments.code_address, ..*input })
-        };
-        let fixed = attempt(file, &bytes, input, &original, fix)?;
+        let fixed = attempt(file, &bytes, input, &original, |input| repair::fix_executable(input, wishes))?;
         finish_executable(arguments, &bytes, &original, &fixed)?
     };
     Ok(u8::from(!mended))
@@ -56,25 +55,24 @@ fn attempt<T>(
     let bar = Progress::new("repairing and checking");
     let progress = &|done| bar.update(done, image.function_starts.len());
     let declare = &|image: &Image| input.declarations(image);
-    Ok(fix(&repair::Input { name, bytes, options: &input.load_options(), declare, code_address: None, progress })?)
+    Ok(fix(&repair::Input { name, bytes, options: &input.load_options(), declare, progress })?)
 }
 
 fn finish_executable(arguments: &Fix, before: &[u8], original: &Image, fixed: &Fixed) -> Result<bool> {
     let (mended, palette) = (fixed.succeeded(), terminal::output_palette());
     let written = save(arguments, &fixed.bytes, mended)?;
     let input = Places::new(original, &[]);
-    let mut result =
-        Subject::new(std::slice::from_ref(written.unwrap_or(&arguments.file)), &fixed.image, &fixed.outcome);
-    result.places.source_of = Box::new(|address| original.source(fixed.origin(address)?));
-    let amend = |diagnostic: &mut Diagnostic| {
-        let Some(origin) = fixed.origin(diagnostic.address) else { return };
-        let note = format!("in the input, this is `{}` at {origin:#x}", original.text(origin));
-        diagnostic.notes = vec![("note", note)];
-    };
-    let report = Report { amend: &amend, ..Report::new(&result, palette, arguments.all) };
+    let result = Subject::new(std::slice::from_ref(written.unwrap_or(&arguments.file)), &fixed.image, &fixed.outcome);
     terminal::print(|out| {
-        fix_text::executable(out, palette, fixed, &input, before.len(), arguments.all)?;
-        fix_text::conclusion(out, &report, mended, written)
+        if arguments.format == FixFormat::Json {
+            return fix_json::executable(out, fixed, &input, before.len(), written);
+        }
+        let rewriting = fix_text::Rewriting { fixed, input: &input, palette, all: arguments.all };
+        rewriting.write(out, before.len())?;
+        match fixed.obstacles.is_empty() {
+            true => fix_text::conclusion(out, &Report::new(&result, palette, arguments.all), mended, written),
+            false => fix_text::failure(out, palette, written),
+        }
     })?;
     Ok(mended)
 }
@@ -95,7 +93,9 @@ fn finish_source(arguments: &Fix, before: &[u8], original: &Image, fixed: &Fixed
         let advice = "For what no small edit mends, link the program statically and give that to `aliasproof fix`.";
         if mended { Ok(()) } else { writeln!(out, "{advice}") }
     };
-    if arguments.diff {
+    if arguments.format == FixFormat::Json {
+        terminal::print(|out| fix_json::source(out, fixed, written))?;
+    } else if arguments.diff {
         let (old, new) = (decode_text(before)?.0, decode_text(&fixed.bytes)?.0);
         terminal::print(|out| diff::write(out, terminal::output_palette(), &arguments.file, &old, &new))?;
         terminal::complain(|out| report(out, terminal::error_palette()));

@@ -2,7 +2,7 @@
 
 use crate::arguments::{Memory, Run};
 use crate::terminal;
-use crate::view::{Places, run_json, run_text};
+use crate::view::{Places, run_json, run_profile, run_text};
 use aliasproof_machine::{self as machine, End, RunOptions};
 use anyhow::{Result, ensure};
 use std::io::{self, ErrorKind, Write};
@@ -33,6 +33,7 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         max_steps: arguments.max_steps,
         arguments: words.map(|word| word.as_encoded_bytes().to_vec()).collect(),
         keep_owners: arguments.keep_owners,
+        count_instructions: arguments.profile,
         seed: seed.unwrap_or_default(),
         ..RunOptions::declared(declarations)
     };
@@ -45,6 +46,9 @@ pub fn execute(arguments: &Run) -> Result<u8> {
             writeln!(out)?;
             run_text::write(out, &run, &Places::new(image, &[]), terminal::error_palette())
         });
+    }
+    if arguments.profile {
+        terminal::complain(|out| run_profile::write(out, image, run.counts.iter().copied()));
     }
     if let Some(report) = report {
         report.write(&run_json::to_bytes(&run)?)?;

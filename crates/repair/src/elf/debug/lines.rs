@@ -6,7 +6,7 @@ use gimli::write::{Address, ConvertError, ConvertLineProgram, ConvertLineSequenc
 
 type Program<'a, 'b> = ConvertLineProgram<'a, Reader<'b>>;
 
-/// Writes each sequence of rows for the new code, and again for the old with no statements.
+/// Writes each sequence of rows for the new code, and again for its mirrors with no statements.
 pub(super) fn convert(program: &mut Program, moves: &Moves) -> ConvertResult<()> {
     while let Some(sequence) = program.read_sequence()? {
         let (start, rows) = (sequence.start.unwrap_or(0), sequence.rows);
@@ -21,9 +21,13 @@ pub(super) fn convert(program: &mut Program, moves: &Moves) -> ConvertResult<()>
         for runs in moves.stretches(start..start + length) {
             write_new(program, &rows, start, &runs);
         }
-        program.begin_sequence(Some(Address::Constant(start)));
-        rows.iter().for_each(|row| program.generate_row(inside(*row)));
-        program.end_sequence(length);
+        for mirror in moves.mirrors(&(start..start + length)) {
+            program.begin_sequence(Some(Address::Constant(mirror.at(start))));
+            for row in &rows {
+                program.generate_row(LineRow { address_offset: row.address_offset << mirror.spread, ..inside(*row) });
+            }
+            program.end_sequence(length << mirror.spread);
+        }
     }
     Ok(())
 }

@@ -12,12 +12,30 @@ pub(super) struct Run {
     pub is_first: bool,
 }
 
-/// All runs, by their old addresses.
-pub(super) struct Moves(Vec<Run>);
+/// Addresses that stand for old ones in the same order.
+#[derive(Clone)]
+pub(crate) struct Mirror {
+    pub old: Range<u64>,
+    pub start: u64,
+    /// Distances are `1 << spread` times the old ones.
+    pub spread: u32,
+}
+
+impl Mirror {
+    pub(super) fn at(&self, old: u64) -> u64 {
+        self.start + ((old - self.old.start) << self.spread)
+    }
+}
+
+pub(super) struct Moves {
+    /// By their old addresses.
+    runs: Vec<Run>,
+    maps: Vec<Mirror>,
+}
 
 impl Moves {
     /// The new code ends at `end`.
-    pub fn new(origins: &[Origin], end: u32) -> Moves {
+    pub fn new(origins: &[Origin], end: u32, maps: &[Mirror]) -> Moves {
         let ends = origins.iter().skip(1).map(|(new, _)| *new).chain([end]);
         let run = |(&(start, old), end): (&Origin, u32)| {
             Some(Run { old: old?.into(), new: start.into()..end.into(), is_first: false }).filter(|_| start < end)
@@ -25,11 +43,21 @@ impl Moves {
         let mut runs: Vec<Run> = origins.iter().zip(ends).filter_map(run).collect();
         runs.sort_by_key(|run| run.old);
         runs.chunk_by_mut(|one, other| one.old == other.old).for_each(|same| same[0].is_first = true);
-        Moves(runs)
+        Moves { runs, maps: maps.to_vec() }
+    }
+
+    /// The map that has all of `old`.
+    pub fn map(&self, old: &Range<u64>) -> Option<&Mirror> {
+        self.maps.iter().find(|map| map.old.contains(&old.start) && (old.start..=map.old.end).contains(&old.end))
+    }
+
+    /// Those that have all of `old`: its map, and the old code itself.
+    pub fn mirrors(&self, old: &Range<u64>) -> impl Iterator<Item = Mirror> + use<> {
+        self.map(old).cloned().into_iter().chain([Mirror { old: old.clone(), start: old.start, spread: 0 }])
     }
 
     fn within(&self, old: Range<u64>) -> &[Run] {
-        let from = &self.0[self.0.partition_point(|run| run.old < old.start)..];
+        let from = &self.runs[self.runs.partition_point(|run| run.old < old.start)..];
         &from[..from.partition_point(|run| run.old < old.end)]
     }
 

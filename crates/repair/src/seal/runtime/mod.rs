@@ -91,6 +91,12 @@ impl Stop {
 }
 
 impl Routine {
+    /// Whether translations call it, and it comes back through the register `link`.
+    pub fn returns_by_link(self) -> bool {
+        use Routine::{Access, Join, Lookup, Refill, Special, Split};
+        matches!(self, Access(_) | Refill { .. } | Lookup | Join | Split | Special { .. })
+    }
+
     fn name(self) -> String {
         match self {
             Routine::Access(accessor) => accessor.name(),
