@@ -2,7 +2,7 @@
 
 use crate::Error;
 use aliasproof_isa::Isa;
-use aliasproof_load::{Board, Declarations, Image, LoadOptions};
+use aliasproof_load::{Board, Declarations, Dialect, Image, LoadOptions};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +24,8 @@ pub struct Options {
     pub assembler_options: Vec<String>,
     /// The board whose memory map and devices the program has: `virt`.
     pub board: Option<String>,
+    /// The teaching simulator that assembly source is written for: `spim`, `mars` or `rars`.
+    pub dialect: Option<String>,
 }
 
 /// A program or library in memory, with what its user declares of it.
@@ -66,7 +68,8 @@ impl Options {
         let Options { base, entry, assembler, assembler_options, .. } = self.clone();
         let isa = named(&Isa::NAMED, "ISA", self.isa.as_deref())?;
         let board = named(&Board::NAMED, "board", self.board.as_deref())?;
-        Ok(LoadOptions { isa, base, entry, assembler, assembler_options, board, ..LoadOptions::default() })
+        let dialect = named(&Dialect::NAMED, "dialect", self.dialect.as_deref())?;
+        Ok(LoadOptions { isa, base, entry, assembler, assembler_options, board, dialect, ..LoadOptions::default() })
     }
 
     pub(crate) fn declarations(&self, image: &Image) -> Result<Declarations, aliasproof_load::Error> {

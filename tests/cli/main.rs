@@ -7,6 +7,7 @@ mod baseline;
 mod browser;
 mod cases;
 mod check;
+mod debugger;
 mod explain;
 mod fix;
 mod fix_debugging;

@@ -66,3 +66,34 @@ fn a_program_gets_its_arguments_and_input_and_gives_its_status() {
     desk.tool("mips-linux-gnu-gcc -static echo.c -o echo.elf");
     assert_eq!(desk.shell("echo x | aliasproof run echo.elf --memory plain -- one --two").exits(43).out, "--two x\n");
 }
+
+#[test]
+fn gnu_source_runs_from_start_or_main() {
+    let desk = Desk::with("start.s", ".globl _start\n_start: lw a0, x\nli a7, 93\necall\n.data\nx: .word 7\n");
+    desk.write("main.s", "main: addiu $v0, $a0, 40\njr $ra\n");
+    desk.write("neither.s", "f: ret\n");
+    desk.run("run start.s").exits(7);
+    desk.run("run main.s -- one").exits(42);
+    desk.run("run neither.s").exits(126).complains(&["define `_start` or `main`"]);
+}
+
+#[test]
+fn initial_data_is_found_wherever_it_is_stored() {
+    let copy = "lw t1, stored\nsw t1, v, t2\nmv a0, t1\nli a7, 93\necall";
+    let desk = Desk::with("p.s", format!(".globl _start\n_start: {copy}\n.data\nv: .word 7\n"));
+    for at in ["0x20000100", "0x20008000", "0x10000000"] {
+        let data = format!(".data 0x80000000 : AT({at}) {{ *(.data) }} stored = LOADADDR(.data);");
+        desk.write("p.ld", format!("SECTIONS {{ .text 0x20000000 : {{ *(.text) }} {data} }}"));
+        desk.tool("riscv64-unknown-elf-gcc -march=rv32i -mabi=ilp32 -mno-relax -nostdlib -T p.ld p.s -o p.elf");
+        desk.run("run p.elf").exits(7);
+    }
+}
+
+#[test]
+fn a_run_keeps_to_its_limit_on_memory() {
+    let fill = "li a0, 0\nli a7, 214\necall\nmv s0, a0\nlui t0, 0x70000\nadd a0, a0, t0\necall\n1: sb a0, 0(s0)\naddi s0, s0, 16\nj 1b";
+    let desk = Desk::with("fill.s", format!("_start: {fill}\n"));
+    let peak = "import os, resource; os.system('aliasproof run fill.s'); print(resource.getrusage(-1).ru_maxrss)";
+    let ran = desk.shell(&format!("python3 -c \"{peak}\"")).complains(&["error[limit]", "1024 MiB"]);
+    assert!((800 << 10..1 << 20).contains(&ran.out.trim().parse::<u32>().unwrap()), "{} KiB", ran.out);
+}

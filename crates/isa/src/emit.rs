@@ -7,7 +7,7 @@ use crate::meaning::{ZERO, branch, calc, when};
 use crate::table::{Style, Word};
 use crate::{
     Alu, Compare, Condition, Delay, Encoded, Instruction, Isa, Mips, MipsLevel, Op, Operand, Other, Reg, Spelling,
-    Target, TrapKind, paper, riscv,
+    Target, TrapKind, Written, paper, riscv,
 };
 use std::ops::RangeInclusive;
 
@@ -74,6 +74,16 @@ impl Isa {
         let Some(table) = self.table() else { return paper::assembly(op, label) };
         let address = beside_target(op);
         table.text(self.fetch(&self.encode(op, address)?, address)?, Style::Source(label))
+    }
+
+    /// The full-size instruction at `address` that is written so. No pseudo-instruction of several words is known.
+    pub fn assemble(self, mnemonic: &str, operands: &[Written], address: u32) -> Option<Encoded> {
+        self.table()?.assemble(self, mnemonic, operands, address)
+    }
+
+    /// Whether [`Isa::assemble`] knows the mnemonic.
+    pub fn has_mnemonic(self, mnemonic: &str) -> bool {
+        self.table().is_some_and(|table| table.spelt(mnemonic).next().is_some())
     }
 
     /// Whether the instruction after a load, or after a copy between register files, must not read its result.

@@ -104,8 +104,9 @@ impl Isa {
     }
 
     /// Whether branches and jumps have a delay slot.
+    #[inline]
     pub fn has_delay_slots(self) -> bool {
-        matches!(self, Isa::Mips(_) | Isa::OpenRisc)
+        matches!(self, Isa::Mips(Mips { simulated: false, .. }) | Isa::OpenRisc)
     }
 
     /// The bits that count in the sum of a [`crate::Target::Indirect`].
@@ -116,7 +117,7 @@ impl Isa {
 
     /// Whether a halfword or word access at a misaligned address faults on every processor of this ISA.
     pub fn faults_on_misaligned(self) -> bool {
-        matches!(self, Isa::Mips(_) | Isa::Paper)
+        matches!(self, Isa::Mips(_) | Isa::Paper) || self.has_console_calls()
     }
 
     /// The instruction that starts `bytes`, which lie at `address`, if there is one and the form can express it.

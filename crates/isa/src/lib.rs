@@ -7,7 +7,9 @@
 mod abi;
 mod arithmetic;
 mod clears;
+mod console;
 mod control;
+mod debugger;
 mod emit;
 mod entries;
 mod float_unit;
@@ -29,7 +31,9 @@ mod uses;
 
 pub use abi::{Abi, Service, SystemCallAbi};
 pub use clears::Clears;
+pub use console::ConsoleCall;
 pub use control::{Control, Role, Semihosting, TrapKind};
+pub use debugger::{DebuggerRegister, Shown};
 pub use entries::{Handlers, Vectors, handlers, vectors};
 pub use float_unit::{Exceptions, FloatUnit, InvalidConversion, StatusPart};
 pub use form::{Address, Alu, Combine, Compare, Condition, Data, Delay, Instruction, Op, Operand, Overflow, Target};
@@ -39,4 +43,4 @@ pub use mips::{Mips, MipsLevel};
 pub use other::{Accumulate, Float, FloatBinary, FloatUnary, Other, Relation, Rounding, StatusChange};
 pub use reg::{Reg, RegSet};
 pub use riscv::{Convention, Extensions, RiscV};
-pub use table::{Encoded, Spelling};
+pub use table::{Encoded, Spelling, Written};

@@ -2,7 +2,7 @@
 
 use crate::input::Input;
 use crate::member::Member;
-use crate::{Cause, LoadOptions, decode_text, read_bytes};
+use crate::{Cause, LoadOptions, decode_text, read_bytes, simulator};
 use aliasproof_isa::{Isa, Mips, RiscV};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -66,6 +66,11 @@ const TOOLCHAINS: [Toolchain; 4] = [
 /// Assembles a copy of the source in which only the encoding and the line directives differ.
 pub(crate) fn assemble(input: &Input, preprocessed: bool, options: &LoadOptions) -> Result<Member, Cause> {
     let (text, encoding) = decode_text(&input.bytes)?;
+    if let Some(option) = simulator::option_needed(&text) {
+        return Err(Cause::Invalid(format!(
+            "the source makes the system calls of a teaching simulator, not Linux's; give {option}"
+        )));
+    }
     let mut command = command(&text, preprocessed, options)?;
     let folder = tempfile::tempdir().map_err(Cause::System)?;
     let inside = |name| std::path::absolute(folder.path().join(name)).map_err(Cause::System);
@@ -87,7 +92,9 @@ pub(crate) fn assemble(input: &Input, preprocessed: bool, options: &LoadOptions)
             .filter(|line| !line.ends_with("Assembler messages:") && !line.contains(": Warning: "))
             .take(SHOWN_LINES);
         let said: String = lines.map(|line| format!("\n  {line}")).collect();
-        return Err(Cause::Invalid(format!("the assembler {program} failed ({}){said}", output.status)));
+        let for_course = input.name.extension().is_some_and(|end| end == "asm") || text.contains(".eqv");
+        let advice = if for_course { "\nfor source written for SPIM, MARS or RARS, give --dialect" } else { "" };
+        return Err(Cause::Invalid(format!("the assembler {program} failed ({}){said}{advice}", output.status)));
     }
     let bytes =
         read_bytes(&object).map_err(|error| Cause::Invalid(format!("{program} left no object: {}", error.cause)))?;

@@ -12,7 +12,7 @@ pub enum Format {
     Archive,
     /// The paper's notation.
     Risc,
-    /// Source for the GNU assembler.
+    /// Source for the GNU assembler, or in a dialect.
     Assembly {
         /// Whether it goes through the C preprocessor first.
         preprocessed: bool,
@@ -48,6 +48,12 @@ impl Format {
             _ if bytes.starts_with(b"\x7fELF") => Format::Elf,
             _ if bytes.starts_with(b"!<arch>\n") || bytes.starts_with(b"!<thin>\n") => Format::Archive,
             _ if b"\x7fELF".starts_with(bytes) => return Err(Cause::Truncated("the ELF header".to_owned())),
+            _ if options.dialect.is_some() => Format::Assembly { preprocessed: false },
+            (_, "mips") if options.base.is_none() => {
+                return Err(Cause::Invalid(
+                    "for source written for SPIM or MARS, give --dialect spim or --dialect mars".to_owned(),
+                ));
+            }
             (_, "risc") => Format::Risc,
             (_, "s" | "sx" | "asm") => Format::Assembly { preprocessed: matches!(extension, "S" | "sx") },
             _ if let Some(format) = records(bytes) => format,

@@ -1,7 +1,7 @@
 //! A program as it lies in memory, whatever file it came from.
 
-use crate::Board;
 use crate::lines::{Lines, SourceLine};
+use crate::{Board, Dialect};
 use aliasproof_isa::{Instruction, Isa, Op, Reg, Target};
 use sha2::{Digest, Sha256};
 use std::ops::Range;
@@ -44,6 +44,8 @@ pub struct Image {
     pub relocatable: bool,
     /// Whether the file asks for a stack from which code may run (`PT_GNU_STACK`), if it says either way.
     pub executable_stack: Option<bool>,
+    /// The simulator that the source was written for.
+    pub dialect: Option<Dialect>,
     /// The board that the user named.
     pub board: Option<Board>,
     /// Where that board starts the program: at its reset address, unless the user gave an entry point.
@@ -163,6 +165,7 @@ impl Image {
             relocatable: false,
             executable_stack: None,
             board: None,
+            dialect: None,
             reset: None,
             last_byte: None,
             start_registers: Vec::new(),

@@ -8,6 +8,8 @@ pub const INPUT_BYTES: u64 = 512 << 20;
 pub const CONFIGURATION_BYTES: u64 = 1 << 20;
 /// The bytes of a `.risc` file.
 pub const RISC_BYTES: u64 = 32 << 20;
+/// The bytes of one file of source for a teaching simulator.
+pub const DIALECT_BYTES: u64 = 4 << 20;
 /// The bytes of one file of assembly source or of hexadecimal records.
 pub const TEXT_BYTES: u64 = 128 << 20;
 /// The bytes of code in one image.

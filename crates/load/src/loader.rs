@@ -3,7 +3,7 @@
 use crate::elf::Elf;
 use crate::files::read_bytes;
 use crate::input::Input;
-use crate::{Board, Cause, Error, Format, Image, LoadOptions, SectionKind, limits, link, linked, raw, risc};
+use crate::{Board, Cause, Error, Format, Image, LoadOptions, SectionKind, dialect, limits, link, linked, raw, risc};
 use aliasproof_isa::Isa;
 use std::path::Path;
 
@@ -31,6 +31,11 @@ fn load_inputs(inputs: Vec<Input>, options: &LoadOptions) -> Result<Image, Error
     };
     let blame = |cause: Cause| cause.in_file(&first.name);
     let mut image = match (first.format, inputs.len()) {
+        (Format::Assembly { .. }, 1) if let Some(dialect) = options.dialect => dialect::load(first, dialect)?,
+        _ if options.dialect.is_some() => {
+            let advice = "--dialect takes one file of assembly source, which may `.include` others";
+            return Err(blame(Cause::Invalid(advice.to_owned())));
+        }
         (Format::Risc, 1) => risc::load(first)?,
         (Format::Elf, 1) if !Elf::is_object(&first.bytes) => linked::load(first).map_err(blame)?,
         (Format::Raw | Format::IntelHex | Format::SRecords, 1) => raw::load(first, options)?,
@@ -48,7 +53,12 @@ fn load_inputs(inputs: Vec<Input>, options: &LoadOptions) -> Result<Image, Error
 }
 
 fn check_options(image: &Image, format: Format, options: &LoadOptions) -> Result<(), Cause> {
-    if let Some(asked) = options.isa.map(Isa::name).filter(|asked| *asked != image.isa.name()) {
+    if options.dialect.is_some() && options.board.is_some() {
+        return Err(Cause::Invalid("a dialect has its simulator's memory, so --board does not apply".to_owned()));
+    }
+    let is_right =
+        |asked: &str| asked == image.isa.name() || options.dialect.is_some() && image.isa.name().starts_with(asked);
+    if let Some(asked) = options.isa.map(Isa::name).filter(|asked| !is_right(asked)) {
         return Err(Cause::Invalid(format!("the file holds {} code, but --isa says {asked}", image.isa.name())));
     }
     if options.base.is_some() && !image.relocatable && format != Format::Raw {

@@ -1,6 +1,6 @@
 //! What the user says about the input.
 
-use crate::Board;
+use crate::{Board, Dialect};
 use aliasproof_isa::Isa;
 use std::path::PathBuf;
 
@@ -19,6 +19,8 @@ pub struct LoadOptions {
     pub assembler_options: Vec<String>,
     /// The board that the program is for. It gives a memory image its instruction set, address and entry point.
     pub board: Option<Board>,
+    /// The simulator that assembly source is written for, in place of the GNU assembler.
+    pub dialect: Option<Dialect>,
     /// Whether objects and source are a whole program, which starts at `_start`, `__start` or else `main`.
     pub whole_program: bool,
 }

@@ -60,8 +60,7 @@ pub fn run_watched(
         counts: machine.counts(),
     };
     let stale = machine.first_stale().cloned();
-    // A run that ended by itself has flushed, and has reported a failure.
-    _ = machine.processor.streams.flush();
+    machine.flush_output();
     drop(machine);
     run.first_stale = stale.map(|stale| explain(image, options, &input, run.steps, &stale));
     run

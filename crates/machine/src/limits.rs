@@ -4,7 +4,7 @@
 pub const STACK_BYTES: u32 = 8 << 20;
 /// The program's arguments, with their pointers.
 pub const ARGUMENT_BYTES: usize = 2 << 20;
-/// The memory that the program has touched, with the record of its owners.
+/// The host's memory for a run, beside the loaded program. Most is for what the program touches, and its owners.
 pub const MEMORY_BYTES: usize = 1 << 30;
 /// The cells, of one byte each, that wild memory keeps beside those of the owners.
 pub const WILD_CELLS: usize = 1 << 22;

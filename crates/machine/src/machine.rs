@@ -262,6 +262,22 @@ impl<'a> Machine<'a> {
         self.processor.memory.peek(address)?.1.owner()
     }
 
+    /// The same, with the address of the instruction that made it the owner.
+    pub fn ownership(&self, address: u32) -> Option<(Calculation, u32)> {
+        let (_, cell) = self.processor.memory.peek(address)?;
+        Some((cell.owner()?, cell.instruction))
+    }
+
+    /// Whether memory is other than plain.
+    pub fn follows_calculations(&self) -> bool {
+        self.processor.memory.tracked
+    }
+
+    /// Passes on the output so far. A failure shows at the next write, or at the end.
+    pub fn flush_output(&mut self) {
+        _ = self.processor.streams.flush();
+    }
+
     /// The access that the last [`Machine::step`] made or tried.
     pub fn last_access(&self) -> Option<Access> {
         self.processor.last_access

@@ -95,6 +95,12 @@ pub enum Fault {
     EnvironmentCall,
     #[error("interrupt {0}, with no trap handler to take it")]
     UnhandledInterrupt(u32),
+    #[error("system call {0} is not one of those that are simulated")]
+    UnknownCall(u32),
+    #[error("the heap cannot grow by {0} bytes")]
+    NoHeap(i32),
+    #[error("the program asked for a number, and the line of input is none")]
+    NoNumber,
     #[error("the program waits, and nothing can end the wait")]
     EndlessWait,
     #[error("the program was killed by the signal {0}")]
@@ -107,7 +113,7 @@ pub enum Fault {
 pub enum Limit {
     #[error("the limit on instructions was reached")]
     Steps,
-    #[error("the program's memory and its owners take more than {} MiB", limits::MEMORY_BYTES >> 20)]
+    #[error("the run would take more than {} MiB of memory", limits::MEMORY_BYTES >> 20)]
     Memory,
     #[error("wild memory needs more than {} cells for aliases", limits::WILD_CELLS)]
     Cells,

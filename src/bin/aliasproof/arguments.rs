@@ -1,7 +1,7 @@
 //! The command line. Its comments are the text of `--help` and of the manual pages.
 
 use aliasproof_isa::Isa;
-use aliasproof_load::Board;
+use aliasproof_load::{Board, Dialect};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum, ValueHint};
 use std::num::NonZeroU8;
@@ -173,6 +173,8 @@ Examples:
   aliasproof run prog.elf -- first second
   aliasproof run prog.elf --memory wild --extra-bits 4 --seed 7
   aliasproof run firmware.elf --board virt --seed 3
+  aliasproof run homework.asm --dialect mars
+  aliasproof run prog.elf --gdb 1234
   aliasproof run prog.elf --max-steps 1000000 --report run.json
 
 Exit status: the program's own; 125 stale load; 126 fault, limit, bad input or usage")]
@@ -197,6 +199,9 @@ pub struct Run {
     /// Stop after this many instructions
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
+    /// Wait for gdb at this port of the loopback address, and let it drive the run; 0 takes any free port
+    #[arg(long, value_name = "PORT")]
+    pub gdb: Option<u16>,
     /// Write how the run ended here, as JSON
     #[arg(long, value_name = "OUT")]
     pub report: Option<PathBuf>,
@@ -320,6 +325,9 @@ pub struct Input {
     /// Declare the memory, devices and reset address of this board: qemu's RISC-V `virt`
     #[arg(long, value_parser = one_of(&Board::NAMED))]
     pub board: Option<Board>,
+    /// Read assembly source as this teaching simulator does, with its memory and system calls
+    #[arg(long, value_parser = one_of(&Dialect::NAMED))]
+    pub dialect: Option<Dialect>,
     /// The instruction set of a memory image or of assembly source
     #[arg(long, value_parser = one_of(&Isa::NAMED))]
     pub isa: Option<Isa>,

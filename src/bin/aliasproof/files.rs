@@ -14,6 +14,7 @@ impl Input {
             assembler: self.assembler.clone(),
             assembler_options: self.assembler_options.clone(),
             board: self.board,
+            dialect: self.dialect,
             whole_program: false,
         }
     }

@@ -6,6 +6,7 @@
 mod arguments;
 mod baseline;
 mod commands;
+mod debugger;
 mod explanations;
 mod files;
 mod fingerprint;

@@ -59,6 +59,19 @@ pub(super) const O32_FP64: Abi = Abi {
     ..O32
 };
 
+pub(super) const SIMULATED: Abi = Abi {
+    callee_address: None,
+    home_area: 0,
+    stack_alignment: 4,
+    system_call: SystemCallAbi {
+        failed: None,
+        clobbered: RegSet::of(&[V0, Reg(4), Reg(5), Reg::float(0), Reg::float(1)]),
+        services: &[(10, Service::Exit), (17, Service::Exit)],
+        ..O32.system_call
+    },
+    ..O32
+};
+
 /// Both words of each of these floating-point registers.
 const fn wide(numbers: &[u8]) -> RegSet {
     match numbers {

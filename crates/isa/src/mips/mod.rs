@@ -24,6 +24,8 @@ pub struct Mips {
     pub wide_floats: bool,
     /// Whether NaNs are encoded as IEEE 754-2008 says.
     pub nan2008: bool,
+    /// Whether it is the processor of SPIM and MARS, with their system calls and no delay slots.
+    pub simulated: bool,
 }
 
 /// A generation of the instruction set. Each includes those before it.
@@ -41,12 +43,17 @@ pub enum MipsLevel {
 
 impl Mips {
     /// Big-endian MIPS32 release 2, as Debian builds for it.
-    pub const BIG: Mips = Mips { big_endian: true, level: MipsLevel::Release2, wide_floats: false, nan2008: false };
+    pub const BIG: Mips =
+        Mips { big_endian: true, level: MipsLevel::Release2, wide_floats: false, nan2008: false, simulated: false };
     /// The same, little-endian.
     pub const LITTLE: Mips = Mips { big_endian: false, ..Mips::BIG };
 
     pub(crate) fn abi(self) -> &'static Abi {
-        if self.wide_floats { &abi::O32_FP64 } else { &abi::O32 }
+        match (self.simulated, self.wide_floats) {
+            (true, _) => &abi::SIMULATED,
+            (_, true) => &abi::O32_FP64,
+            _ => &abi::O32,
+        }
     }
 
     pub(crate) fn float_unit(self) -> &'static FloatUnit {

@@ -1,7 +1,7 @@
 //! The `ilp32` calling conventions.
 
 use crate::abi::GENERIC_SERVICES;
-use crate::{Abi, Reg, RegSet, SystemCallAbi};
+use crate::{Abi, Reg, RegSet, Service, SystemCallAbi};
 
 pub(super) const RA: Reg = Reg(1);
 pub(super) const SP: Reg = Reg(2);
@@ -62,6 +62,16 @@ pub(super) const ILP32E: Abi = Abi {
     stack_alignment: 4,
     system_call: SystemCallAbi { number: T0, ..ILP32.system_call },
     ..ILP32
+};
+
+pub(super) const RARS: Abi = Abi {
+    stack_alignment: 4,
+    system_call: SystemCallAbi {
+        clobbered: RegSet::span(A0, A1).union(floats(10, 10)),
+        services: &[(10, Service::Exit), (93, Service::Exit)],
+        ..ILP32.system_call
+    },
+    ..ILP32D
 };
 
 /// The twelve callee-saved registers of the file that starts at `first`.

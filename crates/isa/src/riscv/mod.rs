@@ -75,6 +75,8 @@ pub enum Convention {
     Ilp32d,
     /// That of RV32E, with 16 registers.
     Ilp32e,
+    /// As `ilp32d`, with the system calls of RARS.
+    Rars,
 }
 
 impl RiscV {
@@ -103,6 +105,7 @@ impl RiscV {
             Convention::Ilp32f => &abi::ILP32F,
             Convention::Ilp32d => &abi::ILP32D,
             Convention::Ilp32e => &abi::ILP32E,
+            Convention::Rars => &abi::RARS,
         }
     }
 }

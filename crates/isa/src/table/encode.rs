@@ -18,7 +18,7 @@ pub struct Encoded {
 }
 
 impl Encoded {
-    fn new(word: Word, size: u8) -> Encoded {
+    pub(super) fn new(word: Word, size: u8) -> Encoded {
         Encoded { bytes: if word.isa.big_endian() { word.bits.to_be_bytes() } else { word.bits.to_le_bytes() }, size }
     }
 }
@@ -116,7 +116,7 @@ impl Table {
     pub fn encode(&self, isa: Isa, op: Op, address: u32, suits: impl Fn(Instruction) -> bool) -> Option<Encoded> {
         let parts = Parts::of(op);
         let entries = self.shapes.get_or_init(|| self.sample_shapes(isa.fullest())).get(&parts.shape)?;
-        let suitable = |entry: &&Entry| suits(Instruction { op, size: entry.group.size, delay: entry.group.delay });
+        let suitable = |entry: &&Entry| suits(Instruction { op, size: entry.group.size, delay: entry.delay(isa) });
         entries.iter().filter(suitable).find_map(|entry| {
             let word = self.spell(entry, &parts, isa, address).filter(|word| (entry.group.allowed)(*word))?;
             Some(Encoded::new(word, entry.group.size))
@@ -156,7 +156,7 @@ impl Table {
         if u32::from(entry.group.size) < isa.alignment() {
             return None;
         }
-        let wanted = Instruction { op: parts.op, size: entry.group.size, delay: entry.group.delay };
+        let wanted = Instruction { op: parts.op, size: entry.group.size, delay: entry.delay(isa) };
         // The row's own meaning is the quick test. The table has the last word, since an earlier row may match too.
         let decodes = |word: &Word| entry.decode(*word) == Some(wanted) && self.decode(*word) == Some(wanted);
         let mut accept = |bits| Some(Word { bits, address, isa }).filter(decodes);

@@ -1,15 +1,17 @@
 //! Tables of encodings. One row gives an instruction's bits, its text and its meaning, so the decoder, the printer and
 //! the encoder cannot disagree.
 
+mod assemble;
 mod encode;
 mod field;
 mod index;
 mod text;
 
-use crate::{Delay, Instruction, Overflow};
+use crate::{Delay, Instruction, Isa, Overflow};
 use index::Index;
 use std::sync::OnceLock;
 
+pub use assemble::Written;
 pub use encode::{Encoded, Spelling};
 pub(crate) use field::{Field, Kind, Place, Typed, Word, register, signed, unsigned};
 pub(crate) use text::Style;
@@ -81,7 +83,7 @@ impl Group {
 
 /// A row, with what the decoder needs close at hand.
 #[derive(Clone, Copy)]
-struct Entry {
+pub(crate) struct Entry {
     mask: u32,
     bits: u32,
     meaning: Meaning,
@@ -92,7 +94,12 @@ struct Entry {
 impl Entry {
     #[inline]
     fn decode(&self, word: Word) -> Option<Instruction> {
-        (self.meaning)(word, self.group.size, self.group.delay)
+        (self.meaning)(word, self.group.size, self.delay(word.isa))
+    }
+
+    #[inline]
+    fn delay(&self, isa: Isa) -> Delay {
+        if isa.has_delay_slots() { self.group.delay } else { Delay::None }
     }
 }
 
@@ -131,8 +138,12 @@ impl Table {
     }
 
     fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.groups.iter().flat_map(|group| {
-            group.rows.iter().map(move |row| {
+        self.entries_where(|_| true)
+    }
+
+    fn entries_where(&self, wanted: impl Fn(&Row) -> bool + Copy) -> impl Iterator<Item = Entry> {
+        self.groups.iter().flat_map(move |group| {
+            group.rows.iter().filter(move |row| wanted(row)).map(move |row| {
                 let mask = row.operands.iter().fold(u32::MAX, |mask, field| mask & !field.mask());
                 debug_assert_eq!(row.bits & !mask, 0, "{} fixes a bit of an operand", row.mnemonic);
                 Entry { mask, bits: row.bits, meaning: row.meaning, row, group }

@@ -35,7 +35,7 @@ impl Table {
 }
 
 impl Field {
-    fn text(&self, word: Word, style: Style) -> String {
+    pub(super) fn text(&self, word: Word, style: Style) -> String {
         let number = self.number(word);
         match (self.kind, style) {
             (Kind::Register(_) | Kind::UpperWord, _) => {

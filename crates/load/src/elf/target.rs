@@ -83,7 +83,7 @@ fn mips(flags: u32, big_endian: bool) -> Result<Mips, Cause> {
         other => return unsupported(&format!("MIPS code of architecture level {other}")),
     };
     let (wide_floats, nan2008) = (flags & elf::EF_MIPS_FP64.0 != 0, flags & elf::EF_MIPS_NAN2008.0 != 0);
-    Ok(Mips { big_endian, level, wide_floats, nan2008 })
+    Ok(Mips { big_endian, level, wide_floats, nan2008, simulated: false })
 }
 
 fn riscv(flags: u32) -> Result<RiscV, Cause> {

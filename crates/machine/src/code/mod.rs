@@ -16,7 +16,7 @@ use std::ops::Range;
 /// The most instructions in a block, before a last delay slot.
 const BLOCK_LENGTH: u8 = 200;
 /// When this many micro-operations are kept, all are dropped.
-const KEPT: usize = 1 << 22;
+const KEPT: usize = 1 << 20;
 /// How many blocks are found without a search.
 const RECENT: usize = 2048;
 const FLOAT_STATE: RegSet = RegSet::span(Reg::float(0), Reg::float_upper(31)).with(Reg::FLOAT_STATUS);

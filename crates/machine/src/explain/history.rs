@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 const PARTS: usize = 96;
 /// The most recent calculations that are remembered.
 const RECENT: u64 = 1 << 14;
+const FOR_DEBUGGER: usize = 1 << 20;
 
 /// Makes every calculation that has operands. Only in a replay does it remember any.
 #[derive(Default)]
@@ -61,7 +62,23 @@ impl History {
 impl Search {
     /// A search in a run of `steps` instructions.
     pub fn new(roots: [Calculation; 2], steps: u64) -> Search {
-        let recent = vec![None; (4 * steps.min(RECENT / 4)).next_power_of_two() as usize];
+        Search::with_room(roots, (4 * steps.min(RECENT / 4)).next_power_of_two() as usize)
+    }
+
+    /// A search that remembers as much as a debugger's user may ask about.
+    pub fn open_ended() -> Search {
+        Search::with_room([Calculation::constant(0); 2], FOR_DEBUGGER)
+    }
+
+    /// Starts again with other roots, from what is remembered.
+    pub fn look_for(&mut self, roots: [Calculation; 2]) {
+        self.roots = roots;
+        self.found.clear();
+        self.collect();
+    }
+
+    fn with_room(roots: [Calculation; 2], room: usize) -> Search {
+        let recent = vec![None; room];
         let (found, wanted, awaited) = Default::default();
         let mut search = Search { roots, found, wanted, awaited, recent };
         search.collect();

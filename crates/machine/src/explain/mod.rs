@@ -22,6 +22,23 @@ const SPARE_STEPS: u64 = 20_000_000;
 /// How many instructions a replay runs before it asks whether it is done.
 const STRIDE: u64 = 256;
 
+impl Machine<'_> {
+    /// From now on, about a million recent calculations are remembered for [`Machine::describe`].
+    pub fn remember_calculations(&mut self) {
+        self.processor.history = History(Some(Box::new(Search::open_ended())));
+    }
+
+    /// Two calculations written out, as far as they are remembered.
+    pub fn describe(&mut self, pair: [Calculation; 2]) -> [String; 2] {
+        let (isa, none) = (self.processor.memory.layout.isa, Default::default());
+        let search = self.processor.history.0.as_mut().map(|search| {
+            search.look_for(pair);
+            &search.found
+        });
+        text::write_out(isa, search.unwrap_or(&none), pair)
+    }
+}
+
 /// Writes out the calculations of a stale load that came within the first `steps` instructions of a run.
 pub(crate) fn explain(
     image: &Image,

@@ -246,7 +246,7 @@ impl<'a> Layout<'a> {
 
     /// The highest free stretch of `length` bytes, a whole number of pages.
     pub fn room_for(&self, length: u32) -> Option<Range<u32>> {
-        let mut end = USER_SPACE.end;
+        let mut end = if self.image.dialect.is_some() { 1 << 31 } else { USER_SPACE.end };
         loop {
             let room = end.checked_sub(length).filter(|start| *start >= USER_SPACE.start)?..end;
             match self.obstacle_in(&room) {

@@ -4,6 +4,7 @@
 //! the frames' bytes. Two small caches turn addresses into places, for loads and for stores; a frame that needs a closer
 //! look at each access (a device, decoded code, read-only bytes) is kept out of them.
 
+mod budget;
 mod layout;
 mod shadow;
 mod wild;
@@ -13,12 +14,13 @@ pub(crate) use shadow::{Cell, Origin, Shadow};
 pub(crate) use wild::Aliases;
 
 use crate::Memory;
-use crate::limits::MEMORY_BYTES;
-use crate::outcome::{Fault, Limit, OrEnd};
+use crate::outcome::{Fault, OrEnd};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 const FRAME: u32 = 1024;
+/// What a frame's entry takes in the table of frames, while that is being enlarged.
+const ENTRY_BYTES: usize = 64;
 const CACHED_FRAMES: usize = 512;
 
 pub(crate) struct Frames<'a> {
@@ -139,11 +141,11 @@ impl<'a> Frames<'a> {
             if self.tracked {
                 self.shadow.update(places.clone(), |cell| *cell = Cell::INITIAL)?;
             }
-        } else if places.end + self.shadow.size() > MEMORY_BYTES {
-            return Err(Limit::Memory.into());
         } else {
+            self.shadow.budget.spend(ENTRY_BYTES)?;
+            self.shadow.budget.extend(&mut self.bytes, places.len())?;
             self.bytes.resize(places.end, 0);
-            self.shadow.grow(if self.tracked { places.end } else { 0 });
+            self.shadow.grow(if self.tracked { places.end } else { 0 })?;
         }
         let start = frame_of(address);
         self.layout.fill(start, &mut self.bytes[places]);

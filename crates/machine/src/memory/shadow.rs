@@ -3,9 +3,9 @@
 //! The four bytes of a word mostly agree, and then share one [`Cell`]. Bytes are named by their places in
 //! [`super::Frames`], not by their addresses.
 
+use super::budget::Budget;
 use crate::calculation::Calculation;
-use crate::limits::MEMORY_BYTES;
-use crate::outcome::{Limit, OrEnd};
+use crate::outcome::OrEnd;
 use std::ops::Range;
 
 /// What is known of a byte beside its number.
@@ -65,6 +65,8 @@ enum Word {
 }
 
 pub(crate) struct Shadow {
+    /// It serves the rest of memory too.
+    pub budget: Budget,
     words: Vec<Word>,
     split: Vec<[Cell; 4]>,
     /// The entries of `split` that no word uses.
@@ -75,17 +77,21 @@ pub(crate) struct Shadow {
 
 impl Shadow {
     pub fn new(big_endian: bool) -> Shadow {
-        Shadow { words: Vec::new(), split: Vec::new(), spare: Vec::new(), lane_flip: if big_endian { 3 } else { 0 } }
+        Shadow {
+            budget: Budget::default(),
+            words: Vec::new(),
+            split: Vec::new(),
+            spare: Vec::new(),
+            lane_flip: if big_endian { 3 } else { 0 },
+        }
     }
 
     /// Makes room for `bytes` places in all.
-    pub fn grow(&mut self, bytes: usize) {
+    pub fn grow(&mut self, bytes: usize) -> OrEnd {
+        let more = bytes / 4 - self.words.len();
+        self.budget.extend(&mut self.words, more)?;
         self.words.resize(bytes / 4, Word::Whole(Cell::INITIAL));
-    }
-
-    /// The host's memory that this takes.
-    pub fn size(&self) -> usize {
-        size_of_val(self.words.as_slice()) + size_of_val(self.split.as_slice())
+        Ok(())
     }
 
     /// The cell of the word at `place`, if its bytes share one.
@@ -128,8 +134,10 @@ impl Shadow {
         let cells = std::array::from_fn(|byte| self.byte(place + byte));
         let index = match self.spare.pop() {
             Some(index) => index,
-            None if self.size() + self.words.len() * 4 > MEMORY_BYTES => return Err(Limit::Memory.into()),
             None => {
+                // Its index may come to lie in `spare`, which grows by doubling.
+                self.budget.spend(3 * size_of::<u32>())?;
+                self.budget.extend(&mut self.split, 1)?;
                 self.split.push(cells);
                 self.split.len() as u32 - 1
             }

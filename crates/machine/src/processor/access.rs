@@ -250,7 +250,8 @@ impl Processor<'_> {
             let (address, place) = (access.address.wrapping_add(distance as u32), places[distance]);
             let old = std::mem::replace(&mut self.memory.bytes[place], *byte);
             if let Some(aliases) = self.memory.aliases.as_mut().filter(|_| !self.memory.layout.is_alias_free(address)) {
-                aliases.displace(address, access.calculation, old, self.memory.shadow.byte(place))?;
+                let displaced = (old, self.memory.shadow.byte(place));
+                aliases.displace(address, access.calculation, displaced, &mut self.memory.shadow.budget)?;
             }
         }
         if self.memory.tracked { self.note_store(access, &places[..width], value, first_lane) } else { Ok(()) }

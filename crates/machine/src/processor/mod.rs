@@ -3,6 +3,7 @@
 mod access;
 mod board;
 mod clock;
+mod console;
 mod execute;
 mod general;
 mod linux;
@@ -24,6 +25,7 @@ use crate::{Memory, RunOptions, StaleLoad};
 use aliasproof_isa::{Abi, Alu, Condition, Isa, Operand, Reg};
 use aliasproof_load::Image;
 use board::Virt;
+use console::Generators;
 use linux::Process;
 use stack::Stack;
 use std::ops::Range;
@@ -62,6 +64,7 @@ pub(crate) struct Processor<'a> {
     board: Option<Box<Virt>>,
     /// How much of its file of features a semihosted program has read.
     features_read: u32,
+    generators: Generators,
     /// How many values have come from outside the model.
     outside_values: u64,
 }
@@ -94,6 +97,7 @@ impl<'a> Processor<'a> {
             process: Process::default(),
             board: None,
             features_read: 0,
+            generators: Generators::default(),
             outside_values: 0,
         }
     }

@@ -1,4 +1,4 @@
-//! What surrounds the program, which is Linux or a board: the ways in and out, and what both do to registers and memory.
+//! What surrounds the program, which is Linux, a teaching simulator or a board: the ways in and out, and what both do to registers and memory.
 
 use super::Processor;
 use crate::RunOptions;
@@ -19,7 +19,11 @@ impl Processor<'_> {
     }
 
     pub(super) fn system_call(&mut self) -> OrEnd {
-        if self.board.is_some() { Err(Fault::EnvironmentCall.into()) } else { self.call_linux() }
+        match self.memory.layout.image.dialect {
+            _ if self.board.is_some() => Err(Fault::EnvironmentCall.into()),
+            Some(dialect) => self.call_console(dialect),
+            None => self.call_linux(),
+        }
     }
 
     /// Asks for [`Processor::interrupt`] after the current instruction.

@@ -2,6 +2,7 @@
 
 mod board;
 mod cases;
+mod dialects;
 mod faults;
 mod hardware;
 mod model;

@@ -1,9 +1,9 @@
 //! `aliasproof run`.
 
 use crate::arguments::{Memory, Run};
-use crate::terminal;
 use crate::view::{Places, run_json, run_profile, run_text};
-use aliasproof_machine::{self as machine, End, RunOptions};
+use crate::{debugger, terminal};
+use aliasproof_machine::{self as machine, End, Machine, RunOptions};
 use anyhow::{Result, ensure};
 use std::io::{self, ErrorKind, Write};
 
@@ -37,7 +37,13 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         seed: seed.unwrap_or_default(),
         ..RunOptions::declared(declarations)
     };
-    let run = machine::run(image, &options, &mut io::stdin().lock(), &mut io::stdout().lock(), &mut io::stderr());
+    let connection = arguments.gdb.map(debugger::accept).transpose()?;
+    let watcher = |machine: &mut Machine| match connection {
+        Some(connection) => debugger::serve(connection, image, machine),
+        None => machine.finish(),
+    };
+    let (stdin, stdout) = (&mut io::stdin().lock(), &mut io::stdout().lock());
+    let run = machine::run_watched(image, &options, stdin, stdout, &mut io::stderr(), watcher);
 
     if run.end != End::OutputFailed(ErrorKind::BrokenPipe) && (run.stale_loads > 0 || !matches!(run.end, End::Exit(_)))
     {

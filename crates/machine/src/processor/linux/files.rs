@@ -2,6 +2,7 @@
 
 use super::{Answer, EBADF, EFAULT, EINVAL, EIO, ENOENT, Failure, PORTION, Processor};
 use crate::memory::{Intent, PAGE};
+use crate::outcome::OrEnd;
 
 /// The most pieces in one `readv` or `writev`.
 const IOV_MAX: u32 = 1024;
@@ -41,6 +42,20 @@ impl Processor<'_> {
             written += bytes.len() as u32;
         }
         Ok(written)
+    }
+
+    /// A read or a write for a simulator's call. It gives how many bytes were moved, unless it failed.
+    pub(in crate::processor) fn transfer(
+        &mut self,
+        writes: bool,
+        file: u32,
+        address: u32,
+        length: u32,
+    ) -> OrEnd<Option<u32>> {
+        match if writes { self.write(file, address, length) } else { self.read(file, address, length) } {
+            Err(Failure::End(end)) => Err(end),
+            answer => Ok(answer.ok()),
+        }
     }
 
     /// Reads or writes the pieces of a vector, up to the first that falls short.

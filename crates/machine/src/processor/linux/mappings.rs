@@ -10,7 +10,7 @@ const MADV_DONTNEED: u32 = 4;
 
 impl Processor<'_> {
     /// Gives the break, which stays where it is if it cannot move.
-    pub(in crate::processor) fn move_break(&mut self, wanted: u32) -> u32 {
+    pub(super) fn move_break(&mut self, wanted: u32) -> u32 {
         let heap = self.process.heap.clone();
         let [old, new] = [heap.end, wanted].map(|address| address.checked_next_multiple_of(PAGE));
         let Some((old, new)) = old.zip(new).filter(|_| wanted >= heap.start) else { return heap.end };
@@ -24,6 +24,13 @@ impl Processor<'_> {
         }
         self.process.heap.end = wanted;
         wanted
+    }
+
+    /// Moves the break up by whole words, and gives the old one.
+    pub(in crate::processor) fn allocate(&mut self, bytes: u32) -> Option<u32> {
+        let old = self.process.heap.end;
+        let wanted = old.checked_add(bytes.checked_next_multiple_of(4)?)?;
+        (self.move_break(wanted) == wanted).then_some(old)
     }
 
     pub(super) fn map(&mut self, address: u32, length: u32, protection: u32, flags: u32) -> Answer {

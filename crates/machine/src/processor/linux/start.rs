@@ -6,6 +6,7 @@ use crate::limits::ARGUMENT_BYTES;
 use crate::memory::PAGE;
 use crate::outcome::{Fault, Limit, OrEnd};
 use aliasproof_isa::Isa;
+use aliasproof_load::Dialect;
 
 /// The keys of the auxiliary vector.
 const AT_NULL: u32 = 0;
@@ -23,6 +24,7 @@ const PROGRAM_HEADER_BYTES: u32 = 32;
 const NOT_RANDOM: &[u8; 16] = b"aliasing machine";
 /// Room above the arguments, which a function that serves as the entry point may take for its caller's frame.
 const HEADROOM: u32 = 256;
+const SIMULATED_STACK_POINTER: u32 = 0x7fff_effc;
 
 impl Processor<'_> {
     /// Where an entry point that is called like a function returns to. There is never memory at this address.
@@ -30,9 +32,9 @@ impl Processor<'_> {
         self.memory.layout.stack.start.checked_sub(PAGE).filter(|_| self.memory.layout.image.entry_returns)
     }
 
-    /// The status of a program whose entry point has returned. A `.risc` file's `main` has no result.
+    /// The status of a program whose entry point has returned. Only a C library takes `main`'s result.
     pub fn returned_status(&self) -> u8 {
-        if self.isa == Isa::Paper { 0 } else { self.number(self.abi.results[0]) as u8 }
+        if self.isa == Isa::Paper || self.isa.has_console_calls() { 0 } else { self.number(self.abi.results[0]) as u8 }
     }
 
     /// Lays out the stack and the heap, and gives the entry point.
@@ -76,6 +78,13 @@ impl Processor<'_> {
             self.numbers[self.abi.arguments[0].index()] = options.arguments.len() as u32;
             self.numbers[self.abi.arguments[1].index()] = stack_pointer + 4;
             self.numbers[self.abi.stack.index()] -= self.abi.home_area;
+        }
+        if image.dialect.is_some_and(|dialect| dialect != Dialect::Spim) {
+            // MARS and RARS pass the arguments alone, and with none they have one address for the stack.
+            let count = options.arguments.len().saturating_sub(1) as u32;
+            self.numbers[self.abi.arguments[0].index()] = count;
+            self.numbers[self.abi.arguments[1].index()] = if count == 0 { 0 } else { stack_pointer + 8 };
+            self.numbers[self.abi.stack.index()] = stack_pointer.min(SIMULATED_STACK_POINTER);
         }
         image.start_registers.iter().for_each(|(reg, number)| self.numbers[reg.index()] = *number);
         if options.stop_at_unwritten {
