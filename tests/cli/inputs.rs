@@ -116,3 +116,37 @@ fn no_output_overwrites_an_input() {
     }
     assert_eq!(desk.read("frames.risc"), before);
 }
+
+#[test]
+fn a_diff_fits_the_files_own_bytes() {
+    let source = |start: &[u8], middle: &[u8]| {
+        [start, b"f:\n\taddi sp,sp,-16", middle, b"\n\tsw a0,0(sp)\n\taddi sp,sp,16\n\tret"].concat()
+    };
+    for text in [source(b"", b" # Gr\xf6\xdfe"), source(b"", b"\n\x0c"), source(b"\xef\xbb\xbf", b"")] {
+        let desk = Desk::with("f.s", text);
+        desk.tool(
+            "aliasproof fix --isa rv32 f.s --diff -o mended.s > change; patch -s -F0 -p0 < change; cmp f.s mended.s",
+        );
+    }
+}
+
+#[test]
+fn a_course_program_is_checked_mended_and_run_in_its_dialect() {
+    let hello =
+        ".data\ntext: .asciiz \"hi\\n\"\n.text\nmain: la $a0, text\nli $v0, 4\nsyscall\njal f\nli $v0, 10\nsyscall\n";
+    let desk = Desk::with("a.mips", format!("{hello}f: jr $ra\n"));
+    desk.write("a.s", desk.read("a.mips"));
+    desk.write(
+        "b.asm",
+        format!("{hello}f: addi $sp, $sp, -8\nsw $ra, 4($sp)\nlw $ra, 4($sp)\naddi $sp, $sp, 8\njr $ra\n"),
+    );
+    for unasked in ["check a.mips", "check a.s"] {
+        desk.run(unasked).exits(2).complains(&["--dialect spim"]);
+    }
+    for dialect in ["spim", "mars"] {
+        desk.run(&format!("check a.mips --dialect {dialect}")).exits(0);
+        desk.run(&format!("check b.asm --dialect {dialect}")).exits(1).says(&["b.asm:13"]);
+        desk.run(&format!("fix b.asm -o c.asm --dialect {dialect}")).exits(0);
+        assert_eq!(desk.run(&format!("run c.asm --dialect {dialect}")).exits(0).out, "hi\n");
+    }
+}

@@ -75,6 +75,11 @@ impl Encoding {
         }
     }
 
+    /// Whether the file's bytes are lines that end with the byte LF.
+    pub fn has_plain_lines(self) -> bool {
+        !self.carriage_returns && !matches!(self.characters, Characters::Utf16 { .. })
+    }
+
     /// Whether the file is in a code page, so that its characters past ASCII are not known.
     pub fn is_legacy(self) -> bool {
         self.characters == Characters::Legacy

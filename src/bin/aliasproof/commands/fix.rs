@@ -96,8 +96,16 @@ fn finish_source(arguments: &Fix, before: &[u8], original: &Image, fixed: &Fixed
     if arguments.format == FixFormat::Json {
         terminal::print(|out| fix_json::source(out, fixed, written))?;
     } else if arguments.diff {
-        let (old, new) = (decode_text(before)?.0, decode_text(&fixed.bytes)?.0);
-        terminal::print(|out| diff::write(out, terminal::output_palette(), &arguments.file, &old, &new))?;
+        let palette =
+            Some(terminal::output_palette()).filter(|palette| palette.coloured || terminal::width().is_some());
+        let (text, encoding) = decode_text(before)?;
+        let [old, new] = if encoding.has_plain_lines() {
+            [before.to_vec(), fixed.bytes.clone()]
+        } else {
+            terminal::note("`patch` cannot read UTF-16 or lines that end with CR alone; write the result with -o");
+            [text, decode_text(&fixed.bytes)?.0].map(String::into_bytes)
+        };
+        terminal::print(|out| diff::write(out, palette, &arguments.file, &old, &new))?;
         terminal::complain(|out| report(out, terminal::error_palette()));
     } else {
         terminal::print(|out| report(out, terminal::output_palette()))?;

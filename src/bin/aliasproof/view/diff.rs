@@ -3,34 +3,50 @@
 use super::text::{Palette, is_deceptive};
 use super::visible;
 use crate::terminal::Sink;
-use similar::{ChangeTag, TextDiff};
+use similar::udiff::UnifiedHunkHeader;
+use similar::{Algorithm, ChangeTag, capture_diff_slices, group_diff_ops};
 use std::io::{self, Write};
 use std::path::Path;
 
-pub fn write(out: &mut Sink, palette: Palette, path: &Path, old: &str, new: &str) -> io::Result<()> {
-    let diff = TextDiff::from_lines(old, new);
-    for (index, hunk) in diff.unified_diff().iter_hunks().enumerate() {
-        if index == 0 {
-            // The tab ends a name that has spaces in it.
-            writeln!(out, "--- {0}\t\n+++ {0}\t", visible(&path.to_string_lossy()))?;
-        }
-        writeln!(out, "{}", palette.frame(hunk.header()))?;
-        for change in hunk.iter_changes() {
-            let text = change.value().trim_end_matches(['\r', '\n']);
-            let line = format!("{}{}", change.tag(), with_tabs(text));
-            match change.tag() {
-                ChangeTag::Equal => write!(out, "{line}")?,
-                ChangeTag::Delete => write!(out, "{}", palette.bad(line))?,
-                ChangeTag::Insert => write!(out, "{}", palette.good(line))?,
+const CONTEXT_LINES: usize = 3;
+
+/// For a person it is shown with a palette, and with its control characters escaped. Without one it has the file's
+/// own bytes, which is what `patch` looks for.
+pub fn write(out: &mut Sink, palette: Option<Palette>, path: &Path, old: &[u8], new: &[u8]) -> io::Result<()> {
+    let [old, new] = [old, new].map(|bytes| bytes.split_inclusive(|byte| *byte == b'\n').collect::<Vec<_>>());
+    let hunks = group_diff_ops(capture_diff_slices(Algorithm::Myers, &old, &new), CONTEXT_LINES);
+    if !hunks.is_empty() {
+        // The tab ends a name that has spaces in it.
+        writeln!(out, "--- {0}\t\n+++ {0}\t", visible(&path.to_string_lossy()))?;
+    }
+    for hunk in hunks {
+        writeln!(out, "{}", palette.unwrap_or(Palette { coloured: false }).frame(UnifiedHunkHeader::new(&hunk)))?;
+        for change in hunk.iter().flat_map(|part| part.iter_changes(&old, &new)) {
+            let (tag, line) = (change.tag(), change.value());
+            match palette {
+                Some(palette) => show(out, palette, tag, line)?,
+                None => out.write_all(&[tag.to_string().as_bytes(), line].concat())?,
             }
-            let end = &change.value()[text.len()..];
-            write!(out, "{}", if change.missing_newline() { "\n\\ No newline at end of file\n" } else { end })?;
+            if !line.ends_with(b"\n") {
+                writeln!(out, "\n\\ No newline at end of file")?;
+            }
         }
     }
     Ok(())
 }
 
-/// As [`visible`], but a patch must keep its tabs.
+fn show(out: &mut Sink, palette: Palette, tag: ChangeTag, line: &[u8]) -> io::Result<()> {
+    let line = String::from_utf8_lossy(line);
+    let text = line.trim_end_matches(['\r', '\n']);
+    let (shown, end) = (format!("{tag}{}", with_tabs(text)), &line[text.len()..]);
+    match tag {
+        ChangeTag::Equal => write!(out, "{shown}{end}"),
+        ChangeTag::Delete => write!(out, "{}{end}", palette.bad(shown)),
+        ChangeTag::Insert => write!(out, "{}{end}", palette.good(shown)),
+    }
+}
+
+/// As [`visible`], but source must keep its tabs.
 fn with_tabs(text: &str) -> String {
     text.chars().map(|c| if c != '\t' && is_deceptive(c) { c.escape_unicode().to_string() } else { c.into() }).collect()
 }
