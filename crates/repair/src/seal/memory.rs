@@ -56,6 +56,12 @@ pub(super) enum Cell {
     /// The value of a base register for which some canonical addresses are kept, and one of those.
     GroupKey(u32),
     Canonical(u32),
+    /// The word that some word accesses last reached.
+    RecentWord(u32),
+    /// The same for narrower accesses. It is never near a device.
+    RecentPart(u32),
+    /// A word that a block reaches again.
+    Repeated(u32),
 }
 
 /// Where everything lies, as offsets from the private register.

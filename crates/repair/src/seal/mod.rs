@@ -9,6 +9,7 @@ mod bases;
 mod entries;
 mod evidence;
 mod flags;
+mod habits;
 mod limits;
 mod linux;
 mod memory;

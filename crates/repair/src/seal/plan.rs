@@ -41,13 +41,32 @@ pub(super) struct Effort {
     pub window_bits: u32,
 }
 
-/// How many cells of each kind the fast translations share.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Pools {
-    pub word_windows: u32,
-    pub part_windows: u32,
-    pub jumps: u32,
+/// Cells that many fast translations share. Sharing one costs only time.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pool {
+    WordWindows,
+    PartWindows,
+    RecentWords,
+    RecentParts,
+    Repeated,
+    /// Each is a pair of cells.
+    Jumps,
 }
+
+/// Each pool, with the share of the room that it may take.
+const POOLS: [(Pool, u32); 6] = [
+    (Pool::WordWindows, 12),
+    (Pool::PartWindows, 16),
+    (Pool::RecentWords, 8),
+    (Pool::RecentParts, 16),
+    (Pool::Repeated, 24),
+    (Pool::Jumps, 24),
+];
+const MOST_REPEATED: u32 = 8;
+
+/// How many cells each pool has.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Pools([u32; POOLS.len()]);
 
 pub(super) struct Plan {
     pub world: World,
@@ -87,14 +106,11 @@ impl Plan {
             World::Machine { .. } => room.min((survey.main_line.len() / INSTRUCTIONS_PER_CELL).max(FEWEST_CELLS)),
             _ => room,
         };
-        let pools = Pools::within(survey, room as u32);
-        if effort.fast && clears.is_none() && pools.part_windows == 0 {
-            return None;
-        }
-        cells.extend((0..pools.word_windows).map(Cell::WordWindow));
-        cells.extend((0..pools.part_windows).map(Cell::PartWindow));
-        cells.extend((0..pools.jumps).flat_map(|index| [Cell::JumpKey(index), Cell::JumpTarget(index)]));
-        let left = room - (pools.word_windows + pools.part_windows + 2 * pools.jumps) as usize;
+        let pools = if effort.fast && clears.is_none() { Pools::within(survey, room as u32) } else { Pools::default() };
+        let pooled: Vec<Cell> =
+            POOLS.iter().flat_map(|(pool, _)| (0..pools.size(*pool)).flat_map(|index| pool.cells(index))).collect();
+        let left = room.checked_sub(pooled.len())?;
+        cells.extend(pooled);
         let bases = if effort.fast { Bases::choose(survey, &registers, clears, left) } else { Bases::default() };
         cells.extend(bases.cells());
 
@@ -109,25 +125,40 @@ pub(super) fn word_mask(effort: Effort) -> u32 {
     (1 << effort.window_bits) - 4
 }
 
+impl Pool {
+    fn cells(self, index: u32) -> impl Iterator<Item = Cell> {
+        [self.cell(index)].into_iter().chain((self == Pool::Jumps).then_some(Cell::JumpTarget(index)))
+    }
+
+    pub fn cell(self, index: u32) -> Cell {
+        match self {
+            Pool::WordWindows => Cell::WordWindow(index),
+            Pool::PartWindows => Cell::PartWindow(index),
+            Pool::RecentWords => Cell::RecentWord(index),
+            Pool::RecentParts => Cell::RecentPart(index),
+            Pool::Repeated => Cell::Repeated(index),
+            Pool::Jumps => Cell::JumpKey(index),
+        }
+    }
+}
+
 impl Pools {
-    /// They take up to two fifths of the room.
     fn within(survey: &Survey, room: u32) -> Pools {
-        let mut wanted = Pools { word_windows: 1, part_windows: 1, jumps: 1 };
+        let (mut words, mut parts, mut jumps) = (0, 0, 0);
         for (_, op) in survey.operations() {
             match op {
-                Op::Load { data, .. } | Op::Store { data, .. } if !matches!(data, Data::Word(_)) => {
-                    wanted.part_windows += 1;
-                }
-                Op::Load { .. } | Op::Store { .. } => wanted.word_windows += 1,
-                Op::Jump { target: Target::Indirect(..), .. } => wanted.jumps += 1,
+                Op::Load { data: Data::Word(_), .. } | Op::Store { data: Data::Word(_), .. } => words += 1,
+                Op::Load { .. } | Op::Store { .. } => parts += 1,
+                Op::Jump { target: Target::Indirect(..), .. } => jumps += 1,
                 _ => {}
             }
         }
-        Pools {
-            word_windows: wanted.word_windows.min(room / 7),
-            part_windows: wanted.part_windows.min(room / 12),
-            jumps: wanted.jumps.min(room / 12),
-        }
+        let wanted = [words, parts, words, parts, MOST_REPEATED, jumps];
+        Pools(std::array::from_fn(|pool| wanted[pool].min(room / POOLS[pool].1).max(1)))
+    }
+
+    pub fn size(&self, pool: Pool) -> u32 {
+        self.0[pool as usize]
     }
 }
 

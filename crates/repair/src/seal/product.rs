@@ -16,6 +16,9 @@ use crate::elf::{Mirror, NewSymbol, Origin, Patch, Shifts, moved_functions};
 use aliasproof_load::Declarations;
 use aliasproof_seal::{Claims, Stretch};
 
+/// An entry of the map, and a translation.
+const LEAST_BYTES_PER_ADDRESS: usize = 8;
+
 /// What is added to a file.
 pub(super) struct Product {
     /// The link table, the instructions, the tables that traps read, and the claims.
@@ -39,18 +42,23 @@ pub(super) fn produce(
     plan: &Plan,
     geometry: Geometry,
 ) -> Result<Product, Obstacle> {
-    let mut w = Writer::new(survey, liveness, plan, geometry);
+    let translate = |far: bool| {
+        let mut w = Writer::new(survey, liveness, plan, geometry);
+        w.foresee_map(far);
+        w.foresee_translations();
+        w.write_translations();
+        w.write_map().then_some(w)
+    };
+    let may_be_near = survey.spans.count < survey.isa.jump_reach() as usize / LEAST_BYTES_PER_ADDRESS;
+    let mut w = may_be_near.then(|| translate(false)).flatten().or_else(|| translate(true)).expect("far entries reach");
     let mut bytes = if plan.clears.is_none() { w.link_table() } else { Vec::new() };
     let (table_bytes, start) = (bytes.len() as u32, geometry.code.wrapping_add(bytes.len() as u32));
-    w.foresee_translations();
-    w.write_translations();
-    let map = w.write_map();
     let entries = w.write_entries(declarations);
-    w.write_routines(&map);
+    w.write_routines();
 
     let canon = plan.clears.is_none().then(|| w.canon());
     let (digests, has_stands) = (w.digests(), w.routines.contains_key(&Routine::Stands));
-    let Writer { asm, types, labels, names, translation, routines, .. } = w;
+    let Writer { asm, types, labels, names, translation, routines, map, .. } = w;
     let mut layout = asm.finish(start);
     let is_machine = matches!(plan.world, World::Machine { .. });
     let patching =

@@ -6,9 +6,14 @@
 use super::spans::Spans;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target};
 use aliasproof_load::{Image, SectionKind};
+use rustc_hash::FxHashMap;
 
 /// Loops nested deeper than this weigh no more.
 const DEEPEST_LOOP: i32 = 4;
+/// A backward branch over more bytes than this is not taken for a loop.
+const LONGEST_LOOP: u32 = 1 << 13;
+/// A function with this many return addresses is taken to return anywhere.
+const MOST_RETURNS: usize = 5;
 
 /// What is known of one address.
 #[derive(Clone, Copy, Default)]
@@ -38,6 +43,8 @@ pub(super) struct Survey<'a> {
     pub units: Vec<u32>,
     /// Where it meets something other than zeros that does not decode, once for each stretch of that.
     pub gaps: Vec<u32>,
+    /// The first and the last unit of each loop, in order.
+    loops: Vec<(u32, u32)>,
 }
 
 impl<'a> Survey<'a> {
@@ -45,8 +52,16 @@ impl<'a> Survey<'a> {
         let spans = Spans::of(image);
         let place = |address| Place { instruction: image.instruction(address), ..Place::default() };
         let places = spans.addresses().map(place).collect();
-        let mut survey =
-            Survey { image, isa: image.isa, spans, places, main_line: Vec::new(), units: Vec::new(), gaps: Vec::new() };
+        let mut survey = Survey {
+            image,
+            isa: image.isa,
+            spans,
+            places,
+            main_line: Vec::new(),
+            units: Vec::new(),
+            gaps: Vec::new(),
+            loops: Vec::new(),
+        };
         let roots: Vec<u32> = entries.iter().chain(&image.function_starts).copied().collect();
         survey.reach(&roots);
         survey.sweep();
@@ -190,15 +205,16 @@ impl<'a> Survey<'a> {
             if let Some((target, false)) =
                 self.direct_target(address).filter(|(to, _)| (function..=address).contains(to))
             {
-                loops.extend(self.spans.index(target).zip(self.spans.index(address)));
+                loops.extend((address - target <= LONGEST_LOOP).then_some((target, address)));
             }
         }
         loops.sort_by_key(|(head, end)| (*head, std::cmp::Reverse(*end)));
         loops.dedup_by_key(|(head, _)| *head);
-        for (head, end) in loops {
+        for (head, end) in loops.iter().filter_map(|(head, end)| self.spans.index(*head).zip(self.spans.index(*end))) {
             changes[head] += 1;
             changes[(end + 2).min(self.places.len())] -= 1;
         }
+        self.loops = loops;
         let mut depth = 0;
         for (place, change) in self.places.iter_mut().zip(changes) {
             depth += change;
@@ -212,9 +228,51 @@ impl<'a> Survey<'a> {
         self.instruction(address.wrapping_add(4))
     }
 
+    /// The operation at `address`, and then that of its slot.
+    pub fn unit(&self, address: u32) -> impl Iterator<Item = (u32, Op)> + use<> {
+        let slot = self.slot(address).map(|slot| (address + 4, slot.op));
+        self.instruction(address).map(|found| (address, found.op)).into_iter().chain(slot)
+    }
+
+    /// The last unit of the loop that starts at `head`.
+    pub fn loop_from(&self, head: u32) -> Option<u32> {
+        self.loops.binary_search_by_key(&head, |(head, _)| *head).ok().map(|index| self.loops[index].1)
+    }
+
     /// The operations of the main line.
     pub fn operations(&self) -> impl Iterator<Item = (u32, Op)> {
         self.main_line.iter().filter_map(|address| Some((*address, self.instruction(*address)?.op)))
+    }
+
+    /// The addresses that each function seems to return to, likeliest first. A function that nothing calls by name is
+    /// taken to return to the calls through pointers.
+    pub fn returns(&self) -> FxHashMap<u32, Vec<u32>> {
+        let (mut returns, mut tails, mut function) = (FxHashMap::<u32, Vec<u32>>::default(), Vec::new(), 0);
+        let (mut through_pointers, mut fused_end) = (Vec::new(), 0);
+        for &unit in &self.units {
+            function = if self.place(unit).starts_function { unit } else { function };
+            let after =
+                unit.wrapping_add(self.fused_jump(unit).map(|(_, size)| size).or(self.extent(unit)).unwrap_or(0));
+            match (self.direct_target(unit), self.instruction(unit).map(|found| found.op)) {
+                (Some((callee, true)), _) => returns.entry(callee).or_default().push(after),
+                (Some((callee, _)), _) if callee != function && self.place(callee).starts_function => {
+                    tails.push((function, callee))
+                }
+                (None, Some(Op::Jump { link: Some(_), .. })) if after != fused_end => through_pointers.push(after),
+                _ => {}
+            }
+            fused_end = after;
+        }
+        for (caller, callee) in tails {
+            let inherited: Vec<u32> = returns.get(&caller).into_iter().flatten().take(MOST_RETURNS).copied().collect();
+            returns.entry(callee).or_default().extend(inherited);
+        }
+        for &unit in self.units.iter().filter(|unit| self.place(**unit).starts_function) {
+            returns.entry(unit).or_insert_with(|| through_pointers.iter().take(MOST_RETURNS).copied().collect());
+        }
+        returns.values_mut().for_each(|found| found.sort_by_key(|at| std::cmp::Reverse(self.place(*at).depth)));
+        returns.retain(|_, found| found.len() < MOST_RETURNS);
+        returns
     }
 
     /// How often an instruction is expected to run.

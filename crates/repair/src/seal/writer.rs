@@ -5,11 +5,11 @@ use super::flags::Liveness;
 use super::memory::{Cell, Slot};
 use super::plan::{Plan, word_mask};
 use super::registers::Registers;
-use super::runtime::{Routine, Stop};
+use super::runtime::{JumpMap, Routine, Stop};
 use super::stand::Stand;
 use super::survey::Survey;
 use super::translate::Translation;
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Isa, Op, Operand, Reg, StatusChange};
+use aliasproof_isa::{Address, Alu, Clears, Compare, Condition, Data, Isa, Op, Operand, Reg, StatusChange};
 use aliasproof_seal::{Label, NO_LABEL, Numbers, Type, Value};
 use rustc_hash::FxHashMap;
 
@@ -57,13 +57,14 @@ pub(super) struct Writer<'a> {
     /// Where each named part starts.
     pub names: Vec<(Spot, String)>,
     pub translation: Translation,
+    pub map: JumpMap,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(survey: &'a Survey<'a>, liveness: &'a Liveness, plan: &'a Plan, geometry: Geometry) -> Writer<'a> {
         let (isa, regs) = (survey.isa, plan.registers);
         let asm = Assembler::new(isa, regs.cell);
-        let (labels, types, routines, wanted, names, translation) = Default::default();
+        let (labels, types, routines, wanted, names, translation, map) = Default::default();
         let mut w = Writer {
             asm,
             isa,
@@ -78,6 +79,7 @@ impl<'a> Writer<'a> {
             wanted,
             names,
             translation,
+            map,
         };
         let mut constants = vec![(regs.private, Value::constant(geometry.private))];
         constants.extend(regs.mask.map(|mask| (mask, Value::Number(Numbers::exactly(word_mask(plan.effort))))));
@@ -348,9 +350,8 @@ impl<'a> Writer<'a> {
     /// validator its range. The operation that clears extra bits shows none.
     pub fn bounded(&mut self, dst: Reg, src: Reg, (lowest, end): (u32, u32), raise: u32, spare: Reg) {
         let mask = (((1u64 << end) - (1 << lowest)) as u32) << raise;
-        let is_cheap = raise == 0 && self.has(Op::Calc { dst, alu: Alu::And, left: src, right: mask.into() });
-        match self.plan.clears.map(|clears| clears.alu()) {
-            clearing if clearing == Some(Alu::ShiftLeft) || (is_cheap && clearing != Some(Alu::And)) => {
+        match self.plan.clears {
+            clears if clears == Some(Clears::Sll) || (raise == 0 && clears != Some(Clears::And) && spare != src) => {
                 let raised = if raise == 0 { src } else { dst };
                 (raise > 0).then(|| self.calc(Alu::ShiftLeft, dst, src, raise));
                 self.calc_number(Alu::And, dst, raised, mask, spare);

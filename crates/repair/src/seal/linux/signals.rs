@@ -4,7 +4,7 @@
 
 use super::{ACTION, BLOCKED, SCRATCH, parked, parked_at};
 use crate::seal::memory::Slot;
-use crate::seal::runtime::{DELIVER, JumpMap, PARKED, Routine, Stop};
+use crate::seal::runtime::{DELIVER, PARKED, Routine, Stop};
 use crate::seal::stand::At;
 use crate::seal::writer::{Writer, at};
 use aliasproof_isa::{Alu, Compare, Data, Isa, LinuxCall, Op, Other, Reg, SignalFrame, StatusChange, StatusPart};
@@ -137,7 +137,7 @@ impl Writer<'_> {
     }
 
     /// The stack pointer is at the frame, and the first argument is the signal.
-    pub(in crate::seal) fn write_signal_entry(&mut self, map: &JumpMap) {
+    pub(in crate::seal) fn write_signal_entry(&mut self) {
         let (regs, plain, abi, frame) = (self.regs, self.labels.plain, self.isa.abi(), self.frame());
         let (stack, stopped) = (abi.stack, self.asm.spot(plain));
         self.stand(At::Nowhere);
@@ -152,7 +152,7 @@ impl Writer<'_> {
         }
         self.load_word(stack, frame.pc as i32);
         self.note_interrupted(regs.value);
-        self.wind_back(map, stopped);
+        self.wind_back(stopped);
         self.show_program();
         self.move_floats(true);
 

@@ -83,7 +83,7 @@ impl Writer<'_> {
             Cell::LastWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => Value::Window,
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::JumpTarget(_) => Value::Landing(self.labels.plain),
-            Cell::Canonical(_) => Value::Canonical,
+            Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) | Cell::Repeated(_) => Value::Canonical,
         }
     }
 

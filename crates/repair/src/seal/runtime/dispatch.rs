@@ -1,19 +1,20 @@
 //! Computed jumps. Registers and memory hold old addresses, and a map of jumps leads from each to its translation.
 
 use super::{Routine, Stop};
-use crate::seal::assembler::Spot;
+use crate::seal::assembler::{Jump, Spot};
 use crate::seal::memory::Slot;
 use crate::seal::plan::World;
 use crate::seal::spans::Piece;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Reg};
+use aliasproof_isa::{Alu, Clears, Compare, Reg};
 use aliasproof_seal::{Label, Map, Numbers};
 
 /// A bound on the bytes of all routines.
-const MOST_ROUTINE_BYTES: u32 = 1 << 17;
+const MOST_ROUTINE_BYTES: u64 = 1 << 17;
 
 /// One entry for each address at which an old instruction could start, in the order of their numbers.
+#[derive(Clone, Default)]
 pub(in crate::seal) struct JumpMap {
     /// Where the entries of each piece start.
     pub starts: Vec<Spot>,
@@ -32,53 +33,70 @@ impl JumpMap {
 }
 
 impl Writer<'_> {
-    /// The map follows the translations.
-    pub fn write_map(&mut self) -> JumpMap {
-        let spans = &self.survey.spans;
-        let is_near = u64::from(self.asm.most_bytes() + MOST_ROUTINE_BYTES) + 4 * spans.count as u64
-            <= self.isa.jump_reach().into();
-        let entry_bits = if is_near && !self.isa.has_delay_slots() { 2 } else { 3 };
-        let mut map = JumpMap { starts: Vec::new(), entry_bits };
+    /// Makes the map's spots. Its entries are one instruction each unless they must be `far`.
+    pub fn foresee_map(&mut self, far: bool) {
+        let starts = self.survey.spans.pieces.iter().map(|_| self.asm.spot(self.labels.plain)).collect();
+        self.map = JumpMap { starts, entry_bits: if far || self.isa.has_delay_slots() { 3 } else { 2 } };
+    }
+
+    /// The map follows the translations. It says whether its entries reach them.
+    pub fn write_map(&mut self) -> bool {
+        let (spans, map) = (&self.survey.spans, self.map.clone());
+        let farthest = u64::from(self.asm.most_bytes()) + MOST_ROUTINE_BYTES + 4 * spans.count as u64;
+        if map.entry_bits == 2 && farthest > self.isa.jump_reach().into() {
+            return false;
+        }
         self.stand(At::InMap);
-        for piece in &spans.pieces {
-            let start = self.asm.spot(self.labels.plain);
-            if map.starts.is_empty() {
+        for (piece, &start) in spans.pieces.iter().zip(&map.starts) {
+            if piece.first == 0 {
                 self.begin("map", start)
             } else {
                 self.asm.place(start)
             }
-            map.starts.push(start);
             for address in spans.addresses_of(*piece) {
                 let target = self.entrance(address);
                 self.asm.label(self.labels.plain);
-                self.asm.jump_of_size(target, 1 << entry_bits);
+                self.asm.jump_of_size(target, 1 << map.entry_bits);
             }
         }
-        map
+        true
+    }
+
+    /// If `target` lies in a piece, gives `back` its entry and jumps through `exit`. What follows has the label `after`.
+    pub fn through_piece(&mut self, index: usize, target: Reg, after: Label, exit: Reg) {
+        let (regs, spans) = (self.regs, &self.survey.spans);
+        let (piece, raise) = (spans.pieces[index], self.map.entry_bits - spans.grain);
+        self.calc_number(Alu::Add, regs.value, target, piece.start.wrapping_neg(), regs.value);
+        self.bounded(regs.cell, regs.value, (spans.grain, piece.bits), 0, regs.cell);
+        let skip = self.asm.spot(after);
+        let condition = self.test(Compare::Ne, regs.cell, regs.value, regs.back);
+        self.asm.jump(Jump { condition, ..Jump::to(skip) });
+        match self.plan.clears {
+            _ if raise == 0 => {}
+            Some(Clears::Sll) => self.bounded(regs.cell, regs.cell, (spans.grain, piece.bits), raise, regs.back),
+            _ => self.calc(Alu::ShiftLeft, regs.cell, regs.cell, raise),
+        }
+        self.asm.address(regs.back, self.map.starts[index]);
+        self.calc(Alu::Add, regs.back, regs.cell, regs.back);
+        self.asm.jump_through(exit, 0, None, None);
+        self.asm.place(skip);
     }
 
     /// Finds the map's entry for `address`, and goes there or `returns` it in `back`.
-    pub(super) fn write_lookup(&mut self, map: &JumpMap, inside: Label, returns: bool) {
-        let (regs, spans) = (self.regs, &self.survey.spans);
-        let outside = self.asm.spot(self.labels.plain);
+    pub(super) fn write_lookup(&mut self, inside: Label, returns: bool) {
+        let regs = self.regs;
         self.stand(At::InAddress);
-        // The lowest bit of a target counts for nothing on RISC-V.
-        let misaligned = ((1 << spans.grain) - 1) & self.isa.jump_mask();
-        if misaligned != 0 {
-            self.calc(Alu::And, regs.cell, regs.address, misaligned);
-            self.branch(Compare::Ne, regs.cell, Reg::ZERO, outside);
+        let again = self.here(inside);
+        for index in 0..self.survey.spans.pieces.len() {
+            self.through_piece(index, regs.address, inside, if returns { regs.link } else { regs.back });
         }
-        for (piece, start) in spans.pieces.iter().zip(&map.starts) {
-            self.calc_number(Alu::Add, regs.cell, regs.address, piece.start.wrapping_neg(), regs.cell);
-            self.calc(Alu::ShiftRight, regs.back, regs.cell, piece.bits);
-            self.unless((Compare::Ne, regs.back, Reg::ZERO), inside, |w| {
-                w.bounded(regs.cell, regs.cell, (spans.grain, piece.bits), map.entry_bits - spans.grain, regs.back);
-                w.asm.address(regs.back, *start);
-                w.calc(Alu::Add, regs.back, regs.cell, regs.back);
-                w.asm.jump_through(if returns { regs.link } else { regs.back }, 0, None, None);
+        // The lowest bit of a target counts for nothing on RISC-V.
+        if self.isa.jump_mask() != u32::MAX {
+            self.if_any(regs.address, !self.isa.jump_mask(), inside, |w| {
+                w.calc(Alu::And, regs.address, regs.address, w.isa.jump_mask());
+                w.goto(again);
             });
         }
-        self.asm.place(outside);
         if self.plan.world == (World::Process { signals: true }) {
             self.recall(regs.cell, Slot::Trampoline);
             self.unless((Compare::Ne, regs.cell, regs.address), self.labels.plain, |w| {

@@ -177,7 +177,7 @@ impl Writer<'_> {
     }
 
     /// Writes each routine that is wanted, and those that they want.
-    pub fn write_routines(&mut self, map: &JumpMap) {
+    pub fn write_routines(&mut self) {
         while let Some(routine) = self.wanted.pop() {
             match routine {
                 // It follows the code.
@@ -192,15 +192,15 @@ impl Writer<'_> {
                 Routine::Access(accessor) => self.write_accessor(accessor),
                 Routine::Find => self.write_find(),
                 Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
-                Routine::Dispatch => self.write_lookup(map, inside, false),
-                Routine::Lookup => self.write_lookup(map, inside, true),
+                Routine::Dispatch => self.write_lookup(inside, false),
+                Routine::Lookup => self.write_lookup(inside, true),
                 Routine::Join => self.write_join(),
                 Routine::Split => self.write_split(),
                 Routine::Gate => self.write_gate(),
-                Routine::SignalEntry => self.write_signal_entry(map),
+                Routine::SignalEntry => self.write_signal_entry(),
                 Routine::SignalReturn => self.write_signal_return(),
                 Routine::Unpark => self.write_unpark(),
-                Routine::TrapEntry => self.write_trap_entry(map),
+                Routine::TrapEntry => self.write_trap_entry(),
                 Routine::TrapReturn => self.write_trap_return(),
                 Routine::Vectors => self.write_vectors(),
                 Routine::Special { writes } => self.write_special(writes),

@@ -2,7 +2,7 @@
 //! program's own handler.
 
 use super::windback::DELIVER;
-use super::{JumpMap, Routine, Stop};
+use super::{Routine, Stop};
 use crate::seal::assembler::Spot;
 use crate::seal::memory::Slot;
 use crate::seal::plan::{World, return_registers};
@@ -117,7 +117,7 @@ impl Writer<'_> {
         self.enter_trap();
     }
 
-    pub(super) fn write_trap_entry(&mut self, map: &JumpMap) {
+    pub(super) fn write_trap_entry(&mut self) {
         let (regs, plain, returns) = (self.regs, self.labels.plain, return_registers(self.isa)[0]);
         let (stopped, known) = (self.asm.spot(plain), self.asm.spot(plain));
         self.stand(At::Nowhere);
@@ -142,7 +142,7 @@ impl Writer<'_> {
             }
             w.goto(known);
         });
-        self.wind_back(map, stopped);
+        self.wind_back(stopped);
         if self.isa == Isa::OpenRisc {
             self.read_control(regs.value, SAVED_STATUS);
             self.show_flags();

@@ -3,7 +3,7 @@
 //! The table has two words for each 32 new instructions: a bit for each at which the stand changes, and the distance
 //! from those words to the entry that holds before them. The entries follow, one word each.
 
-use super::{JumpMap, Routine};
+use super::Routine;
 use crate::seal::assembler::Spot;
 use crate::seal::memory::Slot;
 use crate::seal::spans::Spans;
@@ -60,7 +60,7 @@ pub(in crate::seal) fn stand_table(stands: &[(u32, Stand)], instructions: usize,
 impl Writer<'_> {
     /// Finds where the program stands at the new instruction whose address is noted, from the caught registers. It
     /// notes the old address in its place, and keeps the entry. It goes to `stopped` if the program has stopped.
-    pub fn wind_back(&mut self, map: &JumpMap, stopped: Spot) {
+    pub fn wind_back(&mut self, stopped: Spot) {
         let (regs, plain, spans) = (self.regs, self.labels.plain, &self.survey.spans);
         let (address, cell, value) = (regs.address, regs.cell, regs.value);
         let again = self.here(plain);
@@ -83,9 +83,9 @@ impl Writer<'_> {
                     At::AfterNoted => (Slot::Spill(5), 4, done),
                     At::InMap => {
                         w.recall(value, Slot::Noted);
-                        w.asm.address(cell, map.starts[0]);
+                        w.asm.address(cell, w.map.starts[0]);
                         w.calc(Alu::Sub, value, value, cell);
-                        w.calc(Alu::ShiftRight, value, value, map.entry_bits);
+                        w.calc(Alu::ShiftRight, value, value, w.map.entry_bits);
                         return w.goto(numbered);
                     }
                     At::Old(_) | At::Nowhere => return w.goto(stopped),

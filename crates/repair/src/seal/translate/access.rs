@@ -111,7 +111,7 @@ impl Writer<'_> {
         match key.zip(self.plan.bases.member(site.address)) {
             Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
             None if part == Part::Word && held.is_some() && held == key => {}
-            None => self.reach_inline(site, part, is_store, |w| w.address_in(address, 0)),
+            None => self.reach(site, part, is_store, address, 0),
         }
         let regs = self.regs;
         if part == Part::Word {
@@ -242,7 +242,7 @@ impl Writer<'_> {
             [(lower, 4 * u32::from(big), Slot::Spill(4)), (upper, 4 * u32::from(!big), OTHER_WORD)]
         {
             if site.fast {
-                self.reach_inline(site, Part::Word, is_store, |w| w.address_in(address, beyond));
+                self.reach(site, Part::Word, is_store, address, beyond);
             } else {
                 self.set_address(address, beyond);
             }

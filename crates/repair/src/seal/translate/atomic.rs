@@ -55,7 +55,7 @@ impl Writer<'_> {
             Combine::MaxUnsigned => (None, Some(Compare::GeUnsigned)),
         };
         if site.fast && self.plan.clears.is_none() && keeps_old.is_none() {
-            self.reach_inline(site, Part::Word, true, |w| w.address_in(address, 0));
+            self.reach(site, Part::Word, true, address, 0);
             self.load(regs.value, regs.cell, 0);
             let operand = self.fetch(src, regs.back);
             alu.into_iter().for_each(|alu| self.calc(alu, regs.back, regs.value, operand));

@@ -1,21 +1,14 @@
 //! Jumps and branches, with their delay slots. A link gets the old return address.
 
 use super::Site;
-use crate::seal::assembler::{Jump, Spot, is_late, opposite};
+use super::computed::Kind;
+use crate::seal::assembler::{Jump, is_late, opposite};
 use crate::seal::flags;
-use crate::seal::memory::{Cell, Slot};
-use crate::seal::runtime::{Part, Routine};
+use crate::seal::memory::Slot;
+use crate::seal::runtime::Part;
 use crate::seal::stand::{At, Flag, Stand};
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Condition, Delay, Isa, Op, Operand, Reg, RegSet, Target};
-
-/// A computed jump whose target was not its last one.
-pub(super) struct JumpMiss {
-    spot: Spot,
-    target: Reg,
-    pair: u32,
-    stand: Stand,
-}
 
 impl Writer<'_> {
     /// Whether a jump goes straight to an address that has a number.
@@ -140,6 +133,7 @@ impl Writer<'_> {
         self.stand(knowing(true));
         self.arm(site, target, None, slot.map(|slot| Site { restart: knowing(true), ..slot }));
         (self.translation.prepared, self.translation.held) = (before, None);
+        self.translation.repeated.clear();
         self.stand(knowing(false));
         self.asm.place(untaken);
         if let Some(slot) = slot.filter(|_| site.instruction.delay == Delay::Always) {
@@ -172,9 +166,14 @@ impl Writer<'_> {
             Target::Direct(goal) => (Reg::ZERO, goal),
             Target::Indirect(base, distance) => (base, distance as u32),
         };
+        let kind = match link {
+            Some(_) => Kind::Call,
+            None if base == self.isa.abi().link => Kind::Return,
+            None => Kind::Other,
+        };
         let base = self.fetch(base, regs.address);
         if link.is_none() && slot.is_none() && distance == 0 && base != Reg::ZERO {
-            return self.computed_jump(site.fast, base, site.restart);
+            return self.computed_jump(site, kind, base, site.restart);
         }
         self.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
         let is_light = |slot: &Site| {
@@ -194,37 +193,6 @@ impl Writer<'_> {
             }
         }
         self.stand(At::InAddress);
-        self.computed_jump(site.fast, regs.address, At::InAddress.into());
-    }
-
-    /// Goes to the translation of the old address in `target`. Fast code first tries where it last went.
-    fn computed_jump(&mut self, fast: bool, target: Reg, stand: Stand) {
-        let (regs, pairs) = (self.regs, self.plan.pools.jumps);
-        if !fast || pairs == 0 {
-            self.copy(regs.address, target);
-            return self.go_to_routine(Routine::Dispatch);
-        }
-        self.translation.taken[2] += 1;
-        let (spot, pair) = (self.asm.spot(self.labels.plain), self.translation.taken[2] % pairs);
-        self.read_cell(regs.cell, Cell::JumpKey(pair));
-        let condition = self.test(Compare::Ne, regs.cell, target, regs.back);
-        self.read_cell(regs.back, Cell::JumpTarget(pair));
-        let after = self.label_with(self.labels.plain, regs.back, aliasproof_seal::Value::Landing(self.labels.plain));
-        self.asm.jump(Jump { condition, after, ..Jump::to(spot) });
-        self.asm.jump_through(regs.back, 0, None, None);
-        self.translation.jump_misses.push(JumpMiss { spot, target, pair, stand });
-    }
-
-    pub(super) fn write_jump_misses(&mut self) {
-        let regs = self.regs;
-        for JumpMiss { spot, target, pair, stand } in std::mem::take(&mut self.translation.jump_misses) {
-            self.begin_miss(spot, stand);
-            self.copy(regs.address, target);
-            self.stand(At::InAddress);
-            self.call(Routine::Lookup);
-            self.write_cell(regs.address, Cell::JumpKey(pair));
-            self.write_cell(regs.back, Cell::JumpTarget(pair));
-            self.asm.jump_through(regs.back, 0, None, None);
-        }
+        self.computed_jump(site, kind, regs.address, At::InAddress.into());
     }
 }

@@ -5,6 +5,7 @@
 
 mod access;
 mod atomic;
+mod computed;
 mod control;
 mod jump;
 mod plain;
@@ -13,7 +14,8 @@ mod prepare;
 pub(super) use control::is_supported;
 
 use super::assembler::{Spot, Word};
-use super::bases::{Prepared, leaves};
+use super::bases::{GroupId, Prepared, leaves};
+use super::memory::Cell;
 use super::runtime::{Routine, Stop};
 use super::stand::{At, Flag, Stand};
 use super::survey::ends_run;
@@ -63,9 +65,16 @@ pub(super) struct Translation {
     flag_in_hardware: bool,
     window_misses: Vec<WindowMiss>,
     group_misses: Vec<GroupMiss>,
-    jump_misses: Vec<jump::JumpMiss>,
+    jump_misses: Vec<computed::JumpMiss>,
     /// How many sites have taken a cell from each pool.
-    taken: [u32; 3],
+    taken: [u32; 6],
+    /// The cell that the accesses with one key have taken.
+    recent: FxHashMap<(GroupId, i32, bool), Cell>,
+    /// The cells that hold the word of a base, an offset and an alignment.
+    repeated: Vec<((Reg, i32, u32), Cell)>,
+    /// The function that is being translated, and the return addresses of each function's calls.
+    function: u32,
+    returns: FxHashMap<u32, Vec<u32>>,
     renamings: FxHashMap<Word, Option<Word>>,
     pub counts: Counts,
 }
@@ -88,6 +97,7 @@ impl Writer<'_> {
         self.translation.needed = FixedBitSet::with_capacity(count);
         let heads = survey.units.iter().filter(|unit| self.plan.effort.fast && survey.place(**unit).is_head);
         let mut heads: Vec<u32> = heads.copied().collect();
+        self.translation.returns = if self.plan.effort.fast { survey.returns() } else { FxHashMap::default() };
         // Labels may run out, so the deepest loops get theirs first.
         heads.sort_by_key(|head| std::cmp::Reverse(survey.place(*head).depth));
         for address in heads {
@@ -177,6 +187,9 @@ impl Writer<'_> {
             self.write_window_misses(goes_on.is_some());
             self.asm.origin(Some(address));
             self.stand(self.standing_at(address));
+            if self.survey.place(address).starts_function {
+                self.translation.function = address;
+            }
             let is_entered = self.enter_head(address, goes_on.is_some());
             count += 1;
             if is_entered || goes_on.is_some() {
@@ -214,6 +227,7 @@ impl Writer<'_> {
             wanted.iter().for_each(|wanted| self.prepare(*wanted, At::Old(address).into()));
         }
         self.asm.place(head.inside);
+        self.translation.repeated.clear();
         (self.translation.prepared, self.translation.held) = (self.label_for(wanted).1, None);
         true
     }
@@ -275,6 +289,7 @@ impl Writer<'_> {
             _ => self.single(site),
         };
         if leaves(instruction.op) {
+            self.translation.repeated.clear();
             self.translation.prepared.clear();
         }
         goes_on.then_some(next).filter(|_| !ends_run(instruction.op))

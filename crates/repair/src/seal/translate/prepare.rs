@@ -4,10 +4,11 @@ use super::Site;
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::bases::{GroupId, Prepared};
 use crate::seal::memory::Cell;
+use crate::seal::plan::Pool;
 use crate::seal::runtime::{Part, Routine};
 use crate::seal::stand::{At, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Data, Op, Reg, RegSet};
+use aliasproof_isa::{Address, Alu, Compare, Data, Op, Operand, Reg, RegSet};
 use aliasproof_seal::{Label, Value};
 
 /// The most labels for sets of clean registers. The routines need some of the others.
@@ -45,6 +46,7 @@ impl Writer<'_> {
 
     pub(super) fn note_written(&mut self, regs: RegSet) {
         self.translation.prepared.retain(|(reg, _)| !regs.contains(*reg));
+        self.translation.repeated.retain(|((base, ..), _)| !regs.contains(*base));
         self.translation.held.take_if(|(base, _)| regs.contains(*base));
     }
 
@@ -99,15 +101,19 @@ impl Writer<'_> {
         self.translation.prepared.push((base, id));
     }
 
-    fn window_cell(&mut self, words: bool) -> Cell {
-        let pools = self.plan.pools;
-        let taken = &mut self.translation.taken[usize::from(words)];
+    /// The number of the next cell of a pool, in turn.
+    pub(super) fn take_from(&mut self, pool: Pool) -> u32 {
+        let taken = &mut self.translation.taken[pool as usize];
         *taken += 1;
-        if words {
-            Cell::WordWindow(*taken % pools.word_windows)
-        } else {
-            Cell::PartWindow(*taken % pools.part_windows)
-        }
+        *taken % self.plan.pools.size(pool)
+    }
+
+    fn take_cell(&mut self, pool: Pool) -> Cell {
+        pool.cell(self.take_from(pool))
+    }
+
+    fn window_cell(&mut self, words: bool) -> Cell {
+        self.take_cell(if words { Pool::WordWindows } else { Pool::PartWindows })
     }
 
     fn load_of(&self, dst: Reg, cell: Cell) -> Op {
@@ -115,42 +121,83 @@ impl Writer<'_> {
         Op::Load { data: Data::Word(dst), address }
     }
 
-    /// Gives `cell` the canonical address of the word that holds an access, and returns the register with the access's
-    /// own address. For a part of a word, it leaves in `back` what `shift` says.
-    pub(super) fn reach_inline(
+    /// Gives `cell` the canonical address of the word that holds `address + beyond`. For a part of a word, it gives
+    /// `back` the part's shift.
+    pub(super) fn reach(&mut self, site: Site, part: Part, is_store: bool, address: Address, beyond: u32) {
+        let (regs, habit) = (self.regs, self.plan.bases.habit(site.address));
+        let key = if let Operand::Imm(offset) = address.offset { offset.wrapping_add(beyond) as i32 } else { i32::MIN };
+        let key = (address.base, key, part.alignment());
+        if let Some(&(_, cell)) = self.translation.repeated.iter().find(|(known, _)| *known == key) {
+            if part != Part::Word {
+                let address = self.address_in(address, beyond);
+                self.shift_for(part, is_store, address);
+            }
+            return self.read_cell(regs.cell, cell);
+        }
+        let recent = habit.recurs.map(|(id, word)| {
+            let (key, pool) = (
+                (id, word, part == Part::Word),
+                if part == Part::Word { Pool::RecentWords } else { Pool::RecentParts },
+            );
+            let cell = self.translation.recent.get(&key).copied().unwrap_or_else(|| self.take_cell(pool));
+            *self.translation.recent.entry(key).or_insert(cell)
+        });
+        self.reach_inline(site, (part, is_store), (address, beyond), recent);
+        if habit.is_repeated {
+            let cell = self.take_cell(Pool::Repeated);
+            self.write_cell(regs.cell, cell);
+            self.translation.repeated.retain(|(_, taken)| *taken != cell);
+            self.translation.repeated.push((key, cell));
+        }
+    }
+
+    /// By the link table, unless the word is the one in `recent`.
+    fn reach_inline(
         &mut self,
         site: Site,
-        part: Part,
-        is_store: bool,
-        address: impl FnOnce(&mut Self) -> Reg,
+        (part, is_store): (Part, bool),
+        (address, beyond): (Address, u32),
+        recent: Option<Cell>,
     ) {
-        let (regs, words) = (self.regs, part == Part::Word);
-        let (retry, spot, cell) =
-            (self.here(self.labels.plain), self.asm.spot(self.labels.plain), self.window_cell(words));
-        let address = address(self);
-        // MIPS I may not use what it has just loaded.
-        let early = self.isa.has_load_delay();
-        early.then(|| self.read_cell(regs.value, cell));
-        self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
-        self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
-        let within = 4 - part.alignment();
-        let word = if words { address } else { regs.value };
+        let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
+        let (retry, spot, cell) = (self.here(plain), self.asm.spot(plain), self.window_cell(words));
+        let address = self.address_in(address, beyond);
+        let (within, word) = (4 - part.alignment(), if words { address } else { regs.link });
         if !words && self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) {
             self.calc(Alu::And, word, address, !within);
         } else if !words {
             self.calc(Alu::And, word, address, within);
             self.calc(Alu::Xor, word, word, address);
         }
-        let condition = self.test(Compare::Ne, regs.cell, word, regs.back);
-        if !words {
-            self.shift_for(part, is_store, address);
-        }
-        self.asm.jump(Jump { condition, ..Jump::to(spot) });
+        // The shift comes last, so that it can fill a delay slot.
+        let branch = |w: &mut Self, compare, target| {
+            let condition = w.test(compare, regs.cell, word, regs.back);
+            (!words && w.isa.has_delay_slots()).then(|| w.shift_for(part, is_store, address));
+            w.asm.jump(Jump { condition, ..Jump::to(target) });
+        };
+        let known = recent.map(|recent| {
+            let label = self.label_with(plain, regs.cell, Value::Canonical);
+            let known = self.asm.spot(label);
+            self.read_cell(regs.cell, recent);
+            branch(self, Compare::Eq, known);
+            known
+        });
+        // MIPS I may not use what it has just loaded.
+        let early = self.isa.has_load_delay();
+        early.then(|| self.read_cell(regs.value, cell));
+        self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
+        self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
+        branch(self, Compare::Ne, spot);
         let refill = Routine::Refill { alignment: part.alignment(), words };
         let miss =
             WindowMiss { spot, from: self.asm.most_bytes(), retry, address, cell, refill, restart: site.restart };
         self.translation.window_misses.push(miss);
         self.translation.counts.inline += 1;
+        if let Some((recent, known)) = recent.zip(known) {
+            self.write_cell(regs.cell, recent);
+            self.asm.place(known);
+        }
+        (!words && !self.isa.has_delay_slots()).then(|| self.shift_for(part, is_store, address));
     }
 
     /// Writes the code for missed windows, if it need not be jumped over or cannot wait.
