@@ -114,7 +114,7 @@ fn a_call_outside_the_file_needs_a_contract_and_is_then_kept() {
     );
     desk.write("rom.toml", "version = 1\n[[contract]]\nfunction = 0x40000100\n");
     desk.tool("mips-linux-gnu-as rom.s -o rom.o && mips-linux-gnu-ld rom.o -o rom.elf");
-    desk.run("fix rom.elf -o out.elf").exits(1).says(&["outside the file that has no contract"]);
+    desk.run("fix rom.elf -o out.elf").exits(1).says(&["0x40000100", "not in the file"]);
     desk.run("fix rom.elf -o out.elf --config rom.toml").exits(0);
     desk.run("run out.elf").exits(126).complains(&["0x40000100"]);
 }

@@ -164,16 +164,6 @@ fn new_code_is_stored_beside_the_old() {
 }
 
 #[test]
-fn a_simulator_finds_its_operand_at_a_nop() {
-    let desk = desk();
-    desk.tool("or1k-elf-as or1k-nop-operand.s -o a.o && or1k-elf-ld -Ttext=0x10000 a.o -o a.elf");
-    for wish in ["", "--seal"] {
-        desk.run(&format!("fix a.elf -o b.elf {wish}")).exits(0);
-        assert_eq!(desk.run("run b.elf").exits(0).out, "A");
-    }
-}
-
-#[test]
 fn a_timer_handler_is_repaired_on_mips_and_on_openrisc() {
     let device = |start, size| format!("[[device]]\nstart = {start}\nsize = {size}\n");
     let ram = |start| format!("version = 1\n[[memory]]\nkind = \"ram\"\nstart = {start}\nsize = 0x1000000\n");

@@ -1,6 +1,7 @@
 //! The repair of an executable: by small edits where nothing is in doubt, and else by the seal.
 
 use crate::elf::Original;
+use crate::place::{Lack, Needs, NoRoom, Space};
 use crate::relocate::relocate;
 use crate::{Change, Condition, Doubt, Error, Input, Method, Obstacle, seal};
 use aliasproof_infer::{Analysis, Proof, prove};
@@ -8,6 +9,9 @@ use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, loa
 use aliasproof_rules::Outcome;
 use aliasproof_seal::Claims;
 use std::ops::Range;
+
+/// Many systems let a process map nothing below this address.
+const USUALLY_UNMAPPED: u32 = 1 << 16;
 
 /// What the user asks of the repair of an executable.
 #[derive(Clone, Copy, Debug, Default)]
@@ -102,6 +106,11 @@ pub fn fix_executable(input: &Input, wishes: Wishes) -> Result<Fixed, Error> {
         return unchanged(proof.outcome());
     }
     let job = Job { input, wishes, original: original.ok_or_else(|| not_static(input))?, declarations };
+    if let Err(NoRoom { lack: Lack::Chosen, reason }) =
+        Space::survey(&job.original, &job.declarations, wishes.code_address).place(Needs::code(4))
+    {
+        return Err(Error::Unsupported(reason));
+    }
     let doubt = match &proof {
         Some(Ok(Proof::Rules(analysis))) => match job.edit(analysis) {
             Ok(fixed) => return Ok(fixed),
@@ -139,7 +148,13 @@ impl Job<'_> {
             let place = assumption.places.first().copied().unwrap_or_default();
             return Err(doubt(place, format!("the rules would have to assume that {}", assumption.message)));
         }
-        Ok(Fixed { method: new.method, changes: new.changes, conditions: new.conditions, code: new.code, ..fixed })
+        Ok(Fixed {
+            method: new.method,
+            changes: new.changes,
+            conditions: [new.conditions, fixed.conditions].concat(),
+            code: new.code,
+            ..fixed
+        })
     }
 
     fn seal(&self) -> Result<Result<Fixed, Vec<Obstacle>>, Error> {
@@ -148,9 +163,10 @@ impl Job<'_> {
             Ok(new) => new,
             Err(obstacles) => return Ok(Err(obstacles)),
         };
-        let seal::Figures { changes, code_address, code_bytes, table_bytes, private_bytes } = new.figures;
-        let (conditions, code) = (new.conditions, code_address..code_address + code_bytes + table_bytes);
         let checked = self.check(new.bytes)?;
+        let seal::Figures { changes, code_address, code_bytes, table_bytes, private_bytes } = new.figures;
+        let (conditions, code) =
+            ([new.conditions, checked.conditions].concat(), code_address..code_address + code_bytes + table_bytes);
         Ok(Ok(Fixed { method: Method::Seal, changes, conditions, code, table_bytes, private_bytes, ..checked }))
     }
 
@@ -159,7 +175,14 @@ impl Job<'_> {
         // It names its own entry point.
         let image = load(self.input, &bytes, &LoadOptions { entry: None, ..self.input.options.clone() })?;
         let outcome = prove(&image, &(self.input.declare)(&image)?, self.input.progress)?.outcome().clone();
-        Ok(Fixed { code_before: code_bytes(self.original.image), ..Fixed::new(bytes, image, outcome) })
+        let lowest = |image: &Image| image.segments.first().map_or(0, |segment| segment.start);
+        let conditions =
+            Vec::from_iter((lowest(&image) < lowest(self.original.image).min(USUALLY_UNMAPPED)).then(|| {
+                let message =
+                    format!("Linux may map the file's headers at {:#x}; see vm.mmap_min_addr", lowest(&image));
+                Condition::new("low-page", message)
+            }));
+        Ok(Fixed { code_before: code_bytes(self.original.image), conditions, ..Fixed::new(bytes, image, outcome) })
     }
 }
 

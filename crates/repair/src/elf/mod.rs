@@ -141,7 +141,10 @@ impl<'a> Original<'a> {
     /// The unit in which offsets in the file agree with addresses.
     fn page(&self) -> u32 {
         let alignments = self.loads().map(|load| load.alignment).filter(|alignment| alignment.is_power_of_two());
-        alignments.max().unwrap_or(0).clamp(1 << 12, 1 << 16)
+        let page = alignments.max().unwrap_or(0).clamp(1 << 12, 1 << 16);
+        // The new headers need a page below the program.
+        let is_low = self.image.program_headers.is_some_and(|(address, _)| address < 2 * page);
+        if is_low { 1 << 12 } else { page }
     }
 
     /// The old file as far as its segments reach, with the patches made.

@@ -14,6 +14,8 @@ use object::elf::PF_W;
 
 /// Where nothing is declared, addresses this close are taken to be in one memory.
 const NEIGHBOURHOOD: u64 = 1 << 28;
+/// How far a linker leaves the data from the code, at most, when it has no map of the memory.
+const NEXT_PAGE: u64 = 1 << 16;
 /// How far a stack is taken to reach where no data lies below it.
 const DEEPEST_STACK: u64 = 1 << 20;
 /// What a stack of unknown depth is left at most, when the window divides unclaimed memory between it and the heap.
@@ -160,6 +162,11 @@ impl<'a> Board<'a> {
         if self.banks.is_empty() {
             // What lies further on may be another memory, in which nothing is flashed.
             let image_end = self.stored().filter(|stored| stored.meets(home)).map(|stored| stored.end).max();
+            // Data that a linker has put on the next page is in the same memory.
+            let mut loads: Vec<Stretch> = self.space.original.loads().map(span).collect();
+            loads.sort_by_key(|load| load.start);
+            let extend = |end: u64, load: &Stretch| if load.start <= end + NEXT_PAGE { end.max(load.end) } else { end };
+            let image_end = image_end.map(|end| loads.iter().fold(end, extend));
             free.truncate(free.partition_point(|free| Some(free.start) < image_end) + 1);
         }
         let roms = self.banks.iter().filter(|bank| !bank.writable && !bank.addresses.holds(self.entry));
@@ -220,7 +227,8 @@ impl<'a> Board<'a> {
         let mut in_ram =
             sections.filter(|section| is_copied(section.range.start) || is_declared_ram(section.range.start.into()));
         let Some(section) = in_ram.next().filter(|_| !is_declared_ram(code.start)) else { return Ok(()) };
-        let first = original.image.function_starts.iter().find(|start| section.range.contains(start));
+        let starts = || original.image.function_starts.iter().filter(|start| section.range.contains(start));
+        let first = starts().find(|start| self.space.start.reached.contains(start)).or(starts().next());
         let reason = format!(
             "it runs from RAM, and its new code would run from where the program is stored, at {:#x}",
             code.start

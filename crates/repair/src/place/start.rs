@@ -16,6 +16,7 @@ pub(super) struct StackTop {
 #[derive(Default)]
 pub(super) struct Start {
     pub stack_tops: Vec<StackTop>,
+    pub reached: FxHashSet<u32>,
     /// Whether it has an instruction that faults in a process.
     is_privileged: bool,
     calls_system: bool,
@@ -28,11 +29,11 @@ struct Known(Vec<(Reg, u32)>);
 impl Start {
     /// Visits each instruction once, with the constants of the first path that comes to it.
     pub fn follow(image: &Image, entries: &[u32]) -> Start {
-        let (mut start, mut seen) = (Start::default(), FxHashSet::default());
+        let mut start = Start::default();
         let mut paths: Vec<(u32, Known)> =
             entries.iter().chain(&image.entry).map(|at| (*at, Known::default())).collect();
         while let Some((mut address, mut known)) = paths.pop() {
-            while let Some(instruction) = image.instruction(address).filter(|_| seen.insert(address)) {
+            while let Some(instruction) = image.instruction(address).filter(|_| start.reached.insert(address)) {
                 let target = known.target(instruction.op);
                 start.visit(image, instruction.op, &mut known);
                 address = address.wrapping_add(instruction.size.into());

@@ -3,7 +3,7 @@
 //! They are evidence for refusing a program early, with a reason. No translation rests on them.
 
 use super::survey::{Survey, ends_run};
-use aliasproof_isa::{Alu, Data, Op, Operand, Reg, RegSet};
+use aliasproof_isa::{Alu, Data, Op, Operand, Reg, RegSet, Target};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A constant this large, plus an unknown number, is taken to be an address and an index.
@@ -30,6 +30,8 @@ pub(super) enum Use {
     Narrow,
     /// The address of a store.
     Stored,
+    /// Where a jump through a register goes.
+    Target,
     CallNumber,
     /// The first argument of a system call.
     CallArgument,
@@ -184,6 +186,9 @@ fn uses(survey: &Survey, op: Op, state: &State) -> Vec<(Use, Known)> {
                 .filter(|(_, applies)| *applies && at != Known::Nothing)
                 .map(|(usage, _)| (usage, at))
                 .collect()
+        }
+        Op::Jump { target: Target::Indirect(reg, distance), .. } => {
+            vec![(Use::Target, calculate(Alu::Add, operand(state, reg.into()), Known::Number(distance as u32)))]
         }
         Op::SystemCall => {
             vec![(Use::CallNumber, state[call.number.index()]), (Use::CallArgument, state[call.arguments[0].index()])]

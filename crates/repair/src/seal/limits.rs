@@ -34,6 +34,10 @@ pub(super) fn obstacle(image: &Image, address: u32, reason: impl Into<String>) -
     Obstacle { address, function, reason: reason.into() }
 }
 
+fn jumps_outside(target: u32) -> String {
+    format!("it jumps to {target:#x}, which is not in the file's code and cannot be sealed")
+}
+
 impl Limits<'_> {
     pub fn obstacles(&self) -> Vec<Obstacle> {
         let mut found = self.unsupported(true);
@@ -48,6 +52,13 @@ impl Limits<'_> {
         found.extend(patches.map(|(site, address)| {
             (site, format!("it stores into the code at {address:#x}, which would go on running as it was"))
         }));
+        let is_outside = |target: u32| {
+            let is_declared = self.declarations.memories.iter().any(|ram| ram.writable && ram.range.contains(&target));
+            (target as i32).unsigned_abs() >= NEAR_NULL && image.segment(target).is_none() && !is_declared
+        };
+        let leaving =
+            self.evidence.of(Use::Target).filter(|(site, to)| self.survey.is_reached(*site) && is_outside(*to));
+        found.extend(leaving.map(|(site, target)| (site, jumps_outside(target))));
         let mut obstacles: Vec<_> =
             found.into_iter().map(|(address, reason)| obstacle(image, address, reason)).collect();
         obstacles.sort();
@@ -79,8 +90,7 @@ impl Limits<'_> {
                 let (target, _) = survey.direct_target(address).filter(|_| !self.world.is_process())?;
                 let is_outside = (target as i32).unsigned_abs() >= NEAR_NULL
                     && image.segment(target).is_none_or(|it| !it.executable);
-                is_outside
-                    .then(|| format!("it jumps to {target:#x}, which is not in the file's code and cannot be sealed"))
+                is_outside.then(|| jumps_outside(target))
             }
         };
         let operations = survey.operations().filter(|(address, _)| survey.is_reached(*address) == reached);

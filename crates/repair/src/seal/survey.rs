@@ -63,7 +63,13 @@ impl<'a> Survey<'a> {
             loops: Vec::new(),
         };
         let roots: Vec<u32> = entries.iter().chain(&image.function_starts).copied().collect();
-        survey.reach(&roots);
+        // A label with no size may as well mark data among the code.
+        let is_function = |start: &u32| {
+            let named = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < *start)..];
+            let sizes = named.iter().take_while(|symbol| symbol.address == *start).map(|symbol| symbol.size);
+            entries.contains(start) || sizes.max() != Some(0)
+        };
+        survey.reach(&roots.iter().copied().filter(is_function).collect::<Vec<_>>());
         survey.sweep();
         survey.find_heads(&roots);
         survey.find_loops();

@@ -238,3 +238,24 @@ fn a_block_of_arguments_may_be_copied_where_none_were_passed() {
         repaired(target, "unusual.c", "-Os -DAPPLY");
     }
 }
+
+#[test]
+fn a_simulator_finds_its_operands() {
+    let original = link(&format!("{} -nostdlib -Wl,-e,_start", OR1K.compiler), &[source("simulator.s")]);
+    for seal in [false, true] {
+        let (fixed, options) = (fix_with(&original, Wishes { seal, ..Wishes::default() }), RunOptions::default());
+        assert_succeeded(&fixed, "simulator.s");
+        let (mut machine, mut seen) = (Machine::new(&fixed.image, &options), Vec::new());
+        loop {
+            if let Op::Other(aliasproof_isa::Other::Simulator { code, argument, .. }) =
+                fixed.image.instruction(machine.pc()).unwrap().op
+            {
+                seen.push((code, machine.register(argument).number));
+            }
+            if machine.step().is_some() {
+                break;
+            }
+        }
+        assert_eq!(seen, [(4, 65), (1, 0)], "{:?}", fixed.method);
+    }
+}

@@ -43,7 +43,14 @@ impl Moves {
         let mut runs: Vec<Run> = origins.iter().zip(ends).filter_map(run).collect();
         runs.sort_by_key(|run| run.old);
         runs.chunk_by_mut(|one, other| one.old == other.old).for_each(|same| same[0].is_first = true);
-        Moves { runs, maps: maps.to_vec() }
+        let mut maps = maps.to_vec();
+        maps.dedup_by(|next, map| {
+            let goes_on =
+                next.old.start == map.old.end && next.start == map.at(map.old.end) && next.spread == map.spread;
+            map.old.end = if goes_on { next.old.end } else { map.old.end };
+            goes_on
+        });
+        Moves { runs, maps }
     }
 
     /// The map that has all of `old`.

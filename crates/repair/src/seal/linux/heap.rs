@@ -2,6 +2,7 @@
 
 use super::SCRATCH;
 use crate::seal::memory::Slot;
+use crate::seal::runtime::Routine;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, LinuxCall, Reg};
 
@@ -9,6 +10,9 @@ use aliasproof_isa::{Alu, Compare, LinuxCall, Reg};
 const IGNORE: u32 = 1;
 const PAGE_SIZE: u32 = 6;
 const KERNEL_OBJECT: u32 = 33;
+
+/// Linux maps nothing of its own below this address before a process starts.
+const LOWEST_MAPPING: u32 = 0x2000_0000;
 
 const READ_WRITE: u32 = 3;
 const PRIVATE: u32 = 2;
@@ -51,9 +55,12 @@ impl Writer<'_> {
         self.asm.place(end);
     }
 
+    fn image_end(&self) -> u32 {
+        self.survey.image.segments.iter().map(|segment| segment.start.saturating_add(segment.size)).max().unwrap_or(0)
+    }
+
     fn heap_start(&mut self, dst: Reg) {
-        let ends = self.survey.image.segments.iter().map(|segment| segment.start.saturating_add(segment.size));
-        self.constant(dst, ends.max().unwrap_or(0));
+        self.constant(dst, self.image_end());
         self.round_to_page(dst);
     }
 
@@ -70,6 +77,23 @@ impl Writer<'_> {
     pub(super) fn start_heap(&mut self) {
         self.heap_start(self.regs.value);
         self.keep(self.regs.value, Slot::Break);
+        if self.routines.contains_key(&Routine::Gate) {
+            self.release_heap();
+        }
+    }
+
+    /// qemu keeps all between the lowest segment and the highest mapped, and the heap could not be mapped there.
+    fn release_heap(&mut self) {
+        let (start, size) = (self.argument(0), self.argument(1));
+        let end = self.geometry.barred.min(self.geometry.code).min(LOWEST_MAPPING) & !0xffff;
+        if self.image_end().saturating_add(1 << 16) < end {
+            self.park();
+            self.heap_start(start);
+            self.constant(size, end);
+            self.calc(Alu::Sub, size, size, start);
+            self.kernel(self.number_of(LinuxCall::Munmap));
+            self.unpark();
+        }
     }
 
     /// Maps fresh memory at the first argument, of the size in the second, with these flags besides.

@@ -213,6 +213,14 @@ impl Writer<'_> {
         }
     }
 
+    fn unpark(&mut self) {
+        for reg in self.parked_registers() {
+            let dst = if reg.is_general() { reg } else { self.regs.value };
+            self.recall(dst, Slot::Home(reg));
+            self.copy(reg, dst);
+        }
+    }
+
     /// Sets the blocked signals from one record, and saves the old ones in another.
     fn set_blocked(&mut self, from: u8, old: Option<u8>) {
         if self.plan.world.has_handlers() {
@@ -251,11 +259,7 @@ impl Writer<'_> {
         self.stand(parked_at(At::Noted));
         self.recall(stack, Slot::Home(stack));
         self.set_blocked(BLOCKED, None);
-        for reg in self.parked_registers() {
-            let dst = if reg.is_general() { reg } else { self.regs.value };
-            self.recall(dst, Slot::Home(reg));
-            self.copy(reg, dst);
-        }
+        self.unpark();
         self.recall(self.regs.address, Slot::Noted);
         self.go_to_routine(Routine::Dispatch);
     }
