@@ -1,6 +1,7 @@
 //! Files that are cut short or damaged.
 
 use crate::support::*;
+use aliasproof_load::{Dialect, LoadOptions, load_bytes};
 
 /// An object, an archive, a shared library and an executable, all with debugging information.
 fn samples() -> Vec<Vec<u8>> {
@@ -71,4 +72,25 @@ fn a_symbol_of_any_type_must_have_its_section() {
         bytes[size + 4..size + 8].copy_from_slice(&[0x10 | kind, 0, 0, 200]);
         assert_eq!(message(from_text("a.o", &bytes)), "a.o: the file is damaged: a symbol's section is missing");
     }
+}
+
+#[test]
+fn damaged_source_in_a_dialect_gives_an_error_or_a_sound_image() {
+    let sample = ".eqv N 4\n.macro m (%a)\nl: add %a %a N\nbne %a 1 l\n.end_macro\n.extern e 8\n.data 0x10010004\nx: .word x+4 : 2\n\
+        .align 3\n.asciiz \"a\\n\"\n.space N\n.double -1e-3\n.text 0x400100\n.globl main\nmain: m ( $t0 )\nlw $t0 x ( $t1 )\nend:";
+    let words: Vec<_> = sample.split_inclusive([' ', '\n']).collect();
+    let odd = ["0 ", "-1 ", "0x3ffffff ", ".data\n", ".text\n", "\n", "%hi ", "$31 ", ". ", ".byte 1\n", ".space 0\n"];
+    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    for round in 0..3000 {
+        let mut text = words.clone();
+        for _ in 0..random.usize(1..3) {
+            text[random.usize(..words.len())] = random.choice(words.iter().chain(&odd).collect::<Vec<_>>()).unwrap();
+        }
+        let options = LoadOptions { dialect: Some(Dialect::NAMED[round % 2].1), ..LoadOptions::default() };
+        if let Ok(image) = load_bytes("a.asm", text.concat(), &options) {
+            assert_well_formed(&image);
+            accepted += 1;
+        }
+    }
+    assert!((100..2000).contains(&accepted), "{accepted} accepted: the damage is too light or too heavy");
 }
