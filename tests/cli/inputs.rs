@@ -150,3 +150,29 @@ fn a_course_program_is_checked_mended_and_run_in_its_dialect() {
         assert_eq!(desk.run(&format!("run c.asm --dialect {dialect}")).exits(0).out, "hi\n");
     }
 }
+
+#[test]
+fn code_for_current_cores_is_refused_repaired_and_run() {
+    let source = r#"
+        static unsigned table[8];
+        __attribute__((noipa)) void put(unsigned *to, unsigned i, unsigned x) { to[i] = (x & ~i) + __builtin_popcount(x); }
+        void _start(void) {
+            for (unsigned i = 0; i < 8; i++) put(table, i, 1u << i | 3);
+            register unsigned status __asm__("a0") = table[5] < table[6] ? table[5] : table[6];
+            __asm__ volatile("li " NUMBER ", 93; ecall" :: "r"(status));
+        }"#;
+    let desk = Desk::with("p.c", source);
+    for (options, number, library, shown) in [
+        ("-march=rv32imac_zba_zbb_zbs -mabi=ilp32", "a7", "", "sh2add"),
+        ("-march=rv32e -mabi=ilp32e", "t0", "-lgcc", "slli"),
+    ] {
+        let link = format!("-nostdlib -Wl,--no-relax p.c {library} -o p.elf");
+        desk.tool(&format!("riscv64-unknown-elf-gcc -O1 {options} -DNUMBER='\"{number}\"' {link}"));
+        desk.run("annotate p.elf --function put").exits(1).says(&[shown]).never_says("undecoded");
+        desk.run("run p.elf").exits(125);
+        desk.run("fix p.elf -o safe.elf").exits(0);
+        for command in ["qemu-riscv32 p.elf", "qemu-riscv32 safe.elf", "aliasproof run safe.elf"] {
+            desk.shell(command).exits(37);
+        }
+    }
+}

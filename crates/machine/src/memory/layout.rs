@@ -176,6 +176,7 @@ impl<'a> Layout<'a> {
 
     /// Whether `address` may be run, and how.
     pub fn runnable(&self, address: u32) -> Option<Runnable> {
+        let address = address.min(u32::MAX - u32::from(self.image.last_byte.is_some()));
         let runs = match (self.protections.get(&address), self.memory_at(address), self.image.segment(address)) {
             (Some(protection), ..) => protection.run,
             (_, Some(_), _) => true,

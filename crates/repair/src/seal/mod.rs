@@ -85,6 +85,9 @@ pub(crate) fn seal(
             format!("its executable segments have {bytes} bytes, and a seal takes at most {most}"),
         ));
     }
+    if image.last_byte.is_some() && image.segment(u32::MAX - 1).is_some_and(|segment| segment.executable) {
+        return Err(refuse(entry, "its code ends at the very top of memory, where a seal cannot follow it".to_owned()));
+    }
     let survey = Survey::new(image, &[&[entry], &declarations.entries[..]].concat());
     if survey.extent(entry).is_none() {
         return Err(refuse(entry, "there is no instruction at the entry point".to_owned()));

@@ -44,6 +44,7 @@ impl Registers {
         let (isa, abi) = (survey.isa, survey.isa.abi());
         let mut free: Vec<Reg> = (1..32).map(Reg).filter(|reg| may_set_aside(isa, *reg, choice.has_kernel)).collect();
         free.sort_by_key(|reg| (weights[reg.index()], std::cmp::Reverse(reg.0)));
+        free.extend(last_resort(isa, choice.has_kernel));
         let (mut free, mut all) = (free.into_iter(), RegSet::EMPTY);
         let mut take = || free.next().inspect(|reg| all.insert(*reg));
         // Its value at the start is lost, so it is the least used.
@@ -55,6 +56,15 @@ impl Registers {
         // Every call on OpenRISC changes the link register.
         let all = if isa == Isa::OpenRisc { all.with(abi.link) } else { all.with(link) };
         Some(Registers { address, cell, back, value, link, private, mask, all })
+    }
+}
+
+/// What RV32E gives up as well: the frame pointer, and with no kernel to call, the number of a call.
+fn last_resort(isa: Isa, has_kernel: bool) -> Vec<Reg> {
+    match isa {
+        Isa::RiscV(_) if has_kernel => vec![Reg(8)],
+        Isa::RiscV(_) => vec![isa.abi().system_call.number, Reg(8)],
+        _ => Vec::new(),
     }
 }
 
