@@ -56,6 +56,18 @@ fn breakpoints_backtraces_and_variables_work() {
 }
 
 #[test]
+fn a_debugger_steps_over_calls_into_them_and_out_of_them() {
+    for (compiler, qemu) in [(MIPS, "qemu-mips"), (RV32, "qemu-riscv32")] {
+        for method in ["frames", "seal"] {
+            let commands = ["break outer", "continue", "next", "next", "print first", "step", "finish", "continue"];
+            let said = debug(&repaired(&format!("{compiler} -O0 -g"), method), qemu, &commands);
+            let steps = ["\n15\t", "\n16\t", "\n17\t", "$1 = 7\n", "inner (count=7, step=5)", "returned is $2 = 36"];
+            assert_in_order(&said, &steps);
+        }
+    }
+}
+
+#[test]
 fn our_own_reports_give_the_lines_of_the_original() {
     for method in ["frames", "seal"] {
         let desk = repaired(&format!("{MIPS} -O2 -g"), method);

@@ -126,7 +126,11 @@ impl Writer<'_> {
     fn jump(&mut self, node: &Node, condition: Condition, target: Target, link: Option<Reg>) -> Result<(), Doubt> {
         let is_call = node.calls().any(|call| !call.is_tail);
         if let Some(link) = link.filter(|_| !is_call) {
-            if node.step.op.reads().contains(link) {
+            let is_known = match &node.exits[..] {
+                [Exit::Goto(targets)] => targets.len() == 1,
+                exits => matches!(exits, [Exit::Call(call)] if call.entry().is_some()),
+            };
+            if node.step.op.reads().contains(link) && !(is_known && condition == Condition::Always) {
                 return Err(Doubt::new(node.step.address, "this jump overwrites its own operand"));
             }
             self.code.constant(link, node.slot.as_ref().unwrap_or(&node.step).end());

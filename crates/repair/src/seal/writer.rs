@@ -184,6 +184,13 @@ impl<'a> Writer<'a> {
         self.store(src, self.regs.private, self.plan.private.slot(slot));
     }
 
+    /// Gives `dst` a number that no program jumps to, reserves or has as a base: an odd address in private memory. The
+    /// private register's own number will not do, for it may lie outside that memory, among the program's addresses.
+    pub fn nowhere(&mut self, dst: Reg) -> Reg {
+        self.calc(Alu::Add, dst, self.regs.private, self.plan.private.slot(Slot::Noted) as u32 | 1);
+        dst
+    }
+
     /// It changes the register for cells.
     pub fn keep_number(&mut self, number: u32, slot: Slot) {
         let src = self.number_in(self.regs.cell, number);

@@ -267,7 +267,8 @@ impl Writer<'_> {
     pub(super) fn start_process(&mut self) {
         debug_assert!(matches!(self.plan.world, World::Process { .. }));
         self.keep(Reg::ZERO, Slot::Actions);
-        self.keep(self.regs.private, Slot::Trampoline);
+        let nowhere = self.nowhere(self.regs.cell);
+        self.keep(nowhere, Slot::Trampoline);
         self.read_auxiliary_vector();
         self.start_heap();
     }

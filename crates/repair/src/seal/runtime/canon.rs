@@ -246,7 +246,7 @@ impl Writer<'_> {
     }
 
     /// Gives the registers that hold constants their values, and every cell a first value. It changes the registers
-    /// `address`, `cell`, `back` and `value`.
+    /// `address`, `cell`, `back`, `value` and `link`.
     pub fn initialise(&mut self) {
         self.set_constants();
         if self.plan.clears.is_some() {
@@ -284,10 +284,10 @@ impl Writer<'_> {
         self.asm.place(barred);
         self.stop(Stop::PrivateMemory);
         self.asm.place(stores);
+        let nowhere = self.nowhere(regs.link);
         for &cell in &self.plan.private.cells {
             let holder = values.iter().find(|(_, value)| *value == self.holds(cell));
-            // No program jumps to private memory, or uses it as a base.
-            self.write_cell(holder.map_or(regs.private, |(reg, _)| *reg), cell);
+            self.write_cell(holder.map_or(nowhere, |(reg, _)| *reg), cell);
         }
     }
 }

@@ -38,7 +38,8 @@ impl Writer<'_> {
 
     /// Drops what an interrupted instruction may have left: a reservation, and borrowed registers.
     pub fn forget_progress(&mut self) {
-        self.keep(self.regs.private, Slot::Reservation);
+        let nowhere = self.nowhere(self.regs.cell);
+        self.keep(nowhere, Slot::Reservation);
         if self.plan.private.has(Slot::Borrowed) {
             self.keep(Reg::ZERO, Slot::Borrowed);
         }

@@ -29,7 +29,8 @@ impl Writer<'_> {
         let (regs, done) = (self.regs, self.asm.spot(self.labels.plain));
         self.set_address(address, 0);
         self.recall(regs.link, Slot::Reservation);
-        self.keep(regs.private, Slot::Reservation);
+        let nowhere = self.nowhere(regs.value);
+        self.keep(nowhere, Slot::Reservation);
         self.constant(regs.value, success ^ 1);
         (status == Reg::FLAG).then(|| self.put_flag(false));
         self.asm.pin();

@@ -260,7 +260,8 @@ impl Writer<'_> {
             self.calc(Alu::Add, regs.address, base, group.words[0] as u32);
             self.refill(Routine::Refill { alignment: 4, words: group.whole }, window, spot);
             self.asm.place(straddles);
-            self.write_cell(regs.private, Cell::GroupKey(id));
+            let nowhere = self.nowhere(regs.cell);
+            self.write_cell(nowhere, Cell::GroupKey(id));
             self.give_up(restart);
         }
     }
