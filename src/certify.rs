@@ -1,13 +1,14 @@
 //! Making and checking proofs.
 
 use crate::{Error, Program, Report};
-use aliasproof_report::Certificate;
+use aliasproof_report::Stored;
 
 /// Certifies a program, or says why not.
 ///
 /// An executable is checked from its entry point, and a library function by function.
 pub fn check(program: &Program) -> Result<Report, Error> {
-    let analysis = aliasproof_infer::prove(&program.image, &program.declarations, &|_| {}).map_err(Error::bad_input)?;
+    let analysis = aliasproof_infer::prove(&program.image, &program.declarations, program.rigour, &|_| {})
+        .map_err(Error::bad_input)?;
     let outcome = analysis.outcome();
     let certificate = outcome.findings.is_empty().then(|| analysis.certificate().to_json());
     Ok(Report { certificate, ..Report::of(outcome) })
@@ -18,10 +19,8 @@ pub fn check(program: &Program) -> Result<Report, Error> {
 /// The certificate carries the declarations that it was made with; those that it uses are among the report's
 /// assumptions.
 pub fn verify(program: &Program, certificate: &str) -> Result<Report, Error> {
-    let certificate = Certificate::from_json(certificate).map_err(Error::bad_input)?;
-    let outcome = certificate.verify(&program.image).map_err(Error::invalid_certificate)?;
-    match outcome.findings.first() {
-        Some(finding) => Err(Error::invalid_certificate(format!("at {:#x}: {}", finding.address, finding.message))),
-        None => Ok(Report::of(&outcome)),
-    }
+    let stored = Stored::from_json(certificate).map_err(Error::bad_input)?;
+    let outcome =
+        aliasproof_infer::current(&program.image, stored).and_then(|it| it.verify(&program.image, program.rigour));
+    Ok(Report::of(&outcome.map_err(Error::invalid_certificate)?))
 }

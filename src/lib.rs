@@ -21,5 +21,5 @@ pub use certify::{check, verify};
 pub use error::{Error, ErrorKind};
 pub use program::{Options, Program, load, load_bytes};
 pub use repair::{Fixed, Obstacle, fix};
-pub use report::{Assumption, Finding, Function, Proof, Related, Report, Verdict};
+pub use report::{AssumedRange, Assumption, Finding, Function, Proof, Related, Report, Verdict};
 pub use running::{End, Memory, Run, RunOptions, StaleLoad, run};

@@ -3,6 +3,7 @@
 use crate::Error;
 use aliasproof_isa::Isa;
 use aliasproof_load::{Board, Declarations, Dialect, Image, LoadOptions};
+use aliasproof_report::Rigour;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -26,12 +27,15 @@ pub struct Options {
     pub board: Option<String>,
     /// The teaching simulator that assembly source is written for: `spim`, `mars` or `rars`.
     pub dialect: Option<String>,
+    /// Whether [`crate::check`] and [`crate::verify`] refuse what is safe only if pointers are assumed to behave.
+    pub strict: bool,
 }
 
 /// A program or library in memory, with what its user declares of it.
 pub struct Program {
     pub(crate) image: Image,
     pub(crate) declarations: Declarations,
+    pub(crate) rigour: Rigour,
 }
 
 /// Loads one executable, shared library, source file or memory image, or any number of objects and archives.
@@ -78,7 +82,11 @@ impl Options {
 
     fn program(&self, image: Result<Image, aliasproof_load::Error>) -> Result<Program, Error> {
         let image = image.map_err(Error::bad_input)?;
-        Ok(Program { declarations: self.declarations(&image).map_err(Error::bad_input)?, image })
+        Ok(Program {
+            declarations: self.declarations(&image).map_err(Error::bad_input)?,
+            image,
+            rigour: Rigour::of(self.strict),
+        })
     }
 }
 

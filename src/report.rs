@@ -1,6 +1,6 @@
 //! The result of a check. The fields mean what those of `aliasproof check --format json` do.
 
-use aliasproof_rules as rules;
+use aliasproof_report as rules;
 
 /// What the rules decided of a program.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -98,6 +98,24 @@ pub struct Assumption {
     pub message: String,
     /// The instructions that rely on it; none where the whole program does.
     pub places: Vec<u32>,
+    /// The ranges of bytes that it names.
+    pub ranges: Vec<AssumedRange>,
+}
+
+/// Bytes that some accesses are assumed to stay within.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AssumedRange {
+    /// The first byte: an address, or a distance from `base`.
+    pub start: i64,
+    /// The byte after the last, unless the object's size is known only in a run.
+    pub end: Option<i64>,
+    /// What the distances count from.
+    pub base: Option<String>,
+    /// The symbol, frame or allocation that the first byte lies in.
+    pub symbol: String,
+    /// The accesses.
+    pub places: Vec<u32>,
 }
 
 impl Report {
@@ -118,7 +136,19 @@ impl Report {
             message,
             related: related.into_iter().map(place).collect(),
         };
-        let assumption = |rules::Assumption { code, message, places }| Assumption { code, message, places };
+        let range = |rules::AssumedRange { start, end, base, symbol, places }| AssumedRange {
+            start,
+            end,
+            base,
+            symbol,
+            places,
+        };
+        let assumption = |rules::Assumption { code, message, places, ranges }| Assumption {
+            code,
+            message,
+            places,
+            ranges: ranges.into_iter().map(range).collect(),
+        };
         Report {
             verdict: if outcome.findings.is_empty() { Verdict::Certified } else { Verdict::Refused },
             proof: match outcome.proof {

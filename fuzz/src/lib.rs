@@ -25,7 +25,7 @@ pub fn load(name: &str, bytes: &[u8], options: &LoadOptions) -> Option<Image> {
 /// Analyses an image. The certificate of one that certifies must be valid after a trip through its stored form.
 #[cfg(feature = "analysis")]
 pub fn check(image: &Image) {
-    use aliasproof_rules::{Certificate, verify};
+    use aliasproof_report::{Certificate};
     let declarations = aliasproof_load::Declarations::default();
     let Ok(analysis) = aliasproof_infer::analyse(image, &declarations, &|_| {}) else { return };
     for function in &analysis.outcome().functions {

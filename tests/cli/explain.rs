@@ -6,7 +6,7 @@ fn codes(desk: &Desk) -> Vec<String> {
     desk.run("explain").exits(0).out.lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect()
 }
 
-/// The file name and the text of the example under a heading.
+/// The file name and options, and the text, of the example under a heading.
 fn example<'a>(explanation: &'a str, heading: &str) -> (&'a str, String) {
     let (name, rest) = explanation.split_once(&format!("\n{heading} (")).unwrap().1.split_once("):\n").unwrap();
     let lines = rest.lines().take_while(|line| line.is_empty() || line.starts_with("    "));
@@ -17,12 +17,14 @@ fn example<'a>(explanation: &'a str, heading: &str) -> (&'a str, String) {
 fn each_wrong_example_has_just_its_finding_and_each_right_one_certifies() {
     let desk = Desk::new();
     let mut faults = Vec::new();
-    for code in codes(&desk).into_iter().filter(|code| code != "broken-seal") {
+    let findings = codes(&desk).into_iter().take_while(|code| code != "code-unchanged");
+    for code in findings.filter(|code| code != "broken-seal") {
         let explanation = desk.run(&format!("explain {code}")).exits(0).says(&[&code, "To mend it, "]).out;
         for (heading, expected) in [("Wrong", vec![code.as_str()]), ("Right", vec![])] {
             let (name, text) = example(&explanation, heading);
+            let (name, option) = name.split_once(", with ").unwrap_or((name, ""));
             desk.write(name, text);
-            let report = desk.run(&format!("check {name} --format json")).json();
+            let report = desk.run(&format!("check {name} {option} --format json")).json();
             if each(&report["findings"], "code") != expected {
                 faults.push(format!("{code}, {name}: {}", report["findings"]));
             }
@@ -36,7 +38,7 @@ fn the_manual_lists_every_code() {
     let manual = std::fs::read_to_string(repository("docs/commands.md")).unwrap();
     let codes = codes(&Desk::new());
     assert!(codes.contains(&"unresolved-jump".to_owned()) && codes.contains(&"undecoded-instruction".to_owned()));
-    for code in codes {
+    for code in codes.into_iter().take_while(|code| code != "code-unchanged") {
         assert!(manual.contains(&format!("| `{code}` |")), "docs/commands.md lacks {code}");
     }
 }
@@ -44,4 +46,15 @@ fn the_manual_lists_every_code() {
 #[test]
 fn a_misspelt_code_gets_a_suggestion() {
     Desk::new().run("explain two-calculation").exits(2).complains(&["did you mean `two-calculations`?"]);
+}
+
+#[test]
+fn assumptions_and_the_ends_of_runs_are_explained() {
+    let desk = Desk::new();
+    let report = desk.run("check countdown.risc --format json").json();
+    for code in
+        each(&report["assumptions"], "code").into_iter().chain(["pointer-in-object", "stale-load", "assumption"])
+    {
+        desk.run(&format!("explain {code}")).exits(0).says(&[code]);
+    }
 }

@@ -9,6 +9,7 @@ mod cases;
 mod check;
 mod debugger;
 mod explain;
+mod false_certificates;
 mod fix;
 mod fix_debugging;
 mod fix_firmware;

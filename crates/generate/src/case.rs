@@ -4,6 +4,7 @@ use crate::judge::{Defect, Verdict, judge};
 use crate::mutate::mutant;
 use crate::program::{Built, Program};
 use crate::safe::{Features, safe_program};
+use crate::shapes::shaped_program;
 use crate::shrink::shrink;
 use aliasproof_isa::Isa;
 use aliasproof_machine::{End, Limit};
@@ -11,6 +12,10 @@ use fastrand::Rng;
 
 /// One in this many programs has its certificate verified. It is prime to the number of ISAs, and odd.
 const VERIFIED: u64 = 15;
+/// One in this many is also judged stripped.
+const STRIPPED: u64 = 7;
+/// One in this many is of a roundabout shape, in place of a mutant.
+const SHAPED: u64 = 9;
 
 /// One generated program.
 #[derive(Debug)]
@@ -30,9 +35,15 @@ impl Case {
     /// Seeds take the ISAs in turn, first with a safe program each and then with a mutant each.
     pub fn new(seed: u64) -> Case {
         let (isas, rng) = (Isa::NAMED.len() as u64, &mut Rng::with_seed(seed));
-        let (program, features) = safe_program(Isa::NAMED[(seed % isas) as usize].1, rng);
+        let (isa, is_safe) = (Isa::NAMED[(seed % isas) as usize].1, (seed / isas).is_multiple_of(2));
+        if !is_safe && seed.is_multiple_of(SHAPED) {
+            let (program, shape) = shaped_program(isa, rng);
+            let built = program.build().unwrap_or_else(|| panic!("the program of seed {seed} has no encoding"));
+            return Case { seed, features: Features::new(), deviation: Some(shape), built, program };
+        }
+        let (program, features) = safe_program(isa, rng);
         let built = program.build().unwrap_or_else(|| panic!("the safe program of seed {seed} has no encoding"));
-        if (seed / isas).is_multiple_of(2) {
+        if is_safe {
             return Case { seed, features, deviation: None, built, program };
         }
         let (program, built, deviation) = mutant(&program, rng);
@@ -44,9 +55,26 @@ impl Case {
         self.seed.is_multiple_of(VERIFIED)
     }
 
+    /// Whether it is also judged with no symbols.
+    pub fn is_stripped(&self) -> bool {
+        self.seed.is_multiple_of(STRIPPED)
+    }
+
     /// Checks and runs it.
     pub fn judge(&self) -> Verdict {
-        match judge(&self.built, self.is_verified()) {
+        let verdict = self.judge_built(&self.built);
+        let stripped = self.is_stripped().then(|| self.program.build()).flatten();
+        match (stripped.map(|built| self.judge_built(&built.stripped())), &verdict) {
+            (Some(defect @ Verdict::Defect(_)), _) => defect,
+            (Some(Verdict::Certified { .. } | Verdict::Excused(..)), Verdict::Refused { finding, .. }) => {
+                Verdict::Defect(Defect::CertifiedStripped(finding.message.clone()))
+            }
+            _ => verdict,
+        }
+    }
+
+    fn judge_built(&self, built: &Built) -> Verdict {
+        match judge(built, self.is_verified()) {
             verdict if self.deviation.is_some() => verdict,
             Verdict::Certified { end, .. } | Verdict::Refused { end, .. } if !is_clean(&end) => {
                 Verdict::Defect(Defect::Generator(end))

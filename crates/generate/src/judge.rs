@@ -2,9 +2,9 @@
 
 use crate::Built;
 use crate::watch::{self, Breach, Contradiction};
-use aliasproof_infer::{Analysis, analyse};
+use aliasproof_infer::{Analysis, analyse, current};
 use aliasproof_machine::{End, Machine};
-use aliasproof_rules::{Certificate, Finding, verify};
+use aliasproof_report::{Finding, Rigour, Stored};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// What became of a program.
@@ -16,6 +16,8 @@ pub enum Verdict {
         end: End,
         /// How many states were held to their types.
         states: u64,
+        /// Whether it certifies with `--strict` too.
+        is_strict: bool,
     },
     /// It is certified, and its run went wrong after it had broken a listed assumption.
     Excused(Breach, Contradiction),
@@ -37,6 +39,8 @@ pub enum Defect {
     Unsound(Contradiction),
     /// The certificate does not verify as the program was judged.
     Certificate(String),
+    /// It is refused for this, and certified when it is stripped.
+    CertifiedStripped(String),
     /// The analysis gave no verdict.
     NoVerdict(String),
     /// A program that was meant to be safe did not run cleanly.
@@ -50,6 +54,8 @@ impl Defect {
             Defect::Unsound(Contradiction::Stale(_)) => "certified and stale",
             Defect::Unsound(Contradiction::Unwritten(_)) => "certified and reads an unwritten slot",
             Defect::Unsound(Contradiction::Types(..)) => "a state contradicts its types",
+            Defect::Unsound(Contradiction::Unclaimed(..)) => "an access leaves its claimed bytes",
+            Defect::CertifiedStripped(_) => "refused, and certified when stripped",
             Defect::Certificate(_) => "the certificate does not verify",
             Defect::NoVerdict(_) => "no verdict",
             Defect::Generator(_) => "a safe program does not run cleanly",
@@ -73,11 +79,15 @@ pub(crate) fn set_against_run(analysis: &Analysis, built: &Built, verifies: bool
     if let Some(finding) = analysis.outcome().findings.first() {
         return Verdict::Refused { finding: finding.clone(), end: run(built) };
     }
-    let watched = watch::watch(analysis, built);
+    let bounds = match analysis.bounds() {
+        Ok(bounds) => bounds,
+        Err(invalid) => return Verdict::Defect(Defect::Certificate(invalid.to_string())),
+    };
+    let (watched, is_strict) = (watch::watch(analysis, &bounds, built), !analysis.outcome().assumes_pointers());
     match watched.end {
-        Ok(end) => Verdict::Certified { end, states: watched.steps },
-        Err((contradiction, Some(breach))) => Verdict::Excused(breach, contradiction),
-        Err((contradiction, None)) => Verdict::Defect(Defect::Unsound(contradiction)),
+        Ok(end) => Verdict::Certified { end, states: watched.steps, is_strict },
+        Err((contradiction, Some(breach))) if !is_strict => Verdict::Excused(breach, contradiction),
+        Err((contradiction, _)) => Verdict::Defect(Defect::Unsound(contradiction)),
     }
 }
 
@@ -88,8 +98,10 @@ pub(crate) fn run(built: &Built) -> End {
 
 /// A certificate verifies if and only if its program is certified, and then with the same assumptions.
 fn check_certificate(analysis: &Analysis, built: &Built) -> Result<(), String> {
-    let certificate = Certificate::from_json(&analysis.certificate().to_json()).map_err(|error| error.to_string())?;
-    match (verify(&built.image, &certificate), analysis.outcome()) {
+    let stored = Stored::from_json(&analysis.certificate().to_json()).map_err(|error| error.to_string())?;
+    let rigour = Rigour::of(!analysis.outcome().assumes_pointers());
+    let verified = current(&built.image, stored).and_then(|certificate| certificate.verify(&built.image, rigour));
+    match (verified, analysis.outcome()) {
         (Ok(_), outcome) if !outcome.findings.is_empty() => Err("it verifies, and the program is refused".into()),
         (Ok(verified), outcome) if verified.assumptions != outcome.assumptions => Err("its assumptions differ".into()),
         (Err(invalid), outcome) if outcome.findings.is_empty() => Err(invalid.to_string()),

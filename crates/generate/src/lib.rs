@@ -1,9 +1,10 @@
 //! Random programs that test the checker against the machine.
 //!
-//! A seed stands for one [`Case`]: a program that is safe by construction (`safe`), or one with a single deviation
-//! (`mutate`). It is checked and run (`judge`). If it certifies, each state of its run is held to the checker's types
-//! (`watch`). What goes wrong is a [`Defect`], unless the run had broken an assumption that the report lists. A
-//! [`round`] counts the verdicts of many seeds, and [`Case::report`] shrinks a program. See `docs/testing.md`.
+//! A seed stands for one [`Case`]: a program that is safe by construction (`safe`), one with a single deviation (`mutate`),
+//! or one of some roundabout shapes (`shapes`). It is checked and run (`judge`). If it certifies, each access of its run is
+//! held to the bytes claimed for it, and each state to the checker's types (`watch`). What goes wrong is a [`Defect`], unless
+//! the run had broken an assumption that the report prints and `--strict` forbids. A [`round`] counts the verdicts of many
+//! seeds, and [`Case::report`] shrinks a program. See `docs/testing.md`.
 
 mod case;
 mod judge;
@@ -11,6 +12,7 @@ mod mutate;
 mod program;
 mod round;
 mod safe;
+mod shapes;
 mod shrink;
 #[cfg(test)]
 mod tests;

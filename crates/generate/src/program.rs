@@ -12,7 +12,7 @@ const TEXT: u32 = 0x40_0010;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub usize);
 
-/// What an instruction is there for, where a deviation or the search for a broken assumption needs to know.
+/// What an instruction is there for, where a deviation needs to know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Other,
@@ -55,14 +55,6 @@ pub(crate) struct Code {
     pub label: Option<Label>,
     pub role: Role,
     pub encoding: Encoding,
-}
-
-impl Code {
-    /// Whether it may step or index a pointer. A deviation can make a step of a copy, or split one off an access.
-    fn steps(self) -> bool {
-        let moves_in_place = matches!(self.op, Op::Calc { dst, left, .. } if dst == left);
-        matches!(self.role, Role::Step | Role::Pointer) || (self.role == Role::Field && moves_in_place)
-    }
 }
 
 impl From<Op> for Code {
@@ -144,8 +136,7 @@ pub struct Built {
     pub image: Image,
     /// Its alias-free tables and its allocator.
     pub declarations: Declarations,
-    /// The instructions that step or index a pointer.
-    pub(crate) steps: Vec<u32>,
+
     /// The local objects, each with the address where it is declared.
     pub(crate) locals: Vec<(u32, Local)>,
 }
@@ -158,8 +149,7 @@ impl Program {
     /// Lays the program out and encodes it, unless an instruction has no encoding.
     pub fn build(&self) -> Option<Built> {
         let isa = self.isa;
-        let mut built =
-            Built { image: Image::new(isa), declarations: Declarations::default(), steps: vec![], locals: vec![] };
+        let mut built = Built { image: Image::new(isa), declarations: Declarations::default(), locals: vec![] };
         let (mut text, mut places, mut unplaced) = (Vec::new(), FxHashMap::default(), Vec::new());
         for line in &self.lines {
             let address = TEXT + text.len() as u32;
@@ -175,7 +165,6 @@ impl Program {
                     text.extend([0; 4]);
                 }
                 Line::Code(code) => {
-                    built.steps.extend(code.steps().then_some(address));
                     text.extend(encode(isa, code, address)?);
                 }
             }
@@ -210,6 +199,15 @@ impl Program {
             built.declarations.contracts.push(contract);
         }
         Some(built)
+    }
+}
+
+impl Built {
+    /// The same program with no symbols, and so no sign of where its functions and objects are.
+    pub(crate) fn stripped(mut self) -> Built {
+        self.image.symbols.clear();
+        self.image.function_starts.clear();
+        self
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Count {
     pub programs: u64,
     /// Those that certified.
     pub certified: u64,
+    /// Those that certified with `--strict` too.
+    pub strict: u64,
     /// Those that were refused, and whose runs made a stale load or read an unwritten slot.
     pub caught: u64,
     /// Those that certified, and went wrong after they had broken an assumption.
@@ -38,6 +40,7 @@ impl Count {
     fn add(&mut self, other: Count) {
         self.programs += other.programs;
         self.certified += other.certified;
+        self.strict += other.strict;
         self.caught += other.caught;
         self.excused += other.excused;
     }
@@ -124,12 +127,15 @@ impl Tally {
     pub(crate) fn with(mut self, case: &Case, verdict: Verdict) -> Tally {
         let (mut count, mut example) = (Count { programs: 1, ..Count::default() }, None);
         match verdict {
-            Verdict::Certified { states, .. } => (count.certified, self.states) = (1, self.states + states),
+            Verdict::Certified { states, is_strict, .. } => {
+                (count.certified, count.strict, self.states) = (1, is_strict.into(), self.states + states)
+            }
             Verdict::Excused(breach, contradiction) => {
                 (count.certified, count.excused) = (1, 1);
                 let then = match contradiction {
                     Contradiction::Stale(_) => "a stale load",
                     Contradiction::Unwritten(_) => "a read of unwritten stack",
+                    Contradiction::Unclaimed(..) => "an access that is not claimed",
                     Contradiction::Types(..) => "a state against its types",
                 };
                 example = Some((List::Excused, format!("{breach:?}, then {then}")));
@@ -196,10 +202,15 @@ impl Display for Tally {
             (Table::SafeByIsa, "safe programs", true),
             (Table::MutantsByIsa, "mutants", true),
         ] {
-            writeln!(out, "{title:42}{:>9}{:>19}{:>9}{:>9}", "programs", "certified", "caught", "excused")?;
+            writeln!(
+                out,
+                "{title:42}{:>9}{:>19}{:>9}{:>9}{:>9}",
+                "programs", "certified", "strict", "caught", "excused"
+            )?;
             for (name, count) in self.rows(table).chain(has_total.then(|| ("all", self.total(table)))) {
-                let (Count { programs, certified, caught, excused }, share) = (count, 100.0 * count.share_certified());
-                writeln!(out, "  {name:40}{programs:9}{certified:10}{share:8.2}%{caught:9}{excused:9}")?;
+                let (Count { programs, certified, strict, caught, excused }, share) =
+                    (count, 100.0 * count.share_certified());
+                writeln!(out, "  {name:40}{programs:9}{certified:10}{share:8.2}%{strict:9}{caught:9}{excused:9}")?;
             }
             writeln!(out)?;
         }

@@ -2,8 +2,9 @@
 
 use crate::judge::{run, set_against_run};
 use crate::mutate::DEVIATIONS;
+use crate::shapes::SHAPES;
 use crate::shrink::shrink;
-use crate::watch::watch;
+use crate::watch::{Watched, watch};
 use crate::{Breach, Built, Case, Contradiction, Defect, Table, Tally, Verdict, round};
 use aliasproof_infer::{Analysis, analyse};
 use aliasproof_isa::Isa;
@@ -14,11 +15,19 @@ use std::collections::BTreeSet;
 const QUICK_ROUND: u64 = 8000;
 /// The least share of the safe programs that must certify. `docs/testing.md` says why the others do not.
 const LEAST_CERTIFIED: f64 = 0.98;
+/// The least share of those that must certify with `--strict`.
+const LEAST_STRICT: f64 = 0.8;
 /// How many kinds of thing a safe program can have in it.
 const FEATURES: usize = 44;
 
 fn analysis(built: &Built) -> Analysis<'_> {
     analyse(&built.image, &built.declarations, &|_| ()).unwrap()
+}
+
+/// The run of a program, held to what the checker makes of it even if that is a refusal.
+fn watched(built: &Built) -> Option<Watched> {
+    let analysis = analysis(built);
+    Some(watch(&analysis, &analysis.bounds().ok()?, built))
 }
 
 fn stale_mutants() -> impl Iterator<Item = Case> {
@@ -30,11 +39,15 @@ fn no_generated_program_is_certified_and_goes_wrong() {
     let tally = round(0..QUICK_ROUND);
     let reports: String = tally.defects().map(|seed| Case::new(seed).report(true)).collect();
     assert!(reports.is_empty(), "{tally}\n{reports}");
-    assert!(tally.total(Table::SafeByIsa).share_certified() >= LEAST_CERTIFIED, "{tally}");
+    let safe = tally.total(Table::SafeByIsa);
+    assert!(
+        safe.share_certified() >= LEAST_CERTIFIED && safe.strict as f64 >= LEAST_STRICT * safe.certified as f64,
+        "{tally}"
+    );
 
     assert_eq!(tally.rows(Table::SafeByFeature).count(), FEATURES, "{tally}");
     assert!(tally.rows(Table::SafeByFeature).all(|(_, count)| count.certified > 0), "{tally}");
-    assert_eq!(tally.rows(Table::MutantsByDeviation).count(), DEVIATIONS.len(), "{tally}");
+    assert_eq!(tally.rows(Table::MutantsByDeviation).count(), DEVIATIONS.len() + SHAPES.len(), "{tally}");
     assert_eq!(tally.rows(Table::MutantsByIsa).count(), Isa::NAMED.len());
     for (isa, count) in tally.rows(Table::MutantsByIsa) {
         assert!(count.caught * 10 > count.programs, "too few mutants go wrong on {isa}\n{tally}");
@@ -52,19 +65,30 @@ fn a_seed_stands_for_one_program_and_one_verdict() {
 /// A checker that lost its findings would certify these, and must not get away with it.
 #[test]
 fn a_stale_load_is_seen_and_seldom_excused() {
-    let ends: Vec<_> = stale_mutants().take(200).map(|case| watch(&analysis(&case.built), &case.built).end).collect();
+    let ends: Vec<_> = stale_mutants().take(200).filter_map(|case| Some(watched(&case.built)?.end)).collect();
     assert!(ends.iter().all(Result::is_err));
     assert!(ends.iter().filter(|end| matches!(end, Err((Contradiction::Stale(_), None)))).count() > 50);
     assert!(ends.iter().filter(|end| matches!(end, Err((_, Some(_))))).count() < 20);
 }
 
-/// In the second, a flipped bit turns a copy into the step.
 #[test]
-fn a_pointer_that_steps_out_of_its_object_is_excused() {
-    for seed in [151, 92_614] {
-        let verdict = Case::new(seed).judge();
-        assert!(matches!(verdict, Verdict::Excused(Breach::LeftObject, Contradiction::Stale(_))), "{verdict:?}");
-    }
+fn an_access_that_leaves_its_printed_range_is_excused() {
+    let is_excused =
+        |seed| matches!(Case::new(seed).judge(), Verdict::Excused(Breach::LeftRange, Contradiction::Unclaimed(..)));
+    assert!((0..QUICK_ROUND).any(is_excused));
+}
+
+/// The claims of a safe program are wrong for some mutants that make no stale load.
+#[test]
+fn an_access_outside_its_claimed_bytes_is_seen_with_no_stale_load() {
+    let mut rng = Rng::with_seed(2);
+    let is_seen = |case: Case| {
+        let (_, mutant, _) = crate::mutate::mutant(&case.program, &mut rng);
+        let verdict = set_against_run(&analysis(&case.built), &mutant, false);
+        matches!(verdict, Verdict::Defect(Defect::Unsound(Contradiction::Unclaimed(..))))
+            && matches!(run(&mutant), End::Exit(_))
+    };
+    assert!((0..2000).map(Case::new).filter(|case| case.deviation.is_none()).any(is_seen));
 }
 
 /// One reads past a local array through a pointer that is still inside it, and two read a stack argument that was never
@@ -79,7 +103,7 @@ fn mutants_that_come_close_to_an_excuse_are_refused() {
 #[test]
 fn a_read_of_an_unwritten_slot_is_seen() {
     let cases = (0..2000).map(Case::new).filter(|case| matches!(run(&case.built), End::UnwrittenLoad { .. }));
-    let mut ends = cases.map(|case| watch(&analysis(&case.built), &case.built).end);
+    let mut ends = cases.filter_map(|case| Some(watched(&case.built)?.end));
     assert!(ends.any(|end| matches!(end, Err((Contradiction::Unwritten(_), None)))));
 }
 

@@ -1,9 +1,9 @@
 //! The growing set of forms of one variable, and what keeps it finite.
 //!
-//! Forms that keep coming with more of the same steps are widened to any number of them. Forms that keep coming with
-//! other steps can be no discipline, and the variable is given up.
+//! Forms that keep coming with more of the same steps are merged, so that no distance is lost. If their counts still grow,
+//! they take any number of steps. Forms that keep coming with other steps can be no discipline, and the variable is given up.
 
-use aliasproof_rules::{Form, Shape, Span, UNBOUNDED};
+use aliasproof_rules::{Count, Form, Shape, Span, UNBOUNDED};
 use rustc_hash::{FxHashMap, FxHasher};
 use std::hash::{Hash, Hasher};
 
@@ -39,7 +39,8 @@ impl Forms {
 
     /// Makes the set cover `form`, and tells whether it has grown. `site` is the variable's. When there is
     /// no effort to spare, `instead` is what the set gets rather than more forms.
-    pub fn insert(&mut self, mut form: Form, instead: Option<Form>, site: u32) -> bool {
+    /// An open count may absorb a form that `is_paced`.
+    pub fn insert(&mut self, mut form: Form, is_paced: bool, instead: Option<Form>, site: u32) -> bool {
         let has_effort = instead.is_none();
         if form.is_anything() {
             // A cause is worth more than a consequence.
@@ -57,18 +58,19 @@ impl Forms {
         }
         let key = skeleton(&form);
         let (held, ever) = self.alike.get(&key).map_or((&[][..], 0), |(held, ever)| (held, *ever));
-        if held.iter().any(|held| self.all[*held].covers(&form)) {
+        let holds = if is_paced { Form::absorbs } else { Form::covers };
+        if held.iter().any(|held| holds(&self.all[*held], &form)) {
             return false;
         }
         if held.len() >= MOST_ALIKE || ever >= MOST_EVER_ALIKE {
-            form = held.iter().fold(form, |form, held| widened(&form, &self.all[*held]));
+            form = held.iter().fold(form, |form, held| widened(&form, &self.all[*held], ever >= MOST_EVER_ALIKE));
         } else if held.is_empty() && self.ancestors(&form) >= 2 {
             self.extensions += 1;
         }
         if self.extensions > MOST_EXTENSIONS {
-            return self.insert(Form::unknown(site), None, site);
+            return self.insert(Form::unknown(site), false, None, site);
         } else if let Some(anything) = instead.filter(|_| self.all.len() >= MOST_WHEN_SPENT) {
-            return self.insert(anything, None, site);
+            return self.insert(anything, false, None, site);
         }
         let (alike, ever) = self.alike.entry(key).or_default();
         *ever += 1;
@@ -116,12 +118,14 @@ fn skeleton(form: &Form) -> u64 {
     hasher.finish()
 }
 
-/// A form that covers two of one skeleton, with no bound on the steps that they differ in.
-fn widened(form: &Form, other: &Form) -> Form {
+/// A form that covers two of one skeleton. If it `gives_up`, the counts that they differ in have no bound.
+fn widened(form: &Form, other: &Form, gives_up: bool) -> Form {
+    let widened = |form, other| widened(form, other, gives_up);
     let shape = match (form.shape(), other.shape()) {
-        (&Shape::Step { ref from, by, min, max }, &Shape::Step { from: ref theirs, min: least, max: most, .. }) => {
-            let max = if (min, max) == (least, most) { max } else { UNBOUNDED };
-            Shape::Step { from: widened(from, theirs), by, min: min.min(least), max }
+        (&Shape::Step { ref from, by, count }, &Shape::Step { from: ref theirs, count: others, .. }) => {
+            let count =
+                count.hull(if gives_up && count != others { Count::between(others.min, UNBOUNDED) } else { others });
+            Shape::Step { from: widened(from, theirs), by, count }
         }
         (&Shape::Calc(alu, ref left, ref right), Shape::Calc(_, theirs_left, theirs_right)) => {
             Shape::Calc(alu, widened(left, theirs_left), widened(right, theirs_right))
@@ -139,8 +143,9 @@ mod tests {
 
     #[test]
     fn a_count_that_grows_by_one_is_soon_unbounded() {
-        let (mut forms, up_to) = (Forms::default(), |max| Form::step(Shape::Const(0x1000).into(), 8, 1, max, 0));
-        let growths = (1..10_000).filter(|max| forms.insert(up_to(*max), None, 0)).count();
+        let (mut forms, up_to) =
+            (Forms::default(), |max| Form::step(Shape::Const(0x1000).into(), 8, Count::between(1, max), 0));
+        let growths = (1..10_000).filter(|max| forms.insert(up_to(*max), false, None, 0)).count();
         assert_eq!(growths, MOST_EVER_ALIKE + 1);
         assert_eq!(forms.finish(), [up_to(UNBOUNDED)]);
     }

@@ -7,26 +7,30 @@
 mod candidates;
 mod flow;
 mod forms;
+mod guess;
+mod judge;
 mod layout;
 mod link;
 mod listing;
+mod migrate;
 mod proof;
 mod rebuilders;
 mod schedule;
 mod settle;
-mod sharing;
+
 mod solve;
 
 pub use aliasproof_rules::Number;
 pub use flow::{Flow, Step};
 pub use listing::{Cell, Event, Listing, Row};
+pub use migrate::current;
 pub use proof::{Proof, Seal, prove};
 
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::usage::Usage;
-use aliasproof_rules::{
-    Annotation, Certificate, Claims, Code, Finding, Form, Outcome, Pool, Program, Solution, Summary, Targets, Unmet,
-};
+use aliasproof_report::usage::Usage;
+use aliasproof_report::{Bounds, Certificate, Code, Finding, Invalid, Outcome};
+use aliasproof_rules::{Claims, Form, Pool, Program, RangeClaim, Rigour, Solution, Summary, Targets, Unmet};
+use guess::Guesser;
 use rustc_hash::FxHashMap;
 use schedule::Functions;
 use std::ops::Deref;
@@ -54,7 +58,7 @@ pub enum TooLarge {
     CallGraph,
     /// The rules did not accept what was proposed, which is a fault in this tool.
     #[error("the rules did not accept the inferred annotation: {0}")]
-    Unmet(Unmet),
+    Unmet(Invalid),
 }
 
 /// A program with an annotation for each function.
@@ -62,6 +66,7 @@ pub enum TooLarge {
 pub struct Walks<'a> {
     program: Program<'a>,
     functions: Functions,
+    rigour: Rigour,
 }
 
 /// A program with its annotation and the rules' verdict on it.
@@ -70,6 +75,7 @@ pub struct Analysis<'a> {
     walks: Walks<'a>,
     roots: Vec<u32>,
     solution: Solution,
+    ranges: Vec<RangeClaim>,
     outcome: Outcome,
     /// How the whole program uses each constant, for listings.
     constants: OnceLock<FxHashMap<Form, Usage>>,
@@ -78,6 +84,7 @@ pub struct Analysis<'a> {
 /// A verdict, with what a further round could take in.
 struct Judged {
     solution: Solution,
+    ranges: Vec<RangeClaim>,
     outcome: Outcome,
     /// The jumps that have more targets than were claimed, by function and instruction.
     unlinked: Vec<((u32, u32), Targets)>,
@@ -88,7 +95,9 @@ struct Judged {
 impl Judged {
     /// Whether to link in further targets, for the time that `links` counts.
     fn is_worth_linking(&self, links: usize) -> bool {
-        let is_of_targets = |finding: &Finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee);
+        let is_of_targets = |finding: &Finding| {
+            matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee | Code::UnprovedPointer)
+        };
         let is_cheap = links <= MOST_LINKS_WHEN_REFUSED && self.outcome.instructions <= LARGEST_RELINKED;
         !self.unlinked.is_empty() && (is_cheap || self.outcome.findings.iter().all(is_of_targets))
     }
@@ -100,38 +109,34 @@ pub fn analyse<'a>(
     declarations: &Declarations,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Analysis<'a>, TooLarge> {
-    let first = Walks::new(Program::new(image, declarations), &[], progress)?.judge(progress)?;
+    analyse_as(image, declarations, Rigour::Usual, progress)
+}
+
+/// The same, with a choice of what may be assumed.
+pub fn analyse_as<'a>(
+    image: &'a Image,
+    declarations: &Declarations,
+    rigour: Rigour,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Analysis<'a>, TooLarge> {
+    let judged = |program| Walks { rigour, ..Walks::new(program, progress)? }.judge(progress);
+    let first = judged(Program::new(image, declarations))?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
-    let is_mixed = first
-        .outcome
-        .findings
-        .iter()
-        .any(|finding| matches!(finding.code, Code::TwoCalculations | Code::UnknownAddress));
+    let is_mixed =
+        first.outcome.findings.iter().any(|finding| {
+            matches!(finding.code, Code::TwoCalculations | Code::UnknownAddress | Code::UnprovedPointer)
+        });
     if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(Summary::is_refused) {
         return Ok(first);
     }
     let mut program = Program::new(image, declarations);
     program.follows_rebuilt = true;
-    let second = Walks::new(program, &[], progress).and_then(|walks| walks.judge(progress));
+    let second = judged(program);
     Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
 }
 
-/// Follows the control flow and frames of a program, and judges nothing. Each function that `hints` has
-/// an annotation for starts from that one's claims of targets.
-pub fn follow<'a>(
-    image: &'a Image,
-    declarations: &Declarations,
-    hints: Vec<Annotation>,
-) -> Result<Walks<'a>, TooLarge> {
-    Walks::new(Program::new(image, declarations), &hints, &|_| ())
-}
-
 impl<'a> Walks<'a> {
-    fn new(
-        mut program: Program<'a>,
-        hints: &[Annotation],
-        progress: &(dyn Fn(usize) + Sync),
-    ) -> Result<Walks<'a>, TooLarge> {
+    fn new(mut program: Program<'a>, progress: &(dyn Fn(usize) + Sync)) -> Result<Walks<'a>, TooLarge> {
         let code = program
             .image
             .segments
@@ -142,12 +147,12 @@ impl<'a> Walks<'a> {
         if code > MOST_CODE {
             return Err(TooLarge::Code(code));
         }
-        let mut functions = Functions::with_hints(hints);
+        let mut functions = Functions::default();
         functions.discover(&program, program.roots())?;
         program.rebuilder = functions.rebuilders.first();
         functions.discover(&program, program.roots())?;
         functions.check(&program, progress)?;
-        Ok(Walks { program, functions })
+        Ok(Walks { program, functions, rigour: Rigour::Usual })
     }
 
     /// Has the rules judge the whole program, with all the targets of calls that can be found.
@@ -167,8 +172,8 @@ impl<'a> Walks<'a> {
             self.functions.discover(&self.program, judged.candidates)?;
             judged = self.judge_from(&mut roots, true, progress)?;
         }
-        let Judged { solution, outcome, .. } = judged;
-        Ok(Analysis { walks: self, roots, solution, outcome, constants: OnceLock::new() })
+        let Judged { solution, ranges, outcome, .. } = judged;
+        Ok(Analysis { walks: self, roots, solution, ranges, outcome, constants: OnceLock::new() })
     }
 
     /// Adds to `roots` the code whose address escapes, and if it `searches`, the code that only may be reached.
@@ -178,11 +183,15 @@ impl<'a> Walks<'a> {
         searches: bool,
         progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Judged, TooLarge> {
-        let Walks { program, functions } = self;
+        let Walks { program, functions, rigour } = self;
+        let unmet = |unmet: Unmet| TooLarge::Unmet(Invalid::unmet(program, unmet));
         loop {
             functions.check(program, progress)?;
-            let pool = Pool::new(program, &functions.summaries, roots).map_err(TooLarge::Unmet)?;
-            let mut unreached = pool.unreached_code_pointers();
+            let pool = Pool::new(program, &functions.summaries, roots).map_err(unmet)?;
+            let mut unreached = pool.unchecked_entries();
+            if program.image.relocatable && unreached.is_empty() {
+                unreached = candidates::labelled(&pool, roots);
+            }
             if searches && unreached.is_empty() {
                 unreached = candidates::unreached(&pool, roots);
             }
@@ -191,14 +200,16 @@ impl<'a> Walks<'a> {
                 functions.discover(program, unreached)?;
                 continue;
             }
-            let (solution, outcome) = solve::checked(&pool).map_err(TooLarge::Unmet)?;
+            let hints = &|entry| functions.found.get(&entry).map(|function| &function.hints);
+            let (solution, ranges, outcome) =
+                judge::judged(&pool, Guesser::new(&pool, hints), *rigour).map_err(unmet)?;
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
             let unlinked = link::targets(&pool, &solution).into_iter();
             let unlinked = unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?)));
             let is_cut_short = outcome.findings.iter().any(|finding| finding.code == Code::UnresolvedJump);
             let wants_more = is_cut_short && !searches && !program.is_library();
             let candidates = if wants_more { candidates::unreached(&pool, roots) } else { Vec::new() };
-            return Ok(Judged { unlinked: unlinked.collect(), solution, outcome, candidates });
+            return Ok(Judged { unlinked: unlinked.collect(), solution, ranges, outcome, candidates });
         }
     }
 
@@ -229,14 +240,25 @@ impl Analysis<'_> {
 
     /// All that was claimed. It verifies if and only if the program is certified.
     pub fn certificate(&self) -> Certificate {
-        let annotations = self.functions.order.iter().filter_map(|entry| self.functions.found.get(entry));
-        let claims = Claims {
-            declarations: &self.program.declarations,
+        Certificate::of_rules(&self.program, self.claims(), &self.outcome)
+    }
+
+    /// The bytes that it claims for each access, from a fresh check of its claims.
+    pub fn bounds(&self) -> Result<Bounds, Invalid> {
+        let program = Program::new(self.program.image, &self.program.declarations);
+        self.claims().check(program, self.rigour, Bounds::of).map_err(|unmet| Invalid::unmet(&self.program, unmet))
+    }
+
+    fn claims(&self) -> Claims {
+        let is_reached = |entry: &&u32| self.outcome.functions.binary_search_by_key(*entry, |it| it.address).is_ok();
+        let functions =
+            self.functions.order.iter().filter(is_reached).filter_map(|entry| self.functions.found.get(entry));
+        Claims {
             setting: self.program.setting(),
-            roots: &self.roots,
-            annotations: annotations.map(|function| function.annotation.clone()).collect(),
-            solution: &self.solution,
-        };
-        Certificate::new(self.program.image.digest(), claims, &self.outcome)
+            roots: self.roots.clone(),
+            annotations: functions.map(|function| function.annotation.clone()).collect(),
+            pointers: judge::in_order(&self.solution),
+            ranges: self.ranges.clone(),
+        }
     }
 }

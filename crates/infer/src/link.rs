@@ -1,6 +1,6 @@
 //! Claiming targets for the jumps that go through pointers, once a solution shows where those can lead.
 
-use aliasproof_rules::{Destination, Fact, Pool, Solution, Targets};
+use aliasproof_rules::{Destination, Fact, Pool, Purpose, Solution, Targets};
 use std::collections::BTreeMap;
 
 /// The targets that the solution gives each jump, by function and instruction.
@@ -8,6 +8,9 @@ pub(crate) fn targets(pool: &Pool, solution: &Solution) -> BTreeMap<(u32, u32), 
     let mut all = BTreeMap::new();
     for fact in pool.facts() {
         let Fact::Jump(jump) = fact else { continue };
+        if jump.purpose == Purpose::Service {
+            continue;
+        }
         let nowhere = || Targets { addresses: Default::default(), outside: false };
         let targets = all.entry((jump.function, jump.site)).or_insert_with(nowhere);
         for destination in pool.destinations(jump, solution) {

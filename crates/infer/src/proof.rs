@@ -1,8 +1,8 @@
 //! The choice between the two proofs.
 
-use crate::{Analysis, Listing, TooLarge, analyse, listing};
+use crate::{Analysis, Listing, TooLarge, analyse_as, listing};
 use aliasproof_load::{Declarations, Image};
-use aliasproof_report::{Certificate, Outcome, seal};
+use aliasproof_report::{Certificate, Outcome, Rigour, seal};
 use aliasproof_seal::Claims;
 
 /// An attempt to certify a program, whether or not it succeeded.
@@ -23,14 +23,15 @@ pub struct Seal<'a> {
     outcome: Outcome,
 }
 
-/// Validates a program that claims to be sealed, and has the rules check any other, as [`analyse`] does.
+/// Validates a program that claims to be sealed, and has the rules check any other, as [`analyse_as`] does.
 pub fn prove<'a>(
     image: &'a Image,
     declarations: &Declarations,
+    rigour: Rigour,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Proof<'a>, TooLarge> {
     let Some(claims) = Claims::find(image) else {
-        return Ok(Proof::Rules(Box::new(analyse(image, declarations, progress)?)));
+        return Ok(Proof::Rules(Box::new(analyse_as(image, declarations, rigour, progress)?)));
     };
     let outcome = seal::outcome(image, declarations, &claims);
     Ok(Proof::Seal(Box::new(Seal { image, declarations: declarations.clone(), claims, outcome })))
@@ -48,7 +49,7 @@ impl Proof<'_> {
     /// All that was claimed. It verifies if and only if the program is certified.
     pub fn certificate(&self) -> Certificate {
         match self {
-            Proof::Rules(analysis) => Certificate::Rules(analysis.certificate()),
+            Proof::Rules(analysis) => analysis.certificate(),
             Proof::Seal(seal) => Certificate::of_seal(seal.image, &seal.declarations),
         }
     }

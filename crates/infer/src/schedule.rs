@@ -1,13 +1,14 @@
 //! Checking all functions, callees first, on all cores and with the same result on any number of them.
 
 use crate::TooLarge;
+use crate::guess::Hints;
 use crate::layout::Seen;
 use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
 use aliasproof_isa::{Reg, RegSet};
 use aliasproof_rules::{
-    Annotation, Callee, Inputs, Interface, Place, Program, Reach, Signature, StackUse, Summaries, Summary, Targets,
-    stands_alone,
+    Addressing, Annotation, Callee, Inputs, Interface, Place, Program, Rule, Signature, StackUse, Summaries, Summary,
+    Targets, stands_alone,
 };
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
@@ -36,6 +37,7 @@ pub(crate) struct Function {
     pub callees: Vec<u32>,
     pub seems_to_return: bool,
     pub guess: Guess,
+    pub hints: Hints,
 }
 
 /// What was made of a function before its callees were known.
@@ -57,8 +59,6 @@ pub(crate) struct Functions {
     /// The checked functions, in an order that they can be checked in again.
     pub order: Vec<u32>,
     pub rebuilders: Rebuilders,
-    /// The first annotations of functions that are yet to be found.
-    hints: FxHashMap<u32, Annotation>,
     blocks: usize,
 }
 
@@ -70,10 +70,6 @@ struct Checked {
 }
 
 impl Functions {
-    pub fn with_hints(hints: &[Annotation]) -> Functions {
-        Functions { hints: hints.iter().map(|hint| (hint.entry, hint.clone())).collect(), ..Functions::default() }
-    }
-
     /// Finds `entries` and all that they seem to call.
     pub fn discover(&mut self, program: &Program, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
         let words: usize = program
@@ -97,8 +93,8 @@ impl Functions {
             let started = in_parallel(wave, |entry| {
                 let search = Search { program, rebuilders: &self.rebuilders, interfaces: &|_| Some(&guess) };
                 let is_rebuilder = is_first_search && self.rebuilders.has(program.image, entry, program.abi.link);
-                let hint = self.hints.get(&entry).cloned().unwrap_or_default();
-                (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry, hint))
+
+                (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry))
             });
             let started: Vec<_> = started.into_iter().flatten().collect();
             wave = started.iter().flat_map(|function| &function.callees).copied().collect();
@@ -227,6 +223,7 @@ impl Functions {
         let interfaces = &|entry| self.summaries.get(&entry).map(|summary| &summary.interface);
         let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(function);
         let missing: Vec<_> = settled.missing().map(|callee| (function.annotation.entry, callee)).collect();
+        function.hints = Hints::of(program, &settled.trace, &settled.concluded.1);
         let signatures = &|entry| self.summaries.get(&entry).map(|summary| &summary.signature);
         let summary =
             || vec![Summary::new(program, &function.annotation, &settled.trace, settled.concluded, signatures)];
@@ -267,7 +264,7 @@ impl Functions {
                 if let Some(claim) = claims.get_mut(&entry).filter(|claim| !claim.covers(&settled.concluded.0)) {
                     let merged = claim.merged(&settled.concluded.0);
                     if merged.reads.len() + merged.writes.len() > MOST_STACK_USES {
-                        settled.trace.give_up(entry, "the recursion reaches too many words of its callers' frames");
+                        settled.trace.give_up(entry, Rule::ShallowRecursion);
                     } else {
                         let but_for_leaks = Interface { leaks: claim.leaks, results: claim.results, ..merged.clone() };
                         grown.push((entry, but_for_leaks != *claim));
@@ -308,6 +305,7 @@ impl Functions {
         let summarised = in_parallel(steady.into_values().collect(), |(mut function, settled)| {
             let signatures =
                 &|entry| claimed.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.signature));
+            function.hints = Hints::of(program, &settled.trace, &settled.concluded.1);
             function.annotation.interface = claims.get(&function.annotation.entry).cloned();
             let summary = Summary::new(program, &function.annotation, &settled.trace, settled.concluded, signatures);
             (function, summary)
@@ -325,8 +323,11 @@ fn first_claim(program: &Program, function: &Function, is_large: bool) -> Interf
         return least;
     }
     let usual = Interface::convention(program.abi);
-    let home =
-        usual.writes.iter().map(|used| StackUse { reach: Reach::Direct, ..*used }).chain(usual.writes.iter().copied());
+    let home = usual
+        .writes
+        .iter()
+        .map(|used| StackUse { reach: Addressing::Direct, ..*used })
+        .chain(usual.writes.iter().copied());
     let usual = Interface {
         returns: function.seems_to_return,
         reads: annotation.incoming.clone(),

@@ -5,10 +5,10 @@
 use crate::layout::{Seen, lay_out, seen_by, starts_prologue};
 use crate::rebuilders::Rebuilders;
 use crate::schedule::{Function, Guess};
-use aliasproof_isa::{Abi, Reg};
+use aliasproof_isa::Reg;
 use aliasproof_rules::{
-    Annotation, Code, Frame, Gap, Interface, Interfaces, Node, Number, Place, Program, Trace, Transfer, Value,
-    conclude, walk,
+    Annotation, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Program, Rule, SlotAccess, Trace,
+    Transfer, Value, conclude, walk,
 };
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -39,10 +39,10 @@ pub(crate) struct Search<'a> {
 
 impl Search<'_> {
     /// A first annotation of the function at `entry`, made before any callee has been checked.
-    pub fn start(&self, entry: u32, mut annotation: Annotation) -> Function {
-        let program = self.program;
+    pub fn start(&self, entry: u32) -> Function {
+        let (program, mut annotation) = (self.program, Annotation::default());
         let layout = lay_out(program, self.rebuilders, entry, &Seen::default());
-        let wants_constants = layout.jumps_indirectly || program.is_library() || annotation.reads_constants;
+        let wants_constants = layout.jumps_indirectly || program.is_library();
         let is_independent = wants_constants && starts_prologue(program, entry);
         annotation.entry = entry;
         annotation.loops = layout.loops.into_iter().collect();
@@ -55,6 +55,7 @@ impl Search<'_> {
                 callees: layout.callees,
                 seems_to_return: layout.returns,
                 guess: Guess { calls: layout.returned_from, ..Guess::default() },
+                hints: Default::default(),
             };
         }
         let mut trace = self.walk(&annotation);
@@ -68,9 +69,9 @@ impl Search<'_> {
                 !matches!(*gap, Gap::Edge { from, to } if is_doubtful(from, to)) && *gap != Gap::RebuiltStack
             });
             let may_hide_code = trace.gaps.iter().any(|gap| matches!(gap, Gap::Edge { .. } | Gap::Loop(_)))
-                || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..))));
+                || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..) | Gap::Exceeds(..))));
             self.fill(&mut annotation, &trace);
-            if !may_hide_code {
+            if !bound_indexes(&mut annotation, &trace) && !may_hide_code {
                 break;
             }
             trace = self.walk(&annotation);
@@ -86,7 +87,13 @@ impl Search<'_> {
             _ => *transfer == Transfer::Return,
         });
         let guess = Guess { calls: guessed, seen: seen_by(&trace), interface: Some(Box::new(interface)) };
-        Function { annotation, callees: callees.into_iter().collect(), seems_to_return, guess }
+        Function {
+            annotation,
+            callees: callees.into_iter().collect(),
+            seems_to_return,
+            guess,
+            hints: Default::default(),
+        }
     }
 
     /// Forgets what was found by following calls that turn out never to return.
@@ -143,10 +150,11 @@ impl Search<'_> {
             }
             let mut changed = self.claim_own_address(annotation, &settled.trace);
             pinned.extend(spilled_addresses(&settled.trace));
+            pinned.extend(counters(&settled.trace));
             changed |= self.share(annotation, &settled.concluded.1, &pinned);
             if !has_tidied {
                 has_tidied = true;
-                changed |= unmark_steady_places(self.program.abi, annotation, &settled.trace);
+                changed |= unmark_steady_places(self.program, annotation, &settled.trace);
             }
             if !changed {
                 return settled;
@@ -158,11 +166,13 @@ impl Search<'_> {
         loop {
             let mut trace = self.walk(annotation);
             *walks = walks.saturating_sub(1);
-            if trace.gaps.iter().all(|gap| matches!(gap, Gap::Callee(_))) {
+            if trace.gaps.iter().all(|gap| matches!(gap, Gap::Callee(_)))
+                && (*walks == 0 || !bound_indexes(annotation, &trace))
+            {
                 return trace;
             }
             if *walks == 0 {
-                trace.give_up(annotation.entry, "the function's loops and jump tables did not settle");
+                trace.give_up(annotation.entry, Rule::Settles);
                 return trace;
             }
             self.fill(annotation, &trace);
@@ -181,6 +191,10 @@ impl Search<'_> {
                     annotation.loops.entry(header).or_default().slots.extend([start])
                 }
                 Gap::Spoiled(header, start) => annotation.loops.entry(header).or_default().spoiled.extend([start]),
+                // No bound is as good as the greatest, which is not tried again.
+                Gap::Exceeds(header, reg) => {
+                    annotation.loops.entry(header).or_default().greatest.extend([(reg, u32::MAX)])
+                }
                 Gap::Descends(header) => annotation.loops.entry(header).or_default().stack_descends = true,
                 Gap::Forgets(header) => annotation.loops.entry(header).or_default().forgets_tests = true,
                 Gap::Incoming(used) => annotation.incoming.extend([used]),
@@ -201,7 +215,7 @@ impl Search<'_> {
 
     /// A callee that needs its own address gets it from the GOT, which the caller finds from its own.
     fn claim_own_address(&self, annotation: &mut Annotation, trace: &Trace) -> bool {
-        let is_needed = trace.faults.iter().any(|fault| matches!(fault.code, Code::BrokenConvention));
+        let is_needed = trace.faults.iter().any(|fault| fault.rule == Rule::OwnAddressPassed);
         let is_needed = is_needed && self.program.rebuilder.is_none();
         let claims = (is_needed, is_needed && starts_prologue(self.program, annotation.entry));
         let before = (annotation.reads_constants, annotation.needs_address);
@@ -256,10 +270,66 @@ fn spilled_addresses(trace: &Trace) -> Vec<i32> {
     slots
 }
 
+/// Where an unresolved jump's index changes round a loop, claims that it keeps the bound that it enters with. It tells
+/// whether there was such a one.
+fn bound_indexes(annotation: &mut Annotation, trace: &Trace) -> bool {
+    const DEPTH: u32 = 6;
+    let (mut open, mut is_changed): (Vec<_>, _) = (trace.unfollowed.iter().map(|value| (*value, 0)).collect(), false);
+    while let Some((value, depth)) = open.pop() {
+        match *trace.values.node(value) {
+            _ if depth == DEPTH => {}
+            Node::Offset(base, _) => open.push((base, depth + 1)),
+            Node::Calc(_, left, right) => open.extend([(left, depth + 1), (right, depth + 1)]),
+            Node::Loaded { access, .. } => open.push((trace.accesses[access as usize].address, depth + 1)),
+            Node::Varying { header, index } => {
+                let (header, varying) =
+                    (&trace.loops[header as usize], &trace.loops[header as usize].places[index as usize]);
+                let (Place::Reg(reg), greatest @ 1..0x1000) =
+                    (varying.place, trace.greatest(varying.initial, header.guard))
+                else {
+                    continue;
+                };
+                annotation.loops.entry(header.address).or_default().greatest.entry(reg).or_insert_with(|| {
+                    is_changed = true;
+                    greatest
+                });
+            }
+            _ => {}
+        }
+    }
+    is_changed
+}
+
+/// The shared slots that count, and that an address is indexed by. Unoptimised code keeps its counters so.
+fn counters(trace: &Trace) -> Vec<i32> {
+    const DEPTH: u32 = 4;
+    let values = &trace.values;
+    let counts = |store: &SlotAccess| {
+        let Motion::Store(value) = store.motion else { return false };
+        let Node::Offset(old, _) = *values.node(value) else { return false };
+        matches!(*values.node(old), Node::Shared { offset, .. } if offset == store.bytes.start)
+    };
+    let counting: Vec<i32> =
+        trace.slot_accesses.iter().filter(|store| counts(store)).map(|store| store.bytes.start).collect();
+    let accesses = trace.accesses.iter().take_while(|_| !counting.is_empty());
+    let (mut open, mut slots): (Vec<_>, _) = (accesses.map(|access| (access.base, 0)).collect(), Vec::new());
+    while let Some((value, depth)) = open.pop() {
+        match *values.node(value) {
+            Node::Shared { offset, .. } if depth > 0 && counting.contains(&offset) => slots.push(offset),
+            Node::Offset(base, _) if depth < DEPTH => open.push((base, depth + u32::from(depth > 0))),
+            Node::Calc(_, left, right) if depth < DEPTH => open.extend([(left, depth + 1), (right, depth + 1)]),
+            _ => {}
+        }
+    }
+    slots
+}
+
 /// Takes back the marks that an earlier guess at a callee made needless, where that can tell more of a value.
-fn unmark_steady_places(abi: &Abi, annotation: &mut Annotation, trace: &Trace) -> bool {
+fn unmark_steady_places(program: &Program, annotation: &mut Annotation, trace: &Trace) -> bool {
+    let abi = program.abi;
     let is_exact = |value: Value| match *trace.values.node(value) {
         Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => true,
+        Node::Varying { .. } | Node::Offset(..) if !program.is_library() => true,
         _ => trace.values.number(value) != Number::Unknown,
     };
     let mut steady: Vec<(u32, Reg, Value)> = Vec::new();

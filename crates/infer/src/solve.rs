@@ -4,9 +4,10 @@
 //! is bounded: when it is spent, a variable that would grow is given up, and the rules refuse what depends on it.
 
 use crate::forms::Forms;
+use aliasproof_report::culprit;
 use aliasproof_rules::{
-    Access, Effect, Fact, Footprint, Form, Index, Outcome, Placed, Placement, Pool, Root, Shape, Solution, Touch,
-    UNBOUNDED, Unmet, Var, passes,
+    Access, Count, Effect, Fact, Footprint, Form, Index, Placed, Placement, Pool, Ranges, Root, Shape, Solution, Touch,
+    Var, passes,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -19,13 +20,14 @@ const EFFORT_WHEN_REFUSED: (usize, usize) = (40_000, 0);
 /// How many times its even share of that a function may use.
 const SHARE_WHEN_REFUSED: usize = 12;
 
-/// The most variables that are given up because the rules did not accept their forms. Past that, all are.
-const MOST_ABANDONED: usize = 8;
+/// The most variables that are passed in search of a way from one back to itself.
+const LONGEST_CYCLE: usize = 256;
 
 /// Something to work out again whenever one of its variables grows.
 #[derive(Clone, Copy)]
 enum Work<'a> {
-    Flow(Var),
+    /// A flow into a variable, and whether it is paced.
+    Flow(Var, bool),
     Place(&'a Access),
 }
 
@@ -81,12 +83,12 @@ struct Touches<'a> {
 
 impl<'a> Touches<'a> {
     fn push(&mut self, touch: Touch<'a>) {
-        self.index.insert(&touch, self.all.len());
+        self.index.insert(&touch.reach, self.all.len());
         self.all.push(touch);
     }
 
     fn near(&self, touch: &Touch) -> impl Iterator<Item = &Touch<'a>> {
-        self.index.near(touch).map(|number| &self.all[number])
+        self.index.near(&touch.reach).map(|number| &self.all[number])
     }
 }
 
@@ -101,7 +103,7 @@ struct Progress<'a> {
     needed: Vec<Var>,
     tasks: Vec<Task<'a>>,
     queue: VecDeque<usize>,
-    flows: FxHashSet<(Var, Form)>,
+    flows: FxHashSet<(Var, bool, Form)>,
     placed: FxHashSet<(usize, Form)>,
     stores: Touches<'a>,
     loads: Touches<'a>,
@@ -112,41 +114,22 @@ struct Progress<'a> {
     is_refused: bool,
 }
 
-/// A solution that the rules accept, and their verdict with it.
-pub(crate) fn checked(pool: &Pool) -> Result<(Solution, Outcome), Unmet> {
-    let mut abandoned = Vec::new();
-    // The walks that the fixed stores let end early most likely do so, and then load no pointer from further on.
-    let mut shortened = (!is_refused(pool)).then(|| pool.place_fixed());
-    shortened.take_if(|fixed| !fixed.end_walks(&Solution::default()));
-    loop {
-        let fixed = pool.place_fixed();
-        let solution = if abandoned.len() < MOST_ABANDONED {
-            solve(pool, shortened.as_ref().unwrap_or(&fixed), &abandoned)
-        } else {
-            Solution::default()
-        };
-        match pool.check(fixed, &solution) {
-            Err(Unmet::Variable(_)) if shortened.is_some() => shortened = None,
-            // Forms are cut short by their size and number, so a set that was found in parts may not cover the whole.
-            Err(Unmet::Variable(var)) => abandoned.push(var),
-            outcome => return outcome.map(|outcome| (solution, outcome)),
-        }
-    }
-}
-
-fn is_refused(pool: &Pool) -> bool {
+/// Whether some function is refused for what it shows alone.
+pub(crate) fn is_refused(pool: &Pool) -> bool {
     pool.functions().iter().any(|summary| summary.is_refused())
 }
 
 /// The least solution that the effort allows. A variable that can hold anything may also list what is known of it.
-fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) -> Solution {
-    let is_refused = is_refused(pool);
+pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, ranges: &Ranges, abandoned: &[Var]) -> Solution {
+    let (is_refused, refuses) = (is_refused(pool), |function| pool.summary(function).is_some_and(|it| it.is_refused()));
     let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
     let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
     let mut uses = Vec::new();
     for fact in pool.facts() {
         match fact {
-            Fact::Flow(var, form) => progress.dormant.add(*var, Source::Form(Work::Flow(*var), form)),
+            Fact::Flow(flow) => {
+                progress.dormant.add(flow.var, Source::Form(Work::Flow(flow.var, flow.is_paced), &flow.form))
+            }
             Fact::Jump(jump) => uses.push((jump.function, &jump.target, None)),
             Fact::Access(access) if !access.address.has_var() => {}
             Fact::Access(access) => {
@@ -154,7 +137,7 @@ fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) ->
                     progress.dormant.add(var, Source::Form(Work::Place(access), &access.address));
                 }
                 uses.push((
-                    pool.culprit(access).0,
+                    culprit(pool.program, access).0,
                     &access.address,
                     Some(access).filter(|_| !matches!(access.effect, Effect::Load(_))),
                 ));
@@ -167,18 +150,18 @@ fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, abandoned: &[Var]) ->
     if uses.iter().any(|(_, form, _)| form.has_var()) {
         progress.start_from(fixed);
         // The effort goes first to the functions whose verdicts still depend on it.
-        uses.sort_by_cached_key(|(function, ..)| (pool.is_refused(*function), *function));
+        uses.sort_by_cached_key(|(function, ..)| (refuses(*function), *function));
         let (mut left, mut functions_left) = (progress.effort, uses.chunk_by(|one, next| one.0 == next.0).count());
         for uses in uses.chunk_by(|one, next| one.0 == next.0) {
             // In a program that is refused, no one function may use up what the others need.
             let share = if is_refused { left.min(SHARE_WHEN_REFUSED * left / functions_left) } else { left };
-            (progress.effort, progress.is_refused) = (share, pool.is_refused(uses[0].0));
+            (progress.effort, progress.is_refused) = (share, refuses(uses[0].0));
             for &(_, form, store) in uses {
                 match store {
                     Some(store) => progress.add(Work::Place(store), form),
                     None => progress.need(form, |_, _| ()),
                 }
-                progress.run(pool);
+                progress.run(pool, ranges);
             }
             (left, functions_left) = (left - (share - progress.effort), functions_left - 1);
         }
@@ -195,41 +178,41 @@ impl<'a> Progress<'a> {
             }
         };
         for touch in fixed.touches() {
-            match touch.writes() {
-                true => self.unread.entry(touch.object).or_default().push(touch),
+            match touch.access.writes() {
+                true => self.unread.entry(touch.reach.root).or_default().push(touch),
                 false => feed(touch.access, Source::Load(touch)),
             }
         }
         fixed.anywhere().iter().for_each(|access| feed(access, Source::Unplaced(Form::unknown(access.site))));
         fixed.strays().for_each(|access| feed(access, Source::Unplaced(Form::new(Shape::Lost, access.site))));
-        self.wild_store =
-            fixed.anywhere().iter().find(|access| !matches!(access.effect, Effect::Load(_))).map(|store| store.site);
+        self.wild_store = fixed.wild_store().map(|store| store.site);
     }
 
-    fn run(&mut self, pool: &'a Pool<'a>) {
+    fn run(&mut self, pool: &'a Pool<'a>, ranges: &Ranges) {
         let follows = pool.program.follows_rebuilt;
 
         loop {
             while let Some(var) = self.needed.pop() {
                 if self.effort == 0 {
-                    self.insert(var, self.given_up(var));
+                    self.insert(var, self.given_up(var), false);
                     continue;
                 }
                 for source in self.dormant.take(var).into_iter().rev() {
                     match source {
                         Source::Form(work, form) => self.add(work, form),
                         Source::Load(load) => self.note(pool, load.access, Placed::At(load.clone())),
-                        Source::Unplaced(form) => self.insert(var, form),
+                        Source::Unplaced(form) => self.insert(var, form, false),
                     }
                 }
             }
             let Some(number) = self.queue.pop_front() else { return };
+            self.open_cycle(number);
             let work = self.tasks[number].work;
             for form in self.news(number, follows) {
                 match work {
-                    Work::Flow(var) => self.insert(var, form),
+                    Work::Flow(var, is_paced) => self.insert(var, form, is_paced),
                     Work::Place(access) if self.placed.insert((number, form.clone())) => {
-                        pool.place(access, form, &mut |placed| self.note(pool, access, placed));
+                        pool.place(access, form, ranges, &mut |placed| self.note(pool, access, placed));
                     }
                     Work::Place(_) => {}
                 }
@@ -268,11 +251,14 @@ impl<'a> Progress<'a> {
     }
 
     fn add(&mut self, work: Work<'a>, form: &Form) {
-        if let Work::Flow(var) = work {
+        if let (Work::Flow(_, true), Shape::Either(all)) = (work, form.shape()) {
+            return all.iter().for_each(|part| self.add(work, part));
+        }
+        if let Work::Flow(var, is_paced) = work {
             let is_given_up = self.effort == 0 && self.unknowns[self.positions[&var]].forms.has_anything();
             if form.is_ground() {
-                return self.insert(var, form.clone());
-            } else if is_given_up || !self.flows.insert((var, form.clone())) {
+                return self.insert(var, form.clone(), false);
+            } else if is_given_up || !self.flows.insert((var, is_paced, form.clone())) {
                 return;
             }
         }
@@ -280,38 +266,70 @@ impl<'a> Progress<'a> {
         self.need(form, |var, position| done.push((var, position, 0)));
         done.iter().for_each(|(_, position, _)| self.unknowns[*position].readers.push(number));
         self.queue.push_back(number);
-        // A variable that is stepped into itself takes any number of steps. Trying a few first could leave its object.
-        let form = match (work, form.shape()) {
-            (Work::Flow(var), &Shape::Step { ref from, by, .. }) if *from.shape() == Shape::Var(var) => {
-                Form::step(from.clone(), by, 0, UNBOUNDED, form.site())
-            }
-            _ => form.clone(),
+        self.tasks.push(Task { work, form: form.clone(), done, is_queued: true });
+    }
+
+    /// A variable that is stepped into itself takes any number of steps. Trying a few first could leave its object.
+    fn open_cycle(&mut self, number: usize) {
+        let task = &self.tasks[number];
+        let (Work::Flow(_, is_paced), &Shape::Step { ref from, by, count }) = (task.work, task.form.shape()) else {
+            return;
         };
-        self.tasks.push(Task { work, form, done, is_queued: true });
+        let Shape::Var(stepped) = *from.shape() else { return };
+        let is_direct = matches!(task.work, Work::Flow(var, _) if var == stepped);
+        if count.is_exact() && (is_direct || (is_paced && self.effort > 0 && self.leads_to(number, stepped))) {
+            let more = if is_paced { Count::OPEN } else { Count::ANY };
+            self.tasks[number].form = Form::step(task.form.clone(), by, more, task.form.site());
+        }
+    }
+
+    /// Whether what a task gives is known to flow on to `wanted`.
+    fn leads_to(&self, task: usize, wanted: Var) -> bool {
+        let target = |task: &usize| if let Work::Flow(var, _) = self.tasks[*task].work { Some(var) } else { None };
+        let (mut reached, mut next): (Vec<Var>, _) = (target(&task).into_iter().collect(), 0);
+        while let Some(var) = reached.get(next).filter(|_| reached.len() < LONGEST_CYCLE) {
+            for onward in self.unknowns[self.positions[var]].readers.iter().filter_map(target) {
+                reached.extend((!reached.contains(&onward)).then_some(onward));
+            }
+            next += 1;
+        }
+        reached.contains(&wanted)
     }
 
     fn note(&mut self, pool: &Pool, access: &'a Access, placed: Placed<'a>) {
         let var_of = |touch: &Touch| if let Effect::Load(var) = touch.access.effect { var } else { None };
-        let flows: Vec<(Var, Form)> = match (&access.effect, placed) {
+        let flows: Vec<(Var, (Form, bool))> = match (&access.effect, placed) {
             (&Effect::Load(Some(var)), Placed::At(_))
                 if self.unknowns[self.positions[&var]].forms.has_anything() && self.effort == 0 =>
             {
                 return;
             }
             (&Effect::Load(Some(var)), Placed::At(load)) => {
-                for store in self.unread.remove(&load.object).into_iter().flatten() {
+                for store in self.unread.remove(&load.reach.root).into_iter().flatten() {
                     if self.footprints.insert(store.footprint()) {
                         self.stores.push(store.clone());
                     }
                 }
                 let stored = self.stores.near(&load).filter_map(|store| passes(store, &load));
                 let wild = self.wild_store.filter(|_| pool.is_exposed(&load)).map(Form::unknown);
-                let flows = pool.initial(&load).into_iter().chain(stored).chain(wild).map(|form| (var, form)).collect();
+                let flows = pool
+                    .initial(&load)
+                    .into_iter()
+                    .chain(wild)
+                    .map(|form| (form, false))
+                    .chain(stored)
+                    .map(|form| (var, form))
+                    .collect();
                 self.loads.push(load);
                 flows
             }
-            (&Effect::Load(Some(var)), Placed::Anywhere) => vec![(var, Form::unknown(access.site))],
-            (&Effect::Load(Some(var)), Placed::Stray(_)) => vec![(var, Form::new(Shape::Lost, access.site))],
+            (&Effect::Load(Some(var)), Placed::Anywhere) => vec![(var, (Form::unknown(access.site), false))],
+            // These loads give nothing that is used, and a variable with no forms would be refused.
+            (&Effect::Load(Some(var)), Placed::Null) => vec![(var, (Form::new(Shape::Const(0), access.site), false))],
+            (&Effect::Load(Some(var)), Placed::Unwritten) => {
+                vec![(var, (Form::new(Shape::Unwritten, access.site), false))]
+            }
+            (&Effect::Load(Some(var)), Placed::Stray(_)) => vec![(var, (Form::new(Shape::Lost, access.site), false))],
             (_, Placed::At(store)) if self.footprints.insert(store.footprint()) => {
                 let flows =
                     self.loads.near(&store).filter_map(|load| Some((var_of(load)?, passes(&store, load)?))).collect();
@@ -321,22 +339,22 @@ impl<'a> Progress<'a> {
             (_, Placed::Anywhere) if self.wild_store.is_none() => {
                 self.wild_store = Some(access.site);
                 let exposed = self.loads.all.iter().filter(|load| pool.is_exposed(load));
-                exposed.filter_map(|load| Some((var_of(load)?, Form::unknown(access.site)))).collect()
+                exposed.filter_map(|load| Some((var_of(load)?, (Form::unknown(access.site), false)))).collect()
             }
             _ => Vec::new(),
         };
         self.effort = self.effort.saturating_sub(flows.len() + 1);
-        flows.into_iter().for_each(|(var, form)| self.add(Work::Flow(var), &form));
+        flows.into_iter().for_each(|(var, (form, is_paced))| self.add(Work::Flow(var, is_paced), &form));
     }
 
     fn given_up(&self, var: Var) -> Form {
         if self.is_refused { Form::new(Shape::Lost, var.site()) } else { Form::unknown(var.site()) }
     }
 
-    fn insert(&mut self, var: Var, form: Form) {
+    fn insert(&mut self, var: Var, form: Form, is_paced: bool) {
         let instead = (self.effort == 0).then(|| self.given_up(var));
         let unknown = &mut self.unknowns[self.positions[&var]];
-        if unknown.forms.insert(form, instead, var.site()) {
+        if unknown.forms.insert(form, is_paced, instead, var.site()) {
             for &reader in &unknown.readers {
                 if !std::mem::replace(&mut self.tasks[reader].is_queued, true) {
                     self.queue.push_back(reader);

@@ -6,7 +6,7 @@ use crate::relocate::relocate;
 use crate::{Change, Condition, Doubt, Error, Input, Method, Obstacle, seal};
 use aliasproof_infer::{Analysis, Proof, prove};
 use aliasproof_load::{Declarations, Format, Image, LoadOptions, SectionKind, load_bytes};
-use aliasproof_rules::Outcome;
+use aliasproof_report::{Outcome, Rigour};
 use aliasproof_seal::Claims;
 use std::ops::Range;
 
@@ -97,7 +97,7 @@ pub fn fix_executable(input: &Input, wishes: Wishes) -> Result<Fixed, Error> {
         Ok(Fixed::new(input.bytes.to_vec(), load(input, input.bytes, input.options)?, outcome.clone()))
     };
     let proof = match Claims::find(&image).is_some() || !wishes.seal {
-        true => Some(prove(&image, &declarations, input.progress)),
+        true => Some(prove(&image, &declarations, Rigour::Usual, input.progress)),
         false => None,
     };
     if let Some(Ok(proof)) = &proof
@@ -123,7 +123,8 @@ pub fn fix_executable(input: &Input, wishes: Wishes) -> Result<Fixed, Error> {
     let fixed = match job.seal()? {
         Ok(fixed) => fixed,
         Err(obstacles) => {
-            let judge = || prove(&image, &job.declarations, input.progress).map(|proof| proof.outcome().clone());
+            let judge =
+                || prove(&image, &job.declarations, Rigour::Usual, input.progress).map(|proof| proof.outcome().clone());
             Fixed { obstacles, ..unchanged(&outcome.map_or_else(judge, Ok)?)? }
         }
     };
@@ -174,7 +175,7 @@ impl Job<'_> {
     fn check(&self, bytes: Vec<u8>) -> Result<Fixed, Error> {
         // It names its own entry point.
         let image = load(self.input, &bytes, &LoadOptions { entry: None, ..self.input.options.clone() })?;
-        let outcome = prove(&image, &(self.input.declare)(&image)?, self.input.progress)?.outcome().clone();
+        let outcome = prove(&image, &(self.input.declare)(&image)?, Rigour::Usual, self.input.progress)?.outcome().clone();
         let lowest = |image: &Image| image.segments.first().map_or(0, |segment| segment.start);
         let conditions =
             Vec::from_iter((lowest(&image) < lowest(self.original.image).min(USUALLY_UNMAPPED)).then(|| {

@@ -1,7 +1,7 @@
 //! What a repair did, and what it could not do.
 
 use aliasproof_load::Image;
-use aliasproof_rules::Finding;
+use aliasproof_report::Finding;
 use std::fmt;
 
 /// How much of a program had to change.

@@ -30,7 +30,7 @@ pub fn outcome(image: &Image, declarations: &Declarations, claims: &Claims) -> O
         assumptions: assumptions(declarations, &sealed),
         choices: Vec::new(),
         instructions: sealed.instructions,
-        reached_bytes: 4 * sealed.instructions as u64,
+        reached: claims.code.iter().map(|it| it.start..it.end().min(u32::MAX.into()) as u32).collect(),
         code_bytes: claims.code.iter().map(|stretch| 4 * stretch.labels.len() as u64).sum(),
         stack_bound: None,
     }
@@ -62,12 +62,7 @@ fn message(cause: Cause) -> &'static str {
 }
 
 fn assumptions(declarations: &Declarations, sealed: &Sealed) -> Vec<Assumption> {
-    let assumption = |code: &str, message: String, places: &[u32]| {
-        let mut places = places.to_vec();
-        places.sort_unstable();
-        places.dedup();
-        Assumption { code: code.into(), message, places }
-    };
+    let assumption = |code, message: String, places: &[u32]| Assumption::new(code, message, places);
     let relied_on = sealed.relies_on.iter().map(|(reliance, places)| match *reliance {
         Reliance::SystemCall => {
             let contract = "a system call or a debugger comes back to the next instruction or to an entry of the seal, \

@@ -79,6 +79,9 @@ pub struct Loop {
     /// The slots that are lost, or written by another calculation.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub spoiled: BTreeSet<i32>,
+    /// The greatest unsigned number that each of these registers has at the top.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub greatest: BTreeMap<Reg, u32>,
     /// Whether the stack pointer's number may fall.
     #[serde(skip_serializing_if = "is_false")]
     pub stack_descends: bool,
@@ -125,6 +128,8 @@ pub enum Gap {
     Varies(u32, Place),
     /// A slot is lost, or written by another calculation, round the loop that starts here.
     Spoiled(u32, i32),
+    /// A register is not known to keep its bound on a way into the loop that starts here.
+    Exceeds(u32, Reg),
     /// The stack pointer falls round the loop that starts here.
     Descends(u32),
     /// The tests that hold on the way into the loop that starts here are not known on the way back.

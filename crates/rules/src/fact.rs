@@ -11,8 +11,6 @@ pub enum Extent {
     ToWordEnd,
     /// Those from the start of the aligned word.
     FromWordStart,
-    /// Any up to the end of the object.
-    Rest,
 }
 
 /// What an access does.
@@ -52,7 +50,8 @@ pub(crate) struct Depth {
 
 /// An address takes `step` only if the `width` bytes at `distance` from it are not zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Sentinel {
+#[allow(missing_docs)]
+pub struct Sentinel {
     pub step: i32,
     pub distance: i32,
     pub width: u8,
@@ -75,30 +74,60 @@ pub struct Access {
     pub effect: Effect,
     /// How far it has been checked.
     pub route: Route,
-    /// Whether the address stands in the code as it is, rather than coming from a caller, a join or memory.
-    pub(crate) literal: bool,
-    /// Whether it is literal, and its function has moved to a constant stack or the address is in its carved space.
-    pub(crate) is_on_own_stack: bool,
-    /// Whether a test of a loop's counter skips it in some rounds, in which its pointer may be anywhere.
-    pub(crate) may_be_skipped: bool,
+    /// What else is known of it.
+    pub(crate) signs: Signs,
     pub(crate) depth: Option<Depth>,
     /// Set if the address steps from a start that is fixed, but for its variables, and only until it finds a zero.
-    pub(crate) sentinel: Option<Sentinel>,
+    pub sentinel: Option<Sentinel>,
     /// The last function that passed the address on, and its call.
-    pub(crate) passed_at: Option<(u32, u32)>,
+    pub passed_at: Option<(u32, u32)>,
 }
 
-/// A jump or call whose targets are claimed.
-#[derive(Clone, Debug)]
+/// What the walk of its function shows of an access.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Signs {
+    /// The address stands in the code as it is, rather than coming from a caller, a join or memory.
+    pub is_literal: bool,
+    /// It is literal, and its function has moved to a constant stack or the address is in its carved space.
+    pub is_on_own_stack: bool,
+    /// Its base is a constant or a result of the operation that the hardware is declared to clear by.
+    pub is_clean: bool,
+    /// What it stores is a step from a pointer that has been used. See [`Flow::is_paced`].
+    pub is_paced: bool,
+}
+
+/// A variable can hold these calculations.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub struct Flow {
+    pub var: Var,
+    pub form: Form,
+    /// Whether the form is a step from a pointer that has been used, so that an open count may absorb it.
+    pub is_paced: bool,
+}
+
+/// What a number is used to choose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Purpose {
+    /// A label of the same function.
+    Goto,
+    /// A function to call or tail-call.
+    Call,
+    /// A system call.
+    Service,
+}
+
+/// A choice of where control goes, by a number that only the whole program shows.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Jump {
     /// The instruction.
     pub site: u32,
     /// The function that it is in.
     pub function: u32,
-    /// The target's calculation.
+    /// The number's calculation.
     pub target: Form,
-    /// Whether it is a call or a tail call.
-    pub is_call: bool,
+    /// What it chooses.
+    pub purpose: Purpose,
 }
 
 /// One obligation or one flow of pointers.
@@ -106,49 +135,55 @@ pub struct Jump {
 #[allow(missing_docs)]
 pub enum Fact {
     Access(Access),
-    /// The variable can hold these calculations.
-    Flow(Var, Form),
+    Flow(Flow),
     Jump(Jump),
 }
 
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, [bool; 3], Option<Depth>, Option<Sentinel>),
-    Flow(Var, Form),
-    Jump(u32, u32, Form),
+    Access(Form, Extent, Effect, Route, Signs, Option<Depth>, Option<Sentinel>),
+    Flow(Flow),
+    Jump(Jump),
 }
 
 impl Access {
-    /// The distance to the byte that ends its walk, if that goes byte by byte from a start that stands in the code.
-    pub(crate) fn string_end(&self) -> Option<i32> {
-        let sentinel = self.sentinel.filter(|_| !self.address.has_var())?;
-        ((sentinel.step, sentinel.width) == (1, 1)).then_some(sentinel.distance)
+    /// Whether it may change memory.
+    pub fn writes(&self) -> bool {
+        !matches!(self.effect, Effect::Load(_))
+    }
+
+    /// Whether it is a load or a store of the program's own, so that memory sees its calculation.
+    pub fn is_own(&self) -> bool {
+        matches!(self.effect, Effect::Load(_) | Effect::Store(_))
     }
 }
 
 impl Fact {
+    pub(crate) fn flow(var: Var, form: Form) -> Fact {
+        Fact::Flow(Flow { var, form, is_paced: false })
+    }
+
     pub(crate) fn gist(&self) -> Gist {
         match self.clone() {
-            Fact::Access(it) => Gist::Access(
-                it.address,
-                it.extent,
-                it.effect,
-                it.route,
-                [it.literal, it.is_on_own_stack, it.may_be_skipped],
-                it.depth,
-                it.sentinel,
-            ),
-            Fact::Flow(var, form) => Gist::Flow(var, form),
-            Fact::Jump(jump) => Gist::Jump(jump.site, jump.function, jump.target),
+            Fact::Access(it) => {
+                Gist::Access(it.address, it.extent, it.effect, it.route, it.signs, it.depth, it.sentinel)
+            }
+            Fact::Flow(flow) => Gist::Flow(flow),
+            Fact::Jump(jump) => Gist::Jump(jump),
         }
+    }
+
+    /// The access, if it is one.
+    pub fn access(&self) -> Option<&Access> {
+        if let Fact::Access(access) = self { Some(access) } else { None }
     }
 
     pub(crate) fn forms(&self) -> impl Iterator<Item = &Form> {
         let (first, second) = match self {
             Fact::Access(Access { address, effect: Effect::Store(value), .. }) => (address, value.as_ref()),
             Fact::Access(Access { address: only, .. })
-            | Fact::Flow(_, only)
+            | Fact::Flow(Flow { form: only, .. })
             | Fact::Jump(Jump { target: only, .. }) => (only, None),
         };
         std::iter::once(first).chain(second)
@@ -179,7 +214,7 @@ impl Fact {
                 };
                 Fact::Access(Access { address, effect, sentinel, ..*access })
             }
-            Fact::Flow(var, form) => Fact::Flow(*var, apply(form)),
+            Fact::Flow(flow) => Fact::Flow(Flow { form: apply(&flow.form), ..*flow }),
             Fact::Jump(jump) => Fact::Jump(Jump { target: apply(&jump.target), ..*jump }),
         }
     }

@@ -4,15 +4,13 @@
 //! any number of times, and its array `u^8` is a base with no step at all. Unlike a [`crate::Value`], a form means the
 //! same in every function.
 
-use crate::Place;
+use crate::{Count, Place, UNBOUNDED};
 use aliasproof_isa::{Alu, Reg};
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
-/// The count of a step that has no bound, and the `max` of a number that has none.
-pub const UNBOUNDED: u32 = u32::MAX;
 /// The most nodes in a form. A larger one counts as unknown.
 pub(crate) const LARGEST_FORM: u32 = 32;
 
@@ -30,6 +28,13 @@ pub enum Root {
     /// A pointer from outside the input: in `place` on entry to the function at `origin`, or else in the memory at
     /// `origin`. With a `field`, any pointer that is found from there at last at this offset.
     Outside { origin: u32, place: Option<Place>, field: Option<i32> },
+}
+
+impl Root {
+    /// The function whose part of the stack it is.
+    pub fn function(self) -> Option<u32> {
+        if let Root::Frame(function) | Root::Carved { function, .. } = self { Some(function) } else { None }
+    }
 }
 
 /// A name for a set of calculations that only the whole program decides.
@@ -78,12 +83,11 @@ pub enum Shape {
     /// What the caller passes in this place.
     Entry(Place),
     Var(Var),
-    /// `from`, with `+ by` done from `min` to `max` times.
+    /// `from`, with `+ by` done `count` times.
     Step {
         from: Form,
         by: u32,
-        min: u32,
-        max: u32,
+        count: Count,
     },
     Calc(Alu, Form, Form),
     Rebuilt(Form),
@@ -93,6 +97,8 @@ pub enum Shape {
     Unknown {
         max: u32,
     },
+    /// What is found in a local object that may not have been written, or a distance from that.
+    Unwritten,
     /// Any calculation, as a consequence of a finding.
     Lost,
 }
@@ -108,6 +114,8 @@ struct Inner {
     has_entry: bool,
     has_var: bool,
     has_choice: bool,
+    has_any_count: bool,
+    has_open_count: bool,
 }
 
 /// A set of calculations. It also remembers an instruction that made it, for messages alone.
@@ -142,7 +150,8 @@ impl From<Form> for Shape {
 }
 
 impl Shape {
-    pub(crate) fn parts(&self) -> impl Iterator<Item = &Form> {
+    /// The forms that it is made of.
+    pub fn parts(&self) -> impl Iterator<Item = &Form> {
         let (first, rest) = match self {
             Shape::Step { from: only, .. } | Shape::Rebuilt(only) => (Some(only), &[][..]),
             Shape::Calc(_, left, right) => (Some(left), std::slice::from_ref(right)),
@@ -169,6 +178,8 @@ impl Form {
             has_entry: matches!(shape, Shape::Entry(_)),
             has_var: matches!(shape, Shape::Var(_)),
             has_choice: matches!(shape, Shape::Either(_)),
+            has_any_count: matches!(shape, Shape::Step { count, .. } if count.max == UNBOUNDED),
+            has_open_count: matches!(shape, Shape::Step { count, .. } if count.open),
             shape,
         };
         for Form(part) in inner.shape.parts() {
@@ -176,6 +187,8 @@ impl Form {
             inner.has_entry |= part.has_entry;
             inner.has_var |= part.has_var;
             inner.has_choice |= part.has_choice;
+            inner.has_any_count |= part.has_any_count;
+            inner.has_open_count |= part.has_open_count;
         }
         if u32::from(inner.size) > LARGEST_FORM { Form::unknown(site) } else { Form(Arc::new(inner)) }
     }
@@ -190,21 +203,21 @@ impl Form {
         Form::new(Shape::Var(var), var.site())
     }
 
-    /// `from + by`, done from `min` to `max` times.
-    pub fn step(from: Form, by: u32, min: u32, max: u32, site: u32) -> Form {
+    /// `from + by`, done `count` times.
+    pub fn step(from: Form, by: u32, count: Count, site: u32) -> Form {
         match *from.shape() {
-            _ if max == 0 || from.is_anything() => from,
-            Shape::Step { from: ref inner, by: same, min: before, max: most } if same == by => {
-                let (min, max) = (min.saturating_add(before).min(UNBOUNDED - 1), max.saturating_add(most));
-                Form::made(Shape::Step { from: inner.clone(), by, min, max }, site, from.site())
+            _ if count == Count::NONE || from.is_anything() => from,
+            Shape::Unwritten => from,
+            Shape::Step { from: ref inner, by: same, count: before } if same == by => {
+                Form::made(Shape::Step { from: inner.clone(), by, count: before.plus(count) }, site, from.site())
             }
-            _ => Form::new(Shape::Step { from, by, min, max }, site),
+            _ => Form::new(Shape::Step { from, by, count }, site),
         }
     }
 
     /// `from + by`.
     pub fn offset(from: Form, by: u32, site: u32) -> Form {
-        Form::step(from, by, 1, 1, site)
+        Form::step(from, by, Count::ONCE, site)
     }
 
     /// An operation on two forms.
@@ -212,6 +225,10 @@ impl Form {
         match (alu, left.shape(), right.shape()) {
             (_, Shape::Lost, _) => left,
             (_, _, Shape::Lost) => right,
+            (Alu::Add, Shape::Unwritten, _) => left,
+            (Alu::Add, _, Shape::Unwritten) => right,
+            // Any other operation may give a number that does not depend on the unwritten word, by a calculation that does.
+            (_, Shape::Unwritten, _) | (_, _, Shape::Unwritten) => Form::unknown(site),
             (Alu::Add, _, &Shape::Const(by)) => Form::offset(left, by, site),
             (Alu::And, Shape::Unknown { .. }, &Shape::Const(max)) => Form::new(Shape::Unknown { max }, left.site()),
             (Alu::Add, ..) if !right.is_anything() || !left.is_anything() => {
@@ -253,19 +270,40 @@ impl Form {
         }
         [self, other].into_iter().find_map(|stepped| {
             let Shape::Step { by, .. } = *stepped.shape() else { return None };
-            let ((from, min, max), (same, least, most)) = (self.counts_of(by), other.counts_of(by));
-            let adjacent = least <= max.saturating_add(1) && min <= most.saturating_add(1);
-            (from == same && adjacent)
-                .then(|| Form::step(from.clone(), by, min.min(least), max.max(most), stepped.site()))
+            let ((from, ours), (same, theirs)) = (self.count_of(by), other.count_of(by));
+            let adjacent = theirs.min <= ours.max.saturating_add(1) && ours.min <= theirs.max.saturating_add(1);
+            (from == same && adjacent).then(|| Form::step(from.clone(), by, ours.hull(theirs), stepped.site()))
         })
     }
 
-    /// This form as a base and the counts of a last step `by`, which are 0 if it does not end in one.
-    pub(crate) fn counts_of(&self, step: u32) -> (&Form, u32, u32) {
+    /// This form as a base and the count of a last `step`, which is none if it does not end in one.
+    pub fn count_of(&self, step: u32) -> (&Form, Count) {
         match *self.shape() {
-            Shape::Step { ref from, by, min, max } if by == step => (from, min, max),
-            _ => (self, 0, 0),
+            Shape::Step { ref from, by, count } if by == step => (from, count),
+            _ => (self, Count::NONE),
         }
+    }
+
+    /// This form as an operand of `alu`. An open count says that a pointer is used at each step, which is no longer so
+    /// once that pointer is scaled or masked.
+    pub(crate) fn as_operand(&self, alu: Alu) -> Form {
+        let operand = |part: &Form| part.as_operand(alu);
+        let shape = match *self.shape() {
+            _ if alu == Alu::Add || !self.0.has_open_count => return self.clone(),
+            Shape::Step { ref from, by, count } => {
+                let count = if count.open { Count::between(count.min, UNBOUNDED) } else { count };
+                Shape::Step { from: operand(from), by, count }
+            }
+            Shape::Calc(inner, ref left, ref right) => Shape::Calc(inner, operand(left), operand(right)),
+            Shape::Rebuilt(ref input) => Shape::Rebuilt(operand(input)),
+            _ => Shape::Either(self.shape().parts().map(operand).collect()),
+        };
+        Form::new(shape, self.site())
+    }
+
+    /// Whether some step in it is taken any number of times, with no sign that the pointer is used between.
+    pub(crate) fn has_any_count(&self) -> bool {
+        self.0.has_any_count
     }
 
     /// Its outermost node.
@@ -304,8 +342,8 @@ impl Form {
 
     /// Whether a claimed form is one that the rules could have made for a variable.
     pub(crate) fn is_well_formed(&self) -> bool {
-        let has_counts =
-            !matches!(*self.shape(), Shape::Step { min, max, .. } if min > max || max == 0 || min == UNBOUNDED);
+        let is_count = |count: Count| count.min <= count.max && count != Count::NONE && count.min != UNBOUNDED;
+        let has_counts = !matches!(*self.shape(), Shape::Step { count, .. } if !is_count(count));
         has_counts && self.is_ground() && !self.has_entry() && self.shape().parts().all(Form::is_well_formed)
     }
 
@@ -318,7 +356,7 @@ impl Form {
     fn is_fixed(&self) -> bool {
         match self.shape() {
             Shape::Const(_) | Shape::Root(_) | Shape::Entry(_) | Shape::Var(Var::Parameter { .. }) => true,
-            Shape::Step { from, min, max, .. } => min == max && from.is_fixed(),
+            Shape::Step { from, count, .. } => count.is_exact() && from.is_fixed(),
             Shape::Calc(..) | Shape::Rebuilt(_) => self.shape().parts().all(Form::is_fixed),
             _ => false,
         }
@@ -326,10 +364,23 @@ impl Form {
 
     /// Whether it takes no step an open number of times, if its variables take none.
     pub(crate) fn has_fixed_starts(&self) -> bool {
-        let is_open = matches!(*self.shape(), Shape::Step { min, max, .. } if min != max);
+        let is_open = matches!(*self.shape(), Shape::Step { count, .. } if !count.is_exact());
         // A choice between arguments may turn out to be one between counts.
         let may_open = self.0.has_choice && self.has_entry();
         !is_open && !may_open && self.shape().parts().all(Form::has_fixed_starts)
+    }
+
+    /// Whether each of its steps, with its count, is `wanted`.
+    pub(crate) fn steps_all(&self, wanted: &impl Fn(u32, Count) -> bool) -> bool {
+        let is_wanted = !matches!(*self.shape(), Shape::Step { by, count, .. } if !wanted(by, count));
+        is_wanted && self.shape().parts().all(|part| part.steps_all(wanted))
+    }
+
+    /// Whether it has a root that is `wanted`.
+    pub fn mentions(&self, wanted: impl Fn(Root) -> bool) -> bool {
+        let mut found = false;
+        self.leaves(&mut |leaf| found |= matches!(*leaf.shape(), Shape::Root(root) if wanted(root)));
+        found
     }
 
     /// Shows each leaf to `visit`.
@@ -342,26 +393,34 @@ impl Form {
         }
     }
 
-    /// This form with the parts that `replace` gives others for replaced. `follows` is as for [`Form::rebuilt`].
-    pub fn rewritten(&self, follows: bool, replace: &mut impl FnMut(&Form) -> Option<Form>) -> Form {
-        if let Some(other) = replace(self) {
-            return other;
-        }
-        let (site, mut inner) = (self.site(), |part: &Form| part.rewritten(follows, replace));
+    /// This form with `replace(leaf)` for each leaf that it gives another for, in the parts that are `wanted`. `follows`
+    /// is as for [`Form::rebuilt`].
+    pub fn rewritten(
+        &self,
+        follows: bool,
+        wanted: fn(&Form) -> bool,
+        replace: &mut dyn FnMut(&Form) -> Option<Form>,
+    ) -> Form {
+        let (site, mut inner) = (self.site(), |part: &Form| part.rewritten(follows, wanted, replace));
         match *self.shape() {
-            Shape::Step { ref from, by, min, max } => Form::step(inner(from), by, min, max, site),
-            Shape::Calc(alu, ref left, ref right) => Form::calc(alu, inner(left), inner(right), site),
+            _ if !wanted(self) => self.clone(),
+            Shape::Step { ref from, by, count } => Form::step(inner(from), by, count, site),
+            Shape::Calc(alu, ref left, ref right) => {
+                let operand = &mut |leaf: &Form| Some(replace(leaf)?.as_operand(alu));
+                let [left, right] = [left, right].map(|part| part.rewritten(follows, wanted, operand));
+                Form::calc(alu, left, right, site)
+            }
             Shape::Rebuilt(ref input) => Form::rebuilt(inner(input), follows, site),
             Shape::Either(ref all) => Form::either(all.iter().map(inner), site),
-            _ => self.clone(),
+            _ => replace(self).unwrap_or_else(|| self.clone()),
         }
     }
 
     /// This form with `argument(place)` for what the caller passes in each place.
     pub fn applied(&self, follows: bool, argument: &mut impl FnMut(Place) -> Form) -> Form {
-        self.rewritten(follows, &mut |part| match *part.shape() {
+        self.rewritten(follows, Form::has_entry, &mut |leaf| match *leaf.shape() {
             Shape::Entry(place) => Some(argument(place)),
-            _ => (!part.has_entry()).then(|| part.clone()),
+            _ => None,
         })
     }
 }

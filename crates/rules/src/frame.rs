@@ -1,11 +1,11 @@
 //! What a walk shows of a function as a whole: its interface, and which parts of its frame pointers can reach.
 
 use crate::{
-    Annotation, Call, Code, Inputs, Interface, Motion, Node, Number, Place, Program, Returned, Trace, Transfer, Value,
+    Annotation, Call, Inputs, Interface, Motion, Node, Number, Place, Program, Returned, Trace, Transfer, Value,
     stands_alone,
 };
 use aliasproof_isa::{Alu, Reg, RegSet};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// The layout of a frame, in distances from the entry stack pointer.
@@ -16,8 +16,6 @@ pub struct Frame {
     /// The words that only ever save the link, the stack pointer, the global pointer or a callee-saved register.
     /// No local object holds one.
     pub saves: BTreeSet<i32>,
-    /// Those of them that a stepped pointer is taken not to pass.
-    pub(crate) walls: BTreeSet<i32>,
     /// Whether a pointer into this frame may go on into the caller's.
     pub open: bool,
     /// The bytes that the frame's objects lie among.
@@ -25,15 +23,15 @@ pub struct Frame {
     /// The lowest byte of the frame.
     pub lowest: i32,
     /// Below this, callees or `alloca` may be using the stack.
-    pub(crate) floor: i32,
+    pub floor: i32,
     /// The heights that only the stack pointer is set to. What is derived from one lives until the stack pointer rises.
-    pub(crate) levels: BTreeSet<i32>,
+    pub levels: BTreeSet<i32>,
     /// The same, as distances from a stack pointer that was lowered by an unknown amount.
     pub(crate) carved_levels: BTreeSet<i32>,
     /// The floor as a distance from such a one.
-    pub(crate) carved_floor: i32,
-    /// Each instruction that lowers it so, with the least amount.
-    pub(crate) carvings: Vec<(u32, u32)>,
+    pub carved_floor: i32,
+    /// Each instruction that lowers it so, with the least amount, and the height before if that is exact.
+    pub carvings: Vec<(u32, u32, Option<i32>)>,
 }
 
 impl Frame {
@@ -153,13 +151,6 @@ fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
     (values, incoming.filter(is_blurred).map(|start| Inputs::of(Place::Slot(start))).fold(Inputs::NONE, Inputs::union))
 }
 
-/// The known numbers from which anything derives that is used as a pointer, handed on or returned.
-pub fn escaping_numbers(program: &Program, annotation: &Annotation, trace: &Trace) -> BTreeSet<u32> {
-    let results = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
-    let sources = trace.sources_of(leaked(trace, annotation).0.into_iter().chain(results));
-    sources.into_iter().filter_map(|value| trace.values.number(value).known()).collect()
-}
-
 /// The interface and the frame of a function that has been walked.
 pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
     let (leaked, inputs) = leaked(trace, annotation);
@@ -201,7 +192,7 @@ pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (I
     };
     // The function is refused. Its callers are followed as if the rest of it kept the convention.
     let is_cut_short = trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved)
-        && trace.faults.iter().all(|fault| fault.code != Code::UnknownStackPointer);
+        && trace.faults.iter().all(|fault| !fault.rule.loses_stack());
     (if is_cut_short { interface.merged(&program.convention) } else { interface }, frame)
 }
 
@@ -253,7 +244,6 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
     let mut levels: BTreeSet<i32> = trace.levels.iter().filter_map(|stack| exact(*stack)).collect();
     trace.early.iter().for_each(|height| _ = levels.remove(height));
     Frame {
-        walls: walls(trace, &saves, anchors),
         anchors,
         saves,
         open,
@@ -265,7 +255,7 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
             .chain(carved_from().filter_map(|from| trace.values.number(from).height()))
             .max()
             .unwrap_or(i32::MIN),
-        carvings: trace.carvings.iter().map(|carving| (carving.site, carving.least)).collect(),
+        carvings: trace.carvings.iter().map(|carving| (carving.site, carving.least, exact(carving.from))).collect(),
         carved_floor: carved.map(|stack| above_carving(trace, stack)).max().unwrap_or(i32::MIN),
     }
 }
@@ -293,25 +283,6 @@ fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
         saves.remove(&((bytes.end - 1) & !3));
     }
     saves
-}
-
-/// An object may keep a copy of a register too. So a save ends an object only if it is the highest one of its value and
-/// is read again, or if the frame has nothing but saves above it.
-fn walls(trace: &Trace, saves: &BTreeSet<i32>, anchors: Option<(i32, i32)>) -> BTreeSet<i32> {
-    let Some((_, highest_anchor)) = anchors else { return saves.clone() };
-    let (mut top, mut read, mut highest) = (highest_anchor, BTreeSet::new(), BTreeMap::new());
-    for access in &trace.slot_accesses {
-        let at = access.bytes.start;
-        match access.motion {
-            _ if !saves.contains(&at) => top = top.max(if at < 0 { at } else { top }),
-            Motion::Store(value) => {
-                _ = highest.entry(value).and_modify(|most: &mut i32| *most = at.max(*most)).or_insert(at)
-            }
-            _ => _ = read.insert(at),
-        }
-    }
-    let restored = highest.into_values().filter(|at| read.contains(at));
-    restored.chain(saves.range(top..).copied()).collect()
 }
 
 /// The top of the area where the deepest calls pass their arguments.

@@ -1,9 +1,9 @@
 //! The facts of one function: its own accesses and jumps, and its callees' signatures applied to its arguments.
 
-use crate::fact::{Depth, Gist, is_unknown};
+use crate::fact::{Depth, Gist, Signs, is_unknown};
 use crate::{
-    Access, Call, Callee, Effect, Extent, Fact, Form, Frame, Jump, Lifter, Motion, Node, Number, Place, Root, Route,
-    Shape, SlotAccess, Spelling, Transfer, UNBOUNDED, Value, Var, induction,
+    Access, Call, Callee, Count, Effect, Extent, Fact, Form, Frame, Guard, Jump, Lifter, Motion, Node, Number, Place,
+    Root, Route, Sentinel, Shape, SlotAccess, Spelling, Transfer, Value, Var,
 };
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
@@ -40,8 +40,14 @@ impl Lifter<'_> {
         let mut facts: Vec<Fact> = Vec::with_capacity(trace.accesses.len() + slots.len());
         for index in 0..trace.accesses.len() {
             facts.push(self.pointer_access(index));
+            self.expose(&facts[index], trace.accesses[index].guard);
         }
-        facts.extend(slots.iter().map(|access| self.slot_access(access)));
+        for access in &slots {
+            facts.push(self.slot_access(access));
+            if access.shared && (access.unwritten || matches!(access.motion, Motion::Store(_))) {
+                self.expose(&facts[facts.len() - 1], access.guard);
+            }
+        }
         let own = facts.len();
         trace.calls.iter().for_each(|call| self.call(call, &mut facts));
         for jump in &trace.open_jumps {
@@ -50,7 +56,7 @@ impl Lifter<'_> {
                 site: jump.site,
                 function: self.annotation.entry,
                 target,
-                is_call: jump.is_call,
+                purpose: jump.purpose,
             }));
         }
         let results = self.results();
@@ -119,13 +125,14 @@ impl Lifter<'_> {
             Motion::Load(_) => Effect::Load(None),
             Motion::Store(_) if !is_followed || (is_rebuilt && !self.program.follows_rebuilt) => Effect::Store(None),
             Motion::Store(value) => Effect::Store(Some(self.form(value)).filter(|form| !is_unknown(form))),
-            Motion::SystemWrite => Effect::SystemWrite,
+            Motion::SystemWrite(_) => Effect::SystemWrite,
             Motion::Lend => Effect::Lend,
         }
     }
 
     fn access(&self, site: u32, address: Form, extent: Extent, effect: Effect) -> Access {
-        let (function, literal) = (self.annotation.entry, address.is_ground() && !address.has_entry());
+        let is_literal = address.is_ground() && !address.has_entry();
+        let (function, signs) = (self.annotation.entry, Signs { is_literal, ..Signs::default() });
         Access {
             site,
             function,
@@ -133,13 +140,16 @@ impl Lifter<'_> {
             extent,
             effect,
             route: Route::Pointer,
-            literal,
-            is_on_own_stack: false,
-            may_be_skipped: false,
+            signs,
             depth: None,
             sentinel: None,
             passed_at: None,
         }
+    }
+
+    /// Outside code may write from `pointer` on.
+    fn lent(&self, site: u32, pointer: Form, effect: Effect) -> Access {
+        self.access(site, Form::step(pointer, 1, Count::OPEN, site), Extent::Bytes(1), effect)
     }
 
     /// Notes where the stack pointer stands, if the access may go to this function's frame.
@@ -159,12 +169,28 @@ impl Lifter<'_> {
         let access = &self.trace.accesses[index];
         let (address, effect) =
             (self.form_under(access.address, access.guard), self.effect(access.motion, access.base, true));
-        let sentinel = self.sentinel(access.address, access.guard);
-        let made = self.access(access.site, address, access.extent, effect);
-        let [stack, number] = [access.stack, access.address].map(|value| self.trace.values.number(value));
-        let is_on_own_stack = made.literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
-        let may_be_skipped = induction::is_skipped(self.trace, access.address, access.guard);
-        self.at_depth(Access { sentinel, is_on_own_stack, may_be_skipped, ..made }, access.stack, false)
+        let (values, site) = (&self.trace.values, access.site);
+        let mut made = match access.motion {
+            Motion::SystemWrite(Some(length)) => self.access(site, address, Extent::Bytes(length.max(1)), effect),
+            Motion::SystemWrite(None) | Motion::Lend => self.lent(site, address, effect),
+            Motion::Load(_) | Motion::Store(_) => {
+                let sentinel = self.sentinel(access.address, access.guard);
+                Access { sentinel, ..self.access(site, address, access.extent, effect) }
+            }
+        };
+        let [stack, number] = [access.stack, access.address].map(|value| values.number(value));
+        let signs = &mut made.signs;
+        signs.is_on_own_stack =
+            signs.is_literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
+        signs.is_clean = self.is_clean(access.base);
+        signs.is_paced = matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, site));
+        self.at_depth(made, access.stack, false)
+    }
+
+    fn is_clean(&self, base: Value) -> bool {
+        let Some(clears) = self.program.declarations.clears else { return false };
+        let node = self.trace.values.node(base);
+        matches!(node, Node::Const(_)) || matches!(*node, Node::Calc(alu, ..) if alu == clears.alu())
     }
 
     /// The form of a slot's address.
@@ -187,7 +213,10 @@ impl Lifter<'_> {
             width += 4;
             effect = if let Effect::Store(_) = effect { Effect::Store(None) } else { effect };
         }
-        Fact::Access(Access { route, ..self.access(access.site, address, Extent::Bytes(width), effect) })
+        let mut made = Access { route, ..self.access(access.site, address, Extent::Bytes(width), effect) };
+        made.signs.is_paced = access.shared
+            && matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, access.site));
+        Fact::Access(made)
     }
 
     fn call(&mut self, call: &Call, facts: &mut Vec<Fact>) {
@@ -211,16 +240,7 @@ impl Lifter<'_> {
                     for fact in (self.signatures)(entry).iter().flat_map(|signature| &signature.facts).filter(is_passed)
                     {
                         let mut applied = fact.applied(follows, &mut |place| argument(self, place));
-                        if let (Fact::Access(general), Fact::Access(access)) = (fact, &mut applied)
-                            && general.address.has_entry()
-                        {
-                            access.passed_at = Some((self.annotation.entry, call.site));
-                            general.address.leaves(&mut |leaf| {
-                                let Shape::Entry(place) = *leaf.shape() else { return };
-                                access.may_be_skipped |=
-                                    induction::is_skipped(self.trace, call.input(place), call.guard);
-                            });
-                        }
+                        self.add_from_call(call, fact, &mut applied);
                         facts.push(applied);
                     }
                 }
@@ -236,7 +256,7 @@ impl Lifter<'_> {
                     for reg in abi.arguments {
                         let pointer = argument(self, Place::Reg(*reg));
                         if !pointer.is_anything() {
-                            facts.push(Fact::Access(self.access(call.site, pointer, Extent::Rest, Effect::Lend)));
+                            facts.push(Fact::Access(self.lent(call.site, pointer, Effect::Lend)));
                         }
                     }
                 }
@@ -246,6 +266,30 @@ impl Lifter<'_> {
             if let Fact::Access(access) = fact {
                 *fact = self.at_depth(access.clone(), stack, call.uses_stack);
             }
+            // The frame is gone when the callee of a tail call starts.
+            self.expose(fact, if call.tail { Guard::NONE } else { call.guard });
+        }
+    }
+
+    /// Adds to `applied` what the caller knows of the argument that the callee's `general` fact is a distance from.
+    fn add_from_call(&mut self, call: &Call, general: &Fact, applied: &mut Fact) {
+        let is_paced = |form: &Form| {
+            from_argument(form).is_some_and(|(place, _)| self.is_paced_step(call.input(place), call.guard, call.site))
+        };
+        match (general, applied) {
+            (Fact::Flow(general), Fact::Flow(flow)) => flow.is_paced |= is_paced(&general.form),
+            (Fact::Access(general), Fact::Access(access)) => {
+                access.signs.is_paced |= matches!(&general.effect, Effect::Store(Some(value)) if is_paced(value));
+                if general.address.has_entry() {
+                    access.passed_at = Some((self.annotation.entry, call.site));
+                }
+                if let Some((place, distance)) = from_argument(&general.address) {
+                    let from_here =
+                        |it: Sentinel| Sentinel { distance: it.distance.wrapping_sub(distance as i32), ..it };
+                    access.sentinel = self.sentinel(call.input(place), call.guard).map(from_here);
+                }
+            }
+            _ => {}
         }
     }
 
@@ -253,14 +297,14 @@ impl Lifter<'_> {
         let (base, size, width, written) = match declared {
             Argument::Data => return,
             Argument::String { step, width, written } => {
-                (Form::step(pointer, step, 0, UNBOUNDED, site), step, width, written)
+                (Form::step(pointer, step, Count::OPEN, site), step, width, written)
             }
             Argument::Array { size, width, written } => (pointer, size, width, written),
         };
         for offset in (0..size).step_by(width.max(1) as usize) {
             let effect = if written { Effect::Store(None) } else { Effect::Load(None) };
             let access = self.access(site, Form::offset(base.clone(), offset, site), Extent::Bytes(width), effect);
-            facts.push(Fact::Access(Access { literal: false, ..access }));
+            facts.push(Fact::Access(Access { signs: Signs::default(), ..access }));
         }
     }
 
@@ -299,5 +343,16 @@ impl Lifter<'_> {
             next += 1;
         }
         seen.len() <= LARGEST_BYPRODUCT
+    }
+}
+
+/// The argument that `form` is a constant distance from, and that distance.
+fn from_argument(form: &Form) -> Option<(Place, u32)> {
+    match *form.shape() {
+        Shape::Entry(place) => Some((place, 0)),
+        Shape::Step { ref from, by, count } if count.is_exact() => {
+            from_argument(from).map(|(place, distance)| (place, distance.wrapping_add(by.wrapping_mul(count.min))))
+        }
+        _ => None,
     }
 }

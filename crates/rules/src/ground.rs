@@ -1,6 +1,7 @@
 //! Forms without variables or choices: how they are got from other forms, and how two of them compare.
 
-use crate::{Form, Shape, Solution, Span, UNBOUNDED, Var};
+use crate::{Count, Form, Shape, Solution, Span, Var};
+use aliasproof_isa::Alu;
 
 /// The most forms that one operation on two sets may give.
 const LARGEST_PRODUCT: usize = 1024;
@@ -15,24 +16,37 @@ impl Form {
 
     /// The same, with `forms_of` in place of a solution.
     pub fn grounded_by<'s>(&self, follows: bool, forms_of: &impl Fn(Var) -> Option<&'s [Form]>) -> Vec<Form> {
+        self.grounded_under(Alu::Add, follows, forms_of)
+    }
+
+    /// `operation` is one that is no sum among those that this form is an operand of, if there is such a one.
+    fn grounded_under<'s>(
+        &self,
+        operation: Alu,
+        follows: bool,
+        forms_of: &impl Fn(Var) -> Option<&'s [Form]>,
+    ) -> Vec<Form> {
         if self.is_ground() {
             return vec![self.clone()];
         }
-        let (site, inner) = (self.site(), |part: &Form| part.grounded_by(follows, forms_of).into_iter());
+        let (site, inner) = (self.site(), |part: &Form| part.grounded_under(operation, follows, forms_of).into_iter());
         match *self.shape() {
-            Shape::Var(var) => forms_of(var).map_or_else(|| vec![Form::unknown(site)], <[Form]>::to_vec),
-            Shape::Step { ref from, by, min, max } => {
-                inner(from).map(|from| Form::step(from, by, min, max, site)).collect()
-            }
+            Shape::Var(var) => match forms_of(var) {
+                Some(forms) => forms.iter().map(|form| form.as_operand(operation)).collect(),
+                None => vec![Form::unknown(site)],
+            },
+            Shape::Step { ref from, by, count } => inner(from).map(|from| Form::step(from, by, count, site)).collect(),
             Shape::Rebuilt(ref input) => inner(input).map(|input| Form::rebuilt(input, follows, site)).collect(),
             Shape::Either(ref all) => all.iter().flat_map(inner).collect(),
             Shape::Calc(alu, ref left, ref right) => {
-                let (lefts, mut rights) = (inner(left), inner(right));
+                let operation = if alu == Alu::Add { operation } else { alu };
+                let [lefts, mut rights] = [left, right].map(|part| part.grounded_under(operation, follows, forms_of));
                 if rights.len() > 1 && lefts.len() * rights.len() > LARGEST_PRODUCT {
-                    rights = vec![Form::unknown(right.site())].into_iter();
+                    rights = vec![Form::unknown(right.site())];
                 }
-                let with = |left: Form| rights.clone().map(move |right| Form::calc(alu, left.clone(), right, site));
-                lefts.flat_map(with).collect()
+                let with =
+                    |left: Form| rights.iter().map(move |right| Form::calc(alu, left.clone(), right.clone(), site));
+                lefts.into_iter().flat_map(with).collect()
             }
             _ => vec![self.clone()],
         }
@@ -68,48 +82,46 @@ impl Form {
             _ => {}
         }
         let last_step =
-            |form: &Form| if let Shape::Step { by, min, .. } = *form.shape() { Some((min, by)) } else { None };
+            |form: &Form| if let Shape::Step { by, count, .. } = *form.shape() { Some((count.min, by)) } else { None };
         // A step that may not be taken at all is the likelier one to be missing from the other form.
         let mut steps = [last_step(self), last_step(other)];
         steps.sort_unstable_by_key(|step| step.is_none_or(|(min, _)| min > 0));
         let [first, second] = steps.map(|step| step.map(|(_, by)| by));
         [first, second.filter(|_| second != first)].into_iter().flatten().find_map(|by| {
-            let ((from, min, max), (base, least, most)) = (self.counts_of(by), other.counts_of(by));
-            let shared = min.min(least);
+            let ((from, ours), (base, theirs), site) = (self.count_of(by), other.count_of(by), self.site());
+            let shared = ours.min.min(theirs.min);
             if shared == 0 {
-                return Some(Form::step(from.hull_within(base, effort)?, by, 0, max.max(most), self.site()));
+                return Some(Form::step(from.hull_within(base, effort)?, by, ours.hull(theirs), site));
             }
             // Only the steps that both take come off, since the rest may belong to a base.
-            let less = |from: &Form, min: u32, max: u32| {
-                Form::step(
-                    from.clone(),
-                    by,
-                    min - shared,
-                    if max == UNBOUNDED { max } else { max - shared },
-                    self.site(),
-                )
-            };
-            Some(Form::step(
-                less(from, min, max).hull_within(&less(base, least, most), effort)?,
-                by,
-                shared,
-                shared,
-                self.site(),
-            ))
+            let less = |from: &Form, count: Count| Form::step(from.clone(), by, count.less(shared), site);
+            let rest = less(from, ours).hull_within(&less(base, theirs), effort)?;
+            Some(Form::step(rest, by, Count::between(shared, shared), site))
         })
     }
 
-    /// Whether `other` takes the same steps as this form, each a number of times that this form allows.
+    /// Whether `other` takes the same steps as this form, each a number of times that this form's count covers.
     pub fn covers(&self, other: &Form) -> bool {
+        self.matches(other, Count::covers)
+    }
+
+    /// The same, but an open count takes in any further steps. Their bytes are then no longer shown.
+    pub fn absorbs(&self, other: &Form) -> bool {
+        self.matches(other, |ours, theirs| {
+            ours.covers(theirs) || (ours.open && ours.min <= theirs.min && theirs.max != crate::UNBOUNDED)
+        })
+    }
+
+    fn matches(&self, other: &Form, holds: fn(Count, Count) -> bool) -> bool {
         match (self.shape(), other.shape()) {
             _ if self == other => true,
-            (Shape::Step { from, by, min, max }, Shape::Step { from: base, by: same, min: least, max: most }) => {
-                by == same && min <= least && most <= max && from.covers(base)
+            (Shape::Step { from, by, count }, Shape::Step { from: base, by: same, count: theirs }) => {
+                by == same && holds(*count, *theirs) && from.matches(base, holds)
             }
             (Shape::Calc(alu, left, right), Shape::Calc(same, theirs_left, theirs_right)) => {
-                alu == same && left.covers(theirs_left) && right.covers(theirs_right)
+                alu == same && left.matches(theirs_left, holds) && right.matches(theirs_right, holds)
             }
-            (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => input.covers(theirs),
+            (Shape::Rebuilt(input), Shape::Rebuilt(theirs)) => input.matches(theirs, holds),
             (Shape::Unknown { max }, Shape::Unknown { max: most }) => most <= max,
             _ => self.is_anything(),
         }
@@ -118,9 +130,8 @@ impl Form {
     /// The calculation that an access adds its offset to, and that offset.
     pub fn base_and_offset(&self) -> (Form, u32) {
         match *self.shape() {
-            Shape::Step { ref from, by, min: min @ 1.., max } => {
-                let max = if max == UNBOUNDED { max } else { max.saturating_sub(1) };
-                (Form::step(from.clone(), by, min - 1, max, self.earlier_site()), by)
+            Shape::Step { ref from, by, count } if count.min > 0 => {
+                (Form::step(from.clone(), by, count.less(1), self.earlier_site()), by)
             }
             _ => (self.clone(), 0),
         }

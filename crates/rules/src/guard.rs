@@ -1,18 +1,33 @@
-//! What the branches taken so far say of numbers.
+//! What holds on every path to a point: the tests that were passed, and the deeds that were done.
+//!
+//! Each is a list, latest first. Where paths meet, only the tail that their lists share is kept.
 
 use crate::{Node, Number, Value, Values};
 use aliasproof_isa::{Alu, Compare};
 
 /// How many of the latest tests are looked at.
 const MEMORY: usize = 16;
+/// How many items are passed in search of a shared tail.
+const LONGEST_SEARCH: usize = 256;
 
-/// A list of tests that hold, latest first.
+/// The heads of the two lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Guard(u32);
+pub struct Guard {
+    pub(crate) tests: u32,
+    pub(crate) deeds: u32,
+}
 
 impl Guard {
-    /// The empty list.
-    pub const NONE: Guard = Guard(0);
+    /// Two empty lists.
+    pub const NONE: Guard = Guard { tests: 0, deeds: 0 };
+}
+
+/// Something that has been done, by its position in a list of [`crate::Trace`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Deed {
+    Access(u32),
+    Put(u32),
+    Call(u32),
 }
 
 /// A comparison that holds.
@@ -45,38 +60,59 @@ impl Test {
     }
 }
 
-/// The lists of one function, which share their tails.
-#[derive(Debug, Default)]
-pub struct Guards(Vec<(Test, Guard)>);
+/// Lists that share their tails. Each is named by the position of its head, counting from 1.
+#[derive(Debug)]
+pub(crate) struct Lists<T>(Vec<(T, u32)>);
 
-impl Guards {
-    pub(crate) fn with(&mut self, rest: Guard, test: Test) -> Guard {
-        self.0.push((test, rest));
-        Guard(self.0.len() as u32)
+impl<T: Copy> Lists<T> {
+    pub fn with(&mut self, rest: u32, head: T) -> u32 {
+        self.0.push((head, rest));
+        self.0.len() as u32
     }
 
-    /// The latest tests, each with the list that it heads.
-    pub(crate) fn tests(&self, guard: Guard) -> impl Iterator<Item = (Guard, Test)> {
-        let head = |guard: Guard| Some((guard, *self.0.get((guard.0 as usize).checked_sub(1)?)?));
-        let links = std::iter::successors(head(guard), move |(_, (_, rest))| head(*rest));
-        links.take(MEMORY).map(|(guard, (test, _))| (guard, test))
+    /// The items of a list, each with the list that it heads.
+    pub fn items(&self, list: u32) -> impl Iterator<Item = (u32, T)> + Clone {
+        let head = |list: u32| Some((list, *self.0.get((list as usize).checked_sub(1)?)?));
+        std::iter::successors(head(list), move |(_, (_, rest))| head(*rest)).map(|(list, (item, _))| (list, item))
     }
 
     /// What both lists hold, as far as that is quickly found.
-    pub(crate) fn common(&self, mut one: Guard, mut other: Guard) -> Guard {
-        for _ in 0..4 * MEMORY {
+    pub fn common(&self, mut one: u32, mut other: u32) -> u32 {
+        for _ in 0..LONGEST_SEARCH {
             if one == other {
                 return one;
             }
-            let later = if one.0 > other.0 { &mut one } else { &mut other };
-            *later = self.0[later.0 as usize - 1].1;
+            let later = if one > other { &mut one } else { &mut other };
+            *later = self.0[*later as usize - 1].1;
         }
-        Guard::NONE
+        0
+    }
+}
+
+/// The lists of one function.
+#[derive(Debug)]
+pub(crate) struct Guards {
+    pub tests: Lists<Test>,
+    pub deeds: Lists<Deed>,
+}
+
+impl Guards {
+    pub fn new(blocks: usize) -> Guards {
+        Guards { tests: Lists(Vec::with_capacity(2 * blocks)), deeds: Lists(Vec::with_capacity(3 * blocks)) }
+    }
+
+    /// The latest tests, each with the list that it heads.
+    pub fn latest(&self, guard: Guard) -> impl Iterator<Item = (u32, Test)> {
+        self.tests.items(guard.tests).take(MEMORY)
+    }
+
+    pub fn common(&self, one: Guard, other: Guard) -> Guard {
+        Guard { tests: self.tests.common(one.tests, other.tests), deeds: self.deeds.common(one.deeds, other.deeds) }
     }
 
     /// Whether a test fails on known numbers, so that control cannot be here.
     pub(crate) fn contradicts(&self, guard: Guard, values: &Values) -> bool {
-        self.tests(guard).any(|(_, test)| match (values.number(test.left), values.number(test.right)) {
+        self.latest(guard).any(|(_, test)| match (values.number(test.left), values.number(test.right)) {
             (Number::Known(left), Number::Known(right)) => !test.compare.holds(left, right),
             _ => false,
         })

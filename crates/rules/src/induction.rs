@@ -2,7 +2,7 @@
 
 use crate::guard::Test;
 use crate::trace::{Header, Varying};
-use crate::{Guard, Node, Number, Trace, UNBOUNDED, Value};
+use crate::{Node, Number, Trace, UNBOUNDED, Value};
 
 use aliasproof_isa::{Alu, Compare};
 
@@ -48,6 +48,11 @@ fn steps_from(trace: &Trace, top: Value, value: Value, effort: &mut u32) -> Opti
                 steps_from(trace, top, base, effort).filter(|before| before.by.is_none_or(|same| same == by))?;
             Some(Steps { by: Some(by), min: before.min + 1, max: before.max + 1 })
         }
+        Node::Varying { header, index }
+            if let Some(initial) = trace.loops[header as usize].places[index as usize].steady() =>
+        {
+            steps_from(trace, top, initial, effort)
+        }
         Node::Join(_) => any_of(trace.alternatives(value).map(|input| steps_from(trace, top, input, effort))),
         _ => None,
     }
@@ -59,15 +64,15 @@ pub(crate) struct Bound {
     /// The most times that control goes back to its top.
     pub rounds: u32,
     /// The tests that show it. Where one holds, fewer rounds than that have been made.
-    pub guards: Vec<Guard>,
+    pub guards: Vec<u32>,
 }
 
 /// The bound of a loop in which each edge back is behind a test that a counter is sure to fail.
 pub(crate) fn bound(trace: &Trace, header: &Header) -> Bound {
     let unbounded = Bound { rounds: UNBOUNDED, guards: Vec::new() };
     let per_edge = header.back_guards.iter().map(|back| {
-        let tests = trace.guards.tests(*back);
-        let failing = |(guard, test): (Guard, Test)| {
+        let tests = trace.guards.latest(*back);
+        let failing = |(guard, test): (u32, Test)| {
             let mut ways = test.underlying(&trace.values).both_ways().into_iter();
             Some((ways.find_map(|test| failing_round(trace, header, test))?, guard))
         };
@@ -84,7 +89,7 @@ pub(crate) fn bound(trace: &Trace, header: &Header) -> Bound {
 }
 
 /// A round, counting from 0, in which `test` fails, if its left side is a counter and its right side stays the same.
-fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
+pub(crate) fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
     let (Some(counter), ahead) = split(trace, test.left) else { return None };
     let varying = header.places.iter().find(|varying| varying.value == counter)?;
     let each = steps(trace, varying).filter(|steps| steps.min == steps.max)?;
@@ -111,7 +116,7 @@ pub(crate) struct Scan {
     pub ahead: u32,
     pub width: u8,
     /// The test of those bytes.
-    pub test: Guard,
+    pub test: u32,
     /// The values that its first position is the sum of.
     pub starts: [Value; 2],
 }
@@ -123,7 +128,7 @@ pub(crate) fn scan(trace: &Trace, header: &Header) -> Option<(Value, Scan)> {
         let varying = header.places.iter().find(|varying| varying.value == value)?;
         Some((varying.initial, steps(trace, varying).filter(|steps| (steps.min, steps.max) == (1, 1))?.by?))
     };
-    trace.guards.tests(back).find_map(|(guard, test)| {
+    trace.guards.latest(back).find_map(|(guard, test)| {
         let test = test.underlying(&trace.values);
         let Node::Loaded { access, width, .. } = *trace.values.node(test.left) else { return None };
         (test.compare == Compare::Ne && test.right == Value::ZERO).then_some(())?;
@@ -148,46 +153,4 @@ pub(crate) fn split(trace: &Trace, mut value: Value) -> (Option<Value>, u32) {
         }
     }
     (Some(value), distance)
-}
-
-/// The loop in which `value` is a counter, or a sum or a multiple of one.
-fn loop_of(trace: &Trace, value: Value, depth: u32) -> Option<u32> {
-    let inner = |operand| loop_of(trace, operand, depth.checked_sub(1)?);
-    match *trace.values.node(value) {
-        Node::Varying { header, index } => {
-            steps(trace, &trace.loops[header as usize].places[index as usize])?.by.map(|_| header)
-        }
-        Node::Offset(base, _) => inner(base),
-        Node::Calc(Alu::Add | Alu::Sub | Alu::ShiftLeft | Alu::Mul | Alu::And, left, right) => {
-            inner(left).max(inner(right))
-        }
-        _ => None,
-    }
-}
-
-/// Whether a test of a counter against a constant holds in the first round, if that is known.
-fn holds_at_first(trace: &Trace, header: &Header, test: Test) -> Option<bool> {
-    let (counter, ahead) = split(trace, test.left);
-    let initial = header.places.iter().find(|varying| Some(varying.value) == counter)?.initial;
-    let [start, limit] = [initial, test.right].map(|value| trace.values.number(value).known());
-    Some(test.compare.holds(start?.wrapping_add(ahead), limit?))
-}
-
-/// Whether `pointer` steps round a loop, and `guard` holds only once a counter has come into some range. A
-/// compiler may then start the pointer outside its object.
-pub(crate) fn is_skipped(trace: &Trace, pointer: Value, guard: Guard) -> bool {
-    const DEPTH: u32 = 4;
-    let Some(header) = loop_of(trace, pointer, DEPTH) else { return false };
-    let backs = &trace.loops[header as usize].back_guards;
-    let is_in_every_round = |at| backs.iter().all(|back| trace.guards.common(*back, at) == at);
-    let is_range = |test: Test| {
-        !matches!(test.compare, Compare::Eq | Compare::Ne)
-            && trace.values.number(test.right) != Number::Unknown
-            && loop_of(trace, test.left, DEPTH) == Some(header)
-            && holds_at_first(trace, &trace.loops[header as usize], test) != Some(true)
-    };
-    let mut tests = trace.guards.tests(guard);
-    tests.any(|(at, test)| {
-        test.underlying(&trace.values).both_ways().into_iter().any(is_range) && !is_in_every_round(at)
-    })
 }

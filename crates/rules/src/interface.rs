@@ -47,7 +47,7 @@ impl Inputs {
 /// How a callee calculates an address in its caller's frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Reach {
+pub enum Addressing {
     /// As an offset from a copy of its entry stack pointer.
     Direct,
     /// At offset 0 from the rebuilder's output.
@@ -65,7 +65,7 @@ pub struct StackUse {
     /// The bytes moved.
     pub width: u8,
     /// The calculation.
-    pub reach: Reach,
+    pub reach: Addressing,
 }
 
 /// What a register holds at every return.
@@ -138,7 +138,7 @@ impl Interface {
                 reg if abi.outputs.contains(reg) => arguments,
                 _ => Inputs::NONE,
             }),
-            writes: home.map(|offset| StackUse { offset, width: 4, reach: Reach::Other }).collect(),
+            writes: home.map(|offset| StackUse { offset, width: 4, reach: Addressing::Other }).collect(),
             depth: None,
             ..Interface::least()
         }

@@ -8,15 +8,14 @@
 //!    have. The facts that depend on arguments are the function's [`Signature`], which each caller applies.
 //! 3. The [`Pool`] of all facts checks that accesses which can touch the same byte use the same calculation.
 //!
-//! A missing claim is a [`Gap`], and a broken rule a [`Finding`]. `docs/soundness.md` argues why no gap and no finding
-//! means no stale load.
+//! A missing claim is a [`Gap`], a broken rule a [`Violation`], and what is taken on trust a [`Reliance`]. All are
+//! data, which another crate puts into words. `docs/soundness.md` argues why no gap and no violation means no stale load.
 
 mod annotation;
-mod assumption;
-mod certificate;
+mod count;
 mod decoded;
+mod evidence;
 mod fact;
-mod finding;
 mod form;
 mod frame;
 mod gather;
@@ -25,43 +24,44 @@ mod guard;
 mod induction;
 mod interface;
 mod lift;
+mod pace;
 mod program;
 mod ranges;
+mod reach;
 mod rebuilder;
-mod report;
 mod span;
 mod state;
 mod summary;
-pub mod text;
 mod trace;
-pub mod usage;
 mod value;
-mod verdict;
 mod verify;
+mod violation;
 mod walk;
 mod whole;
+mod written;
 
 pub use annotation::{Annotation, Gap, Loop, Place, Setting, Solution, Targets};
-pub use assumption::Assumption;
-pub use certificate::{Certificate, CertifiedFunction, Claims, Unreadable};
-pub(crate) use fact::Sentinel;
-pub use fact::{Access, Effect, Extent, Fact, Jump, Route};
-pub use finding::{Code, Finding, Related};
-pub use form::{Form, Root, Shape, UNBOUNDED, Var};
-pub use frame::{Frame, conclude, escaping_numbers};
+pub use count::{Count, UNBOUNDED};
+pub use fact::{Access, Effect, Extent, Fact, Flow, Jump, Purpose, Route, Sentinel};
+pub use form::{Form, Root, Shape, Var};
+pub use frame::{Frame, conclude};
 pub use gather::Gathered;
 pub use guard::Guard;
-pub use interface::{Inputs, Interface, Reach, Returned, StackUse};
+pub use interface::{Addressing, Inputs, Interface, Returned, StackUse};
 pub use lift::{Lifter, Signatures};
 pub use program::Program;
-pub use ranges::{lies_in, partition_near};
+pub use ranges::{lies_in, merged, partition_near};
+pub use reach::{FAR, OPEN_END, Reach, SPACE, agree};
 pub use rebuilder::Rebuilder;
-pub use span::Span;
+pub use span::{Span, Term};
 pub use state::{Slot, Slots, Spelling, State};
 pub use summary::{Signature, Summary, stands_alone};
 pub use trace::{Call, Callee, Fault, Header, Motion, PointerAccess, SlotAccess, Trace, Transfer, Varying};
 pub use value::{Node, Number, Value, Values};
-pub use verdict::{Choice, ChoiceKind, FunctionOutcome, Method, Outcome, Verdict};
-pub use verify::{Invalid, verify};
+pub use verify::{Checked, Claims, RangeClaim, Unmet};
+pub use violation::{Evidence, Rule, Violation};
 pub use walk::{Interfaces, Step, walk};
-pub use whole::{Destination, Footprint, Index, Placed, Placement, Pool, Summaries, Touch, Unmet, passes};
+pub use whole::{
+    Destination, Endless, Footprint, Index, Judgement, Placed, Placement, Pool, Ranges, Reliance, Rigour, Stray,
+    Summaries, Touch, passes,
+};

@@ -4,13 +4,16 @@ use crate::form::LARGEST_FORM;
 use crate::induction::{self, Bound, Scan};
 use crate::rebuilder::choices::rebuilt_choices;
 use crate::whole::outside_argument;
+use crate::written::Exposure;
 use crate::{
-    Annotation, Call, Callee, Fact, Form, Guard, Node, Number, Place, Program, Root, Sentinel, Shape, Signature, Trace,
-    UNBOUNDED, Value, Var,
+    Annotation, Call, Callee, Count, Fact, Flow, Form, Guard, Node, Number, Place, Program, Root, Sentinel, Shape,
+    Signature, Trace, UNBOUNDED, Value, Var,
 };
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Returns;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// The most values that a join may choose between and still be written out as a choice.
 const WIDEST_CHOICE: usize = 8;
@@ -31,12 +34,15 @@ pub struct Lifter<'a> {
     forms: Vec<Option<Form>>,
     bounds: Vec<Bound>,
     /// For each test that bounds a loop, that loop.
-    bounding: FxHashMap<Guard, u32>,
+    bounding: FxHashMap<u32, u32>,
     /// The pointers that step only past bytes that are not zero.
     scans: FxHashMap<Value, Scan>,
     pub(crate) rebuilt_choices: FxHashSet<Value>,
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
+    pub(crate) exposures: Vec<Exposure>,
+    /// The bytes of the frame that are written where each guard holds.
+    pub(crate) written: FxHashMap<Guard, Arc<BTreeSet<i32>>>,
 }
 
 impl<'a> Lifter<'a> {
@@ -64,6 +70,8 @@ impl<'a> Lifter<'a> {
             scans,
             rebuilt_choices: rebuilt_choices(program, trace),
             unstated: Vec::new(),
+            exposures: Vec::new(),
+            written: FxHashMap::default(),
         }
     }
 
@@ -72,7 +80,7 @@ impl<'a> Lifter<'a> {
         let mut wanted = Vec::new();
         let mut next = value;
         loop {
-            match self.known(next).or_else(|_| self.build(next)) {
+            match self.known(next).or_else(|_| self.build(next).map(|form| self.paced(next, form, next, 0))) {
                 Ok(form) => {
                     self.forms[next.index()].get_or_insert_with(|| form.clone());
                     match wanted.pop() {
@@ -90,17 +98,42 @@ impl<'a> Lifter<'a> {
         value != Value::NONE && self.forms[value.index()].is_some()
     }
 
+    /// Whether the function is refused whatever else is found of it.
+    pub(crate) fn is_refused(&self) -> bool {
+        !self.trace.faults.is_empty()
+    }
+
+    /// The most times that control goes back to the top of a loop.
+    pub(crate) fn rounds(&self, header: u32) -> u32 {
+        self.bounds[header as usize].rounds
+    }
+
+    pub(crate) fn is_uncounted(&self, header: u32) -> bool {
+        self.rounds(header) == UNBOUNDED
+    }
+
     /// The flows into the variables that have been made since the last call.
     pub(crate) fn flows(&mut self) -> Vec<Fact> {
-        let mut flows = Vec::new();
+        let (trace, mut flows) = (self.trace, Vec::new());
         while let Some((var, value)) = self.unstated.pop() {
-            if let Node::Entry(place) = *self.trace.values.node(value) {
-                flows.push(Fact::Flow(var, Form::new(Shape::Entry(place), var.site())));
+            let mut inputs = trace.edges_into(value).to_vec();
+            match *trace.values.node(value) {
+                Node::Entry(place) => flows.push(Fact::flow(var, Form::new(Shape::Entry(place), var.site()))),
+                Node::Varying { header, .. } => {
+                    let header = &trace.loops[header as usize];
+                    let guards = [header.guard].into_iter().chain(header.back_guards.iter().copied());
+                    inputs.extend(trace.alternatives(value).zip(guards));
+                }
+                _ => {}
             }
-            let mut inputs: Vec<_> = self.trace.alternatives(value).filter(|input| *input != value).collect();
-            inputs.sort_unstable();
-            inputs.dedup();
-            flows.extend(inputs.into_iter().map(|input| Fact::Flow(var, self.form(input))));
+            inputs.sort_unstable_by_key(|(input, _)| *input);
+            for alike in inputs.chunk_by(|one, next| one.0 == next.0).filter(|alike| alike[0].0 != value) {
+                let guard = alike.iter().fold(alike[0].1, |guard, (_, other)| trace.guards.common(guard, *other));
+                let (input, form) = (alike[0].0, self.form(alike[0].0));
+                let is_paced = self.is_paced_step(input, guard, trace.values.site(input));
+                flows.push(Fact::Flow(Flow { var, form, is_paced }));
+                self.expose(&flows[flows.len() - 1], guard);
+            }
         }
         flows
     }
@@ -110,8 +143,9 @@ impl<'a> Lifter<'a> {
         let form = self.form(value);
         let needs_ranges = self.program.follows_rebuilt || !self.program.declarations.regions.is_empty();
         let in_loop =
-            !self.bounding.is_empty() && self.trace.guards.tests(guard).any(|(at, _)| self.bounding.contains_key(&at));
-        if in_loop || needs_ranges { self.guarded(value, guard, GUARDED_DEPTH) } else { form }
+            !self.bounding.is_empty() && self.trace.guards.latest(guard).any(|(at, _)| self.bounding.contains_key(&at));
+        let guarded = (in_loop || needs_ranges).then(|| self.guarded(value, guard, GUARDED_DEPTH));
+        guarded.filter(|guarded| !guarded.has_any_count()).unwrap_or(form)
     }
 
     /// What ends the steps of `address`, for an access where `guard` holds.
@@ -119,14 +153,14 @@ impl<'a> Lifter<'a> {
         let (pointer, distance) =
             if self.scans.is_empty() { return None } else { induction::split(self.trace, address) };
         let Scan { step, ahead, width, test, starts } = *self.scans.get(&pointer?)?;
-        let is_passed = self.trace.guards.tests(guard).any(|(held, _)| held == test);
+        let is_passed = self.trace.guards.latest(guard).any(|(held, _)| held == test);
         let sentinel = Sentinel { step: step as i32, distance: ahead.wrapping_sub(distance) as i32, width, is_passed };
         starts.into_iter().all(|start| self.form(start).has_fixed_starts()).then_some(sentinel)
     }
 
     fn guarded(&mut self, value: Value, guard: Guard, depth: u32) -> Form {
         let (trace, form) = (self.trace, self.form(value));
-        let (site, mut tests) = (form.site(), trace.guards.tests(guard));
+        let (site, mut tests) = (form.site(), trace.guards.latest(guard));
         match *trace.values.node(value) {
             _ if depth == 0 || matches!(trace.values.number(value), Number::Known(_) | Number::Stack(_)) => form,
             _ if matches!(form.shape(), Shape::Unknown { .. }) => {
@@ -134,7 +168,7 @@ impl<'a> Lifter<'a> {
                 let Shape::Unknown { max } = *form.shape() else { return form };
                 match *trace.values.node(value) {
                     Node::Calc(alu @ Alu::ShiftLeft, left, right) if greatest == UNBOUNDED => {
-                        Form::calc(alu, self.guarded(left, guard, depth - 1), self.form(right), site)
+                        operation(alu, self.guarded(left, guard, depth - 1), self.form(right), site)
                     }
                     _ => Form::new(Shape::Unknown { max: max.min(greatest) }, site),
                 }
@@ -149,7 +183,7 @@ impl<'a> Lifter<'a> {
             }
             Node::Offset(base, by) => Form::offset(self.guarded(base, guard, depth - 1), by, site),
             Node::Calc(alu, left, right) => {
-                Form::calc(alu, self.guarded(left, guard, depth - 1), self.guarded(right, guard, depth - 1), site)
+                operation(alu, self.guarded(left, guard, depth - 1), self.guarded(right, guard, depth - 1), site)
             }
             Node::Rebuilt(input) if self.program.follows_rebuilt => {
                 Form::rebuilt(self.guarded(input, guard, depth - 1), true, site)
@@ -162,7 +196,7 @@ impl<'a> Lifter<'a> {
         }
     }
 
-    fn known(&self, value: Value) -> Result<Form, Value> {
+    pub(crate) fn known(&self, value: Value) -> Result<Form, Value> {
         self.forms[value.index()].clone().ok_or(value)
     }
 
@@ -176,10 +210,11 @@ impl<'a> Lifter<'a> {
             Node::Entry(place) => self.entry(place, value),
             Node::Offset(base, by) => Form::offset(self.known(base)?, by, site),
             Node::Calc(alu, left, right) => {
-                let is_linear = matches!(alu, Alu::Add | Alu::Sub | Alu::ShiftLeft | Alu::Mul | Alu::And);
+                let is_linear = matches!(alu, Alu::Add | Alu::Sub | Alu::ShiftLeft | Alu::Mul | Alu::And)
+                    || alu.shift_before_adding().is_some();
                 match (values.number(value), values.number(right)) {
-                    _ if is_linear => Form::calc(alu, self.known(left)?, self.known(right)?, site),
-                    (Number::Known(_), _) => Form::calc(alu, self.known(left)?, self.known(right)?, site),
+                    _ if is_linear => operation(alu, self.known(left)?, self.known(right)?, site),
+                    (Number::Known(_), _) => operation(alu, self.known(left)?, self.known(right)?, site),
                     (_, right) => leaf(Shape::Unknown { max: greatest_result(alu, right) }),
                 }
             }
@@ -273,7 +308,7 @@ impl<'a> Lifter<'a> {
         let initial = self.known(varying.initial)?;
         let site = varying.next.first().map_or(initial.site(), |next| self.trace.values.site(*next));
         Ok(Some(match steps.by {
-            Some(by) => Form::step(initial, by, 0, steps.most_in(rounds), site),
+            Some(by) => Form::step(initial, by, Count::between(0, steps.most_in(rounds)), site),
             None => initial,
         }))
     }
@@ -316,6 +351,10 @@ impl<'a> Lifter<'a> {
         };
         Ok(Form::either(call.callees.iter().map(of_callee).collect::<Result<Vec<_>, _>>()?, site))
     }
+}
+
+fn operation(alu: Alu, left: Form, right: Form, site: u32) -> Form {
+    Form::calc(alu, left.as_operand(alu), right.as_operand(alu), site)
 }
 
 /// A bound on the result of an operation that is not followed.

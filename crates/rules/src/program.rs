@@ -1,7 +1,7 @@
 //! The program under check, with the look-ups that the rules make in it.
 
 use crate::decoded::Decoded;
-use crate::{Callee, Interface, Rebuilder, Setting};
+use crate::{Callee, Interface, Rebuilder, SPACE, Setting};
 use aliasproof_isa::{Abi, Instruction};
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -23,8 +23,7 @@ pub struct Program<'a> {
     pub(crate) convention: Interface,
     never_returning: Interface,
     decoded: Decoded,
-    /// Whether a constant of full width takes two instructions.
-    pub(crate) splits_constants: bool,
+
     contracts: FxHashMap<u32, usize>,
     /// The addresses that all imports lie among.
     imports: Range<u32>,
@@ -33,8 +32,6 @@ pub struct Program<'a> {
     regions: Vec<Region>,
     /// The symbols that have a size, merged where they overlap, in address order.
     objects: Vec<Range<u32>>,
-    /// See [`Program::is_mark`].
-    marks: FxHashSet<u32>,
 }
 
 impl<'a> Program<'a> {
@@ -49,11 +46,6 @@ impl<'a> Program<'a> {
                 _ => objects.push(symbol.address..end),
             }
         }
-        let is_boundary = |address: &u32| match image.section(*address) {
-            Some(section) => section.range.start == *address && section.kind != SectionKind::Code,
-            None => image.segment(address.wrapping_sub(4)).or(image.segment(*address)).is_some(),
-        };
-        let labels = image.symbols.iter().filter(|symbol| symbol.size == 0).map(|symbol| symbol.address);
         let device = |range: &Range<u32>| Region { name: String::new(), range: range.clone(), device: true };
         let contracts = declarations.contracts.iter().enumerate();
         Program {
@@ -73,8 +65,6 @@ impl<'a> Program<'a> {
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
             regions: declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect(),
             objects,
-            marks: labels.filter(is_boundary).collect(),
-            splits_constants: crate::text::takes_two(image, 0x1234_5804),
             decoded: Decoded::new(image),
         }
     }
@@ -139,7 +129,7 @@ impl<'a> Program<'a> {
     }
 
     /// Whether code outside the input may call any function whose address it can get.
-    pub(crate) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         self.is_library() || self.image.imports.iter().any(|import| !import.weak)
     }
 
@@ -160,13 +150,52 @@ impl<'a> Program<'a> {
     }
 
     /// The region that holds all of `bytes`, where the calculation does not matter.
-    pub(crate) fn region(&self, bytes: &Range<i64>) -> Option<&Region> {
+    pub fn region(&self, bytes: &Range<i64>) -> Option<&Region> {
         let holds = |range: &Range<u32>| i64::from(range.start) <= bytes.start && bytes.end <= i64::from(range.end);
         self.regions.iter().find(|region| holds(&region.range))
     }
 
+    /// Whether all of `bytes` lie in one stretch of memory that the file or the user names. No root lies there.
+    pub fn names(&self, bytes: &Range<i64>) -> bool {
+        let (Ok(start), image) = (u32::try_from(bytes.start), self.image) else { return false };
+        let holds = |range: &Range<u32>| range.start <= start && bytes.end <= range.end.into();
+        image.segment(start).is_some_and(|segment| holds(&(segment.start..segment.start + segment.size)))
+            || image.import(start).is_some_and(|import| holds(&import.range))
+            || self.declarations.memories.iter().any(|memory| holds(&memory.range))
+            || self.region(bytes).is_some()
+    }
+
+    /// Whether the file or the user names memory among `bytes`, which lie near 0 and may be negative.
+    pub(crate) fn names_any(&self, bytes: &Range<i64>) -> bool {
+        let meets = |range: &Range<u32>| {
+            [0, SPACE]
+                .into_iter()
+                .any(|round| i64::from(range.start) < bytes.end + round && bytes.start + round < range.end.into())
+        };
+        let image = self.image;
+        let is_in_file = match image.entry {
+            Some(_) => image.segments.iter().any(|segment| meets(&(segment.start..segment.start + segment.size))),
+            // The first function of an object is put at 0, and only what has a label of its own is data.
+            None if image.relocatable => {
+                let labels = image.symbols.iter().take_while(|symbol| i64::from(symbol.address) < bytes.end);
+                labels.last().is_some_and(|symbol| self.is_data(symbol.address))
+            }
+            None => {
+                image.sections.iter().take_while(|it| i64::from(it.range.start) < bytes.end).any(|it| meets(&it.range))
+            }
+        };
+        let mut declared =
+            self.regions.iter().map(|it| &it.range).chain(self.declarations.memories.iter().map(|it| &it.range));
+        is_in_file || declared.any(meets)
+    }
+
+    /// Whether a jump to address 0 finds no code.
+    pub(crate) fn runs_nothing_at_null(&self) -> bool {
+        !self.image.is_code(0) && !self.is_trusted(0) && (self.is_library() || !self.names_any(&(0..4)))
+    }
+
     /// The number in `width` bytes that the program is not meant to change.
-    pub(crate) fn constant(&self, address: u32, width: u32) -> Option<u32> {
+    pub fn constant(&self, address: u32, width: u32) -> Option<u32> {
         let section = self.image.section(address).filter(|section| section.kind != SectionKind::Data)?;
         let bytes = i64::from(address)..i64::from(address) + i64::from(width);
         let is_device = self.region(&bytes).is_some_and(|region| region.device);
@@ -197,61 +226,14 @@ impl<'a> Program<'a> {
         self.sized_object(address).is_some_and(|object| !self.starts_function(object.start))
     }
 
-    /// Whether a label with no size stands at `address`, where a section of data starts or ends, as a linker's do.
-    pub(crate) fn is_mark(&self, address: u32) -> bool {
-        self.marks.contains(&address)
+    /// The symbols that have a size, merged where they overlap, in address order.
+    pub fn objects(&self) -> &[Range<u32>] {
+        &self.objects
     }
 
-    /// Whether a symbol with a size holds `address`.
-    pub(crate) fn has_size(&self, address: u32) -> bool {
-        self.sized_object(address).is_some()
-    }
-
-    fn sized_object(&self, address: u32) -> Option<&Range<u32>> {
+    /// The one of those that holds `address`.
+    pub fn sized_object(&self, address: u32) -> Option<&Range<u32>> {
         let after = self.objects.partition_point(|object| object.start <= address);
         self.objects[..after].last().filter(|object| address < object.end)
-    }
-
-    /// The bytes that a stepped pointer to `address` is taken to stay within: a symbol with a size, or else all that
-    /// lies between such symbols and the ends of sections.
-    pub(crate) fn object(&self, address: u32) -> Range<i64> {
-        let wide = |range: &Range<u32>| i64::from(range.start)..i64::from(range.end);
-        let import = || self.image.import(address).map(|import| &import.range);
-        let region = || self.regions.iter().map(|region| &region.range).find(|range| range.contains(&address));
-        if let Some(object) = self.sized_object(address).or_else(import) {
-            return wide(object);
-        }
-        let sections = &self.image.sections;
-        let around = match self.image.section(address).map(|section| &section.range).or_else(region) {
-            Some(range) => wide(range),
-            None => {
-                let after = sections.partition_point(|section| section.range.start <= address);
-                let start = sections[..after].last().map_or(0, |section| section.range.end.into());
-                start..sections.get(after).map_or(1 << 32, |section| section.range.start.into())
-            }
-        };
-        let after = self.objects.partition_point(|object| object.start <= address);
-        let start = self.objects[..after].last().map_or(0, |object| object.end.into());
-        let end = self.objects.get(after).map_or(1 << 32, |object| object.start.into());
-        around.start.max(start)..around.end.min(end)
-    }
-
-    /// A function's name, made up if it has none.
-    pub fn function_name(&self, entry: u32) -> String {
-        self.image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned)
-    }
-
-    /// An address as a symbol and a distance, or else as a number.
-    pub fn address_name(&self, address: u32) -> String {
-        let start = self.sized_object(address).map_or(address, |object| object.start);
-        let symbols = &self.image.symbols[self.image.symbols.partition_point(|symbol| symbol.address < start)..];
-        let sized = symbols.iter().take_while(|symbol| symbol.address == start).find(|symbol| symbol.size > 0);
-        let import = self.image.import(address).filter(|import| import.address == address);
-        let name = sized.map(|symbol| symbol.name.as_str()).or(import.map(|import| import.name.as_str()));
-        match name.or_else(|| self.image.name(start)) {
-            Some(name) if start == address => name.to_owned(),
-            Some(name) => format!("{name}+{}", address - start),
-            None => format!("{address:#x}"),
-        }
     }
 }

@@ -1,17 +1,30 @@
 //! The numbers of a form: a base, a distance, and a multiple of each step's count.
+//!
+//! Every calculation of the form has the number `root + offset + Σ step × n`, modulo 2³², for some `n` of each term. If
+//! the span is not `unstable`, those `n` fix the calculation. If it is `wild`, it says nothing of the number.
 
 use crate::{Form, Root, Shape, UNBOUNDED};
 use aliasproof_isa::Alu;
 
-/// A step that is taken from 0 to `count` further times.
+/// Half of the address space. Steps that go this far may come to one number twice.
+const HALF: u64 = 1 << 31;
+
+/// A step that is taken from 0 to `count` further times, and if it is `open`, any number of times more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Term {
+#[allow(missing_docs)]
+pub struct Term {
     pub step: i32,
+    /// [`UNBOUNDED`] if the steps may go round the address space.
     pub count: u32,
+    pub open: bool,
 }
 
-/// A step without a bound that is as long as this soon goes round the address space.
-const LONGEST_STEP: u32 = 1 << 24;
+impl Term {
+    /// Whether the code shows no end to it.
+    pub fn is_endless(&self) -> bool {
+        self.open || self.count == UNBOUNDED
+    }
+}
 
 /// The numbers `root + offset + Σ step × n`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,11 +33,12 @@ pub struct Span {
     pub root: Option<Root>,
     /// The distance when no further step is taken.
     pub offset: u32,
-    pub(crate) terms: Vec<Term>,
+    /// The further steps.
+    pub terms: Vec<Term>,
     /// A part of the form in which one number may have several calculations, if there is one.
-    pub(crate) unstable: Option<Form>,
+    pub unstable: Option<Form>,
     /// Whether a number of which nothing is known has been added.
-    pub(crate) wild: bool,
+    pub wild: bool,
 }
 
 impl Span {
@@ -33,19 +47,16 @@ impl Span {
     }
 
     fn up_to(max: u32, cause: &Form) -> Span {
-        Span { terms: vec![Term { step: 1, count: max }], unstable: Some(cause.clone()), ..Span::at(None, 0) }
+        let terms = vec![Term { step: 1, count: max, open: false }];
+        Span { terms, unstable: Some(cause.clone()), ..Span::at(None, 0) }
     }
 
-    /// Steps that go round the address space may come to any number, and to one number twice.
-    fn add_term(&mut self, step: i32, count: u32, form: &Form) {
-        let length = step.unsigned_abs();
-        let wraps =
-            if count == UNBOUNDED { length >= LONGEST_STEP } else { u64::from(length) * u64::from(count) >= 1 << 31 };
-        if wraps {
-            self.wild |= self.unstable.is_none() || !length.is_power_of_two();
+    fn add_term(&mut self, mut term: Term, form: &Form) {
+        if term.count == UNBOUNDED || goes_round(term.step, term.count) {
             self.unstable.get_or_insert_with(|| form.clone());
+            term.count = UNBOUNDED;
         }
-        self.terms.push(Term { step, count: if wraps { UNBOUNDED } else { count } });
+        self.terms.push(term);
     }
 
     /// The numbers of a form without variables or choices, or else the part of it that is not followed.
@@ -53,12 +64,15 @@ impl Span {
         match *form.shape() {
             Shape::Const(number) => Ok(Span::at(None, number)),
             Shape::Root(root) => Ok(Span::at(Some(root), 0)),
-            Shape::Unknown { max } if max < 1 << 31 => Ok(Span::up_to(max, form)),
-            Shape::Step { ref from, by, min, max } => {
+            Shape::Unknown { max } if u64::from(max) < HALF => Ok(Span::up_to(max, form)),
+            Shape::Step { ref from, by, count } => {
                 let mut span = Span::of(from)?;
-                span.offset = span.offset.wrapping_add(by.wrapping_mul(min));
-                if max > min {
-                    span.add_term(by as i32, if max == UNBOUNDED { max } else { max - min }, form);
+                span.offset = span.offset.wrapping_add(by.wrapping_mul(count.min));
+                if count.min > 1 && goes_round(by as i32, count.min) {
+                    span.unstable.get_or_insert_with(|| form.clone());
+                }
+                if !count.is_exact() {
+                    span.add_term(Term { step: by as i32, count: count.less(count.min).max, open: count.open }, form);
                 }
                 Ok(span)
             }
@@ -79,11 +93,14 @@ impl Span {
         match (alu, constant(&left), constant(&right)) {
             (_, Some(left), Some(right)) => Ok(Span::at(None, alu.apply(left, right))),
             (Alu::Add, ..) => Span::sum(left, right, form),
+            _ if let Some(count) = alu.shift_before_adding() => {
+                Span::sum(left.and_then(|left| left.times(1 << count, form)), right, form)
+            }
             (Alu::Sub, ..) => Span::sum(Ok(left?), right.and_then(|right| right.times(u32::MAX, form)), form),
             (Alu::ShiftLeft, _, Some(count)) => left?.times(1 << (count & 31), form),
             (Alu::Mul, _, Some(factor)) => left?.times(factor, form),
             (Alu::Mul, Some(factor), _) => right?.times(factor, form),
-            (Alu::And, _, Some(mask)) if mask < 1 << 31 => Ok(match left {
+            (Alu::And, _, Some(mask)) if u64::from(mask) < HALF => Ok(match left {
                 Ok(span) if (mask + 1).is_power_of_two() && span.lies_within(mask) => span,
                 _ => Span::up_to(mask, form),
             }),
@@ -96,10 +113,7 @@ impl Span {
             (Err(cause), Err(_)) => Err(cause),
             (Ok(span), Err(cause)) | (Err(cause), Ok(span)) => Ok(Span { unstable: Some(cause), wild: true, ..span }),
             (Ok(left), Ok(right)) if left.root.is_some() && right.root.is_some() => {
-                // Which is the pointer and which the index is plain only if just one is from outside.
-                let is_outside = |span: &Span| matches!(span.root, Some(Root::Outside { .. }));
-                let pointer = if is_outside(&left) { right } else { left };
-                Ok(Span { unstable: Some(form.clone()), wild: true, ..pointer })
+                Ok(Span { unstable: Some(form.clone()), wild: true, ..left })
             }
             (Ok(mut left), Ok(right)) => {
                 left.terms.extend(right.terms);
@@ -120,19 +134,14 @@ impl Span {
         }
         self.offset = self.offset.wrapping_mul(factor);
         for term in std::mem::take(&mut self.terms) {
-            self.add_term(term.step.wrapping_mul(factor as i32), term.count, form);
+            self.add_term(Term { step: term.step.wrapping_mul(factor as i32), ..term }, form);
         }
         Ok(self)
     }
 
     fn lies_within(&self, greatest: u32) -> bool {
-        let (below, above) = self.reach();
-        let offset = i64::from(self.offset);
-        self.root.is_none()
-            && !self.wild
-            && !self.is_unbounded()
-            && offset + below >= 0
-            && offset + above <= greatest.into()
+        let (lowest, highest) = self.shown();
+        self.root.is_none() && !self.is_endless() && lowest >= 0 && highest <= greatest.into()
     }
 
     /// Whether it is one number, with one calculation.
@@ -145,25 +154,36 @@ impl Span {
         (self.root.is_none() && self.is_single()).then_some(self.offset)
     }
 
-    pub(crate) fn is_unbounded(&self) -> bool {
-        self.terms.iter().any(|term| term.count == UNBOUNDED)
+    /// Whether the code shows no end to its numbers.
+    pub fn is_endless(&self) -> bool {
+        self.wild || self.terms.iter().any(Term::is_endless)
     }
 
-    /// How far the steps that have a bound can go down and up.
-    pub(crate) fn reach(&self) -> (i64, i64) {
-        let bounded = self.terms.iter().filter(|term| term.count != UNBOUNDED);
-        let distances = bounded.map(|term| i64::from(term.step) * i64::from(term.count));
-        distances.fold((0, 0), |(below, above), distance| (below + distance.min(0), above + distance.max(0)))
+    /// Its number when no further step is taken: an address, or a signed distance from the root.
+    pub fn first(&self) -> i64 {
+        if self.root.is_some() { (self.offset as i32).into() } else { self.offset.into() }
     }
 
-    /// What any two of its numbers differ by a multiple of; 0 if it has only one.
-    pub(crate) fn stride(&self) -> u32 {
-        self.terms.iter().fold(self.wild.into(), |stride, term| gcd(stride, term.step.unsigned_abs()))
+    /// The lowest and the highest number that the counts show.
+    pub fn shown(&self) -> (i64, i64) {
+        let counted = self.terms.iter().filter(|term| term.count != UNBOUNDED);
+        let distances = counted.map(|term| i64::from(term.step) * i64::from(term.count));
+        distances.fold((self.first(), self.first()), |(low, high), far| (low + far.min(0), high + far.max(0)))
+    }
+
+    /// What any two of its numbers differ by a multiple of; 0 if it has only one. Of a step that goes round the address
+    /// space, only the power of two is left.
+    pub fn stride(&self) -> u32 {
+        let length = |term: &Term| match term.step.unsigned_abs() {
+            length if term.count == UNBOUNDED => length & length.wrapping_neg(),
+            length => length,
+        };
+        self.terms.iter().map(length).fold(self.wild.into(), gcd)
     }
 
     /// Whether different counts always give numbers at least `width` apart, so that bytes that are touched twice are
     /// touched by one calculation.
-    pub(crate) fn separates(&self, width: u32) -> bool {
+    pub fn separates(&self, width: u32) -> bool {
         let mut terms = self.terms.clone();
         terms.sort_unstable_by_key(|term| term.step.unsigned_abs());
         let mut covered = u64::from(width);
@@ -171,10 +191,14 @@ impl Span {
             && terms.iter().all(|term| {
                 let step = u64::from(term.step.unsigned_abs());
                 let clears = step >= covered;
-                covered = covered.saturating_add(step * u64::from(term.count));
+                covered = if term.open { u64::MAX } else { covered.saturating_add(step * u64::from(term.count)) };
                 clears
             })
     }
+}
+
+fn goes_round(step: i32, count: u32) -> bool {
+    u64::from(step.unsigned_abs()) * u64::from(count) >= HALF
 }
 
 pub(crate) fn gcd(a: u32, b: u32) -> u32 {

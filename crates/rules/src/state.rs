@@ -135,6 +135,8 @@ pub struct State {
     pub(crate) litter: Option<(i32, u32)>,
     /// The address and value of the last word loaded from changeable memory, until anything may have been stored.
     pub(crate) recent: Option<(Number, Value)>,
+    /// The highest that the stack pointer may have risen to.
+    pub(crate) popped: i32,
 }
 
 impl State {
@@ -150,6 +152,7 @@ impl State {
             stack_set_at: None,
             litter: None,
             recent: None,
+            popped: i32::MIN,
         }
     }
 

@@ -2,11 +2,12 @@
 
 use crate::frame::stack_at;
 use crate::gather::Gathered;
+use crate::pace::{self, Use};
 use crate::ranges::merged;
-use crate::report::Report;
+use crate::written::Exposure;
 use crate::{
     Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
-    Trace, Transfer, Var, usage,
+    Trace, Transfer, Var, Violation,
 };
 use aliasproof_isa::{Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,6 +22,7 @@ pub struct Signature {
     /// The facts that depend on the arguments.
     pub facts: Vec<Fact>,
     results: Vec<(Reg, Form)>,
+    pub(crate) uses: Vec<Use>,
     preserved: RegSet,
     returns: bool,
 }
@@ -41,6 +43,7 @@ impl Signature {
         Signature {
             facts: Vec::new(),
             results: results.collect(),
+            uses: Vec::new(),
             preserved: interface.preserved,
             returns: interface.returns,
         }
@@ -53,6 +56,7 @@ impl Signature {
         Signature {
             facts: facts.collect(),
             results: results.collect(),
+            uses: Vec::new(),
             preserved: interface.preserved,
             returns: interface.returns,
         }
@@ -60,7 +64,7 @@ impl Signature {
 }
 
 fn parameter_flow(function: u32, place: Place) -> Fact {
-    Fact::Flow(Var::Parameter { function, place }, Form::new(Shape::Entry(place), function))
+    Fact::flow(Var::Parameter { function, place }, Form::new(Shape::Entry(place), function))
 }
 
 /// The places whose values a function with this interface may use as pointers or return.
@@ -92,26 +96,37 @@ pub struct Summary {
     pub reached: Vec<Range<u32>>,
     /// The facts that do not depend on its arguments.
     pub facts: Vec<Fact>,
-    /// Its signature in words.
-    pub description: String,
-    /// The findings that need no other function.
-    pub(crate) reports: Vec<Report>,
-    pub(crate) targets: BTreeMap<u32, Targets>,
+    /// What it returns in each register where that is followed, in terms of its arguments.
+    pub results: Vec<(Reg, Form)>,
+    /// The violations that need no other function.
+    pub(crate) violations: Vec<Violation<'static>>,
+    /// See [`Annotation::targets`].
+    pub targets: BTreeMap<u32, Targets>,
     /// Each callee that uses this function's frame, with the stack pointer that it gets.
     pub(crate) lent_stacks: Vec<(u32, Form)>,
-    /// The memory at constant addresses that callees use as their stack, each with the call.
-    pub(crate) fixed_stacks: Vec<(Range<u32>, u32)>,
+    /// The calls with a stack at a constant address: its top, a callee, and the most that it uses if that is known.
+    pub(crate) fixed_stacks: Vec<(u32, Callee, Option<u32>)>,
     pub(crate) relied: Vec<(Range<u32>, u32)>,
     /// The calls to code that is taken on trust, each with whether it is taken to return.
-    pub(crate) trusted_calls: Vec<(Callee, u32, bool)>,
+    pub trusted_calls: Vec<(Callee, u32, bool)>,
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
     /// The jumps that have several targets or claimed ones, each with how many.
-    pub(crate) indirect_jumps: Vec<(u32, usize)>,
+    pub indirect_jumps: Vec<(u32, usize)>,
     /// Each instruction that has a fact, with another whose fact would be the same.
     pub twins: Vec<(u32, u32)>,
-    /// The linker's labels whose addresses it has.
-    pub(crate) marks: Vec<u32>,
-    pub(crate) uses_rebuilder: bool,
+    /// In an executable, each instruction that uses a slot, with its bytes.
+    pub slots: Vec<(u32, Range<i32>)>,
+    /// Whether it calls the rebuilder.
+    pub uses_rebuilder: bool,
+    /// Whether it uses a slot by another calculation than the rebuilder's.
+    pub(crate) has_plain_slots: bool,
+    /// Whether a tail call's callee may get a pointer into its frame.
+    pub(crate) hands_on_frame: bool,
+    /// See [`Trace::released`].
+    pub(crate) released: i32,
+    pub(crate) exposures: Vec<Exposure>,
+    pub(crate) vectors: Vec<u32>,
+    pub(crate) resumes: Option<u32>,
     pub(crate) needs_no_caller: bool,
     /// An access that may leave a slot with an owner below the stack pointer.
     pub(crate) litter: Option<u32>,
@@ -122,7 +137,7 @@ pub struct Summary {
 impl Summary {
     /// Whether it has a finding that needs no other function.
     pub fn is_refused(&self) -> bool {
-        !self.reports.is_empty()
+        !self.violations.is_empty()
     }
 
     /// Sums up a walk without gaps, for which [`crate::conclude`] gave `concluded`.
@@ -140,19 +155,13 @@ impl Summary {
         }
         let mut gathered = lifter.gather(&frame);
         let twins = std::mem::take(&mut gathered.twins);
-        let description = usage::describe_signature(
-            program,
-            entry,
-            &gathered,
-            &interface,
-            stands_alone(program, trace) && !trace.calls.is_empty(),
-        );
+        let results = gathered.results.clone();
         let (signature, facts) = match stands_alone(program, trace) {
             true => (
                 Signature::refused(program, entry, annotation.interface.as_ref().unwrap_or(&interface)),
                 gathered.facts,
             ),
-            false => split(program, annotation, &interface, gathered),
+            false => split(program, annotation, &interface, gathered, pace::uses(trace)),
         };
         let (mut callees, mut trusted_calls) = (Vec::new(), Vec::new());
         let (mut lent_stacks, mut fixed_stacks) = (Vec::new(), Vec::new());
@@ -173,11 +182,7 @@ impl Summary {
                 }
             }
             if let (Number::Known(top), true) = (stack_at(program, trace, call), call.uses_stack) {
-                let bottom = call.depth.map_or_else(
-                    || program.object(top.wrapping_sub(1)).start as u32,
-                    |depth| top.saturating_sub(depth),
-                );
-                fixed_stacks.push((bottom..top, call.site));
+                fixed_stacks.extend(call.callees.iter().map(|callee| (top, *callee, call.depth)));
             }
         }
         callees.sort_unstable();
@@ -190,7 +195,11 @@ impl Summary {
                 .filter(|(_, count)| *count > 1 || trace.calls[*call].open),
             _ => None,
         });
-        let numbers = trace.values.all().filter_map(|value| trace.values.number(value).known());
+        let slots = trace.slot_accesses.iter().filter(|_| !program.is_library());
+        let is_plain = |base| !matches!(trace.values.node(base), Node::Rebuilt(_));
+        let mut passed_on = trace.calls.iter().filter(|call| call.tail).flat_map(|call| call.inputs(call.leaks));
+        let is_below_top = |value| value != trace.entry_stack && trace.values.number(value).known().is_none();
+        let hands_on_frame = frame.anchors.is_some() && passed_on.any(is_below_top);
         Summary {
             entry,
             interface: annotation.interface.clone().unwrap_or(interface),
@@ -199,8 +208,8 @@ impl Summary {
             callees,
             reached: merged(trace.reached.clone()),
             facts,
-            description,
-            reports: lifter.reports(),
+            results,
+            violations: lifter.violations(),
             targets: annotation.targets.clone(),
             lent_stacks,
             fixed_stacks,
@@ -209,7 +218,16 @@ impl Summary {
             system_calls: trace.system_calls.clone(),
             indirect_jumps: indirect_jumps.collect(),
             twins,
-            marks: numbers.filter(|number| program.is_mark(*number)).collect(),
+            slots: slots.map(|slot| (slot.site, slot.bytes.clone())).collect(),
+            has_plain_slots: trace
+                .slot_accesses
+                .iter()
+                .any(|slot| slot.spelling.offset != 0 || is_plain(slot.spelling.base)),
+            hands_on_frame,
+            released: trace.released,
+            exposures: lifter.exposures,
+            vectors: trace.vectors.clone(),
+            resumes: trace.resumes,
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,
@@ -264,15 +282,26 @@ pub fn stands_alone(program: &Program, trace: &Trace) -> bool {
 }
 
 /// Parts a function's facts into its signature and those that stand as they are.
-fn split(program: &Program, annotation: &Annotation, interface: &Interface, all: Gathered) -> (Signature, Vec<Fact>) {
+fn split(
+    program: &Program,
+    annotation: &Annotation,
+    interface: &Interface,
+    all: Gathered,
+    uses: Vec<Use>,
+) -> (Signature, Vec<Fact>) {
     let (function, follows) = (annotation.entry, program.follows_rebuilt);
     let (open, mut closed): (Vec<_>, Vec<_>) = all.facts.into_iter().partition(Fact::is_open);
-    let mut signature =
-        Signature { facts: open, results: all.results, preserved: interface.preserved, returns: interface.returns };
+    let mut signature = Signature {
+        facts: open,
+        results: all.results,
+        uses,
+        preserved: interface.preserved,
+        returns: interface.returns,
+    };
     let parameter = |place| Form::var(Var::Parameter { function, place });
     if let Some(claim) = &annotation.interface {
         let results = program.abi.results.iter().map(|&reg| {
-            Fact::Flow(Var::Result { function, reg }, signature.result(reg).unwrap_or_else(|| Form::unknown(function)))
+            Fact::flow(Var::Result { function, reg }, signature.result(reg).unwrap_or_else(|| Form::unknown(function)))
         });
         let passed = passed_places(program, claim);
         let argument = &mut |place| if passed.contains(&place) { parameter(place) } else { Form::unknown(function) };

@@ -1,7 +1,7 @@
 //! What one walk of a function saw.
 
 use crate::guard::Guards;
-use crate::{Code, Extent, Gap, Guard, Inputs, Interface, Node, Place, Spelling, StackUse, Value, Values};
+use crate::{Extent, Gap, Guard, Inputs, Interface, Node, Place, Purpose, Rule, Spelling, StackUse, Value, Values};
 use aliasproof_isa::RegSet;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -35,7 +35,7 @@ pub struct Trace {
     pub unfollowed: Vec<Value>,
     pub(crate) guards: Guards,
     /// The stack pointer on entry.
-    pub(crate) entry_stack: Value,
+    pub entry_stack: Value,
     /// The general registers at each return.
     pub(crate) returns: Vec<[Value; 32]>,
     /// The registers that anything writes.
@@ -70,6 +70,16 @@ pub struct Trace {
     pub(crate) early: Vec<i32>,
     /// The calls to the rebuilder.
     pub(crate) rebuilds: usize,
+    /// What every return has been through.
+    pub(crate) at_returns: Option<Guard>,
+    /// Whether a loop has a second way in, so that what was done before its top may not have been.
+    pub(crate) is_tangled: bool,
+    /// The bytes below this height may be released while the function still uses memory.
+    pub(crate) released: i32,
+    /// The addresses that the function has traps go to.
+    pub(crate) vectors: Vec<u32>,
+    /// A return from a trap that goes back to what the trap interrupted.
+    pub(crate) resumes: Option<u32>,
 }
 
 /// Where control goes from an instruction.
@@ -96,6 +106,8 @@ pub struct Header {
     pub places: Vec<Varying>,
     /// What holds on each edge back to it.
     pub(crate) back_guards: Vec<Guard>,
+    /// What holds on the way in.
+    pub guard: Guard,
     /// Older values than this one are the same on every round.
     pub(crate) first_value: usize,
 }
@@ -113,6 +125,13 @@ pub struct Varying {
     pub next: Vec<Value>,
 }
 
+impl Varying {
+    /// What it holds throughout, if it does not vary after all.
+    pub fn steady(&self) -> Option<Value> {
+        self.next.iter().all(|next| *next == self.value).then_some(self.initial)
+    }
+}
+
 /// What an access does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Motion {
@@ -120,9 +139,9 @@ pub enum Motion {
     Load(Value),
     /// It stores: this value, if that is a whole word or the constant 0.
     Store(Value),
-    /// A system call writes, by number.
-    SystemWrite,
-    /// Code outside the input gets the address.
+    /// A system call writes, by number: so many bytes, or from there on.
+    SystemWrite(Option<u32>),
+    /// Code outside the input gets the address, and may write from there on.
     Lend,
 }
 
@@ -143,6 +162,13 @@ pub struct PointerAccess {
     pub(crate) stack: Value,
 }
 
+impl PointerAccess {
+    /// How many bytes it is sure to store.
+    pub(crate) fn stored(&self) -> u32 {
+        if let (Motion::Store(_), Extent::Bytes(width)) = (self.motion, self.extent) { width } else { 0 }
+    }
+}
+
 /// An access at a known distance from the entry stack pointer.
 #[derive(Debug)]
 pub struct SlotAccess {
@@ -160,6 +186,7 @@ pub struct SlotAccess {
     pub unwritten: bool,
     /// For a store, whether it saves the register that the ABI keeps the global pointer in.
     pub(crate) saves_global: bool,
+    pub(crate) guard: Guard,
 }
 
 /// Something that can be called.
@@ -241,22 +268,22 @@ pub(crate) struct OpenJump {
     pub site: u32,
     pub target: Value,
     pub distance: i32,
-    pub is_call: bool,
+    pub purpose: Purpose,
 }
 
-/// A broken rule, not yet put into words.
+/// A rule that the walk found broken.
 #[derive(Debug)]
 pub struct Fault {
     /// The instruction at fault.
     pub site: u32,
-    /// The kind of fault.
-    pub code: Code,
+    /// The rule.
+    pub rule: Rule,
     pub(crate) detail: Detail,
 }
 
 #[derive(Debug)]
 pub(crate) enum Detail {
-    Said(&'static str),
+    None,
     /// The function leaves at `exit` with this stack pointer.
     Stack {
         exit: u32,
@@ -289,7 +316,7 @@ impl Trace {
             unfollowed: Vec::new(),
             levels: Vec::new(),
             early: Vec::new(),
-            guards: Guards::default(),
+            guards: Guards::new(blocks),
             returns: Vec::new(),
             changed: RegSet::EMPTY,
             fixed_stack_at: None,
@@ -306,6 +333,11 @@ impl Trace {
             lowest: 0,
             carvings: Vec::new(),
             rebuilds: 0,
+            at_returns: None,
+            is_tangled: false,
+            released: i32::MIN,
+            vectors: Vec::new(),
+            resumes: None,
         }
     }
 
@@ -321,9 +353,9 @@ impl Trace {
     }
 
     /// Ends a search for an annotation that has gone on too long. The function is refused.
-    pub fn give_up(&mut self, entry: u32, reason: &'static str) {
+    pub fn give_up(&mut self, entry: u32, rule: Rule) {
         self.gaps.retain(|gap| matches!(gap, Gap::Callee(_)));
-        self.faults.push(Fault { site: entry, code: Code::TooComplex, detail: Detail::Said(reason) });
+        self.faults.push(Fault { site: entry, rule, detail: Detail::None });
     }
 
     /// Shows `visit` each value that `value` is made from, but for the address of a load.
@@ -356,6 +388,20 @@ impl Trace {
             });
         }
         self.values.all().filter(|value| is_needed[value.index()]).collect()
+    }
+
+    /// The greatest unsigned number that `value` can have where `guard` holds.
+    pub fn greatest(&self, value: Value, guard: Guard) -> u32 {
+        let tested = || crate::guard::bounds(value, self.guards.latest(guard).map(|(_, test)| test), &self.values).1;
+        self.values.number(value).known().unwrap_or_else(tested)
+    }
+
+    /// The values that meet in `value`, if it is a join, each with what holds on its edge.
+    pub(crate) fn edges_into(&self, value: Value) -> &[(Value, Guard)] {
+        match self.values.node(value) {
+            Node::Join(inputs) => &self.join_inputs[inputs.start as usize..inputs.end as usize],
+            _ => &[],
+        }
     }
 
     /// The values that a join or a varying place can take its own from.

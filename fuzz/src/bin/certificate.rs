@@ -4,7 +4,7 @@
 #![no_main]
 
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::{Certificate, verify};
+use aliasproof_report::{Certificate};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::LazyLock;

@@ -72,6 +72,10 @@ pub struct Check {
     /// Shorten nothing in a text report: show every finding, function and place
     #[arg(long)]
     pub all: bool,
+    /// Refuse what is safe only if pointers are assumed to behave: to stay within an assumed range, to be used only while
+    /// their objects live, and to read only what was written
+    #[arg(long)]
+    pub strict: bool,
     /// Write the proof for `aliasproof verify` here, if there is one
     #[arg(long, value_name = "OUT", conflicts_with_all = ["baseline", "write_baseline"])]
     pub certificate: Option<PathBuf>,
@@ -117,6 +121,10 @@ pub struct Annotate {
     /// How a text listing shows the types
     #[arg(long, default_value = "auto")]
     pub layout: Layout,
+    /// Refuse what is safe only if pointers are assumed to behave: to stay within an assumed range, to be used only while
+    /// their objects live, and to read only what was written
+    #[arg(long)]
+    pub strict: bool,
     /// Write to this file, not to standard output
     #[arg(long, short, value_name = "OUT")]
     pub output: Option<PathBuf>,
@@ -157,6 +165,10 @@ pub struct Verify {
     pub files: Vec<PathBuf>,
     /// What `check --certificate` wrote
     pub certificate: PathBuf,
+    /// Refuse what is safe only if pointers are assumed to behave: to stay within an assumed range, to be used only while
+    /// their objects live, and to read only what was written
+    #[arg(long)]
+    pub strict: bool,
     /// Show every place that uses an assumption
     #[arg(long)]
     pub all: bool,
@@ -177,7 +189,7 @@ Examples:
   aliasproof run prog.elf --gdb 1234
   aliasproof run prog.elf --max-steps 1000000 --report run.json
 
-Exit status: the program's own; 125 stale load; 126 fault, limit, bad input or usage")]
+Exit status: the program's own; 125 stale load; 126 fault, limit, broken assumption, bad input or usage")]
 pub struct Run {
     /// An executable, a source file or a memory image
     pub file: PathBuf,
@@ -196,6 +208,9 @@ pub struct Run {
     /// Print where the instructions went, by cause and by function, on standard error
     #[arg(long)]
     pub profile: bool,
+    /// Stop at the first access outside the bytes that this certificate claims for it
+    #[arg(long, value_name = "FILE", conflicts_with = "gdb")]
+    pub certificate: Option<PathBuf>,
     /// Stop after this many instructions
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
@@ -279,7 +294,7 @@ pub enum FixFormat {
     Json,
 }
 
-/// Explain a finding, with a wrong and a right example
+/// Explain a code: a finding, with a wrong and a right example, an assumption, or the end of a run
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -288,7 +303,7 @@ Examples:
 
 Exit status: 0; 2 for an unknown code")]
 pub struct Explain {
-    /// The code in a finding's brackets; without one, list them all
+    /// The code in a report's brackets; without one, list them all
     #[arg(value_hint = ValueHint::Other)]
     pub code: Option<String>,
 }

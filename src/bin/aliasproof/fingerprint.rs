@@ -8,7 +8,7 @@
 
 use aliasproof_isa::{Condition, Op};
 use aliasproof_load::Image;
-use aliasproof_rules::Finding;
+use aliasproof_report::Finding;
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
 

@@ -2,7 +2,7 @@
 
 use crate::arguments;
 use aliasproof_load::Image;
-use aliasproof_rules::{FunctionOutcome, Outcome};
+use aliasproof_report::{FunctionOutcome, Outcome};
 use anyhow::{Result, bail};
 use std::collections::BTreeSet;
 

@@ -1,13 +1,14 @@
 //! Whether a run broke an assumption that its verdict rests on.
 //!
 //! A run is excused only if it has been seen to do what the assumption rules out, no later than it went wrong, at an
-//! instruction that the checker's report lists under that assumption. Objects are the generator's, not the checker's.
+//! instruction that the checker's report lists under that assumption.
 
-use super::history::{History, Made};
+use super::Contradiction;
+use super::history::History;
 use crate::Built;
 use aliasproof_isa::{Alu, Op, Reg};
-use aliasproof_machine::{Access, Calculation, End, Machine, Value};
-use aliasproof_rules::Assumption;
+use aliasproof_machine::{Access, End, Machine, Value};
+use aliasproof_report::Assumption;
 use std::ops::Range;
 
 /// The size of what the allocator returns.
@@ -16,10 +17,8 @@ const PAGE: u32 = 4096;
 /// A broken assumption.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Breach {
-    /// A pointer that was stepped or indexed left the object that it was derived from, and was used there.
-    LeftObject,
-    /// A pointer into the space of an `alloca` reached past that space.
-    LeftAlloca,
+    /// An access left the range that the report prints for it.
+    LeftRange,
     /// A pointer from the allocator reached outside what it returned.
     LeftAllocation,
     /// A pointer into a frame was used after that frame was popped.
@@ -37,7 +36,7 @@ impl Breach {
     /// The code of the assumption in a report.
     fn code(self) -> &'static str {
         match self {
-            Breach::LeftObject | Breach::LeftAlloca => "pointer-in-object",
+            Breach::LeftRange => "pointer-in-object",
             Breach::LeftAllocation => "outside-code",
             Breach::DeadObject => "object-alive",
             Breach::UnwrittenObject | Breach::UnwrittenBesideObjects => "object-written",
@@ -58,7 +57,14 @@ struct Replay<'a> {
     dangling: Vec<Value>,
 }
 
-/// The first assumption that is broken in the first `steps` instructions.
+/// Whether what was `found` is an access that left an assumed range.
+pub(super) fn of_range(found: &Contradiction, assumptions: &[Assumption]) -> Option<Breach> {
+    let Contradiction::Unclaimed(site, _) = found else { return None };
+    let mut ranges = assumptions.iter().filter(|it| it.code == Breach::LeftRange.code()).flat_map(|it| &it.ranges);
+    ranges.any(|range| range.places.contains(site)).then_some(Breach::LeftRange)
+}
+
+/// The first other assumption that is broken in the first `steps` instructions.
 pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Option<Breach> {
     let (options, stack) = (super::options(built), built.image.isa.abi().stack);
     let mut machine = Machine::new(&built.image, &options);
@@ -93,7 +99,7 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             replay.stacks.retain(|held| held.number >= new_stack.number);
             replay.stacks.push(new_stack);
             let held = (1..32).map(|index| machine.register(Reg(index)));
-            let popped: Vec<_> = held.filter(|value| replay.is_popped(replay.derivation(*value).0)).collect();
+            let popped: Vec<_> = held.filter(|value| replay.is_popped(replay.start_of(*value))).collect();
             replay.dangling.extend(popped);
         }
         let is_listed = |breach: &Breach| {
@@ -107,52 +113,24 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
 impl Replay<'_> {
     fn of_access(&self, pointer: Value, access: Access) -> Vec<Breach> {
         let bytes = access.address..access.address.saturating_add(access.width.into());
-        let is_within = |object: Range<u32>| object.start <= bytes.start && bytes.end <= object.end;
-        let (start, links) = self.derivation(pointer);
-        let mut broken = Vec::new();
-
-        let is_step = |link: &&Made| {
-            self.built.steps.contains(&link.site)
-                || link.right.calculation != Calculation::constant(link.right.number)
-                || links.iter().filter(|other| other.site == link.site).count() > 1
-        };
-        if let Some(first) = links.iter().rev().find(is_step) {
-            // A pointer that steps down starts just past its object.
-            let below = first.left.number.wrapping_sub(1);
-            let steps_down = first.alu.apply(first.left.number, first.right.number) < first.left.number;
-            let origins = [first.left.number].into_iter().chain(steps_down.then_some(below));
-            let objects: Vec<_> = origins.flat_map(|origin| self.objects_at(origin, start)).collect();
-            if !objects.iter().cloned().any(is_within) {
-                let is_inside = objects.iter().any(|object| object.contains(&pointer.number));
-                broken.extend((!is_inside).then_some(Breach::LeftObject));
-            }
-        }
-        if self.history.mappings.contains(&start.calculation) && !self.objects_at(start.number, start).any(is_within) {
-            broken.push(Breach::LeftAllocation);
-        }
+        let (start, mut broken) = (self.start_of(pointer), Vec::new());
+        let is_allocated = start.number <= bytes.start && bytes.end <= start.number.saturating_add(PAGE);
+        broken.extend(
+            (self.history.mappings.contains(&start.calculation) && !is_allocated).then_some(Breach::LeftAllocation),
+        );
         broken.extend((self.is_popped(start) || self.dangling.contains(&pointer)).then_some(Breach::DeadObject));
-        if self.history.stacks.contains(&start.calculation) {
-            // Frames may have been pushed below the space, and a pointer into one of those is no pointer into it.
-            let carving = self.history.made(start).filter(|made| made.alu == Alu::Sub);
-            broken.extend(carving.filter(|made| bytes.end > made.left.number).map(|_| Breach::LeftAlloca));
-        }
         broken
     }
 
-    /// What `pointer` started from, and the sums and differences that led from there to it, the last first. It starts
-    /// from a stack pointer, or else from something that is no sum.
-    fn derivation(&self, mut pointer: Value) -> (Value, Vec<Made>) {
-        let mut links = Vec::new();
+    /// What `pointer` comes from by sums and differences: a stack pointer, or else something that is no sum.
+    fn start_of(&self, mut pointer: Value) -> Value {
         while !self.history.stacks.contains(&pointer.calculation)
-            && let Some(mut link) = self.history.made(pointer).filter(|made| matches!(made.alu, Alu::Add | Alu::Sub))
+            && let Some(made) = self.history.made(pointer).filter(|made| matches!(made.alu, Alu::Add | Alu::Sub))
         {
-            if link.alu == Alu::Add && !self.is_address(link.left) && self.is_address(link.right) {
-                std::mem::swap(&mut link.left, &mut link.right);
-            }
-            links.push(link);
-            pointer = link.left;
+            let is_swapped = made.alu == Alu::Add && !self.is_address(made.left) && self.is_address(made.right);
+            pointer = if is_swapped { made.right } else { made.left };
         }
-        (pointer, links)
+        pointer
     }
 
     fn is_popped(&self, stack: Value) -> bool {
@@ -160,14 +138,9 @@ impl Replay<'_> {
     }
 
     fn is_address(&self, value: Value) -> bool {
-        self.objects_at(value.number, value).next().is_some()
-    }
-
-    /// The objects that hold `address`, for a pointer that started from `start`.
-    fn objects_at(&self, address: u32, start: Value) -> impl Iterator<Item = Range<u32>> {
-        let globals = self.built.image.symbols.iter().map(|symbol| symbol.address..symbol.address + symbol.size);
-        let allocation = self.history.mappings.contains(&start.calculation);
-        let allocation = allocation.then(|| start.number..start.number.saturating_add(PAGE));
-        globals.chain(self.locals.iter().cloned()).chain(allocation).filter(move |object| object.contains(&address))
+        let is_local = self.locals.iter().any(|local| local.contains(&value.number));
+        is_local
+            || self.built.image.segment(value.number).is_some()
+            || self.history.mappings.contains(&value.calculation)
     }
 }

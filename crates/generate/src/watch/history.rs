@@ -8,8 +8,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// An operation that ran.
 #[derive(Clone, Copy)]
 pub(super) struct Made {
-    /// The last instruction that ran it.
-    pub site: u32,
     pub alu: Alu,
     pub left: Value,
     pub right: Value,
@@ -42,9 +40,8 @@ impl History {
     pub fn step(&mut self, machine: &mut Machine, instruction: Option<Instruction>) -> Option<End> {
         let (op, stack) = (instruction.map(|instruction| instruction.op), machine.register(self.abi.stack));
         if let Some(Op::Calc { alu, left, right, .. }) = op {
-            let (site, left, right) = (machine.pc(), machine.register(left), operand(machine, right));
-            self.made
-                .insert(Calculation::of(alu, left.calculation, right.calculation), Made { site, alu, left, right });
+            let (left, right) = (machine.register(left), operand(machine, right));
+            self.made.insert(Calculation::of(alu, left.calculation, right.calculation), Made { alu, left, right });
         }
         let end = machine.step().cloned();
         if machine.register(self.abi.stack) != stack {

@@ -10,6 +10,7 @@ pub use breach::Breach;
 use crate::Built;
 use aliasproof_infer::Analysis;
 use aliasproof_machine::{End, Machine, RunOptions};
+use aliasproof_report::{Bounds, Watch};
 use history::History;
 use types::Types;
 
@@ -26,6 +27,8 @@ pub enum Contradiction {
     Stale(u32),
     /// A read of the stack where nothing was written, at this instruction.
     Unwritten(u32),
+    /// This instruction reached this byte, which is not claimed for it.
+    Unclaimed(u32, u32),
     /// The state before this instruction is not as its types say.
     Types(u32, String),
 }
@@ -57,23 +60,33 @@ pub fn options(built: &Built) -> RunOptions {
     RunOptions { max_steps: Some(MOST_STEPS), regions, stop_at_unwritten: true, ..RunOptions::default() }
 }
 
-/// Runs `built`, and holds each state to the types of `analysis`.
-pub fn watch(analysis: &Analysis, built: &Built) -> Watched {
+/// Runs `built`, and holds each access to `bounds` and each state to the types of `analysis`.
+pub fn watch(analysis: &Analysis, bounds: &Bounds, built: &Built) -> Watched {
     let options = options(built);
     let mut machine = Machine::new(&built.image, &options);
     let typings = typing::of_each_function(analysis);
     let (mut history, mut types) = (History::new(built, &machine), Types::new(analysis, &typings, &machine));
+    let mut claims = Watch::new(bounds);
     let end = loop {
         let (address, instruction) = (machine.pc(), built.image.instruction(machine.pc()));
         if let Err(violation) = types.check(&machine, &history, instruction) {
             break Err(Contradiction::Types(address, violation));
         }
-        if let Some(end) = history.step(&mut machine, instruction) {
+        claims.before(address, |reg| machine.register(reg).number);
+        let end = history.step(&mut machine, instruction);
+        if let Some(byte) = machine.last_access().and_then(|it| claims.unclaimed(address, it.address, it.width.into()))
+        {
+            break Err(Contradiction::Unclaimed(address, byte));
+        }
+        if let Some(end) = end {
             let stack = machine.register(built.image.isa.abi().stack).number;
             break Contradiction::of(&end, &machine, stack).map_or(Ok(end), Err);
         }
         types.follow(&machine, address, instruction);
     };
     let (steps, assumptions) = (machine.steps(), &analysis.outcome().assumptions);
-    Watched { end: end.map_err(|found| (found, breach::first(built, assumptions, steps))), steps }
+    let breach = |found: &Contradiction| {
+        breach::of_range(found, assumptions).or_else(|| breach::first(built, assumptions, steps + 1))
+    };
+    Watched { end: end.map_err(|found| (found.clone(), breach(&found))), steps }
 }

@@ -131,7 +131,7 @@ impl<'a> Types<'a> {
             && let Some(form) = typing.forms.get(&state.get(address.base))
             && !self.is_in(machine.register(address.base), form, history)
         {
-            let form = aliasproof_rules::text::calculation(self.analysis.program(), form);
+            let form = aliasproof_report::text::calculation(self.analysis.program(), form);
             return Err(format!("{} is none of the calculations of {form}", isa.reg_name(address.base)));
         }
         Ok(())
@@ -152,7 +152,8 @@ impl<'a> Types<'a> {
             Shape::Var(var) => {
                 self.analysis.solution().get(&var).is_none_or(|all| all.iter().any(|form| is_in(value, form)))
             }
-            Shape::Step { ref from, by, min, max } => {
+            Shape::Step { ref from, by, count } => {
+                let (min, max) = (count.min, if count.open { u32::MAX } else { count.max });
                 let is_step = |made: &Made| made.alu == Alu::Add && made.right == Concrete::constant(by);
                 let earlier = std::iter::successors(Some(value), |at| Some(history.made(*at).filter(is_step)?.left));
                 earlier.zip(0..=max).skip(min as usize).any(|(start, _)| is_in(start, from))
@@ -161,6 +162,7 @@ impl<'a> Types<'a> {
                 .made(value)
                 .is_some_and(|made| made.alu == alu && is_in(made.left, left) && is_in(made.right, right)),
             Shape::Either(ref all) => all.iter().any(|form| is_in(value, form)),
+            Shape::Unwritten => false,
             Shape::Unknown { max } => value.number <= max,
         }
     }

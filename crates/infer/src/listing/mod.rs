@@ -6,7 +6,8 @@ mod types;
 
 use crate::Analysis;
 use aliasproof_isa::{Instruction, Op, Reg, RegSet};
-use aliasproof_rules::usage::{Usage, origin};
+use aliasproof_report::Names;
+use aliasproof_report::usage::{Usage, origin};
 use aliasproof_rules::{Effect, Fact, Form, Route, Span, State, Trace, Value};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;

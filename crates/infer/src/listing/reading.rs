@@ -3,6 +3,7 @@
 use super::types::{Kind, Types};
 use super::{Event, Visit};
 use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Op, Operand, Reg, Target};
+use aliasproof_report::Names;
 use aliasproof_rules::{Callee, Number, Transfer, Value};
 
 /// How far ahead a copy of the stack pointer is watched, to see whether it takes over.

@@ -4,7 +4,7 @@
 use super::{Cell, Visit};
 use crate::Flow;
 use aliasproof_isa::{Data, Op, Reg, RegSet};
-use aliasproof_rules::usage::{Usage, origin, usages};
+use aliasproof_report::usage::{Usage, origin, usages};
 use aliasproof_rules::{
     Effect, Fact, Form, Lifter, Node, Number, Place, Program, Shape, Slots, State, Trace, Transfer, Value,
 };
@@ -67,7 +67,7 @@ impl<'a, 'l> Types<'a, 'l> {
         let mut writes: FxHashMap<u32, Vec<(Form, i32)>> = FxHashMap::default();
         for fact in &facts {
             if let Fact::Access(access @ aliasproof_rules::Access { effect: Effect::Store(_), .. }) = fact {
-                let written = usages(program, std::slice::from_ref(fact), |_| true).into_iter();
+                let written = usages(program, std::iter::once(fact), |_| true).into_iter();
                 let written = written
                     .flat_map(|(origin, usage)| usage.written.into_iter().map(move |offset| (origin.clone(), offset)));
                 writes.entry(access.site).or_default().extend(written);
@@ -84,7 +84,7 @@ impl<'a, 'l> Types<'a, 'l> {
             visits.flat_map(|visit| visit.instruction.op.reads().iter().map(|reg| visit.holds(reg))).collect()
         };
         let (computed, copied) = (read_by(false), read_by(true));
-        let own = usages(program, &facts, |origin| {
+        let own = usages(program, facts.iter(), |origin| {
             !matches!(origin.shape(), Shape::Root(_) | Shape::Unknown { .. } | Shape::Const(0))
         });
         let (written, kinds, texts, names) = Default::default();

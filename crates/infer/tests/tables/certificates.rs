@@ -3,13 +3,13 @@
 use crate::build::Built;
 use crate::forge::rejection;
 use crate::table::folder;
-use aliasproof_infer::analyse;
+use aliasproof_infer::{analyse, current};
 use aliasproof_load::{LoadOptions, load};
-use aliasproof_rules::{Certificate, verify};
+use aliasproof_report::{Rigour, Stored};
 use serde_json::{Value, json};
 
 /// The fields that the rules read. The others only restate what the rules find, and are compared last.
-const CLAIMS: [&str; 4] = ["/setting", "/roots", "/functions", "/pointers"];
+const CLAIMS: [&str; 5] = ["/setting", "/roots", "/functions", "/pointers", "/ranges"];
 
 /// The JSON pointer of each value within the one at `path`.
 fn paths(json: &Value, path: String, all: &mut Vec<String>) {
@@ -76,6 +76,9 @@ fn no_damaged_claim_makes_verify_panic_or_accept_a_program_that_goes_stale() {
 fn a_stored_certificate_of_version_1_still_verifies() {
     let stored = folder().join("stored");
     let image = load(&[stored.join("version-1.risc")], &LoadOptions::default()).unwrap();
-    let certificate = Certificate::from_json(&std::fs::read_to_string(stored.join("version-1.json")).unwrap()).unwrap();
-    assert_eq!(verify(&image, &certificate).unwrap().functions.len(), certificate.functions.len());
+    let old = Stored::from_json(&std::fs::read_to_string(stored.join("version-1.json")).unwrap()).unwrap();
+    assert!(matches!(old, Stored::Version1(_)));
+    let certificate = current(&image, old).unwrap();
+    let fresh = analyse(&image, &certificate.declarations, &|_| ()).unwrap();
+    assert_eq!(certificate.verify(&image, Rigour::Usual).unwrap().functions, fresh.outcome().functions);
 }

@@ -3,9 +3,9 @@
 use crate::build::Built;
 use crate::forge;
 use crate::table::{Case, Mark};
-use aliasproof_infer::{Analysis, Cell, Listing, analyse};
+use aliasproof_infer::{Analysis, Cell, Listing, analyse, analyse_as, current};
 use aliasproof_machine::{End, Limit, Machine, RunOptions};
-use aliasproof_rules::{Certificate, Invalid, Outcome, verify};
+use aliasproof_report::{Invalid, Outcome, Rigour, Stored, Watch};
 
 const MOST_STEPS: u64 = 200_000;
 const INPUT: &[u8] = b"some input for the system call read";
@@ -15,7 +15,8 @@ pub fn check(case: &Case) -> Result<(), String> {
     let built = Built::new(case)?;
     let analysis = analyse(&built.image, &built.declarations, &|_| ()).map_err(|error| error.to_string())?;
     let outcome = analysis.outcome();
-    let mut results = vec![findings(case, &built, outcome), run(case, &built, outcome), verdict(&built, &analysis)];
+    let mut results = vec![findings(case, &built, outcome), run(case, &built, &analysis), verdict(&built, &analysis)];
+    results.extend(case.says("strict").map(|expected| strict(expected, &built)));
     results.extend(case.says("function").map(|expected| function(expected, outcome)));
     let bound = outcome.stack_bound.map_or("unbounded".into(), |bytes| bytes.to_string());
     results.extend(case.says("stack").map(|expected| same("the stack's bound", expected, &bound)));
@@ -41,11 +42,13 @@ fn findings(case: &Case, built: &Built, outcome: &Outcome) -> Result<(), String>
     };
     let expected = case.margin.iter().filter(|mark| mark.key == "finding").map(|mark| (mark.line, &*mark.value));
     let found = outcome.findings.iter().map(|finding| (built.line(finding.address), finding.code.name()));
-    same("findings", &list(expected.collect()), &list(found.collect()))
+    let said = || outcome.findings.iter().map(|finding| format!("\n  {}", finding.message)).collect::<String>();
+    same("findings", &list(expected.collect()), &list(found.collect())).map_err(|fault| fault + &said())
 }
 
 /// Unless the case says otherwise, a refused program goes stale and a certified one runs clean.
-fn run(case: &Case, built: &Built, outcome: &Outcome) -> Result<(), String> {
+fn run(case: &Case, built: &Built, analysis: &Analysis) -> Result<(), String> {
+    let outcome = analysis.outcome();
     let usual = match built.image.entry {
         None => "impossible",
         Some(_) if case.margin.iter().any(|mark| mark.key == "finding") => "stale",
@@ -54,12 +57,23 @@ fn run(case: &Case, built: &Built, outcome: &Outcome) -> Result<(), String> {
     let options = RunOptions {
         max_steps: Some(MOST_STEPS),
         arguments: vec![b"case".to_vec(), b"argument".to_vec()],
-        regions: built.declarations.regions.clone(),
         stop_at_unwritten: true,
-        ..RunOptions::default()
+        ..RunOptions::declared(&built.declarations)
     };
     let (output, errors) = (std::io::sink(), std::io::sink());
-    let end = Machine::with_streams(&built.image, &options, INPUT, output, errors).finish();
+    let mut machine = Machine::with_streams(&built.image, &options, INPUT, output, errors);
+    let bounds = analysis.bounds().ok().filter(|_| outcome.findings.is_empty());
+    let (mut watch, mut unclaimed) = (bounds.as_ref().map(Watch::new), None);
+    let end = loop {
+        let (Some(watch), site) = (&mut watch, machine.pc()) else { break machine.finish() };
+        watch.before(site, |reg| machine.register(reg).number);
+        let end = machine.step().cloned();
+        unclaimed =
+            unclaimed.or(machine.last_access().and_then(|it| watch.unclaimed(site, it.address, it.width.into())));
+        if let Some(end) = end {
+            break end;
+        }
+    };
     let found = match end {
         _ if built.image.entry.is_none() => "impossible",
         End::Exit(_) => "clean",
@@ -72,18 +86,34 @@ fn run(case: &Case, built: &Built, outcome: &Outcome) -> Result<(), String> {
     if outcome.findings.is_empty() && matches!(found, "stale" | "unwritten") && !is_excused {
         return Err(format!("UNSOUND: it is certified, and its run is {found}"));
     }
+    if let Some(byte) = unclaimed.filter(|_| !is_excused) {
+        return Err(format!("UNSOUND: it is certified, and reaches {byte:#x}, which is not claimed"));
+    }
     same("the run", case.says("run").next().unwrap_or(usual), found).map_err(|fault| format!("{fault}: {end:?}"))
 }
 
 /// The certificate, once stored and read again, gives the same verdict as inference did.
 fn verdict(built: &Built, analysis: &Analysis) -> Result<(), String> {
-    let certificate = Certificate::from_json(&analysis.certificate().to_json()).map_err(|error| error.to_string())?;
-    match verify(&built.image, &certificate) {
+    let stored = Stored::from_json(&analysis.certificate().to_json()).map_err(|error| error.to_string())?;
+    match current(&built.image, stored).and_then(|certificate| certificate.verify(&built.image, Rigour::Usual)) {
         Ok(outcome) if outcome.findings.is_empty() && outcome.functions == analysis.outcome().functions => Ok(()),
         Err(Invalid::Refused(_)) if !analysis.outcome().findings.is_empty() => Ok(()),
+        // No range is kept for an access that is refused, and it may then be taken to write anywhere.
+        Err(Invalid::Claim(claim)) if !analysis.outcome().findings.is_empty() && claim.contains("not claimed for") => {
+            Ok(())
+        }
         Ok(_) => Err("the certificate verifies, with another outcome".into()),
         Err(error) => Err(format!("the certificate is invalid: {error}")),
     }
+}
+
+/// `expected` is `certified` or `refused`.
+fn strict(expected: &str, built: &Built) -> Result<(), String> {
+    let analysis =
+        analyse_as(&built.image, &built.declarations, Rigour::Strict, &|_| ()).map_err(|error| error.to_string())?;
+    let findings = &analysis.outcome().findings;
+    same("--strict", expected, if findings.is_empty() { "certified" } else { "refused" })
+        .map_err(|it| format!("{it}: {findings:?}"))
 }
 
 /// `expected` is `NAME VERDICT`, or `NAME VERDICT: SIGNATURE`.

@@ -1,7 +1,8 @@
 //! Certificates with claims that a table has changed.
 
+use aliasproof_infer::current;
 use aliasproof_load::Image;
-use aliasproof_rules::{Certificate, verify};
+use aliasproof_report::{Certificate, Rigour, Stored};
 use serde_json::Value;
 
 /// `forgery` is `EDIT; EDIT => WORDS`. The edited certificate must be rejected with an error that has those words.
@@ -19,8 +20,10 @@ pub fn check(forgery: &str, image: &Image, certificate: &Certificate) -> Result<
 
 /// Why a certificate is not accepted, if it is not.
 pub fn rejection(image: &Image, json: &Value) -> Option<String> {
-    match Certificate::from_json(&json.to_string()) {
-        Ok(certificate) => verify(image, &certificate).err().map(|error| error.to_string()),
+    match Stored::from_json(&json.to_string()) {
+        Ok(stored) => {
+            current(image, stored).and_then(|it| it.verify(image, Rigour::Usual)).err().map(|error| error.to_string())
+        }
         Err(error) => Some(error.to_string()),
     }
 }

@@ -3,7 +3,8 @@
 use super::{Edits, Piece};
 use crate::program::{Function, Live, Step, at, moved, temporaries};
 use aliasproof_isa::{Alu, Data, Isa, Op, Operand, Reg, RegSet};
-use aliasproof_rules::{Code, Number};
+use aliasproof_report::Code;
+use aliasproof_rules::Number;
 
 /// Where the entry stack pointer is kept.
 #[derive(Clone, Copy)]

@@ -5,7 +5,8 @@ use crate::mend::Mender;
 use crate::program::{Exit, Function, Node, Step};
 use aliasproof_isa::{Abi, Op, Other, Target};
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::{Callee, Code, Finding, Number};
+use aliasproof_report::{Code, Finding};
+use aliasproof_rules::{Callee, Number};
 use rustc_hash::FxHashSet;
 
 /// Only findings that leave the control flow known can be mended by small edits.

@@ -14,7 +14,8 @@ use crate::{Change, Condition, Doubt, Method};
 use aliasproof_infer::Analysis;
 use aliasproof_isa::{Condition as When, Op};
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::{Code, Finding, Number};
+use aliasproof_report::{Code, Finding};
+use aliasproof_rules::Number;
 use std::ops::Range;
 
 /// A new file, which is yet to be checked.

@@ -13,7 +13,7 @@ use crate::program::{Function, lift, liveness};
 use crate::{Error, Input};
 use aliasproof_infer::analyse;
 use aliasproof_load::{Image, decode_text, load_bytes};
-use aliasproof_rules::{Code, Finding, Outcome};
+use aliasproof_report::{Code, Finding, Outcome};
 use file::File;
 use std::collections::BTreeMap;
 use text::{Patch, patched};

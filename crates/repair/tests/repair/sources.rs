@@ -5,7 +5,7 @@ use aliasproof_isa::Isa;
 use aliasproof_load::{Declarations, LoadOptions};
 use aliasproof_machine::{End, Memory};
 use aliasproof_repair::{FixedSource, Input, fix_source};
-use aliasproof_rules::Code;
+use aliasproof_report::Code;
 
 fn fixed(name: &str, bytes: &[u8]) -> FixedSource {
     with_input(name, bytes, |_| Declarations::default(), fix_source).unwrap()

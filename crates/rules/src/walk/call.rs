@@ -1,9 +1,10 @@
 //! The big-step rule `gosub`, which applies a callee's interface, and the rule `return`, which builds one.
 
 use super::Walk;
+use crate::guard::Deed;
 use crate::{
-    Call, Callee, Code, Extent, Gap, Interface, Motion, Node, Number, Place, Reach, Returned, Slot, Spelling, StackUse,
-    Transfer, Value,
+    Addressing, Call, Callee, Extent, Gap, Interface, Motion, Node, Number, Place, Returned, Rule, Slot, Spelling,
+    StackUse, Transfer, Value,
 };
 use aliasproof_isa::{Reg, RegSet};
 use std::borrow::Cow;
@@ -56,6 +57,10 @@ impl<'a> Walk<'a> {
             reach: uses.map(|used| used.offset + i32::from(used.width)).max().unwrap_or(0),
         });
         self.state.recent = None;
+        // The callee of a tail call finds this frame gone, which is noted of each pointer that it is given.
+        let released = self.trace.released;
+        self.note(Deed::Call(index as u32));
+        self.trace.released = if tail { released } else { self.trace.released };
         if let Some(height) = self.number(abi.stack).height() {
             if uses_stack {
                 self.state.slots.forget(i32::MIN..height);
@@ -96,7 +101,7 @@ impl<'a> Walk<'a> {
         }
         match self.numbers(link) {
             Some(addresses) => addresses.into_iter().for_each(|address| self.edge(address)),
-            None => self.unresolved("the callee returns to an address that is not known"),
+            None => self.unresolved(Rule::KnownReturnAddress),
         }
     }
 
@@ -115,7 +120,7 @@ impl<'a> Walk<'a> {
                 && self.number(reg) != Number::Known(entry)
                 && (through == Value::NONE || self.state.get(reg) != through)
             {
-                self.fault(Code::BrokenConvention, "the callee is not given its own address, which it calculates from");
+                self.fault(Rule::OwnAddressPassed);
             }
             merged = Some(merged.map_or(Cow::Borrowed(interface), |merged| Cow::Owned(merged.merged(interface))));
         }
@@ -123,7 +128,7 @@ impl<'a> Walk<'a> {
     }
 
     /// The callee's read is checked as if this function made it. It gives each word with its offset.
-    fn pass_stack_argument(&mut self, used: StackUse) -> Vec<(i32, Value)> {
+    pub(super) fn pass_stack_argument(&mut self, used: StackUse) -> Vec<(i32, Value)> {
         let spelling = self.spelling_of(self.stack(), used);
         if let Number::Stack(height) = self.number(self.program.abi.stack) {
             if used.width > 4 {
@@ -149,7 +154,7 @@ impl<'a> Walk<'a> {
                 _ if !self.state.slots.cover(&(start..start + 1)) || value == self.trace.entry_stack => break,
                 Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => break,
                 _ if value == Value::NONE || abi.global.is_some_and(|global| self.state.get(global) == value) => {}
-                _ => self.access(value, value, Extent::Rest, Motion::Lend),
+                _ => self.access(value, value, Extent::Bytes(1), Motion::Lend),
             }
         }
     }
@@ -157,7 +162,7 @@ impl<'a> Walk<'a> {
     /// The stack pointer has only a bound, so a write may fall anywhere below `highest`.
     fn let_callee_write_below(&mut self, highest: i32) {
         if highest > HIGHEST_WRITE {
-            self.fault(Code::TooComplex, "a callee may write far above a stack pointer that is not known exactly");
+            self.fault(Rule::NearCalleeWrite);
         }
         (0..highest.min(HIGHEST_WRITE))
             .step_by(4)
@@ -203,12 +208,14 @@ impl<'a> Walk<'a> {
         let changed = changed.collect::<RegSet>().without(self.program.abi.stack);
         self.trace.preserved = self.trace.preserved.minus(changed);
         self.trace.returns.push(self.state.general);
+        let (guards, guard) = (&self.trace.guards, self.state.guard);
+        self.trace.at_returns = Some(self.trace.at_returns.map_or(guard, |others| guards.common(others, guard)));
         let slots = &self.state.slots;
         let is_written = |used: &StackUse| {
             let bytes = used.offset..used.offset + i32::from(used.width);
             let owner = slots.overlapping(&bytes).first().map(|slot| slot.owner);
             let is_kept = |owner| slots.owned(&bytes, owner) && self.stack_use(&bytes, owner) == *used;
-            used.reach != Reach::Other && owner.is_some_and(is_kept)
+            used.reach != Addressing::Other && owner.is_some_and(is_kept)
         };
         let candidates = self.trace.always_written.as_ref().unwrap_or(&self.trace.written_above);
         let written: BTreeSet<StackUse> = candidates.iter().copied().filter(is_written).collect();

@@ -2,9 +2,9 @@
 //! reach it as a part of the frame.
 
 use super::Walk;
-use super::stack::SLOT_IN_OTHER_STACK;
+
 use crate::trace::Carving;
-use crate::{Code, Node, Number, Value, Values};
+use crate::{Node, Number, Rule, Value, Values};
 use aliasproof_isa::Alu;
 use rustc_hash::FxHashMap;
 
@@ -45,10 +45,7 @@ impl Walk<'_> {
         };
         // Canonical accesses agree wherever they meet.
         if !self.is_at_most_stack(from) && !matches!(values.node(value), Node::Rebuilt(_)) {
-            self.fault(
-                Code::UnknownStackPointer,
-                "space is taken from an address that may lie above the stack pointer",
-            );
+            self.fault(Rule::CarvedBelowStack);
         }
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
         self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
@@ -83,16 +80,13 @@ impl Walk<'_> {
         let BesideCarvings { slots, moves } = std::mem::take(&mut self.beside_carvings);
         for (_, site) in slots.into_iter().filter(|(start, _)| *start < top) {
             self.site = site;
-            self.fault(Code::FrameTwoWays, SLOT_IN_OTHER_STACK);
+            self.fault(Rule::SlotInOwnStack);
         }
         let mut seen = FxHashMap::default();
         for (stack, site) in moves {
             if self.may_be_in_frame_below(stack, top, &mut seen) {
                 self.site = site;
-                self.fault(
-                    Code::UnknownStackPointer,
-                    "the stack pointer moves to a height that may lie in space it has carved",
-                );
+                self.fault(Rule::StackOutsideCarvings);
             }
         }
     }

@@ -1,9 +1,10 @@
 //! The rules where paths meet.
 
 use super::Walk;
+use crate::guard::Test;
 use crate::trace::{Header, Varying};
-use crate::{Gap, Guard, Node, Number, Place, Spelling, State, Value};
-use aliasproof_isa::{Reg, RegSet};
+use crate::{Gap, Guard, Node, Number, Place, Rule, Spelling, State, Value};
+use aliasproof_isa::{Compare, Reg, RegSet};
 
 impl Walk<'_> {
     /// Makes the present state the join of those on the forward edges to a block.
@@ -20,6 +21,7 @@ impl Walk<'_> {
             }
             joined.guard = self.trace.guards.common(joined.guard, state.guard);
             joined.litter = joined.litter.into_iter().chain(state.litter).min();
+            joined.popped = joined.popped.max(state.popped);
             joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
         }
         for reg in differing.iter() {
@@ -44,7 +46,7 @@ impl Walk<'_> {
         if self.number(stack) == Number::Unknown && differing.contains(stack) {
             let mut numbers = states.iter().map(|state| self.trace.values.number(state.get(stack)));
             let old = numbers.find(|number| *number == Number::Unknown).unwrap_or(Number::Stack(0));
-            let lost = self.lose_stack(old, "paths meet with stack pointers in different stacks");
+            let lost = self.lose_stack(old, Rule::OneStackAtJoin);
             self.state.hold(stack, lost);
         }
     }
@@ -66,6 +68,7 @@ impl Walk<'_> {
     /// If a loop starts at `address`, forgets what the annotation says changes round it.
     pub(super) fn enter_loop(&mut self, address: u32) {
         let Some(claims) = self.annotation.loops.get(&address) else { return };
+        self.check_greatest(address);
         let header = self.trace.loops.len();
         let first_value = self.trace.values.all().len();
         let (mut places, values) = (Vec::new(), &mut self.trace.values);
@@ -96,16 +99,41 @@ impl Walk<'_> {
             }
         }
         if claims.forgets_tests {
-            self.state.guard = Guard::NONE;
+            self.state.guard.tests = 0;
+        }
+        for (&reg, &greatest) in claims.greatest.iter().filter(|(reg, _)| reg.is_general()) {
+            let test = Test {
+                compare: Compare::LeUnsigned,
+                left: self.read(reg),
+                right: self.trace.values.constant(greatest, address),
+            };
+            self.state.guard.tests = self.trace.guards.tests.with(self.state.guard.tests, test);
         }
         self.state.recent = None;
-        self.trace.loops.push(Header { address, places, back_guards: Vec::new(), first_value });
+        self.trace.loops.push(Header {
+            address,
+            places,
+            back_guards: Vec::new(),
+            guard: self.state.guard,
+            first_value,
+        });
         self.headers.insert(address, (header, self.state.clone()));
+    }
+
+    /// The present state keeps the bounds that are claimed for the loop at `address`.
+    fn check_greatest(&mut self, address: u32) {
+        let claims = self.annotation.loops.get(&address).into_iter().flat_map(|claims| &claims.greatest);
+        for (&reg, &greatest) in claims.filter(|(reg, _)| reg.is_general()) {
+            if self.trace.greatest(self.state.get(reg), self.state.guard) > greatest {
+                self.trace.gaps.push(Gap::Exceeds(address, reg));
+            }
+        }
     }
 
     /// The present state goes back to the loop at `address`, and must be one that the loop's own covers.
     pub(super) fn close_loop(&mut self, address: u32) {
         self.leave_litter();
+        self.check_greatest(address);
         let Some((header, top)) = self.headers.get(&address) else {
             let is_marked = self.annotation.loops.contains_key(&address);
             let gap = if is_marked { Gap::Edge { from: self.site, to: address } } else { Gap::Loop(address) };
@@ -129,9 +157,12 @@ impl Walk<'_> {
                 trace.gaps.push(Gap::Varies(address, Place::Slot(slot.bytes.start)));
             }
         }
-        if top.guard != Guard::NONE && trace.guards.common(top.guard, state.guard) != top.guard {
+        let (tests, deeds) = (top.guard.tests, top.guard.deeds);
+        if tests != 0 && trace.guards.tests.common(tests, state.guard.tests) != tests {
             trace.gaps.push(Gap::Forgets(address));
         }
+        trace.is_tangled |= deeds != 0 && trace.guards.deeds.common(deeds, state.guard.deeds) != deeds;
+        trace.released = trace.released.max(state.popped);
         let header = &mut trace.loops[*header];
         header.back_guards.push(state.guard);
         for varying in &mut header.places {
@@ -149,9 +180,7 @@ impl Walk<'_> {
             _ if after == Number::Unknown => {}
             covering if covering == before => {}
             Number::Below(height) if before == Number::Stack(height) => trace.gaps.push(Gap::Descends(address)),
-            _ => {
-                self.fault(crate::Code::UnknownStackPointer, "the stack pointer rises, or changes stacks, round a loop")
-            }
+            _ => self.fault(Rule::StackSteadyInLoop),
         }
     }
 }

@@ -4,7 +4,7 @@ use super::Walk;
 use crate::annotation::ANY_OUTSIDE;
 use crate::guard::Test;
 use crate::trace::OpenJump;
-use crate::{Callee, Code, Guard, Node, Number, Transfer, Value};
+use crate::{Callee, Guard, Node, Number, Purpose, Rule, Transfer, Value};
 use aliasproof_isa::{Alu, Compare, Condition, Delay, Instruction, Operand, Reg, Target};
 
 /// Where a jump leads, as read before its delay slot runs.
@@ -50,7 +50,7 @@ impl Walk<'_> {
             if jump.delay != Delay::IfTaken {
                 skipping = not_taken.map(|guard| (guard, self.state.clone()));
             }
-            self.state.guard = taken;
+            self.state.guard.tests = taken.tests;
             self.take(
                 destination,
                 link,
@@ -60,7 +60,7 @@ impl Walk<'_> {
         }
         if let Some((guard, state)) = skipping {
             let shown = std::mem::replace(&mut self.state, state);
-            self.state.guard = guard;
+            self.state.guard.tests = guard.tests;
             self.site = site;
             self.go(next);
             self.state = shown;
@@ -81,7 +81,7 @@ impl Walk<'_> {
         };
         let compare = if holds { compare } else { compare.negated() };
         let test = Test { compare, left: self.read(left), right: self.operand(right) };
-        self.trace.guards.with(self.state.guard, test)
+        Guard { tests: self.trace.guards.tests.with(self.state.guard.tests, test), ..self.state.guard }
     }
 
     fn take(&mut self, destination: Destination, link: Option<Reg>, next: u32, through_callee_address: bool) {
@@ -98,7 +98,7 @@ impl Walk<'_> {
             }
             Destination::Computed(value, distance) => match self
                 .numbers(value)
-                .map(|numbers| self.without_null(numbers))
+                .map(|numbers| self.without_null(numbers, distance))
                 .filter(|numbers| self.is_table_of_code(numbers, distance))
             {
                 Some(numbers) => {
@@ -109,8 +109,8 @@ impl Walk<'_> {
         };
         if let Some((target, distance)) = open {
             let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
-            let is_call = link == Some(abi.link) || is_tail_call;
-            return self.take_open(OpenJump { site: self.site, target, distance, is_call }, link.is_some(), next);
+            let purpose = if link == Some(abi.link) || is_tail_call { Purpose::Call } else { Purpose::Goto };
+            return self.take_open(OpenJump { site: self.site, target, distance, purpose }, link.is_some(), next);
         }
         let rebuilder = self.program.rebuilder.as_ref();
         match (&addresses[..], link) {
@@ -119,13 +119,13 @@ impl Walk<'_> {
             }
             // A test for null guards the call of a weak symbol that is not defined.
             (&[0], _)
-                if !self.program.image.is_code(0)
+                if self.program.runs_nothing_at_null()
                     && self.trace.guards.contradicts(self.state.guard, &self.trace.values) =>
             {
                 self.trace.transfers.push((self.site, Transfer::Goto(Vec::new())));
             }
             (&[only], Some(_)) if self.is_no_code(only) => {
-                self.unresolved("the call goes to an address where the program has no code");
+                self.unresolved(Rule::CallsCode);
             }
             (_, Some(link)) if link == abi.link && addresses != [next] => {
                 let callees = addresses.iter().map(|address| self.program.callee(*address)).collect();
@@ -136,7 +136,7 @@ impl Walk<'_> {
                 self.call(callees, through, false, Some(next));
             }
             (_, Some(_)) if addresses.iter().any(|address| self.program.is_trusted(*address)) => {
-                self.unresolved("code outside the input is called with its return address in an unusual register");
+                self.unresolved(Rule::UsualLink);
             }
             // Code that is entered with a link in another register comes back through that, so it is part of this function.
             (_, Some(_)) => {
@@ -147,10 +147,10 @@ impl Walk<'_> {
         }
     }
 
-    /// A null among the entries of a table is no target, unless there is code at 0.
-    fn without_null(&self, mut numbers: Vec<u32>) -> Vec<u32> {
-        if numbers.len() > 1 && self.is_no_code(0) {
-            numbers.retain(|number| *number != 0);
+    /// A jump to address 0 ends the run, unless there is code there.
+    fn without_null(&self, mut numbers: Vec<u32>, distance: i32) -> Vec<u32> {
+        if numbers.len() > 1 && self.program.runs_nothing_at_null() {
+            numbers.retain(|number| number.wrapping_add(distance as u32) != 0);
         }
         numbers
     }
@@ -171,7 +171,7 @@ impl Walk<'_> {
     /// A jump whose target is not calculated here goes where the annotation claims.
     fn take_open(&mut self, jump: OpenJump, links: bool, next: u32) {
         let claim = self.annotation.targets.get(&self.site).unwrap_or(&ANY_OUTSIDE);
-        let (target, distance, is_call) = (jump.target, jump.distance, jump.is_call);
+        let (target, distance, is_call) = (jump.target, jump.distance, jump.purpose == Purpose::Call);
         self.trace.open_jumps.push(jump);
         if is_call {
             // A computed goto in a function without a frame looks like a tail call.
@@ -247,8 +247,8 @@ impl Walk<'_> {
         }
     }
 
-    pub(super) fn unresolved(&mut self, said: &'static str) {
+    pub(super) fn unresolved(&mut self, rule: Rule) {
         self.trace.transfers.push((self.site, Transfer::Unresolved));
-        self.fault(Code::UnresolvedJump, said);
+        self.fault(rule);
     }
 }

@@ -4,9 +4,11 @@
 //! through a pointer (`getx`, `putx`, `lwfh`, `swth`) is only recorded, since any other in the program may conflict.
 
 use super::Walk;
+use crate::guard::Deed;
 use crate::trace::{Detail, Fault};
 use crate::{
-    Code, Extent, Gap, Motion, Node, Number, Place, PointerAccess, Reach, Slot, SlotAccess, Spelling, StackUse, Value,
+    Addressing, Extent, Gap, Motion, Node, Number, Place, PointerAccess, Rule, Slot, SlotAccess, Spelling, StackUse,
+    Value,
 };
 use aliasproof_isa::{Address, Alu, Data, Op, Operand};
 use std::ops::Range;
@@ -204,6 +206,7 @@ impl Walk<'_> {
         }
         let (site, guard, stack) = (self.site, self.state.guard, self.stack());
         self.trace.accesses.push(PointerAccess { site, base, address, extent, motion, guard, stack });
+        self.note(Deed::Access(self.trace.accesses.len() as u32 - 1));
     }
 
     fn is_canonical(&self, spelling: Spelling) -> bool {
@@ -214,11 +217,11 @@ impl Walk<'_> {
     pub(super) fn stack_use(&self, bytes: &Range<i32>, spelling: Spelling) -> StackUse {
         let reach =
             if self.is_canonical(spelling) && self.trace.values.number(spelling.base) == Number::Stack(bytes.start) {
-                Reach::Canonical
+                Addressing::Canonical
             } else if spelling == (Spelling { base: self.trace.entry_stack, offset: bytes.start }) {
-                Reach::Direct
+                Addressing::Direct
             } else {
-                Reach::Other
+                Addressing::Other
             };
         StackUse { offset: bytes.start, width: bytes.len() as u8, reach }
     }
@@ -226,12 +229,12 @@ impl Walk<'_> {
     /// The calculation of a callee's access, given its entry stack pointer.
     pub(super) fn spelling_of(&mut self, stack: Value, used: StackUse) -> Spelling {
         match used.reach {
-            Reach::Direct => Spelling { base: stack, offset: used.offset },
-            Reach::Canonical => {
+            Addressing::Direct => Spelling { base: stack, offset: used.offset },
+            Addressing::Canonical => {
                 let address = self.trace.values.offset(stack, used.offset as u32, self.site);
                 Spelling { base: self.trace.values.rebuilt(address, self.site), offset: 0 }
             }
-            Reach::Other => Spelling::MIXED,
+            Addressing::Other => Spelling::MIXED,
         }
     }
 
@@ -254,9 +257,9 @@ impl Walk<'_> {
             return;
         }
         let mut used = self.stack_use(bytes, spelling);
-        if used.reach == Reach::Other {
+        if used.reach == Addressing::Other {
             // The read has its finding, and the value is still followed.
-            used.reach = Reach::Direct;
+            used.reach = Addressing::Direct;
         }
         let claimed = StackUse { offset: used.offset - 7, ..used }..StackUse { offset: bytes.end, width: 0, ..used };
         let mut claimed = self.annotation.incoming.range(claimed);
@@ -276,7 +279,7 @@ impl Walk<'_> {
     /// The rule `get`. It gives the word that was read, or [`Value::NONE`].
     pub(super) fn get(&mut self, bytes: Range<i32>, spelling: Spelling, by_callee: bool) -> Value {
         if bytes.start < 0 && 0 < bytes.end {
-            self.fault(Code::CallerFrame, "a load takes bytes from both this frame and the caller's");
+            self.fault(Rule::LoadInOneFrame);
         }
         self.expect_incoming(&bytes, spelling);
         self.check_slot_place(bytes.start);
@@ -285,13 +288,13 @@ impl Walk<'_> {
         let slots = &self.state.slots;
         if let Some(slot) = slots.overlapping(&bytes).iter().find(|slot| slot.owner != spelling) {
             let from_caller = bytes.start >= 0 && self.trace.values.number(spelling.base) != Number::Stack(0);
-            let code = match slot.owner.base == spelling.base {
-                true => Code::OverlappingAccesses,
-                false if from_caller && slot.site == self.annotation.entry => Code::CallerFrame,
-                false => Code::FrameTwoWays,
+            let rule = match slot.owner.base == spelling.base {
+                true => Rule::SlotAtSameOffset,
+                false if from_caller && slot.site == self.annotation.entry => Rule::CallerFrameFromEntry,
+                false => Rule::SlotFromSameBase,
             };
             let detail = Detail::Slot { spelling, owner: slot.owner, written: slot.site, by_callee };
-            self.trace.faults.push(Fault { site: self.site, code, detail });
+            self.trace.faults.push(Fault { site: self.site, rule, detail });
         }
         let (unwritten, stored) = (!slots.cover(&bytes), slots.value(&bytes));
         if stored == Value::NONE {
@@ -319,7 +322,9 @@ impl Walk<'_> {
             shared,
             unwritten,
             saves_global: false,
+            guard: self.state.guard,
         });
+        self.trace.released = self.trace.released.max(self.state.popped);
         value
     }
 
@@ -333,10 +338,11 @@ impl Walk<'_> {
         if bytes.len() != 4 {
             value = Value::NONE;
         }
-        if matches!(self.state.recent, Some((Number::Stack(recent), _)) if recent < bytes.end && bytes.start < recent + 4)
-        {
-            self.state.recent = None;
-        }
+        // The frame may lie at a constant address.
+        let is_apart =
+            |recent| matches!(recent, Number::Stack(start) if bytes.end <= start || start + 4 <= bytes.start);
+        self.state.recent = self.state.recent.filter(|(recent, _)| is_apart(*recent));
+        let is_above_stack = matches!(self.number(self.program.abi.stack), Number::Stack(top) if top <= bytes.start);
         self.trace.lowest = self.trace.lowest.min(bytes.start);
         self.check_slot_place(bytes.start);
         self.state.slots.write(Slot { bytes: bytes.clone(), owner, value, site: self.site });
@@ -349,6 +355,10 @@ impl Walk<'_> {
             shared,
             unwritten: false,
             saves_global,
+            guard: self.state.guard,
         });
+        if shared && is_above_stack {
+            self.note(Deed::Put(self.trace.slot_accesses.len() as u32 - 1));
+        }
     }
 }

@@ -13,9 +13,12 @@ mod memory;
 mod numbers;
 mod stack;
 mod step;
+mod system;
+mod trap;
 
+use crate::guard::Deed;
 use crate::trace::{Detail, Fault};
-use crate::{Annotation, Code, Gap, Interface, Number, Program, State, Trace, Value, Values, partition_near};
+use crate::{Annotation, Gap, Interface, Number, Program, Rule, State, Trace, Value, Values, partition_near};
 use aliasproof_isa::{Instruction, Op, Reg};
 
 /// The most slots that a function may have written at one point.
@@ -74,6 +77,7 @@ pub fn walk<'a>(
         edges_left: SPARE_EDGES + EDGES_PER_BLOCK * annotation.blocks.len(),
         must_be_rebuilt: Vec::new(),
         beside_carvings: Default::default(),
+        trap_returns: Vec::new(),
     };
     walk.receive_stack_arguments();
     walk.edge(entry);
@@ -82,6 +86,7 @@ pub fn walk<'a>(
     walk.check_rebuilt_stacks();
     walk.check_fixed_stack();
     walk.check_carvings();
+    walk.check_alignment();
     walk.trace
 }
 
@@ -110,6 +115,8 @@ struct Walk<'a> {
     /// The stack pointers given to callees that need a rebuilt one, each with its call.
     must_be_rebuilt: Vec<(Value, u32)>,
     beside_carvings: carve::BesideCarvings,
+    /// The registers for returns from traps that the block at hand has set, each with its address and instruction.
+    trap_returns: Vec<(u32, u32, u32)>,
 }
 
 impl Walk<'_> {
@@ -127,9 +134,10 @@ impl Walk<'_> {
             self.enter_loop(start);
             let end = self.visit(start);
             self.trace.reached.push(start..end);
+            self.check_trap_return_used();
             if self.edges_left == 0 || self.state.slots.all().len() > MOST_SLOTS {
                 self.trace.gaps.clear();
-                return self.fault(Code::TooComplex, "the function has too many jump targets or frame slots");
+                return self.fault(Rule::FewTargetsAndSlots);
             }
         }
     }
@@ -159,7 +167,7 @@ impl Walk<'_> {
         self.site = address;
         let instruction = self.program.instruction(address);
         if instruction.is_none() {
-            self.fault(Code::UndecodedInstruction, "control reaches bytes that are not an instruction");
+            self.fault(Rule::Decodes);
         }
         instruction
     }
@@ -207,7 +215,13 @@ impl Walk<'_> {
         self.trace.values.number(self.state.get(reg))
     }
 
-    fn fault(&mut self, code: Code, said: &'static str) {
-        self.trace.faults.push(Fault { site: self.site, code, detail: Detail::Said(said) });
+    fn fault(&mut self, rule: Rule) {
+        self.trace.faults.push(Fault { site: self.site, rule, detail: Detail::None });
+    }
+
+    /// Notes something that uses memory.
+    fn note(&mut self, deed: Deed) {
+        self.state.guard.deeds = self.trace.guards.deeds.with(self.state.guard.deeds, deed);
+        self.trace.released = self.trace.released.max(self.state.popped);
     }
 }

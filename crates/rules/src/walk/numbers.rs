@@ -32,7 +32,7 @@ impl Walk<'_> {
     }
 
     fn tests(&self, guard: Guard) -> Vec<Test> {
-        self.trace.guards.tests(guard).map(|(_, test)| test).collect()
+        self.trace.guards.latest(guard).map(|(_, test)| test).collect()
     }
 
     fn evaluate(&self, value: Value, tests: &[Test], search: &mut Search) -> Option<Vec<u32>> {
@@ -114,11 +114,7 @@ impl Walk<'_> {
 
     /// What `value` is when `join` comes by its edge number `edge`: another if it is a join of the same edges.
     fn on_edge(&self, value: Value, join: Value, edge: usize) -> Value {
-        let inputs = |value| match self.trace.values.node(value) {
-            Node::Join(inputs) => &self.trace.join_inputs[inputs.start as usize..inputs.end as usize],
-            _ => &[],
-        };
-        let (ours, theirs) = (inputs(value), inputs(join));
+        let (ours, theirs) = (self.trace.edges_into(value), self.trace.edges_into(join));
         let guards = |inputs: &[(Value, Guard)]| inputs.iter().map(|(_, guard)| *guard).collect::<Vec<_>>();
         let same_place = self.trace.values.site(value) == self.trace.values.site(join);
         if same_place && guards(ours) == guards(theirs) { ours[edge].0 } else { value }

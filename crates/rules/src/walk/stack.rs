@@ -2,12 +2,9 @@
 
 use super::Walk;
 use crate::trace::{Detail, Fault};
-use crate::{Code, Gap, Node, Number, Value};
-use aliasproof_isa::{Op, Reg};
+use crate::{Gap, Node, Number, Rule, Value};
+use aliasproof_isa::{Alu, Op, Reg};
 use rustc_hash::FxHashSet;
-
-pub(super) const SLOT_IN_OTHER_STACK: &str =
-    "a slot is reached from the old stack pointer, where the new one may have its own";
 
 impl Walk<'_> {
     pub(super) fn stack(&self) -> Value {
@@ -22,13 +19,14 @@ impl Walk<'_> {
             value = self.carve(value).unwrap_or_else(|| {
                 self.trace.sinks.push(value);
                 self.trace.unfollowed.push(value);
-                self.lose_stack(old, "the stack pointer gets a value that is not known to be a stack address")
+                self.lose_stack(old, Rule::StackAddress)
             });
         }
         let new = self.trace.values.number(value);
         if let Number::Known(_) = new {
             // The new stack may be where the old one is.
             self.trace.fixed_stack_at = Some(self.site);
+            self.state.popped = i32::MAX;
             self.state.slots.forget(i32::MIN..i32::MAX);
         }
         if let Some(height) = new.height() {
@@ -36,11 +34,14 @@ impl Walk<'_> {
                 self.beside_carvings.moves.push((value, self.site));
             }
             if height > 0 {
-                value = self.lose_stack(old, "the stack pointer rises into the caller's frame");
+                value = self.lose_stack(old, Rule::StackBelowCaller);
             }
             self.state.litter.take_if(|(lowest, _)| height <= *lowest);
             self.trace.lowest = self.trace.lowest.min(height);
             self.trace.levels.push(value);
+            if old.height().is_none_or(|before| before < height) || !matches!(old, Number::Stack(_)) {
+                self.state.popped = self.state.popped.max(height);
+            }
             self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
         }
         self.state.hold(self.program.abi.stack, value);
@@ -59,7 +60,7 @@ impl Walk<'_> {
             Number::Stack(_) | Number::Unknown => false,
         };
         if is_shared {
-            self.fault(Code::FrameTwoWays, SLOT_IN_OTHER_STACK);
+            self.fault(Rule::SlotInOwnStack);
         }
     }
 
@@ -97,9 +98,9 @@ impl Walk<'_> {
         self.trace.litter = self.trace.litter.or(self.state.litter.map(|(_, site)| site));
     }
 
-    pub(super) fn lose_stack(&mut self, old: Number, said: &'static str) -> Value {
+    pub(super) fn lose_stack(&mut self, old: Number, rule: Rule) -> Value {
         if old != Number::Unknown {
-            self.fault(Code::UnknownStackPointer, said);
+            self.fault(rule);
         }
         self.trace.values.fresh(Node::Lost, Number::Unknown, self.site)
     }
@@ -107,22 +108,22 @@ impl Walk<'_> {
     /// The function is left with an exact copy of the stack pointer that it was given.
     pub(super) fn check_stack_restored(&mut self) {
         let (value, values) = (self.stack(), &self.trace.values);
-        let code = match values.number(value) {
+        let rule = match values.number(value) {
             _ if value == self.trace.entry_stack => return,
             Number::Unknown => None,
             Number::Stack(0) if matches!(values.node(value), Node::Rebuilt(_)) => {
                 self.trace.gaps.push(Gap::RebuiltStack);
                 None
             }
-            Number::Stack(0) => Some(Code::StackRestoredByArithmetic),
-            _ => Some(Code::StackNotRestored),
+            Number::Stack(0) => Some(Rule::StackRestoredByCopy),
+            _ => Some(Rule::StackRestored),
         };
-        if let Some(code) = code {
-            let site = match code {
-                Code::StackRestoredByArithmetic => self.state.stack_set_at.unwrap_or(self.site),
+        if let Some(rule) = rule {
+            let site = match rule {
+                Rule::StackRestoredByCopy => self.state.stack_set_at.unwrap_or(self.site),
                 _ => self.site,
             };
-            self.trace.faults.push(Fault { site, code, detail: Detail::Stack { exit: self.site, value } });
+            self.trace.faults.push(Fault { site, rule, detail: Detail::Stack { exit: self.site, value } });
         }
         self.state.hold(self.program.abi.stack, self.trace.entry_stack);
     }
@@ -132,11 +133,36 @@ impl Walk<'_> {
         let goes_back = !self.trace.returns.is_empty();
         if let Some(site) = self.trace.fixed_stack_at.filter(|_| goes_back && !self.relies_on_no_caller()) {
             self.site = site;
-            self.fault(
-                Code::UnknownStackPointer,
-                "a function that returns moves to a stack that may lie over its callers'",
-            );
+            self.fault(Rule::NoReturnFromFixedStack);
         }
+    }
+
+    /// Where there is a rebuilder, each callee gets an aligned stack pointer, so that rebuilding keeps heights exact.
+    pub(super) fn check_alignment(&mut self) {
+        let (stack, mut seen) = (self.program.abi.stack.index(), FxHashSet::default());
+        let mut calls = self.trace.calls.iter().filter(|_| self.program.rebuilder.is_some());
+        if let Some(call) = calls.find(|call| !self.is_aligned(call.regs[stack], &mut seen)) {
+            self.site = call.site;
+            self.fault(Rule::AlignedStackPassed);
+        }
+    }
+
+    fn is_aligned(&self, stack: Value, seen: &mut FxHashSet<Value>) -> bool {
+        let (values, mut open) = (&self.trace.values, vec![stack]);
+        let is_multiple = |value| values.number(value).known().is_some_and(|number| number % 4 == 0);
+        while let Some(value) = open.pop() {
+            match (values.number(value), values.node(value)) {
+                _ if !seen.insert(value) || is_multiple(value) => {}
+                (Number::Stack(height), _) if height % 4 == 0 => {}
+                (_, Node::Rebuilt(_) | Node::Lost) => {}
+                (_, &Node::Calc(Alu::And, _, mask)) if is_multiple(mask) => {}
+                (_, &Node::Offset(base, distance)) if distance % 4 == 0 => open.push(base),
+                (_, &Node::Carved { value, .. }) => open.push(value),
+                (_, Node::Join(_) | Node::Varying { .. }) => open.extend(self.trace.alternatives(value)),
+                _ => return false,
+            }
+        }
+        true
     }
 
     /// Each stack pointer that a callee needs rebuilt is so on every path, which is known once all loops are closed.
@@ -153,7 +179,7 @@ impl Walk<'_> {
                     _ if value == self.trace.entry_stack => self.trace.gaps.push(Gap::RebuiltStack),
                     _ => {
                         self.site = site;
-                        self.fault(Code::BrokenConvention, "the callee needs a stack pointer that was rebuilt");
+                        self.fault(Rule::RebuiltStackPassed);
                     }
                 }
             }

@@ -1,8 +1,8 @@
 //! The rules for instructions that do not move control: `mov`, `newx`, `newh`, `stepx`, `addaiu`, `nand` and their kin.
 
 use super::Walk;
-use crate::{Code, Extent, Motion, Node, Number, Transfer, Value};
-use aliasproof_isa::{Alu, Condition, Data, Op, Operand, Reg, Service};
+use crate::{Rule, Value};
+use aliasproof_isa::{Alu, Condition, Data, Op, Operand, Other, Reg};
 
 impl Walk<'_> {
     /// Applies `op`, and tells whether control goes on.
@@ -54,10 +54,13 @@ impl Walk<'_> {
                 return false;
             }
             Op::Jump { .. } => {
-                self.fault(Code::UndecodedInstruction, "a jump stands in a delay slot, where its effect is undefined");
+                self.fault(Rule::NoJumpInSlot);
                 return false;
             }
-            Op::Other(_) => {
+            Op::Other(other) => {
+                if let Other::Control(access) = other {
+                    self.control(access);
+                }
                 self.trace.sinks.extend(op.reads().iter().map(|reg| self.state.get(reg)));
                 op.writes().iter().for_each(|reg| self.spoil(reg));
             }
@@ -122,56 +125,5 @@ impl Walk<'_> {
             self.either([(then, guards[0]), (otherwise, guards[1])].into_iter())
         };
         self.set(dst, value);
-    }
-
-    fn system_call(&mut self) -> bool {
-        let convention = &self.program.abi.system_call;
-        let number = match self.number(convention.number) {
-            Number::Known(number) => Some(number),
-            _ => None,
-        };
-        self.trace.system_calls.push((self.site, number));
-        let service = number.and_then(|number| convention.service(number));
-        match service {
-            Some(Service::Exit) => {
-                self.trace.transfers.push((self.site, Transfer::Goto(Vec::new())));
-                return false;
-            }
-            Some(Service::Read) => {
-                let extent = match self.number(convention.arguments[2]) {
-                    Number::Known(length) => Extent::Bytes(length.max(1)),
-                    _ => Extent::Rest,
-                };
-                let buffer = self.read(convention.arguments[1]);
-                self.access(buffer, buffer, extent, Motion::SystemWrite);
-            }
-            Some(Service::Write | Service::WriteVector | Service::Break | Service::Map | Service::Unmap) => {}
-            Some(Service::SetThreadArea) => {
-                let area = self.read(convention.arguments[0]);
-                self.set(Reg::THREAD, area);
-            }
-            None => {
-                for &reg in convention.arguments {
-                    let argument = self.read(reg);
-                    self.access(argument, argument, Extent::Rest, Motion::Lend);
-                }
-            }
-        }
-        convention.clobbered.iter().for_each(|reg| self.spoil(reg));
-        if service == Some(Service::Map) {
-            let mapping = self.trace.values.fresh(Node::Fresh, Number::Unknown, self.site);
-            self.set(convention.result, mapping);
-        }
-        true
-    }
-
-    /// A declared entry point may go back to whatever it interrupted. Nothing else can tell where this leads.
-    fn exception_return(&mut self) {
-        if self.program.declarations.entries.contains(&self.annotation.entry) {
-            self.check_stack_restored();
-            self.trace.transfers.push((self.site, Transfer::Return));
-        } else {
-            self.unresolved("an exception return leaves for an address that no register shows");
-        }
     }
 }

@@ -1,250 +1,169 @@
 //! The rules for touches that overlap.
+//!
+//! Two that can share a byte agree. No store through a pointer reaches a private slot, code that can run, or a constant
+//! that control depends on. An access that may go anywhere overlaps all memory but the private parts of frames.
 
+use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool, Touch};
 use crate::ranges::{meets, merged};
-use crate::report::Report;
-use crate::{Access, Code, Effect, Extent, Root, Route, text};
-use rustc_hash::FxHashSet;
-use std::hash::BuildHasher;
+use crate::{Callee, Effect, Evidence, Extent, Reach, Root, Route, Rule, SPACE, Violation};
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// The most touches, each different from the rest, whose ranges may lie over one byte.
 const MOST_INTERLEAVED: usize = 1 << 12;
-/// The most pairs of different calculations that are compared in one object: a fixed part, and a part for each touch.
+/// The most pairs of different calculations that are compared in one root: a fixed part, and a part for each touch.
 const EFFORT: (usize, usize) = (1 << 18, 16);
 
-/// Findings, of which only the first of each cause is put into words.
-#[derive(Default)]
-pub(super) struct Found {
-    causes: FxHashSet<(u32, u64)>,
-    pub reports: Vec<Report>,
+fn violation<'p>(rule: Rule, touch: &'p Touch<'p>, other: Option<u32>) -> Violation<'p> {
+    Violation::of(rule, touch.access, Evidence::Touch(touch, other))
 }
 
 impl Pool<'_> {
-    /// The touches must be in order of object and first byte.
-    pub(super) fn conflicts(&self, placement: &Placement) -> Found {
-        let mut found = Found::default();
-        for touches in placement.touches.chunk_by(|one, next| one.object == next.object) {
-            if !touches.iter().all(Touch::is_checked_slot) {
-                self.sweep(touches, &mut found);
-            }
-        }
-        self.check_wild_accesses(placement, &mut found);
-        self.check_fixed_memory(placement, &mut found);
+    pub(super) fn conflicts<'p>(&self, placement: &'p Placement<'p>) -> Vec<Violation<'p>> {
+        let roots = placement.touches.par_chunk_by(|one, next| one.reach.root == next.reach.root);
+        let mut found: Vec<_> =
+            roots.filter(|touches| !touches.iter().all(Touch::is_checked_slot)).flat_map_iter(sweep).collect();
+        found.extend(self.check_wild_accesses(placement));
+        found.extend(self.check_constant_addresses(placement));
         found
     }
 
-    /// Compares each touch with the earlier ones whose bytes it may share.
-    fn sweep(&self, touches: &[Touch], found: &mut Found) {
-        let (mut live, mut effort) = (Vec::<&Touch>::new(), EFFORT.0 + EFFORT.1 * touches.len());
-        for touch in touches {
-            live.retain(|earlier| earlier.bytes.end > touch.bytes.start);
-            let clash = live.iter().find_map(|earlier| Some((clash(earlier, touch, &mut effort)?, *earlier)));
-            if let Some((code, earlier)) = clash {
-                self.report_clash(code, earlier, touch, found);
-            } else if live.len() >= MOST_INTERLEAVED || effort == 0 {
-                let message = "too many different accesses are interleaved in one object";
-                self.report(touch, found, || self.report_on(touch.access, Code::TooComplex, message));
-                if effort == 0 {
-                    return;
-                }
-            } else if !live.iter().any(|earlier| stands_for(earlier, touch)) {
-                live.push(touch);
+    fn check_wild_accesses<'p>(&self, placement: &'p Placement<'p>) -> impl Iterator<Item = Violation<'p>> {
+        let (canonical, store) = (placement.anywhere.iter().find(|access| access.is_own()), placement.wild_store());
+        let exposed = placement.touches.iter().filter(|touch| !placement.anywhere.is_empty() && self.is_exposed(touch));
+        let clashes = exposed.filter_map(move |touch| match (canonical, store) {
+            (Some(wild), _) if touch.has_calculation() && !touch.is_canonical => {
+                Some(violation(Rule::AgreementWithWild, touch, Some(wild.site)))
             }
-        }
-    }
-
-    /// One function's accesses to one object are one cause.
-    fn report(&self, touch: &Touch, found: &mut Found, report: impl FnOnce() -> Report) {
-        let start = if touch.object.is_none() { self.program.object(touch.bytes.start as u32).start } else { 0 };
-        let cause = rustc_hash::FxBuildHasher.hash_one((touch.object, start));
-        if found.causes.insert((self.culprit(touch.access).0, cause)) {
-            found.reports.push(report().caused_by(cause));
-        }
-    }
-
-    fn report_clash(&self, code: Code, earlier: &Touch, later: &Touch, found: &mut Found) {
-        // The load is the access that goes wrong. Of two alike in one function, it is the second.
-        let same_function = earlier.access.function == later.access.function;
-        let blames_earlier = match (earlier.writes(), later.writes()) {
-            _ if code == Code::OverwrittenConstant => earlier.access.route == Route::Pointer,
-            (false, true) => true,
-            (true, false) => false,
-            _ => same_function && earlier.access.site > later.access.site,
-        };
-        let (blamed, other) = if blames_earlier { (earlier, later) } else { (later, earlier) };
-        self.report(blamed, found, || {
-            let object = text::object(self.program, later.object, later.bytes.start);
-            let message = match code {
-                Code::OverwrittenConstant => format!("a store through a pointer can change a saved word in {object}"),
-                Code::OverlappingAccesses => format!("two accesses to {object} overlap at different offsets"),
-                _ => format!("{object} is reached through two different calculations"),
-            };
-            let mut report = self.report_on(blamed.access, code, message);
-            let same_verb = verb(blamed.access) == verb(other.access);
-            for (touch, also) in [(blamed, false), (other, same_verb)] {
-                let message =
-                    if also { verb(touch.access).replace("it is", "it is also") } else { verb(touch.access).into() };
-                report = report.with(touch.access.site, message, Some(text::calculation(self.program, &touch.address)));
+            (_, Some(wild)) if touch.access.route == Route::PrivateSlot => {
+                Some(violation(Rule::PrivateSlotKept, touch, Some(wild.site)))
             }
-            let [ours, theirs] = [blamed, other].map(|touch| touch.address.base_and_offset().0.site());
-            for (site, whose) in
-                if ours == theirs { vec![(ours, "the")] } else { vec![(ours, "the first"), (theirs, "the second")] }
-            {
-                report = report.with(site, format!("{whose} base is made here"), None);
-            }
-            report
+            _ => None,
         });
+        let relied = self.relied().find(|(bytes, _)| self.is_writable(bytes));
+        let overwrites =
+            store.zip(relied).map(|(store, (_, site))| Violation::of(Rule::ConstantKept, store, Evidence::Site(*site)));
+        clashes.chain(overwrites)
     }
 
-    /// An access that may reach any object conflicts with each that is not canonical.
-    fn check_wild_accesses(&self, placement: &Placement, found: &mut Found) {
-        let canonical =
-            placement.anywhere.iter().find(|access| matches!(access.effect, Effect::Load(_) | Effect::Store(_)));
-        let store = placement.anywhere.iter().find(|access| !matches!(access.effect, Effect::Load(_)));
-        for touch in placement.touches.iter().filter(|touch| !placement.anywhere.is_empty() && self.is_exposed(touch)) {
-            let (wild, code, what) = match (canonical, store) {
-                (Some(wild), _) if touch.has_calculation() && !touch.canonical => {
-                    (wild, Code::TwoCalculations, "is reached by a calculation that is not the rebuilder's")
-                }
-                (_, Some(wild)) if touch.access.route == Route::PrivateSlot => {
-                    (wild, Code::OverwrittenConstant, "has a slot that is relied on to keep its value")
-                }
-                _ => continue,
-            };
-            self.report(touch, found, || {
-                let object = text::object(self.program, touch.object, touch.bytes.start);
-                self.report_on(touch.access, code, format!("{object} {what}"))
-                    .with(touch.access.site, verb(touch.access), Some(text::calculation(self.program, &touch.address)))
-                    .with(wild.site, "this access may reach any object", canonical.map(|_| "rebuilt(?) + 0".into()))
-            });
-        }
+    fn relied(&self) -> impl Iterator<Item = &(Range<u32>, u32)> {
+        self.functions.iter().flat_map(|summary| &summary.relied)
     }
 
-    /// No store goes to code that can run or to a constant that was relied on, and no access to a callee's frame.
-    fn check_fixed_memory(&self, placement: &Placement, found: &mut Found) {
-        let functions = || self.functions.iter();
-        let relied = || functions().flat_map(|summary| &summary.relied);
-        let is_writable =
-            |bytes: &Range<u32>| self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable);
-        let constants = merged(relied().map(|(bytes, _)| bytes.clone()).filter(is_writable).collect());
-        let fixed = merged(relied().map(|(bytes, _)| bytes.clone()).chain(self.reached_code()).collect());
-        let stacks =
-            merged(functions().flat_map(|summary| &summary.fixed_stacks).map(|(bytes, _)| bytes.clone()).collect());
-        for touch in placement.touches.iter().take_while(|touch| touch.object.is_none()) {
-            let (code, what) = match touch.access.effect {
-                Effect::Lend if meets(&constants, &touch.bytes) => (
-                    Code::OverwrittenConstant,
-                    "is given to outside code, and holds a constant that control depends on",
-                ),
-                Effect::Lend => continue,
-                _ if meets(&stacks, &touch.bytes) => (Code::TwoCalculations, "lies where callees have their frames"),
-                Effect::Store(_) | Effect::SystemWrite if meets(&fixed, &touch.bytes) => {
-                    (Code::OverwrittenConstant, "is stored to, and holds code or a constant that control depends on")
-                }
-                _ => continue,
-            };
-            self.report(touch, found, || {
-                let object = text::object(self.program, None, touch.bytes.start);
-                self.report_on(touch.access, code, format!("{object} {what}")).with(
-                    touch.access.site,
-                    verb(touch.access),
-                    Some(text::calculation(self.program, &touch.address)),
-                )
-            });
-        }
-        let Some(store) = placement.anywhere.iter().find(|access| !matches!(access.effect, Effect::Load(_))) else {
-            return;
+    fn is_writable(&self, bytes: &Range<u32>) -> bool {
+        self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable)
+    }
+
+    /// The memory at constant addresses that callees have their frames in. Of a stack with no bound, it is the first frame.
+    fn fixed_stacks(&self) -> Vec<Range<u32>> {
+        let stack = |&(top, callee, depth): &(u32, Callee, Option<u32>)| {
+            let first =
+                || callee.entry().and_then(|entry| self.frame(entry)).map_or(0, |frame| frame.lowest.unsigned_abs());
+            top.saturating_sub(depth.unwrap_or_else(first).max(1))..top
         };
-        if let Some((_, site)) = relied().find(|(bytes, _)| is_writable(bytes)) {
-            let message = "a store that may reach any object can change a constant that control depends on";
-            let report = self.report_on(store, Code::OverwrittenConstant, message);
-            found.reports.push(report.with(*site, "the constant is relied on here", None));
-        }
+        merged(self.functions.iter().flat_map(|summary| &summary.fixed_stacks).map(stack).collect())
     }
 
-    /// In a library, a callee of the frame's function whose stores may not have been passed up, if it stands alone.
-    fn refused_callee(&self, touch: &Touch) -> Option<u32> {
-        let Some(Root::Frame(function)) = touch.object.filter(|_| self.program.is_library()) else { return None };
-        let mut callees = self.summaries.get(&function)?.callees.iter().filter_map(|callee| self.summaries.get(callee));
-        callees.find(|callee| callee.is_refused() || !callee.callees.is_empty()).map(|callee| callee.entry)
+    fn check_constant_addresses<'p>(&self, placement: &'p Placement<'p>) -> impl Iterator<Item = Violation<'p>> {
+        let relied = || self.relied().map(|(bytes, _)| bytes.clone());
+        let constants = merged(relied().filter(|bytes| self.is_writable(bytes)).collect());
+        let (fixed, stacks) = (merged(relied().chain(self.reached_code()).collect()), self.fixed_stacks());
+        let mapped =
+            placement.touches.iter().find(|touch| self.is_mapping(touch.reach.root)).map(|touch| touch.access.site);
+        let null = placement.null.first().copied().filter(|_| !self.program.is_library());
+        placement.constants().filter_map(move |touch| {
+            let bytes = &touch.reach.bytes;
+            let is_near_null =
+                touch.range.is_none() && (bytes.start < NULL_PAGES.end || bytes.end > SPACE + NULL_PAGES.start);
+            match touch.access.effect {
+                Effect::Lend => meets(&constants, bytes).then(|| violation(Rule::ConstantKept, touch, None)),
+                _ if meets(&stacks, bytes) => Some(violation(Rule::ApartFromRoots, touch, None)),
+                Effect::Store(_) | Effect::SystemWrite if meets(&fixed, bytes) => {
+                    Some(violation(Rule::ConstantKept, touch, None))
+                }
+                _ if self.program.names(bytes) => None,
+                _ => mapped
+                    .or(null.filter(|_| is_near_null))
+                    .map(|site| violation(Rule::ApartFromRoots, touch, Some(site))),
+            }
+        })
     }
 
     /// Some store reaches whatever is read of a local object.
-    pub(super) fn check_written(&self, placement: &Placement, stores: &Index, found: &mut Found) {
-        let wild_store = placement.anywhere.iter().any(|access| !matches!(access.effect, Effect::Load(_)));
-        let stray_store = placement.strays.iter().find(|(access, _)| !matches!(access.effect, Effect::Load(_)));
-        for load in
-            placement.touches.iter().filter(|touch| !touch.writes() && !touch.canonical && !touch.is_written_slot())
-        {
-            let is_local = match load.object {
-                Some(Root::Frame(_)) => load.bytes.end <= 0,
-                other => matches!(other, Some(Root::Carved { .. })),
+    pub(super) fn check_written<'p>(&self, placement: &'p Placement<'p>, stores: &Index) -> Vec<Violation<'p>> {
+        let is_written = |load: &Touch, part: &Reach| {
+            let mut near = stores.near(part).map(|store| &placement.touches[store]);
+            near.any(|store| {
+                store.reach.overlaps(part) && [load, store].iter().any(|it| it.access.route == Route::Pointer)
+            })
+        };
+        let is_all_written =
+            |load: &Touch| match load.reach.stride == 0 && matches!(load.access.extent, Extent::Bytes(_)) {
+                true => load.reach.bytes.clone().all(|byte| is_written(load, &Reach::at(load.reach.root, byte, 1))),
+                false => is_written(load, &load.reach),
             };
-            let is_written = |part: &Touch| {
-                let mut near = stores.near(part).map(|store| &placement.touches[store]);
-                near.any(|store| {
-                    store.overlaps(part)
-                        && (load.access.route == Route::Pointer || store.access.route == Route::Pointer)
-                })
-            };
-            let byte = |at: i64| Touch { bytes: at..at + 1, phase: at, width: 1, ..load.clone() };
-            let is_all_written = || match load.stride == 0 && matches!(load.access.extent, Extent::Bytes(_)) {
-                true => load.bytes.clone().all(|at| is_written(&byte(at))),
-                false => is_written(load),
-            };
-            if !is_local || (wild_store && self.is_exposed(load)) || is_all_written() {
-                continue;
-            }
-            self.report(load, found, || {
-                let object = text::object(self.program, load.object, 0);
-                let message = format!("a slot in {object} is read, but not every path has written it");
-                let report = self.report_on(load.access, Code::UnwrittenSlot, message);
-                Report {
-                    follows_from: stray_store.map(|(store, _)| store.site).or_else(|| self.refused_callee(load)),
-                    ..report
-                }
-            });
-        }
+        let is_local = |load: &&Touch| load.reach.bytes.end <= 0 || !matches!(load.reach.root, Some(Root::Frame(_)));
+        let is_wild = placement.wild_store().is_some();
+        let loads =
+            placement.touches.iter().filter(|touch| touch.reads_local() && !touch.is_canonical).filter(is_local);
+        let unwritten = loads.filter(|load| !(is_wild && self.is_exposed(load)) && !is_all_written(load));
+        unwritten.map(|load| violation(Rule::LocalWritten, load, None)).collect()
     }
 }
 
-/// Why two touches may not both be made, if they may not.
-fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Code> {
-    if (one.is_checked_slot() && other.is_checked_slot()) || !one.overlaps(other) {
+/// Compares each of the touches of one root, which are in order, with the earlier ones whose bytes it may share.
+fn sweep<'p>(touches: &'p [Touch<'p>]) -> Vec<Violation<'p>> {
+    let (mut live, mut found, mut effort) = (Vec::<&Touch>::new(), Vec::new(), EFFORT.0 + EFFORT.1 * touches.len());
+    for touch in touches {
+        live.retain(|earlier| earlier.reach.bytes.end > touch.reach.bytes.start);
+        if let Some((rule, earlier)) =
+            live.iter().find_map(|earlier| Some((clash(earlier, touch, &mut effort)?, *earlier)))
+        {
+            found.push(Violation::of(rule, touch.access, Evidence::Pair(earlier, touch)));
+        } else if live.len() >= MOST_INTERLEAVED || effort == 0 {
+            found.push(violation(Rule::FewInterleaved, touch, None));
+            if effort == 0 {
+                break;
+            }
+        } else if !live.iter().any(|earlier| stands_for(earlier, touch)) {
+            live.push(touch);
+        }
+    }
+    found
+}
+
+/// The rule that two touches break together, if any.
+fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Rule> {
+    // Two walks from one carving have been compared there.
+    let is_one_overhang =
+        || one.is_moved && other.is_moved && one.carving().is_some() && one.carving() == other.carving();
+    if (one.is_checked_slot() && other.is_checked_slot()) || is_one_overhang() || !one.reach.overlaps(&other.reach) {
         return None;
     }
-    *effort = effort.saturating_sub(usize::from(!(one.canonical && other.canonical) && one.address != other.address));
+    *effort =
+        effort.saturating_sub(usize::from(!(one.is_canonical && other.is_canonical) && one.address != other.address));
     if one.has_calculation() && other.has_calculation() && !one.agrees_with(other) {
-        let same_base = one.stride == 0 && one.address.base_and_offset().0 == other.address.base_and_offset().0;
-        return Some(if same_base { Code::OverlappingAccesses } else { Code::TwoCalculations });
+        return Some(Rule::Agreement);
     }
     let overwrites = |store: &Touch, slot: &Touch| {
         // Outside a frame, a slot is a callee's argument. Its caller stores to it only between calls.
-        let is_passed = store.access.is_on_own_stack && !slot.is_checked_slot();
-        store.writes() && store.access.route == Route::Pointer && slot.access.route == Route::PrivateSlot && !is_passed
+        let is_passed = store.access.signs.is_on_own_stack && !slot.is_checked_slot();
+        store.access.writes()
+            && store.access.route == Route::Pointer
+            && slot.access.route == Route::PrivateSlot
+            && !is_passed
     };
-    (overwrites(one, other) || overwrites(other, one)).then_some(Code::OverwrittenConstant)
+    (overwrites(one, other) || overwrites(other, one)).then_some(Rule::PrivateSlotKept)
 }
 
 /// Whether whatever clashes with `later` clashes with `earlier` too.
 fn stands_for(earlier: &Touch, later: &Touch) -> bool {
     let kind = |touch: &Touch| {
-        (
-            touch.access.route,
-            std::mem::discriminant(&touch.access.effect),
-            touch.access.extent,
-            touch.free,
-            touch.access.is_on_own_stack,
-        )
+        let (access, class) = (touch.access, (touch.is_free, touch.is_canonical, touch.is_moved, touch.reach.width));
+        (access.route, std::mem::discriminant(&access.effect), access.extent, access.signs.is_on_own_stack, class)
     };
-    let has_bytes = earlier.bytes.end >= later.bytes.end && earlier.width == later.width;
     kind(earlier) == kind(later)
-        && has_bytes
-        && earlier.canonical == later.canonical
+        && earlier.reach.bytes.end >= later.reach.bytes.end
         && earlier.address.covers(&later.address)
-}
-
-fn verb(access: &Access) -> &'static str {
-    if matches!(access.effect, Effect::Load(_)) { "it is read here" } else { "it is written here" }
 }

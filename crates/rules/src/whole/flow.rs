@@ -1,64 +1,79 @@
-//! What a load can give, and the check that the solution holds it all.
+//! The rule for variables: each that has a claim holds all that can flow into it.
+//!
+//! A load gives the initial words under it, and the value of each store that it overlaps. A claim holds a form by
+//! [covering](Form::covers) it, so no distance that the code shows is lost. Only a step from a pointer that has been used
+//! may be [absorbed](Form::absorbs) by an open count, which is how a pointer that is stepped in memory gets a finite claim.
 
-use super::{Index, Placement, Pool, Touch, Unmet};
-use crate::{Effect, Extent, Fact, Form, Root, Shape, Solution, Var};
+use super::{Index, Placement, Pool, Touch};
+use crate::{Effect, Extent, Fact, Form, Reach, Root, Shape, Solution, Unmet, Var};
 use rustc_hash::FxHashSet;
 
 /// The most initial words that one load is followed through.
 const MOST_WORDS: i64 = 1 << 12;
 
-/// What `load` may get from `store`, if anything. The form may have variables.
-pub fn passes(store: &Touch, load: &Touch) -> Option<Form> {
-    let is_outside = matches!(load.object, Some(Root::Outside { .. }));
+/// What `load` may get from `store`, if anything, and whether that is paced. The form may have variables.
+pub fn passes(store: &Touch, load: &Touch) -> Option<(Form, bool)> {
+    let is_outside = matches!(load.reach.root, Some(Root::Outside { .. }));
     match &store.access.effect {
-        _ if !store.overlaps(load) || (store.is_checked_slot() && load.is_checked_slot()) => None,
+        _ if !store.reach.overlaps(&load.reach) || (store.is_checked_slot() && load.is_checked_slot()) => None,
         Effect::Load(_) => None,
         // What outside code stores in its own objects is no different from what was there.
         Effect::Lend if is_outside => None,
-        Effect::Store(Some(value)) if store.is_in_step_with(load) => Some(value.clone()),
-        _ => Some(Form::unknown(store.access.site)),
+        Effect::Store(Some(value)) if store.is_in_step_with(load) => Some((value.clone(), store.access.signs.is_paced)),
+        _ => Some((Form::unknown(store.access.site), false)),
     }
 }
 
 impl Pool<'_> {
     /// What `load` may get from bytes that this program has not stored to.
     pub fn initial(&self, load: &Touch) -> Vec<Form> {
-        let site = load.access.site;
-        let field = || Some(load.address.base_and_offset().1 as i32);
-        let outside = |origin, place, field| Form::new(Shape::Root(Root::Outside { origin, place, field }), site);
-        match load.object {
-            _ if load.access.extent != Extent::Bytes(4) && !matches!(load.object, Some(Root::Frame(_))) => {
-                vec![Form::unknown(site)]
+        let (site, entry, bytes) = (load.access.site, self.program.image.entry, &load.reach.bytes);
+        let (leaf, unknown) = (|shape| vec![Form::new(shape, site)], || vec![Form::unknown(site)]);
+        match load.reach.root {
+            _ if load.is_checked_slot() => Vec::new(),
+            Some(Root::Frame(function)) if bytes.end > 0 && self.entered.contains(&function) => {
+                let stops = load.access.sentinel.is_some_and(|it| (it.step, it.distance, it.width) == (4, 0, 4));
+                let is_in_list = bytes.start == 4 && stops && !load.access.address.has_var();
+                let words = if is_in_list { 4..8 } else { bytes.clone() };
+                vec![super::stack_argument(self.program, function, words)]
             }
-            None => self.initial_words(load).unwrap_or_else(|| vec![Form::unknown(site)]),
-            Some(Root::Outside { origin, place, .. }) => vec![outside(origin, place, field())],
-            Some(Root::Frame(function))
-                if load.bytes.end > 0 && !load.is_checked_slot() && self.entered.contains(&function) =>
-            {
-                vec![super::stack_argument(self.program, function)]
+            Some(Root::Frame(_)) if bytes.start >= 0 => Vec::new(),
+            Some(Root::Frame(function)) if self.is_written(function, load) => Vec::new(),
+            Some(Root::Frame(_) | Root::Carved { .. }) => leaf(Shape::Unwritten),
+            _ if load.access.extent != Extent::Bytes(4) => unknown(),
+            None => self.initial_words(load).unwrap_or_else(unknown),
+            // The loader's strings hold no pointers.
+            Some(Root::Outside { origin, .. }) if Some(origin) == entry => unknown(),
+            Some(Root::Outside { origin, place, .. }) => {
+                leaf(Shape::Root(Root::Outside { origin, place, field: Some(load.address.base_and_offset().1 as i32) }))
             }
-            Some(Root::Fresh(_)) => vec![Form::new(Shape::Const(0), site)],
-            Some(Root::Frame(_) | Root::Carved { .. }) => Vec::new(),
+            Some(Root::Fresh(_)) => leaf(Shape::Const(0)),
         }
     }
 
+    fn is_written(&self, function: u32, load: &Touch) -> bool {
+        self.summaries.get(&function).is_some_and(|summary| crate::written::is_written(load, &summary.exposures))
+    }
+
     fn initial_words(&self, load: &Touch) -> Option<Vec<Form>> {
-        let (image, site, bytes) = (self.program.image, load.access.site, &load.bytes);
+        let (image, site, Reach { bytes, phase, stride, .. }) = (self.program.image, load.access.site, &load.reach);
         let start = u32::try_from(bytes.start).ok()?;
-        let object = self.program.object(start).start as u32;
+        let import = image.import(start).map(|import| &import.range);
+        // Where no symbol has a size, the pointers in a section count as one.
+        let around = self.program.sized_object(start).or(import).or(image.section(start).map(|section| &section.range));
+        let object = around.map_or(start, |object| object.start);
         let field = Some(load.address.base_and_offset().1 as i32);
         let outside = Form::new(Shape::Root(Root::Outside { origin: object, place: None, field }), site);
-        if image.import(start).is_some_and(|import| bytes.end <= import.range.end.into()) {
+        if import.is_some_and(|import| bytes.end <= import.end.into()) {
             return Some(vec![outside]);
         }
         if self.program.region(bytes).is_some_and(|region| region.device) {
             return None;
         }
-        if !load.stride.is_multiple_of(4) && !image.isa.faults_on_misaligned() {
+        if !stride.is_multiple_of(4) && !image.isa.faults_on_misaligned() {
             return None;
         }
-        let stride = if load.stride.is_multiple_of(4) { load.stride.max(4) } else { 4 };
-        let phase = if load.stride.is_multiple_of(4) { load.phase } else { 0 };
+        let (stride, phase) = if stride.is_multiple_of(4) { (*stride.max(&4), *phase) } else { (4, 0) };
         let first = bytes.start + (phase - bytes.start).rem_euclid(stride.into());
         let segment =
             image.segment(start).filter(|segment| bytes.end <= i64::from(segment.start) + i64::from(segment.size))?;
@@ -71,9 +86,10 @@ impl Pool<'_> {
             (first..end).step_by(stride as usize).map(|at| image.word(at as u32)).collect::<Option<Vec<_>>>()?;
         words.sort_unstable();
         words.dedup();
-        let symbols = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < object)..];
-        let is_exported =
-            || symbols.iter().take_while(|symbol| symbol.address <= start).take(64).any(|symbol| symbol.exported);
+        let before_end =
+            &image.symbols[..image.symbols.partition_point(|symbol| i64::from(symbol.address) < bytes.end)];
+        let near = before_end.iter().rev().take_while(|symbol| symbol.address >= object);
+        let is_exported = || near.clone().any(|symbol| symbol.exported);
         let is_shared =
             self.program.is_library() && segment.writable && self.program.constant(start, 4).is_none() && is_exported();
         Some(
@@ -91,9 +107,10 @@ impl Pool<'_> {
             .filter(|(_, forms)| !forms.iter().any(Form::is_anything))
             .map(|(var, forms)| (*var, (&forms[..], forms.iter().collect())))
             .collect();
-        let require = |var: Var, inflow: &Form| {
+        let require = |var: Var, inflow: &Form, is_paced: bool| {
             let Some((forms, exact)) = bounded.get(&var) else { return Ok(()) };
-            let is_held = |form: &Form| exact.contains(form) || forms.iter().any(|held| held.covers(form));
+            let holds = if is_paced && inflow.has_var() { Form::absorbs } else { Form::covers };
+            let is_held = |form: &Form| exact.contains(form) || forms.iter().any(|held| holds(held, form));
             match inflow.grounded(solution, self.program.follows_rebuilt).iter().all(is_held) {
                 true => Ok(()),
                 false => Err(Unmet::Variable(var)),
@@ -104,27 +121,29 @@ impl Pool<'_> {
             _ => None,
         };
         for fact in self.facts() {
-            if let Fact::Flow(var, form) = fact {
-                require(*var, form)?;
+            if let Fact::Flow(flow) = fact {
+                require(flow.var, &flow.form, flow.is_paced)?;
             }
         }
-        let wild_store = placement.anywhere.iter().find(|access| !matches!(access.effect, Effect::Load(_)));
+        let wild_store = placement.wild_store();
         for load in &placement.touches {
             let Some(var) = loaded(&load.access.effect) else { continue };
-            let stored = stores.near(load).filter_map(|store| passes(&placement.touches[store], load));
             let wild = wild_store.filter(|_| self.is_exposed(load)).map(|store| Form::unknown(store.site));
-            self.initial(load).into_iter().chain(stored).chain(wild).try_for_each(|inflow| require(var, &inflow))?;
+            self.initial(load).iter().chain(&wild).try_for_each(|inflow| require(var, inflow, false))?;
+            let mut stored = stores.near(&load.reach).filter_map(|store| passes(&placement.touches[store], load));
+            stored.try_for_each(|(inflow, is_paced)| require(var, &inflow, is_paced))?;
         }
         let mut unplaced = placement.anywhere.iter().chain(placement.strays.iter().map(|(access, _)| access));
         unplaced.try_for_each(|access| {
-            loaded(&access.effect).map_or(Ok(()), |var| require(var, &Form::unknown(access.site)))
+            loaded(&access.effect).map_or(Ok(()), |var| require(var, &Form::unknown(access.site), false))
         })
     }
 
     /// Whether an access that may reach any object may reach these bytes.
     pub fn is_exposed(&self, touch: &Touch) -> bool {
-        let Some(Root::Frame(function)) = touch.object else { return true };
+        let Some(Root::Frame(function)) = touch.reach.root else { return true };
         let narrow = |offset: i64| offset.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
-        self.frame(function).is_none_or(|frame| frame.exposes(&(narrow(touch.bytes.start)..narrow(touch.bytes.end))))
+        self.frame(function)
+            .is_none_or(|frame| frame.exposes(&(narrow(touch.reach.bytes.start)..narrow(touch.reach.bytes.end))))
     }
 }

@@ -1,9 +1,12 @@
-//! The check that jumps through pointers go where they are claimed to.
+//! The rule for numbers that choose where control goes: all that they can be is known.
+//!
+//! A jump through a pointer goes only where it is claimed to. A system call whose number comes from a caller is one that
+//! writes only through its argument registers.
 
 use super::Pool;
 use crate::annotation::ANY_OUTSIDE;
-use crate::report::Report;
-use crate::{Callee, Code, Fact, Form, Jump, Root, Solution, Span, text};
+use crate::{Callee, Evidence, Fact, Form, Jump, Purpose, Root, Rule, Shape, Solution, Span, Violation};
+use aliasproof_isa::Writes;
 
 /// The most targets that one stepped pointer may have.
 const MOST_STEPS: i64 = 256;
@@ -23,13 +26,19 @@ impl Pool<'_> {
     /// Each place that `jump` can go to.
     pub fn destinations(&self, jump: &Jump, solution: &Solution) -> Vec<Destination> {
         let mut all = Vec::new();
-        for target in jump.target.grounded(solution, self.program.follows_rebuilt) {
+        let targets = jump.target.grounded(solution, self.program.follows_rebuilt);
+        // Nothing is assumed to depend on an unwritten word, but some other must be what is used.
+        let is_used = |target: &Form| *target.shape() != Shape::Unwritten;
+        if !targets.iter().any(is_used) {
+            all.push(Destination::Unknown(Form::unknown(jump.site)));
+        }
+        for target in targets.into_iter().filter(is_used) {
             match Span::of(&target) {
                 Ok(span)
-                    if jump.is_call
+                    if jump.purpose == Purpose::Call
                         && span.is_single()
                         && span.offset == 0
-                        && matches!(span.root, Some(Root::Outside { .. })) =>
+                        && matches!(span.root, Some(Root::Outside { origin, .. }) if Some(origin) != self.program.image.entry) =>
                 {
                     all.push(Destination::Outside);
                 }
@@ -46,50 +55,54 @@ impl Pool<'_> {
     /// A call through a null pointer goes nowhere, unless there is code at 0.
     fn destination(&self, jump: &Jump, address: u32) -> Option<Destination> {
         match self.program.callee(address) {
-            Callee::Import(_) if jump.is_call => Some(Destination::Outside),
-            _ if address == 0 && !self.program.image.is_code(0) => None,
+            _ if jump.purpose == Purpose::Service => Some(Destination::At(address)),
+            Callee::Import(_) if jump.purpose == Purpose::Call => Some(Destination::Outside),
+            _ if address == 0 && self.program.runs_nothing_at_null() => None,
             _ => Some(Destination::At(address)),
         }
     }
 
-    pub(super) fn check_jumps(&self, solution: &Solution) -> Vec<Report> {
+    pub(super) fn check_jumps(&self, solution: &Solution) -> Vec<Violation<'_>> {
         let jumps = self.facts().filter_map(|fact| if let Fact::Jump(jump) = fact { Some(jump) } else { None });
-        jumps.filter_map(|jump| self.check_jump(jump, solution)).collect()
+        let violation = |jump| {
+            let (rule, evidence) = self.check_jump(jump, self.destinations(jump, solution))?;
+            Some(Violation { rule, function: jump.function, site: jump.site, evidence })
+        };
+        jumps.filter_map(violation).collect()
     }
 
-    fn check_jump(&self, jump: &Jump, solution: &Solution) -> Option<Report> {
-        let claim = self.summaries.get(&jump.function)?.targets.get(&jump.site).unwrap_or(&ANY_OUTSIDE);
-        let (code, subject) = match jump.is_call {
-            true if self.program.is_library() => (Code::UnknownCallee, "call"),
-            true => (Code::UnresolvedJump, "call"),
-            false => (Code::UnresolvedJump, "jump"),
-        };
-        let report = |message: String| Report::new(jump.function, jump.site, code, message);
-        let destinations = self.destinations(jump, solution);
+    fn check_jump<'p>(&self, jump: &'p Jump, destinations: Vec<Destination>) -> Option<(Rule, Evidence<'p>)> {
+        if jump.purpose == Purpose::Service {
+            let registers = self.program.abi.system_call.arguments.len();
+            let is_plain =
+                |writes| matches!(writes, Writes::Through(arguments) if arguments.iter().all(|it| *it < registers));
+            let is_known = |to: &Destination| matches!(*to, Destination::At(number) if is_plain(self.program.image.isa.writes(number)));
+            return (!destinations.iter().all(is_known)).then_some((Rule::KnownSystemCall, Evidence::None));
+        }
         if let Some(Destination::Unknown(cause)) = destinations.iter().find(|to| matches!(to, Destination::Unknown(_)))
         {
-            let report = report(format!("the targets of this {subject} are not all known"));
-            let target = text::calculation(self.program, &jump.target.base_and_offset().0);
-            return Some(report.with(cause.site(), "the value that is not followed comes from here", Some(target)));
+            return Some((Rule::KnownTargets, Evidence::Target(jump, cause.clone())));
         }
-        let unclaimed = destinations.iter().find_map(|destination| match destination {
-            Destination::At(address) if !claim.addresses.contains(address) => Some(self.program.address_name(*address)),
-            Destination::Outside if !claim.outside => Some("code outside the input".into()),
+        let claim = self.summaries.get(&jump.function)?.targets.get(&jump.site).unwrap_or(&ANY_OUTSIDE);
+        let unclaimed = destinations.iter().find_map(|destination| match *destination {
+            Destination::At(address) if !claim.addresses.contains(&address) => Some(Some(address)),
+            Destination::Outside if !claim.outside => Some(None),
             _ => None,
         });
         match unclaimed {
-            Some(name) => Some(report(format!("this {subject} can go to {name}, which was not checked from here"))),
-            None => {
-                (!jump.is_call && claim.addresses.is_empty()).then(|| report("this jump has no known target".into()))
-            }
+            Some(target) => Some((Rule::ClaimedTargets, Evidence::Unclaimed(jump, target))),
+            None => (jump.purpose == Purpose::Goto && claim.addresses.is_empty())
+                .then_some((Rule::KnownTargets, Evidence::None)),
         }
     }
 }
 
 /// The numbers of a span, and perhaps some between them, if they are few constants.
 fn numbers(span: &Span) -> Option<impl Iterator<Item = u32> + use<>> {
-    let ((below, above), stride, offset) = (span.reach(), i64::from(span.stride().max(1)), span.offset);
-    let is_few =
-        span.root.is_none() && span.unstable.is_none() && !span.is_unbounded() && (above - below) / stride < MOST_STEPS;
-    is_few.then(|| (below..=above).step_by(stride as usize).map(move |distance| offset.wrapping_add(distance as u32)))
+    let ((lowest, highest), stride) = (span.shown(), i64::from(span.stride().max(1)));
+    let is_few = span.root.is_none()
+        && span.unstable.is_none()
+        && !span.is_endless()
+        && (highest - lowest) / stride < MOST_STEPS;
+    is_few.then(|| (lowest..=highest).step_by(stride as usize).map(|number| number as u32))
 }

@@ -4,32 +4,34 @@
 //! touches: a calculation and the bytes that it can reach. One pass then checks that touches which overlap agree, that
 //! the solution holds all that can flow into it, and that jumps go where they are claimed to.
 
-mod assumptions;
-mod choices;
-mod confine;
 mod conflict;
+mod entries;
 mod flow;
 mod index;
 mod jumps;
-mod lend;
+mod life;
 mod litter;
-mod outcome;
 mod place;
-mod stretch;
+mod reliance;
 mod terminator;
 mod touch;
 
+pub(crate) use entries::outside_argument;
+use entries::stack_argument;
 pub use flow::passes;
 pub use index::Index;
 pub use jumps::Destination;
-pub use place::Placed;
+pub use place::{Endless, Placed, Ranges, Stray};
+pub use reliance::Reliance;
 pub use touch::{Footprint, Touch};
 
-use crate::report::Report;
-use crate::{Access, Callee, Code, Effect, Fact, Form, Outcome, Place, Program, Root, Shape, Solution, Summary, Var};
+use crate::ranges::merged;
+use crate::{
+    Access, Callee, Effect, Evidence, Fact, Form, Program, Rebuilder, Rule, Shape, Solution, Summary, Unmet, Violation,
+};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
+use std::ops::Range;
 
 /// The checked functions, by entry.
 pub type Summaries = FxHashMap<u32, Summary>;
@@ -47,43 +49,71 @@ pub struct Pool<'a> {
     entered: FxHashSet<u32>,
     /// Their signatures, applied to what that code passes.
     entry_facts: Vec<Fact>,
-    /// The marks whose addresses the code or the data has.
-    named_marks: BTreeSet<u32>,
+    /// The entries that the program's traps can go to.
+    vectors: FxHashSet<u32>,
     /// For each function that uses its caller's frame, the stack pointers that it gets.
     stacks: FxHashMap<u32, Vec<&'a Form>>,
 }
 
-/// A claim about the whole program that does not hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unmet {
-    /// A function can run, and has no summary.
-    #[error("the function at {0:#x} is missing")]
-    Function(u32),
-    /// More can flow into a variable than the solution says.
-    #[error("the value at {:#x} can be a pointer that is not claimed for it", .0.site())]
-    Variable(Var),
+/// Whether a verdict may rest on the model's third assumption, that pointers behave.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Rigour {
+    /// It may.
+    #[default]
+    Usual,
+    /// Each use of it is a violation.
+    Strict,
+}
+
+impl Rigour {
+    /// The one that a switch for strictness stands for.
+    pub fn of(is_strict: bool) -> Rigour {
+        if is_strict { Rigour::Strict } else { Rigour::Usual }
+    }
+}
+
+/// The verdict of the rules.
+pub struct Judgement<'a> {
+    /// The program is certified if and only if there is none.
+    pub violations: Vec<Violation<'a>>,
+    /// What that rests on, each with the instructions that rely on it in order; none where the whole program does.
+    pub reliances: reliance::Reliances,
 }
 
 /// What became of some accesses.
 #[derive(Default)]
 pub struct Placement<'a> {
     touches: Vec<Touch<'a>>,
-    /// The accesses that may reach any object, each with its calculation.
     anywhere: Vec<&'a Access>,
-    /// The accesses that may be given a null pointer.
     null: Vec<u32>,
-    strays: Vec<(&'a Access, place::Stray)>,
+    unwritten: Vec<u32>,
+    strays: Vec<(&'a Access, Stray)>,
 }
 
 impl<'a> Placement<'a> {
-    /// The touches.
+    /// The touches. Those of [`Pool::place_all`] are in order of root and first byte.
     pub fn touches(&self) -> &[Touch<'a>] {
         &self.touches
     }
 
-    /// The accesses that may reach any object.
+    /// Those at constant addresses, if they are in order.
+    pub fn constants(&self) -> impl Iterator<Item = &Touch<'a>> {
+        self.touches.iter().take_while(|touch| touch.reach.root.is_none())
+    }
+
+    /// The accesses that may go anywhere.
     pub fn anywhere(&self) -> &[&'a Access] {
         &self.anywhere
+    }
+
+    /// One of those that writes.
+    pub fn wild_store(&self) -> Option<&'a Access> {
+        self.anywhere.iter().copied().find(|access| access.writes())
+    }
+
+    /// The instructions that may use a null pointer.
+    pub fn null(&self) -> &[u32] {
+        &self.null
     }
 
     /// The accesses that are refused on their own.
@@ -91,10 +121,22 @@ impl<'a> Placement<'a> {
         self.strays.iter().map(|(access, _)| *access)
     }
 
+    fn add(&mut self, access: &'a Access, placed: Placed<'a>) {
+        match placed {
+            Placed::At(touch) => self.touches.push(touch),
+            Placed::Anywhere => self.anywhere.push(access),
+            Placed::Null => self.null.extend((access.effect != Effect::Lend).then_some(access.site)),
+            Placed::Unwritten => self.unwritten.push(access.site),
+            Placed::NotLent => {}
+            Placed::Stray(stray) => self.strays.push((access, stray)),
+        }
+    }
+
     fn append(&mut self, mut other: Placement<'a>) {
         self.touches.append(&mut other.touches);
         self.anywhere.append(&mut other.anywhere);
         self.null.append(&mut other.null);
+        self.unwritten.append(&mut other.unwritten);
         self.strays.append(&mut other.strays);
     }
 }
@@ -125,12 +167,23 @@ impl<'a> Pool<'a> {
         }
         let named =
             image.symbols.iter().filter(|symbol| symbol.exported && program.is_open()).map(|symbol| symbol.address);
-        let started =
-            program.declarations.entries.iter().chain(more_roots).chain(&image.entry).chain(&escaped).copied();
+        let vectors = entries::vectors(program, &functions);
+        let started = program
+            .declarations
+            .entries
+            .iter()
+            .chain(more_roots)
+            .chain(&image.entry)
+            .chain(&escaped)
+            .chain(&vectors)
+            .copied();
         let uncalled = roots.into_iter().filter(|entry| !called.contains(entry));
         let entered: FxHashSet<u32> = named.chain(started).chain(uncalled).collect();
         let entry_facts = functions.iter().filter(|summary| entered.contains(&summary.entry)).flat_map(|summary| {
-            let argument = |place| outside_argument(program, summary.entry, summary.frame.open, place);
+            let argument = |place| match vectors.contains(&summary.entry) {
+                true => Form::unknown(summary.entry),
+                false => outside_argument(program, summary.entry, summary.frame.open, place),
+            };
             summary.signature.facts.iter().map(move |fact| fact.applied(program.follows_rebuilt, &mut { argument }))
         });
         let entry_facts = entry_facts.collect();
@@ -138,11 +191,7 @@ impl<'a> Pool<'a> {
         for (callee, stack) in functions.iter().flat_map(|summary| &summary.lent_stacks) {
             stacks.entry(*callee).or_default().push(stack);
         }
-        let mut named_marks: BTreeSet<u32> = functions.iter().flat_map(|summary| &summary.marks).copied().collect();
-        if !program.is_library() {
-            named_marks.extend(program.data_words().filter(|word| program.is_mark(*word)));
-        }
-        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, named_marks, stacks })
+        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, vectors, stacks })
     }
 
     /// Every fact.
@@ -155,132 +204,100 @@ impl<'a> Pool<'a> {
         &self.functions
     }
 
-    /// Whether `function` has a finding that needs no other function.
-    pub fn is_refused(&self, function: u32) -> bool {
-        self.summaries.get(&function).is_some_and(Summary::is_refused)
+    /// The summary of the function at `entry`.
+    pub fn summary(&self, entry: u32) -> Option<&'a Summary> {
+        self.summaries.get(&entry)
+    }
+
+    /// Whether code outside the input, a loader or a trap starts the function at `entry`.
+    pub fn is_entered(&self, entry: u32) -> bool {
+        self.entered.contains(&entry)
+    }
+
+    /// The rebuilder, if anything calls it.
+    pub fn rebuilder(&self) -> Option<&Rebuilder> {
+        self.program.rebuilder.as_ref().filter(|_| self.functions.iter().any(|summary| summary.uses_rebuilder))
+    }
+
+    /// All the code that can run, in address order.
+    pub fn reached_code(&self) -> Vec<Range<u32>> {
+        let rebuilder = self.rebuilder().into_iter().flat_map(|rebuilder| &rebuilder.reached);
+        merged(self.functions.iter().flat_map(|summary| &summary.reached).chain(rebuilder).cloned().collect())
     }
 
     /// Places the accesses whose addresses have no variables, and so need no solution.
-    pub fn place_fixed(&self) -> Placement<'_> {
-        self.place_all(None)
+    pub fn place_fixed(&self, ranges: &Ranges) -> Placement<'_> {
+        self.place_some(None, ranges)
     }
 
-    /// Places the other accesses.
-    pub fn place_solved(&self, solution: &Solution) -> Placement<'_> {
-        self.place_all(Some(solution))
-    }
-
-    /// Applies the rules for the whole program, given what [`Pool::place_fixed`] gave.
-    pub fn check<'p>(&'p self, mut placement: Placement<'p>, solution: &Solution) -> Result<Outcome, Unmet> {
-        placement.append(self.place_solved(solution));
-        placement.end_walks(solution);
-        let with_stores = || {
-            let mut footprints = FxHashSet::default();
-            let touches = placement.touches.iter().enumerate();
-            let stores = Index::of(touches.filter(|(_, touch)| touch.writes() && footprints.insert(touch.footprint())));
-            (self.check_flows(solution, &placement, &stores), stores)
-        };
-        let others = || {
-            let reports = [self.stray_reports(&placement.strays), self.check_jumps(solution)];
-            (reports, self.assumptions(&placement), self.choices(&placement))
-        };
-        let (mut conflicts, ((flows, stores), (others, assumptions, choices))) =
-            rayon::join(|| self.conflicts(&placement), || rayon::join(with_stores, others));
-        self.check_written(&placement, &stores, &mut conflicts);
-        flows?;
-        let own = self.functions.iter().flat_map(|summary| summary.reports.iter().cloned());
-        let reports = own.chain(others.into_iter().flatten()).chain(conflicts.reports).chain(self.unmet_needs());
-        let reports = reports.chain(self.check_litter(&placement)).collect();
-        Ok(rayon::join(|| self.outcome(reports, assumptions, choices), || drop((placement, stores))).0)
+    /// Adds the other accesses to what [`Pool::place_fixed`] gave, and puts the touches in order.
+    pub fn place_all<'p>(&'p self, mut fixed: Placement<'p>, solution: &Solution, ranges: &Ranges) -> Placement<'p> {
+        fixed.append(self.place_some(Some(solution), ranges));
+        fixed.touches.par_sort_by_key(|touch| (touch.reach.root, touch.reach.bytes.start));
+        fixed
     }
 
     /// Places the accesses that have variables if there is a solution, and else the others.
-    fn place_all(&self, solution: Option<&Solution>) -> Placement<'_> {
-        let accesses: Vec<&Access> =
-            self.facts().filter_map(|fact| if let Fact::Access(access) = fact { Some(access) } else { None }).collect();
+    fn place_some(&self, solution: Option<&Solution>, ranges: &Ranges) -> Placement<'_> {
+        let accesses = self.facts().filter_map(Fact::access);
+        let accesses: Vec<&Access> = accesses.filter(|access| access.address.has_var() == solution.is_some()).collect();
         let parts = accesses.par_chunks(1024).map(|accesses| {
             let mut part = Placement::default();
-            for &access in accesses.iter().filter(|access| access.address.has_var() == solution.is_some()) {
-                for address in
-                    access.address.grounded_by(self.program.follows_rebuilt, &|var| Some(&solution?.get(&var)?[..]))
+            for &access in accesses {
+                let addresses =
+                    access.address.grounded_by(self.program.follows_rebuilt, &|var| Some(&solution?.get(&var)?[..]));
+                // An access with no calculation of its own to be checked by is refused, so that it cannot vanish.
+                if access.effect != Effect::Lend && addresses.iter().all(|address| *address.shape() == Shape::Unwritten)
                 {
-                    self.place(access, address, &mut |placed| match placed {
-                        Placed::At(touch) => part.touches.push(touch),
-                        Placed::Anywhere => part.anywhere.push(access),
-                        Placed::Null if access.effect == Effect::Lend => {}
-                        Placed::Null => part.null.push(access.site),
-                        Placed::Stray(stray) => part.strays.push((access, stray)),
-                    });
+                    part.add(
+                        access,
+                        place::stray(Rule::KnownAddress, &access.address, &Form::new(Shape::Lost, access.site)),
+                    );
+                }
+                for address in addresses {
+                    self.place(access, address, ranges, &mut |placed| part.add(access, placed));
                 }
             }
             part
         });
-        let mut all = Placement::default();
-        let parts: Vec<_> = parts.collect();
+        let (mut all, parts): (_, Vec<_>) = (Placement::default(), parts.collect());
         all.touches.reserve(parts.iter().map(|part| part.touches.len()).sum());
         parts.into_iter().for_each(|part| all.append(part));
         all
     }
 
-    /// The function and the instruction that answer for an access. In a library, a function that is sound in itself
-    /// is not refused for what one of its callers passes.
-    pub fn culprit(&self, access: &Access) -> (u32, u32) {
-        access.passed_at.filter(|_| self.program.is_library()).unwrap_or((access.function, access.site))
-    }
-
-    fn report_on(&self, access: &Access, code: Code, message: impl Into<String>) -> Report {
-        let (function, site) = self.culprit(access);
-        Report { access: Some(access.site), ..Report::new(function, site, code, message) }
-    }
-
-    fn is_called(&self, function: u32) -> bool {
-        self.escaped.contains(&function) || self.functions.iter().any(|summary| summary.callees.contains(&function))
-    }
-
-    /// What a function needs of its caller, and no code outside the input can be held to.
-    fn unmet_needs(&self) -> impl Iterator<Item = Report> {
-        self.functions.iter().filter(|summary| self.entered.contains(&summary.entry)).filter_map(|summary| {
-            let message = match &summary.interface {
-                needs if needs.needs_rebuilt_stack => {
-                    "it is started from outside, and needs a stack pointer that was rebuilt"
-                }
-                needs if needs.needs_address && is_started(self.program, summary.entry) => {
-                    "it calculates from its own address, which no loader or interrupt passes"
-                }
-                _ if summary.needs_no_caller && self.is_called(summary.entry) => {
-                    "it moves to a stack at a constant address, and is called again while that may be in use"
-                }
-                _ => return None,
-            };
-            Some(Report::new(summary.entry, summary.entry, Code::BrokenConvention, message))
-        })
-    }
-}
-
-/// Whether a loader or an interrupt starts `function`, rather than a call.
-fn is_started(program: &Program, function: u32) -> bool {
-    program.image.entry == Some(function) || (!program.is_library() && program.declarations.entries.contains(&function))
-}
-
-/// What code outside the input passes in `place`.
-pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, place: Place) -> Form {
-    let is_called = !is_started(program, function);
-    match place {
-        Place::Reg(reg) if is_called && Some(reg) == program.abi.callee_address => {
-            Form::new(Shape::Const(function), function)
+    /// Applies the rules for the whole program to what [`Pool::place_all`] gave for `solution`.
+    pub fn check<'p>(
+        &'p self,
+        placement: &'p Placement<'p>,
+        solution: &Solution,
+        rigour: Rigour,
+    ) -> Result<Judgement<'p>, Unmet> {
+        let with_stores = || {
+            let stores = Index::of_stores(&placement.touches);
+            self.check_flows(solution, placement, &stores)?;
+            Ok((self.check_written(placement, &stores), self.reliances(placement, &stores, solution)))
+        };
+        let others = || {
+            [self.conflicts(placement), self.check_jumps(solution), self.check_entries(), self.check_litter(placement)]
+        };
+        let (with_stores, others) = rayon::join(with_stores, others);
+        let (unwritten, reliances) = with_stores?;
+        let mut violations: Vec<Violation> =
+            self.functions.iter().flat_map(|it| it.violations.iter().cloned()).collect();
+        violations.extend(placement.strays.iter().map(|(access, Stray { rule, address, cause })| {
+            Violation::of(*rule, access, Evidence::Stray { access, address: address.clone(), cause: cause.clone() })
+        }));
+        violations.extend(others.into_iter().flatten().chain(unwritten));
+        for (&reliance, sites) in reliances.iter().filter(|(it, _)| rigour == Rigour::Strict && it.is_of_pointers()) {
+            let evidence = Evidence::Reliance(reliance);
+            violations.extend(sites.iter().map(|&site| Violation {
+                rule: Rule::Strict,
+                function: site,
+                site,
+                evidence: evidence.clone(),
+            }));
         }
-        // A loader passes pointers on the stack alone, and an interrupt passes none.
-        Place::Reg(_) if !is_called => Form::unknown(function),
-        // A pointer that runs through the caller's frame may come to the same word.
-        Place::Slot(_) if is_open => stack_argument(program, function),
-        _ => Form::new(Shape::Root(Root::Outside { origin: function, place: Some(place), field: None }), function),
+        Ok(Judgement { violations, reliances })
     }
-}
-
-/// Any pointer that code outside the input passes on the stack.
-fn stack_argument(program: &Program, function: u32) -> Form {
-    Form::new(
-        Shape::Root(Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None }),
-        function,
-    )
 }

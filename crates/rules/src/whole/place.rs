@@ -1,294 +1,247 @@
-//! From an address calculation to the bytes that it can reach.
+//! Where an access goes. Every access gets one of the answers of [`Placed`] for each of its calculations.
 //!
-//! A constant distance and a counted loop are taken exactly. Only a step without a bound is confined to an object.
+//! It goes to the [`Reach`] of its address. One that has none may go anywhere, which only a canonical access or a write
+//! by number may do; any other is a stray, and is refused.
+//!
+//! Each root is kept apart from all other memory. A pointer into a frame stays between its callees' frames and its top,
+//! or else is placed again in the frame of each caller. A pointer into carved space stays within it, or else is placed
+//! again in the frame above. An address that is no plain constant lies in memory that the file or the user names.
 
-use super::confine::{FAR, Unbounded};
 use super::{Pool, Touch};
-use crate::report::Report;
-use crate::span::Term;
-use crate::{Access, Code, Effect, Extent, Form, Frame, Root, Route, Shape, Span, UNBOUNDED, text, usage};
-use aliasproof_load::Section;
-use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use crate::pace::NEAR;
+use crate::{Access, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span};
+use aliasproof_isa::Op;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
-use std::hash::BuildHasher;
+use std::ops::Range;
 
-/// A null pointer with an offset up to this reaches no object.
-pub(super) const NULL_PAGE: u32 = 4096;
+/// Where there is no memory, unless the file or the user names some.
+pub(super) const NULL_PAGES: Range<i64> = -2 * NEAR as i64..2 * NEAR as i64;
 /// The most frames that one access is followed into, beyond those of its function's own callers.
 const MOST_FRAMES: usize = 1 << 12;
 /// The most times that it is handed up through one function, as it would be again and again in a recursion.
 const MOST_VISITS: usize = 32;
 
+/// An access whose address the code shows no end to.
+#[allow(missing_docs)]
+pub struct Endless<'a> {
+    pub access: &'a Access,
+    pub address: &'a Form,
+    /// The numbers of the address, or of what the rebuilder made it from.
+    pub span: &'a Span,
+    /// The lowest that it can be, if it has been moved into a caller's frame.
+    pub above: Option<i64>,
+}
+
+impl Endless<'_> {
+    /// What its claim is found by.
+    pub fn key(&self) -> (u32, Form, bool) {
+        (self.access.site, self.address.clone(), self.access.sentinel.is_some())
+    }
+}
+
+/// The bytes that each such access is claimed to stay within.
+pub type Ranges<'a> = dyn Fn(&Endless) -> Option<Range<i64>> + Sync + 'a;
+
 /// Where an access goes.
 pub enum Placed<'a> {
     /// To these bytes.
     At(Touch<'a>),
-    /// To any object, canonically or by number.
+    /// To any byte, canonically or by number.
     Anywhere,
-    /// Through a null pointer.
+    /// To the pages round address 0, where it ends the run.
     Null,
+    /// Through a word that may not have been written, which the program is assumed not to depend on.
+    Unwritten,
+    /// Outside code is given a value that points to no memory which it could write, or that is not followed.
+    NotLent,
     /// Where the rules do not let it.
     Stray(Stray),
 }
 
 /// Why an access is refused on its own.
 pub struct Stray {
-    code: Code,
-    message: &'static str,
-    address: Form,
+    pub(super) rule: Rule,
+    pub(super) address: Form,
     /// The part of the address that is at fault.
-    cause: Form,
-}
-
-impl Stray {
-    /// What strays with one cause have in common: the object that is stepped, or the value that is not followed.
-    fn key(&self) -> u64 {
-        if self.code == Code::TwoCalculations { FxBuildHasher.hash_one(&self.cause) } else { self.cause.site().into() }
-    }
-
-    fn is_lost(&self) -> bool {
-        *self.cause.shape() == Shape::Lost
-    }
+    pub(super) cause: Form,
 }
 
 impl Pool<'_> {
     /// Shows `found` each place that `access` goes to by `address`, which has no variables or choices.
-    ///
-    /// What lies above a function's entry stack pointer is placed again in the frame of each of its callers.
-    pub fn place<'t>(&self, access: &'t Access, address: Form, found: &mut impl FnMut(Placed<'t>)) {
+    pub fn place<'t>(&self, access: &'t Access, address: Form, ranges: &Ranges, found: &mut impl FnMut(Placed<'t>)) {
         let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
         let (mut next, mut frames_left, mut visits) = (Some((address, None)), MOST_FRAMES, FxHashMap::default());
         while let Some((address, above)) = next.take().or_else(|| open.pop()) {
-            let Some(placed) = self.place_once(access, address, above) else { continue };
-            if let Placed::At(Touch { object: Some(frame @ Root::Frame(function)), bytes, address, .. }) = &placed
-                && bytes.end > 0
-            {
-                frames_left -= 1;
-                let visits = visits.entry(*function).and_modify(|count| *count += 1).or_insert(1);
-                if frames_left == 0 || *visits > MOST_VISITS {
-                    let message = "an access to a caller's frame is handed up through too many calls";
-                    return found(stray(Code::TooComplex, message, address, address));
-                }
-                for &stack in self.stacks.get(function).into_iter().flatten() {
-                    let replace = &mut |part: &Form| (*part.shape() == Shape::Root(*frame)).then(|| stack.clone());
-                    let moved = address.rewritten(self.program.follows_rebuilt, replace);
-                    if seen.insert(moved.clone()) {
-                        open.push((moved, Some(Span::of(stack).map_or(0, |base| lowest_byte(&base)))));
+            let placed = self.place_once(access, &address, above, ranges);
+            match &placed {
+                Placed::At(Touch { reach: Reach { root: Some(frame @ Root::Frame(function)), bytes, .. }, .. })
+                    if bytes.end > 0 =>
+                {
+                    frames_left -= 1;
+                    let visits = visits.entry(*function).and_modify(|count| *count += 1).or_insert(1);
+                    if frames_left == 0 || *visits > MOST_VISITS {
+                        return found(stray(Rule::FewFrames, &address, &address));
+                    }
+                    for &stack in self.stacks.get(function).into_iter().flatten() {
+                        let replace = &mut |leaf: &Form| (*leaf.shape() == Shape::Root(*frame)).then(|| stack.clone());
+                        let moved = address.rewritten(self.program.follows_rebuilt, |_| true, replace);
+                        let base = Span::of(stack).ok().filter(|base| !base.is_endless());
+                        if seen.insert(moved.clone()) {
+                            open.push((moved, Some(base.map_or(-FAR, |base| base.shown().0))));
+                        }
                     }
                 }
+                Placed::At(touch) => self.overhang(touch).into_iter().for_each(&mut *found),
+                _ => {}
             }
             found(placed);
         }
     }
 
-    /// `above` is the lowest that the caller's stack pointer can be, if the address has been moved into its frame.
-    fn place_once<'t>(&self, access: &'t Access, address: Form, above: Option<i64>) -> Option<Placed<'t>> {
-        let rebuilt_from = rebuilt_input(access, &address);
-        let lost = |code, message, cause: &Form| match access.effect {
-            Effect::Lend => self.lend_unfollowed(access, &address, above),
-            _ if rebuilt_from.is_some()
-                || (access.effect == Effect::SystemWrite && self.program.rebuilder.is_some()) =>
-            {
-                Some(Placed::Anywhere)
-            }
-            _ => Some(stray(code, message, &address, cause)),
+    fn place_once<'t>(&self, access: &'t Access, address: &Form, above: Option<i64>, ranges: &Ranges) -> Placed<'t> {
+        let (program, has_clearing) = (self.program, self.program.declarations.clears.is_some());
+        let rebuilt_from = rebuilt_input(access, address).filter(|_| !has_clearing);
+        let is_canonical = access.is_own() && (rebuilt_from.is_some() || access.signs.is_clean);
+        let is_by_number = access.effect == Effect::Lend || (!access.is_own() && program.rebuilder.is_some());
+        let astray = |rule, cause: &Form| {
+            if is_canonical || is_by_number { Placed::Anywhere } else { stray(rule, address, cause) }
         };
-        const UNKNOWN: &str = "the address is not a copy of a known pointer, or a constant distance from one";
-        const UNSTABLE: &str = "the address has an index that may come by different calculations to the same number";
-        let pointer = rebuilt_from.unwrap_or(&address);
-        let mut span = match Span::of(pointer) {
-            Ok(span) => self.with_outside_index(span, pointer),
-            Err(cause) => return lost(Code::UnknownAddress, UNKNOWN, &cause),
+        let span = match self.span_of(access, rebuilt_from.unwrap_or(address)) {
+            _ if *address.shape() == Shape::Unwritten => return Placed::Unwritten,
+            Err(_) if self.is_under_contract(access) => return Placed::NotLent,
+            Err(cause) => return astray(Rule::KnownAddress, &cause),
+            Ok(span) if self.is_null(access, rebuilt_from.unwrap_or(address), &span) => return Placed::Null,
+            Ok(span) if access.effect == Effect::Lend && self.is_read_only(&span) => return Placed::NotLent,
+            Ok(span) => span,
         };
-        let first = first_byte(&span);
-        if !access.literal && *pointer.start().shape() == Shape::Const(0) && self.is_null(&span) {
-            return Some(Placed::Null);
+        let range = span.is_endless().then(|| ranges(&Endless { access, address, span: &span, above })).flatten();
+        let is_by_contract = matches!(span.root, Some(Root::Outside { .. }));
+        let range = range.filter(|_| !is_by_contract);
+        let reach = match &range {
+            _ if is_by_contract => Reach::of(&span, access.extent, Some(&(-OPEN_END..OPEN_END))),
+            Some(Range { start: 0, end: SPACE }) => to_the_end(&span, access.extent, address),
+            range => Reach::of(&span, access.extent, range.as_ref()),
+        };
+        let reach = reach.map(|reach| if rebuilt_from.is_some() { reach.aligned() } else { reach });
+        let is_rooted = |reach: &Reach| reach.root.is_some() || span.unstable.is_none() || program.names(&reach.bytes);
+        let is_carved = rebuilt_from.is_some() && matches!(span.root, Some(Root::Carved { .. }));
+        let Some(mut reach) = reach.filter(|reach| is_rooted(reach) && !is_carved) else {
+            return astray(self.fault_of(&span), span.unstable.as_ref().unwrap_or(address));
+        };
+        reach.bytes.start = reach.bytes.start.max(above.unwrap_or(i64::MIN));
+        let touch = Touch {
+            access,
+            address: address.clone(),
+            is_canonical: is_canonical || self.is_spelt_canonically(access, address, &span),
+            is_free: reach.root.is_none() && program.region(&reach.bytes).is_some(),
+            is_moved: above.is_some(),
+            range: range.map(Box::new),
+            reach,
+        };
+        match &span.unstable {
+            _ if !touch.has_calculation() || touch.is_canonical || span.separates(touch.reach.width) => {}
+            Some(cause) => return stray(self.fault_of(&span), address, cause),
+            None => return stray(Rule::SeparateSteps, address, address),
         }
-        if access.effect == Effect::Lend
-            && (span.wild || self.may_be_any_address(&span) || self.is_system_write_outside(access, &span))
-        {
-            return self.lend_unfollowed(access, &address, above);
+        self.leaves_root(&touch).map_or(Placed::At(touch), |rule| stray(rule, address, address))
+    }
+
+    /// Which rule is broken by an address that has no reach, or several calculations for one number.
+    fn fault_of(&self, span: &Span) -> Rule {
+        let has_base =
+            span.root.is_some() || (span.offset >= NEAR && self.program.names(&(span.first()..span.first() + 1)));
+        match span.unstable.as_ref().map(Form::shape) {
+            Some(Shape::Step { count: Count { max: crate::UNBOUNDED, .. }, .. }) | None => Rule::RangedWalk,
+            _ if has_base => Rule::StableIndex,
+            _ => Rule::KnownAddress,
         }
-        if span.wild {
-            let cause = span.unstable.as_ref().unwrap_or(&address);
-            let Some(region) =
-                self.program.region(&(first..first + 1)).filter(|_| span.root.is_none() && span.offset >= NULL_PAGE)
-            else {
-                let is_indexed = span.root.is_some() || self.program.image.section(span.offset).is_some();
-                return if is_indexed {
-                    lost(Code::UnstableIndex, UNSTABLE, cause)
-                } else {
-                    lost(Code::UnknownAddress, UNKNOWN, cause)
-                };
-            };
-            let bytes = region.range.start.into()..region.range.end.into();
-            let (phase, stride, width, canonical) = (first, 1, 1, false);
-            return Some(Placed::At(Touch {
-                access,
-                address,
-                object: None,
-                bytes,
-                phase,
-                stride,
-                width,
-                canonical,
-                free: true,
-                confined: true,
-            }));
+    }
+
+    /// Whether the access stands for outside code that is held to a contract on what it is given.
+    pub(super) fn is_under_contract(&self, access: &Access) -> bool {
+        let is_system_call = || self.program.instruction(access.site).is_some_and(|it| it.op == Op::SystemCall);
+        access.effect == Effect::Lend && (self.program.is_library() || !is_system_call())
+    }
+
+    fn span_of(&self, access: &Access, address: &Form) -> Result<Span, Form> {
+        let span = Span::of(address).map(|span| self.with_outside_index(span, address));
+        if !self.is_under_contract(access) {
+            return span;
         }
-        if rebuilt_from.is_some() && matches!(span.root, Some(Root::Carved { .. })) {
-            return Some(Placed::Anywhere);
-        }
-        if let Some(length) = self.string_length(access, &span) {
-            span.terms[0].count = length;
-        }
-        if access.may_be_skipped && span.is_unbounded() && matches!(span.root, None | Some(Root::Frame(_))) {
-            const SKIPPED: &str =
-                "a test skips this access in the first rounds of its loop, so its pointer may start in another object";
-            return lost(Code::UnstableIndex, SKIPPED, &address);
-        }
-        if access.extent == Extent::Rest {
-            span.terms.push(Term { step: 1, count: UNBOUNDED });
-        }
-        let is_rebuilt = rebuilt_from.is_some();
-        let mut touch = self.touch(access, address.clone(), &span, is_rebuilt, above);
-        touch.canonical = is_rebuilt || self.is_spelt_canonically(&touch, &span);
-        touch.free = span.root.is_none() && self.program.region(&touch.bytes).is_some();
-        if touch.has_calculation() && !touch.canonical && !span.separates(touch.width) {
-            const TWICE: &str = "different numbers of steps bring this access to the same bytes";
-            return match &span.unstable {
-                Some(cause) if span.root.is_none() && first < NULL_PAGE.into() => {
-                    lost(Code::UnknownAddress, UNKNOWN, cause)
-                }
-                Some(cause) => lost(Code::UnstableIndex, UNSTABLE, cause),
-                None => Some(stray(Code::TwoCalculations, TWICE, &address, &usage::origin(self.program, &address))),
-            };
-        }
-        if access.effect == Effect::Lend && touch.object.is_none() && !self.meets_writable(&touch.bytes) {
-            return None;
-        }
-        match self.leaves_frame(&touch, above.is_some()) {
-            Some(message) => Some(stray(Code::CallerFrame, message, &address, &address)),
-            None => Some(Placed::At(touch)),
-        }
+        // Such code is held to the object of a pointer that is part of the address, if there is one.
+        let within = || address.shape().parts().find_map(|part| self.span_of(access, part).ok());
+        let whole = span.ok().filter(|span| span.root.is_some() || self.meets_writable(span));
+        whole.or_else(|| Some(Span { wild: true, ..within()? })).ok_or_else(|| address.clone())
     }
 
     /// A value from outside that is added to one of the input's own addresses is an index, and no pointer.
     fn with_outside_index(&self, span: Span, address: &Form) -> Span {
         let Some(Root::Outside { origin, .. }) = span.root else { return span };
-        let last = if let Shape::Step { by, min: 1.., .. } = *address.shape() { by } else { 0 };
-        let (base, image) = (span.offset.wrapping_sub(last), self.program.image);
-        let is_address = (base as i32).unsigned_abs() > 0x8000
-            || (base >= 0x100 && image.section(base).is_some() && !image.is_code(base));
-        let mut added = span.terms.iter().map(|term| term.step).chain([last as i32]);
-        if !is_address && added.all(|distance| distance.unsigned_abs() <= 0x8000) {
+        let (last, image) = (address.base_and_offset().1, self.program.image);
+        let base = span.offset.wrapping_sub(last);
+        let is_far = |distance: i32| distance.unsigned_abs() > 0x8000;
+        let is_address =
+            is_far(base as i32) || (base >= 0x100 && image.section(base).is_some() && !image.is_code(base));
+        if !is_address && !span.terms.iter().map(|term| term.step).chain([last as i32]).any(is_far) {
             return span;
         }
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
     }
 
-    /// Whether the numbers stay near 0, as far as they have a bound, and the program has nothing there.
-    fn is_null(&self, span: &Span) -> bool {
-        let (image, (below, beyond)) = (self.program.image, span.reach());
-        let (lowest, highest) = (i64::from(span.offset as i32) + below, i64::from(span.offset as i32) + beyond);
-        let holds_data = |section: &&Section| {
-            image.segment(section.range.start).is_some_and(|segment| !segment.bytes.is_empty() || segment.writable)
-        };
-        let sections = image.sections.iter().take_while(|section| i64::from(section.range.start) <= highest);
-        let is_mapped = match image.relocatable {
-            // The first function of an object is put at 0, and only what has a label of its own is data.
-            true => image
-                .symbols
-                .iter()
-                .take_while(|symbol| i64::from(symbol.address) <= highest)
-                .last()
-                .is_some_and(|symbol| self.program.is_data(symbol.address)),
-            false => sections.filter(holds_data).any(|section| lowest < section.range.end.into()),
-        };
-        let is_declared = self.program.region(&(lowest..lowest + 1)).is_some();
-        span.root.is_none()
-            && !span.wild
-            && lowest.abs().max(highest.abs()) < NULL_PAGE.into()
-            && !is_mapped
-            && !is_declared
+    fn meets_writable(&self, span: &Span) -> bool {
+        let ((lowest, highest), mut segments) = (span.shown(), self.program.image.segments.iter());
+        segments.any(|it| {
+            it.writable && i64::from(it.start) <= highest && lowest < i64::from(it.start) + i64::from(it.size)
+        })
     }
 
-    fn is_spelt_canonically(&self, touch: &Touch, span: &Span) -> bool {
-        let (Some(rebuilder), Some(number)) = (&self.program.rebuilder, span.constant()) else { return false };
-        let (base, offset) = touch.address.base_and_offset();
-        let is_plain = offset == 0 && base != touch.address && matches!(touch.access.extent, Extent::Bytes(..=4));
-        is_plain && number % 4 == 0 && rebuilder.spell(self.program.image, number) == Some(base)
+    /// Whether outside code that starts to write at one of these numbers faults at once.
+    fn is_read_only(&self, span: &Span) -> bool {
+        let segment = self.program.image.segment(span.offset).filter(|segment| !segment.writable);
+        let is_plain = span.root.is_none() && span.unstable.is_none() && span.terms.len() == 1;
+        is_plain && segment.is_some_and(|it| span.shown().1 < i64::from(it.start) + i64::from(it.size))
     }
 
-    pub(super) fn touch<'t>(
-        &self,
-        access: &'t Access,
-        address: Form,
-        span: &Span,
-        is_rebuilt: bool,
-        above: Option<i64>,
-    ) -> Touch<'t> {
-        let (first, mut stride) = (first_byte(span), span.stride());
-        let in_word = (span.root.is_none() && stride % 4 == 0).then_some(span.offset % 4);
-        let (back, width) = match access.extent {
-            Extent::Bytes(width) => (0, width),
-            Extent::ToWordEnd => (0, 4 - in_word.unwrap_or(0)),
-            Extent::FromWordStart => (in_word.unwrap_or(3), in_word.unwrap_or(3) + 1),
-            Extent::Rest => (0, 1),
-        };
-        let (below, beyond) = span.reach();
-        let (mut lowest, mut highest, mut phase) = (first + below, first + beyond, first);
-        let last_byte = if is_rebuilt { 0 } else { i64::from(width - back - 1) };
-        if span.is_unbounded() {
-            let (bounded, offset) = ([lowest, highest], if is_rebuilt { 0 } else { self.offset_of(access, &address) });
-            let unindexed = self.unindexed(&address, span.root);
-            let walk = Unbounded { access, root: span.root, offset, last_byte, unindexed };
-            for term in span.terms.iter().filter(|term| term.count == UNBOUNDED) {
-                for start in bounded.map(|start| start.max(above.unwrap_or(-FAR))) {
-                    let reach = self.confine(&walk, start, term.step.into());
-                    (lowest, highest) = (lowest.min(reach.start), highest.max(reach.end));
-                }
+    /// Whether `pointer` is null but for small steps, and so faults when it is first used. An open walk from there ends
+    /// in its first round.
+    fn is_null(&self, access: &Access, pointer: &Form, span: &Span) -> bool {
+        let (lowest, highest) = span.shown();
+        let wrap = span.first() - i64::from(span.offset as i32);
+        let is_near = |number: i64| (number - wrap).unsigned_abs() < NEAR.into();
+        let is_pointer = !access.signs.is_literal && *pointer.start().shape() == Shape::Const(0);
+        (span.root.is_none() && span.unstable.is_none() && is_near(lowest) && is_near(highest))
+            && (is_pointer || !access.is_own())
+            && pointer.steps_all(&|by, _| (by as i32).unsigned_abs() < NEAR)
+            && !self.program.names_any(&if span.is_endless() && !self.program.is_library() {
+                NULL_PAGES
+            } else {
+                lowest - wrap..highest - wrap + 8
+            })
+    }
+
+    fn is_spelt_canonically(&self, access: &Access, address: &Form, span: &Span) -> bool {
+        let (Some(number), program) = (span.constant().filter(|_| access.is_own()), self.program) else { return false };
+        let (base, offset) = address.base_and_offset();
+        match (&program.rebuilder, program.declarations.clears) {
+            (_, Some(_)) => base != *address && matches!(base.shape(), Shape::Const(_)),
+            (Some(rebuilder), None) => {
+                let is_plain = offset == 0 && base != *address && matches!(access.extent, Extent::Bytes(..=4));
+                is_plain && number % 4 == 0 && rebuilder.spell(program.image, number) == Some(base)
             }
-        }
-        if is_rebuilt && matches!(span.root, None | Some(Root::Frame(_))) {
-            (lowest, highest, phase) = (lowest & !3, highest & !3, phase & !3);
-            stride = if stride % 4 == 0 { stride } else { 4 };
-        } else if is_rebuilt {
-            (lowest, stride) = (lowest - 3, 1);
-        }
-        let mut bytes =
-            (lowest - i64::from(back)).max(above.unwrap_or(-FAR))..highest - i64::from(back) + i64::from(width);
-        if span.root.is_none() && (bytes.start < 0 || bytes.end > 1 << 32) {
-            // It goes round the end of the address space.
-            (bytes, stride) = (0..1 << 32, 1);
-        }
-        let (object, confined) = (span.root, span.is_unbounded());
-        Touch {
-            access,
-            address,
-            object,
-            bytes,
-            phase: phase - i64::from(back),
-            stride,
-            width,
-            canonical: false,
-            free: false,
-            confined,
+            (None, None) => false,
         }
     }
 
-    pub(super) fn frame(&self, function: u32) -> Option<&Frame> {
+    /// The frame of `function`.
+    pub fn frame(&self, function: u32) -> Option<&Frame> {
         self.summaries.get(&function).map(|summary| &summary.frame)
     }
 
-    /// How a pointer goes out of the part of the stack that is its function's own, if it does.
-    fn leaves_frame(&self, touch: &Touch, from_callee: bool) -> Option<&'static str> {
-        const ABOVE: &str = "a pointer into a frame reaches past its top, into the caller's";
-        const PAST: &str =
-            "a constant offset may reach past the space that was taken from the stack, whose size is not known";
-        const BELOW: &str = "a pointer into a frame reaches below the stack pointer, where a callee's frame may lie";
-        let (floor, is_open) = match touch.object? {
+    /// The rule that a pointer breaks by going out of its root's own memory, if it does.
+    fn leaves_root(&self, touch: &Touch) -> Option<Rule> {
+        let bytes = &touch.reach.bytes;
+        let (floor, is_open) = match touch.reach.root? {
             Root::Frame(_) if touch.access.route != Route::Pointer => return None,
             Root::Frame(function) => {
                 let frame = self.frame(function)?;
@@ -301,56 +254,71 @@ impl Pool<'_> {
             }
             Root::Carved { function, site, sized } => {
                 let frame = self.frame(function)?;
-                let is_short = |&(at, least): &(u32, u32)| at == site && touch.bytes.end > least.into();
-                if sized && !touch.confined && frame.carvings.iter().any(is_short) {
-                    return Some(PAST);
+                let is_short = |&(at, least, _): &(u32, u32, _)| at == site && bytes.end > least.into();
+                if sized && (bytes.end < OPEN_END || touch.range.is_none()) && frame.carvings.iter().any(is_short) {
+                    return Some(Rule::WithinSpace);
                 }
                 (frame.carved_floor, sized)
             }
-            Root::Fresh(_) | Root::Outside { .. } => return None,
+            Root::Fresh(_) => return (bytes.start < 0 && touch.access.is_own()).then_some(Rule::WithinSpace),
+            Root::Outside { .. } => return None,
         };
-        if touch.bytes.end > 0 && !is_open {
-            return Some(ABOVE);
+        if bytes.end > 0 && !is_open {
+            return Some(Rule::BelowFrameTop);
         }
-        (touch.bytes.start < floor.into() && !from_callee).then_some(BELOW)
+        (bytes.start < floor.into() && !touch.is_moved).then_some(Rule::AboveCallees)
     }
 
-    /// One report for each value that a function's accesses go astray by.
-    pub(super) fn stray_reports(&self, strays: &[(&Access, Stray)]) -> Vec<Report> {
-        let mut causes = FxHashSet::default();
-        let cause =
-            |access, stray: &Stray| (self.culprit(access).0, stray.code, (!stray.is_lost()).then(|| stray.key()));
-        let firsts: Vec<_> = strays.iter().filter(|(access, stray)| causes.insert(cause(access, stray))).collect();
-        firsts.into_par_iter().map(|(access, stray)| self.stray_report(access, stray)).collect()
-    }
-
-    fn stray_report(&self, access: &Access, stray: &Stray) -> Report {
-        let made = stray.cause.site();
-        let report = self.report_on(access, stray.code, stray.message).caused_by(stray.key());
-        if stray.is_lost() {
-            return Report { follows_from: Some(made), ..report };
-        }
-        let report =
-            report.with(access.site, "the address is used here", Some(text::calculation(self.program, &stray.address)));
-        match stray.code {
-            Code::UnknownAddress | Code::UnstableIndex if self.summaries.contains_key(&made) && made != access.site => {
-                report.with(made, "the value that is not followed comes from here, or is passed to this function", None)
+    /// A walk in carved space is assumed to stay within as many bytes as were carved, from the start of its range. It may
+    /// then go as far into the frame above as that start is from the carved stack pointer.
+    fn overhang<'t>(&self, touch: &Touch<'t>) -> Vec<Placed<'t>> {
+        let (Some(Root::Carved { function, site, sized: true }), Some(range)) = (touch.reach.root, &touch.range) else {
+            return Vec::new();
+        };
+        let carvings = self.frame(function).into_iter().flat_map(|frame| &frame.carvings);
+        let over = |&(_, _, from): &(u32, u32, Option<i32>)| match from
+            .map(i64::from)
+            .filter(|from| range.start <= -from)
+        {
+            Some(from) => {
+                let root = Some(Root::Frame(function));
+                let reach =
+                    Reach { root, bytes: from..from + range.start, phase: from, stride: 1, width: touch.reach.width };
+                Placed::At(Touch { reach, is_moved: true, range: None, ..touch.clone() })
             }
-            Code::UnknownAddress | Code::UnstableIndex => {
-                report.with(made, "the value that is not followed comes from here", None)
-            }
-            _ => report.with(stray.address.base_and_offset().0.site(), "the pointer is made here", None),
-        }
+            None => stray(Rule::WithinSpace, &touch.address, &touch.address),
+        };
+        carvings
+            .filter(|(at, ..)| *at == site && range.start > 0 && touch.reach.bytes.end >= OPEN_END)
+            .map(over)
+            .collect()
     }
 }
 
-fn stray<'t>(code: Code, message: &'static str, address: &Form, cause: &Form) -> Placed<'t> {
-    Placed::Stray(Stray { code, message, address: address.clone(), cause: cause.clone() })
+pub(super) fn stray<'t>(rule: Rule, address: &Form, cause: &Form) -> Placed<'t> {
+    Placed::Stray(Stray { rule, address: address.clone(), cause: cause.clone() })
+}
+
+/// The reach of a walk at constant addresses that has all the rest of memory, and starts before it can have gone round.
+fn to_the_end(span: &Span, extent: Extent, address: &Form) -> Option<Reach> {
+    let (mut reach, [term]) = (Reach::of(span, extent, Some(&(span.first()..span.first())))?, &span.terms[..]) else {
+        return None;
+    };
+    reach.bytes = if term.step < 0 { 0..reach.bytes.end } else { reach.bytes.start..SPACE };
+    let is_short = |by: u32, count: Count| {
+        count.is_exact() && count.min == 1 || (count.max < 3 && (by as i32).unsigned_abs() < NEAR)
+    };
+    Some(reach).filter(|_| {
+        span.root.is_none()
+            && span.unstable.is_none()
+            && term.step.unsigned_abs() < NEAR
+            && address.steps_all(&is_short)
+    })
 }
 
 /// What the rebuilder was given, if the access is at offset 0 from its output and within one word.
 fn rebuilt_input<'f>(access: &Access, address: &'f Form) -> Option<&'f Form> {
-    let Shape::Step { from, by: 0, min: 1, max: 1 } = address.shape() else { return None };
+    let Shape::Step { from, by: 0, count: Count::ONCE } = address.shape() else { return None };
     let Shape::Rebuilt(input) = from.shape() else { return None };
     matches!(access.extent, Extent::Bytes(..=4)).then_some(input)
 }
@@ -362,13 +330,4 @@ pub(super) fn derived_level(levels: &BTreeSet<i32>, address: &Form) -> i32 {
     };
     let height = Span::of(base).ok().filter(|span| span.root.is_some()).map(|span| span.offset as i32);
     derived_level(levels, base).min(height.filter(|height| levels.contains(height)).unwrap_or(0))
-}
-
-fn first_byte(span: &Span) -> i64 {
-    if span.root.is_some() { (span.offset as i32).into() } else { span.offset.into() }
-}
-
-fn lowest_byte(span: &Span) -> i64 {
-    let descends = span.terms.iter().any(|term| term.count == UNBOUNDED && term.step < 0);
-    if descends { -FAR } else { first_byte(span) + span.reach().0 }
 }

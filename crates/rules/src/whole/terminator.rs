@@ -1,66 +1,94 @@
-//! Where a walk to a zero ends in a frame, which does not show where its objects do.
+//! The proofs of a claimed range. One that has no proof is assumed.
 //!
-//! The walk cannot pass an element whose tested bytes no store can make anything but zero.
+//! **A terminator.** A walk that goes up from one start, and goes on only while some bytes of the element are not zero,
+//! cannot pass an element in which those bytes can only be zero. They start as zero, or lie in a frame and are written,
+//! and each store that can reach them stores zero or is made only after finding them not zero. The reach of those stores
+//! may rest on ranges too: the first access that left its range would have had to pass its terminator.
+//!
+//! **No end.** A walk may be claimed to reach all the rest of the address space, if no root is in use that could lie
+//! there. It ends in the pages round address 0, which its steps are too short to pass.
 
-use super::{Index, Placement, Touch};
-use crate::span::Term;
-use crate::{Effect, Extent, Form, Root, Sentinel, Shape, Solution, Span, UNBOUNDED};
-use rayon::prelude::*;
+use super::place::NULL_PAGES;
+use super::{Index, Placement, Pool, Touch};
+
+use crate::{Effect, Extent, Form, Reach, Root, SPACE, Sentinel, Shape, Solution, Span, Term};
 
 /// The most elements that are looked at for one walk.
-const LONGEST_WALK: i64 = 256;
+const LONGEST_WALK: i64 = 1 << 12;
 
-impl Placement<'_> {
-    /// Puts the touches in order, and cuts each such walk short, as far as the stores that are placed allow. It tells
-    /// whether there was one to cut.
-    pub fn end_walks(&mut self, solution: &Solution) -> bool {
-        self.touches.par_sort_by_key(|touch| (touch.object, touch.bytes.start));
-        let mut is_cut = false;
-        for touches in self.touches.chunk_by_mut(|one, next| one.object == next.object) {
-            if !self.anywhere.is_empty() || touches.iter().all(|touch| sentinel_of(touch, solution).is_none()) {
-                continue;
-            }
-            let stores = Index::of(touches.iter().enumerate().filter(|(_, touch)| touch.writes()));
-            // A walk is cut before those that it seemed to run into.
-            for walk in 0..touches.len() {
-                if let Some(end) = end_of(&touches[walk], touches, &stores, solution) {
-                    is_cut |= end < touches[walk].bytes.end;
-                    touches[walk].bytes.end = touches[walk].bytes.end.min(end);
+impl Pool<'_> {
+    /// Whether `walk` is sure to stay within its reach. `stores` has all the stores of `placement`.
+    pub fn is_bounded(&self, walk: &Touch, placement: &Placement, stores: &Index, solution: &Solution) -> bool {
+        let end = self.end_of(walk, placement, stores, solution);
+        end.is_some_and(|end| end <= walk.reach.bytes.end) || self.has_no_end(walk, placement)
+    }
+
+    /// The end of the bytes that `walk` can reach, if it has a terminator within its reach or just past it.
+    pub fn end_of(&self, walk: &Touch, placement: &Placement, stores: &Index, solution: &Solution) -> Option<i64> {
+        let (sentinel, reach) = (sentinel_of(walk, solution)?, &walk.reach);
+        let step = i64::from(sentinel.step);
+        let is_terminator = |steps: &i64| {
+            let tested =
+                Reach::at(reach.root, reach.phase + i64::from(sentinel.distance) + steps * step, sentinel.width.into());
+            let near = || stores.near(&tested).map(|store| &placement.touches[store]);
+            let writers =
+                || near().filter(|store| store.reach.overlaps(&tested) && !stops_before(store, &tested, solution));
+            let may_be_zero = match tested.root {
+                None => self.starts_as_zero(&tested.bytes),
+                // The caller's stores to its own frame are not among these.
+                Some(Root::Frame(_)) => tested.bytes.end <= 0 && writers().next().is_some(),
+                Some(Root::Carved { function, site, sized: true }) => {
+                    let mut carvings = self.frame(function).into_iter().flat_map(|frame| &frame.carvings);
+                    carvings.all(|&(at, least, _)| at != site || tested.bytes.end <= least.into())
+                        && writers().next().is_some()
                 }
-            }
-        }
-        is_cut
+                Some(_) => false,
+            };
+            may_be_zero && writers().all(stores_zero)
+        };
+        let is_read_only = || self.program.image.segment(reach.phase as u32).is_some_and(|segment| !segment.writable);
+        (placement.wild_store().is_none() || (reach.root.is_none() && is_read_only())).then_some(())?;
+        let steps = (0..LONGEST_WALK.min((reach.bytes.end - reach.phase) / step + 2)).find(is_terminator)?;
+        Some(reach.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(reach.width))
+    }
+
+    /// Whether these bytes are zero in the file, and only the program's own stores can change them.
+    pub fn starts_as_zero(&self, bytes: &std::ops::Range<i64>) -> bool {
+        let program = self.program;
+        let Some(segment) = u32::try_from(bytes.start).ok().and_then(|start| program.image.segment(start)) else {
+            return false;
+        };
+        let is_zero =
+            |at: i64| segment.bytes.get((at - i64::from(segment.start)) as usize).is_none_or(|byte| *byte == 0);
+        let is_own =
+            !(segment.writable && program.is_open()) && program.region(bytes).is_none_or(|region| !region.device);
+        bytes.end <= i64::from(segment.start) + i64::from(segment.size) && is_own && bytes.clone().all(is_zero)
+    }
+
+    fn has_no_end(&self, walk: &Touch, placement: &Placement) -> bool {
+        let has_no_root = || {
+            placement.touches.last().is_none_or(|touch| touch.reach.root.is_none())
+                && self.functions.iter().all(|summary| summary.frame.lowest == 0 && summary.slots.is_empty())
+        };
+        walk.range.as_deref() == Some(&(0..SPACE))
+            && !self.program.is_open()
+            && !self.program.names_any(&NULL_PAGES)
+            && has_no_root()
     }
 }
 
-/// What ends a touch that goes up a frame from one start, in the steps of one loop.
+/// What ends a touch that goes up from one start, in the steps of one loop.
 fn sentinel_of(touch: &Touch, solution: &Solution) -> Option<Sentinel> {
-    let sentinel = touch.access.sentinel.filter(|_| matches!(touch.object, Some(Root::Frame(_))))?;
-    let mut has_one_start = touch.bytes.start == touch.phase && matches!(touch.access.extent, Extent::Bytes(_));
+    let (sentinel, reach) = (touch.access.sentinel?, &touch.reach);
+    let mut has_one_start = reach.bytes.start == reach.phase && matches!(touch.access.extent, Extent::Bytes(_));
     touch.access.address.leaves(&mut |leaf| {
         if let Shape::Var(var) = leaf.shape() {
             has_one_start &= solution.get(var).is_some_and(|forms| forms.iter().all(Form::has_fixed_starts));
         }
     });
-    let is_plain =
-        Span::of(&touch.address).is_ok_and(|span| span.terms == [Term { step: sentinel.step, count: UNBOUNDED }]);
+    let steps = [Term { step: sentinel.step, count: 0, open: true }];
+    let is_plain = Span::of(&touch.address).is_ok_and(|span| span.unstable.is_none() && span.terms == steps);
     (has_one_start && is_plain && sentinel.step > 0).then_some(sentinel)
-}
-
-/// The end of the bytes that `walk` can reach, if it must stop.
-fn end_of(walk: &Touch, touches: &[Touch], stores: &Index, solution: &Solution) -> Option<i64> {
-    let sentinel = sentinel_of(walk, solution)?;
-    let (step, width) = (i64::from(sentinel.step), u32::from(sentinel.width));
-    let is_terminator = |steps: &i64| {
-        let start = walk.phase + i64::from(sentinel.distance) + steps * step;
-        let tested = Touch { bytes: start..start + i64::from(width), phase: start, stride: 0, width, ..walk.clone() };
-        let writers = stores.near(&tested).map(|store| &touches[store]).filter(|store| store.overlaps(&tested));
-        let mut writers = writers.filter(|store| !stops_before(store, &tested, solution)).peekable();
-        // The caller's stores to its own frame are not among these.
-        tested.bytes.end <= 0 && writers.peek().is_some() && writers.all(stores_zero)
-    };
-    let steps = (0..LONGEST_WALK.min((walk.bytes.end - walk.phase) / step + 1)).find(is_terminator)?;
-    Some(walk.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(walk.width))
 }
 
 fn stores_zero(store: &Touch) -> bool {
@@ -68,12 +96,13 @@ fn stores_zero(store: &Touch) -> bool {
 }
 
 /// Whether `store` is in a walk that writes the bytes of `tested` only after it has found that they are not zero.
-fn stops_before(store: &Touch, tested: &Touch, solution: &Solution) -> bool {
+fn stops_before(store: &Touch, tested: &Reach, solution: &Solution) -> bool {
     sentinel_of(store, solution).is_some_and(|own| {
-        let is_alike = store.width == tested.width && u32::from(own.width) == tested.width;
-        let is_in_step = (tested.phase - store.phase) % i64::from(own.step) == 0 && own.step as u32 >= store.width;
+        let Reach { phase, width, .. } = store.reach;
+        let is_alike = width == tested.width && u32::from(own.width) == tested.width;
+        let is_in_step = (tested.phase - phase) % i64::from(own.step) == 0 && own.step as u32 >= width;
         let is_tested_first = own.is_passed && own.distance == 0;
-        let is_tested_ahead = own.distance == own.step && tested.phase != store.phase;
+        let is_tested_ahead = own.distance == own.step && tested.phase != phase;
         is_alike && is_in_step && (is_tested_first || is_tested_ahead)
     })
 }

@@ -1,7 +1,6 @@
 //! One calculation of an access, with the bytes that it can reach.
 
-use crate::span::gcd;
-use crate::{Access, Effect, Extent, Form, Root, Route, Span};
+use crate::{Access, Effect, Extent, Form, Reach, Root, Route, Span, agree};
 use std::ops::Range;
 
 /// An access by one form that has no variables or choices.
@@ -11,47 +10,38 @@ pub struct Touch<'a> {
     pub access: &'a Access,
     /// Its address.
     pub address: Form,
-    /// The object that `bytes` count from, or none for constant addresses.
-    pub object: Option<Root>,
-    /// It stays within these bytes.
-    pub bytes: Range<i64>,
-    /// Within them, it touches `width` bytes at `phase` plus a multiple of `stride`.
-    pub(crate) phase: i64,
-    pub(crate) stride: u32,
-    pub(crate) width: u32,
-    /// Whether its calculation is the one that the rebuilder gives its number.
-    pub(crate) canonical: bool,
+    /// Its bytes.
+    pub reach: Reach,
+    /// The claim that they rest on, if the code shows no end to them.
+    pub range: Option<Box<Range<i64>>>,
+    /// Whether its calculation is the one that the rebuilder, or hardware that clears, gives its number.
+    pub is_canonical: bool,
     /// Whether it stays in memory where the calculation does not matter.
-    pub(crate) free: bool,
-    /// Whether `bytes` rest on the pointer staying within its object.
-    pub(crate) confined: bool,
+    pub is_free: bool,
+    /// Whether it has been moved into this frame from a callee's, or from carved space.
+    pub is_moved: bool,
 }
 
 /// All that decides what loads get from a store. Of stores with the same, one is enough.
 #[derive(PartialEq, Eq, Hash)]
-pub struct Footprint(Option<Root>, Range<i64>, (i64, u32, u32), Effect, Route, Extent);
+pub struct Footprint(Reach, Effect, Route, Extent, bool);
 
 impl Touch<'_> {
-    /// Whether it may change memory.
-    pub fn writes(&self) -> bool {
-        !matches!(self.access.effect, Effect::Load(_))
-    }
-
     /// The footprint of a store.
     pub fn footprint(&self) -> Footprint {
-        let Access { effect, route, extent, .. } = self.access;
-        let phase = self.phase.checked_rem(self.stride.into()).unwrap_or(0);
-        Footprint(self.object, self.bytes.clone(), (phase, self.stride, self.width), effect.clone(), *route, *extent)
+        let Access { effect, route, extent, signs, .. } = self.access;
+        let phase = self.reach.phase.checked_rem(self.reach.stride.into()).unwrap_or(0);
+        Footprint(Reach { phase, ..self.reach.clone() }, effect.clone(), *route, *extent, signs.is_paced)
     }
 
     /// Whether memory sees its calculation.
-    pub(crate) fn has_calculation(&self) -> bool {
-        !self.free && matches!(self.access.effect, Effect::Load(_) | Effect::Store(_))
+    pub fn has_calculation(&self) -> bool {
+        !self.is_free && self.access.is_own()
     }
 
     /// Whether the walk of its function has compared it with all others of which this is true.
     pub(crate) fn is_checked_slot(&self) -> bool {
-        matches!(self.object, Some(Root::Frame(_))) && self.is_written_slot()
+        matches!(self.reach.root, Some(Root::Frame(_))) && self.is_written_slot()
     }
 
     /// Whether it is a slot that its function has written, or whose caller answers for that.
@@ -59,32 +49,27 @@ impl Touch<'_> {
         matches!(self.access.route, Route::PrivateSlot | Route::SharedSlot)
     }
 
-    /// Whether the two can touch the same byte.
-    pub fn overlaps(&self, other: &Touch) -> bool {
-        if self.object != other.object || self.bytes.end <= other.bytes.start || other.bytes.end <= self.bytes.start {
-            return false;
-        }
-        let period = i64::from(gcd(self.stride, other.stride));
-        period == 0 || {
-            let ahead = (self.phase - other.phase).rem_euclid(period);
-            ahead < other.width.into() || period - ahead < self.width.into()
-        }
+    /// The carved space that it has gone on from into the frame above, if it has.
+    pub(crate) fn carving(&self) -> Option<Root> {
+        let root = Span::of(&self.address).ok()?.root;
+        root.filter(|root| matches!((root, self.reach.root), (Root::Carved { .. }, Some(Root::Frame(_)))))
+    }
+
+    /// Whether it loads from the stack, and the walk of its function has not seen those bytes written.
+    pub(crate) fn reads_local(&self) -> bool {
+        self.reach.root.and_then(Root::function).is_some() && !self.access.writes() && !self.is_written_slot()
     }
 
     /// Whether the two use the same calculation whenever they touch the same byte.
     pub(crate) fn agrees_with(&self, other: &Touch) -> bool {
-        if self.canonical && other.canonical {
-            return true;
-        }
         let looks_back = |touch: &Touch| touch.access.extent == Extent::FromWordStart;
-        let apart = self.width.max(other.width) + if looks_back(self) == looks_back(other) { 0 } else { 3 };
-        let hull = self.address.hull(&other.address);
-        hull.is_some_and(|hull| Span::of(&hull).is_ok_and(|span| span.separates(apart)))
+        let apart = self.reach.width.max(other.reach.width) + if looks_back(self) == looks_back(other) { 0 } else { 3 };
+        (self.is_canonical && other.is_canonical) || agree(&self.address, &other.address, apart)
     }
 
     /// Whether each word that the two share is a whole word of both.
     pub(crate) fn is_in_step_with(&self, other: &Touch) -> bool {
-        let is_word = |touch: &Touch| touch.access.extent == Extent::Bytes(4) && touch.stride.is_multiple_of(4);
-        is_word(self) && is_word(other) && (self.phase - other.phase) % 4 == 0
+        let is_word = |touch: &Touch| touch.access.extent == Extent::Bytes(4) && touch.reach.stride.is_multiple_of(4);
+        is_word(self) && is_word(other) && (self.reach.phase - other.reach.phase) % 4 == 0
     }
 }

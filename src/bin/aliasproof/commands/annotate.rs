@@ -18,7 +18,7 @@ pub fn execute(arguments: &Annotate) -> Result<u8> {
     let output = input.output(arguments.output.as_deref(), files)?;
     let (image, declarations) = input.load(files)?;
     let traced = arguments.trace.as_deref().map(|name| place(image.isa, name)).transpose()?;
-    let analysis = super::analyse(image, declarations)?;
+    let analysis = super::analyse(image, declarations, arguments.strict)?;
 
     let mut subject = Subject::new(files, image, analysis.outcome());
     subject.selection = Selection::named(&arguments.functions, image, subject.outcome)?;

@@ -16,7 +16,7 @@ pub fn execute(arguments: &Check) -> Result<u8> {
     let new_baseline = input.output(arguments.write_baseline.as_deref(), files)?;
     let mut baseline = arguments.baseline.as_deref().map(Baseline::read).transpose()?;
     let (image, declarations) = input.load(files)?;
-    let analysis = super::analyse(image, declarations)?;
+    let analysis = super::analyse(image, declarations, arguments.strict)?;
     let outcome = analysis.outcome();
 
     let mut subject = Subject::new(files, image, outcome);

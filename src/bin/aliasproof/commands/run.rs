@@ -3,9 +3,12 @@
 use crate::arguments::{Memory, Run};
 use crate::view::{Places, run_json, run_profile, run_text};
 use crate::{debugger, terminal};
+use aliasproof_load::Image;
 use aliasproof_machine::{self as machine, End, Machine, RunOptions};
-use anyhow::{Result, ensure};
+use aliasproof_report::{Bounds, Watch};
+use anyhow::{Context, Result, ensure};
 use std::io::{self, ErrorKind, Write};
+use std::path::Path;
 
 const STALE_LOAD: u8 = 125;
 /// The exit status for a fault, a limit, bad input or usage.
@@ -37,10 +40,12 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         seed: seed.unwrap_or_default(),
         ..RunOptions::declared(declarations)
     };
+    let bounds = arguments.certificate.as_deref().map(|path| bounds(image, path)).transpose()?.flatten();
     let connection = arguments.gdb.map(debugger::accept).transpose()?;
-    let watcher = |machine: &mut Machine| match connection {
-        Some(connection) => debugger::serve(connection, image, machine),
-        None => machine.finish(),
+    let watcher = |machine: &mut Machine| match (connection, &bounds) {
+        (Some(connection), _) => debugger::serve(connection, image, machine),
+        (None, Some(bounds)) => watch(machine, bounds),
+        (None, None) => machine.finish(),
     };
     let (stdin, stdout) = (&mut io::stdin().lock(), &mut io::stdout().lock());
     let run = machine::run_watched(image, &options, stdin, stdout, &mut io::stderr(), watcher);
@@ -64,4 +69,25 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         End::StaleLoad => STALE_LOAD,
         _ => FAILED,
     })
+}
+
+/// The bytes that the certificate at `path` claims for each access, unless it is a seal's.
+fn bounds(image: &Image, path: &Path) -> Result<Option<Bounds>> {
+    let certificate = aliasproof_infer::current(image, super::read_certificate(path)?);
+    certificate.and_then(|certificate| certificate.bounds(image)).with_context(|| path.display().to_string())
+}
+
+/// Runs to the end, or to the first access outside `bounds`. That may well be a stale load too, and is its cause.
+fn watch(machine: &mut Machine, bounds: &Bounds) -> End {
+    let mut watch = Watch::new(bounds);
+    loop {
+        let site = machine.pc();
+        watch.before(site, |reg| machine.register(reg).number);
+        let end = machine.step().cloned();
+        let unclaimed =
+            machine.last_access().and_then(|access| watch.unclaimed(site, access.address, access.width.into()));
+        if let Some(end) = unclaimed.map(|byte| End::Unclaimed { byte }).or(end) {
+            return end;
+        }
+    }
 }

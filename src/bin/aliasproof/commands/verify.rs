@@ -3,8 +3,8 @@
 use crate::arguments::Verify;
 use crate::terminal;
 use crate::view::{Subject, check_text, visible};
-use aliasproof_report::Certificate;
-use anyhow::{Context, Result};
+use aliasproof_report::Rigour;
+use anyhow::Result;
 use std::io::Write;
 
 const INVALID: u8 = 1;
@@ -12,22 +12,21 @@ const INVALID: u8 = 1;
 pub fn execute(arguments: &Verify) -> Result<u8> {
     let Verify { files, input, certificate: path, .. } = arguments;
     let (image, declarations) = input.load(files)?;
-    let text = aliasproof_load::read_text(path)?;
-    let certificate = Certificate::from_json(&text).with_context(|| path.display().to_string())?;
+    let certificate = aliasproof_infer::current(image, super::read_certificate(path)?);
 
     let palette = terminal::output_palette();
-    let outcome = match certificate.verify(image) {
-        Ok(_) if input.config.is_some() && certificate.declarations() != declarations => {
-            Err("it was made with other declarations than those of --config".to_owned())
+    let outcome = certificate.map_err(|invalid| invalid.to_string()).and_then(|certificate| {
+        let outcome = certificate.verify(image, Rigour::of(arguments.strict)).map_err(|invalid| invalid.to_string())?;
+        if input.config.is_some() && certificate.declarations != *declarations {
+            return Err("it was made with other declarations than those of --config".to_owned());
         }
-        outcome => outcome.map_err(|invalid| invalid.to_string()),
-    };
+        Ok(outcome)
+    });
     match outcome {
         Ok(outcome) => {
             let subject = Subject::new(files, image, &outcome);
             let report = check_text::Report::new(&subject, palette, arguments.all);
-            let verdict = if outcome.findings.is_empty() { "valid" } else { "invalid" };
-            terminal::print(|out| report.findings(out).and_then(|()| report.conclusion(out, verdict)))?;
+            terminal::print(|out| report.conclusion(out, "valid"))?;
             Ok(subject.exit_status())
         }
         Err(reason) => {

@@ -4,7 +4,7 @@ use super::Subject;
 use super::json::{self, Array, SCHEMA};
 use super::place::SourceJson;
 use crate::terminal::Sink;
-use aliasproof_rules::{Assumption, ChoiceKind, Finding};
+use aliasproof_report::{AssumedRange, Assumption, ChoiceKind, Finding};
 use serde::Serialize;
 use std::borrow::Cow;
 use std::io;
@@ -24,7 +24,8 @@ struct Report<'a, Functions, Findings, Choices> {
     baseline: Option<Baseline>,
     functions: Functions,
     findings: Findings,
-    assumptions: &'a [Assumption],
+    assumed_ranges: usize,
+    assumptions: Vec<AssumptionJson<'a>>,
     choices: Choices,
 }
 
@@ -72,6 +73,24 @@ struct Related<'a> {
 }
 
 #[derive(Serialize)]
+struct AssumptionJson<'a> {
+    code: &'a str,
+    message: &'a str,
+    places: &'a [u32],
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    ranges: Vec<RangeJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct RangeJson<'a> {
+    #[serde(flatten)]
+    range: &'a AssumedRange,
+    /// That of its first access.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    source: Option<SourceJson>,
+}
+
+#[derive(Serialize)]
 struct Choice<'a> {
     kind: &'static str,
     address: u32,
@@ -105,13 +124,14 @@ pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
         proof: (subject.verdict() == "certified").then(|| outcome.proof.name()),
         isa: subject.image.isa.name(),
         instructions: outcome.instructions,
-        reached_bytes: outcome.reached_bytes,
+        reached_bytes: outcome.reached_bytes(),
         code_bytes: outcome.code_bytes,
         stack_bound: outcome.stack_bound,
         baseline: subject.baseline.as_ref().map(|baseline| Baseline { new, accepted, gone: baseline.gone }),
         functions: Array(functions),
         findings: Array(|| subject.findings().map(|(index, found)| finding(subject, index, found))),
-        assumptions: &outcome.assumptions,
+        assumed_ranges: outcome.assumed_ranges(),
+        assumptions: outcome.assumptions.iter().map(|it| assumption(subject, it)).collect(),
         choices: Array(choices),
     };
     json::write(out, &report, 2)
@@ -134,6 +154,17 @@ fn finding<'a>(subject: &Subject<'a>, index: usize, finding: &'a Finding) -> Fin
         accepted: subject.baseline.as_ref().map(|_| subject.is_accepted(index)),
         related: related.collect(),
     }
+}
+
+fn assumption<'a>(
+    subject: &Subject,
+    Assumption { code, message, places, ranges }: &'a Assumption,
+) -> AssumptionJson<'a> {
+    let range = |range: &'a AssumedRange| RangeJson {
+        range,
+        source: range.places.first().and_then(|at| subject.places.source_json(*at)),
+    };
+    AssumptionJson { code, message, places, ranges: ranges.iter().map(range).collect() }
 }
 
 pub fn choice_kind(kind: ChoiceKind) -> &'static str {

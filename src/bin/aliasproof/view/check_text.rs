@@ -8,7 +8,7 @@ use super::diagnostic::Diagnostic;
 use super::text::{Palette, counted, grouped, widest};
 use super::{Subject, visible};
 use crate::terminal::Sink;
-use aliasproof_rules::{Assumption, Code, Finding};
+use aliasproof_report::{Assumption, Code, Finding};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
@@ -112,17 +112,19 @@ impl<'a> Report<'a> {
     pub fn conclusion(&self, out: &mut Sink, verdict: &str) -> io::Result<()> {
         let (subject, failed) = (self.subject, self.subject.failures() > 0);
         let verdict = if failed { self.palette.bad(verdict) } else { self.palette.good(verdict) };
-        writeln!(out, "{verdict}: {}", visible(&subject.title()))?;
+        let ranges = Some(subject.outcome.assumed_ranges()).filter(|count| *count > 0 && !failed);
+        let ranges = ranges.map_or(String::new(), |count| format!(", with {}", counted(count, "assumed range")));
+        writeln!(out, "{verdict}: {}{ranges}", visible(&subject.title()))?;
         for (name, fact) in subject.facts() {
             writeln!(out, "  {name:<9}  {fact}")?;
         }
         if !failed || subject.is_library() || self.all {
             self.assumptions(out)?;
         }
-        match subject.findings_accepted(false).next() {
-            Some(finding) => writeln!(out, "For more on a finding, run `aliasproof explain {}`.", finding.code.name()),
-            None => Ok(()),
+        if let Some(finding) = subject.findings_accepted(false).next() {
+            writeln!(out, "For more on a finding, run `aliasproof explain {}`.", finding.code.name())?;
         }
+        subject.next_step().map_or(Ok(()), |step| writeln!(out, "{}", visible(&step)))
     }
 
     fn assumptions(&self, out: &mut Sink) -> io::Result<()> {
@@ -148,19 +150,31 @@ impl<'a> Report<'a> {
     fn assumption(&self, out: &mut Sink, heading: &str, assumption: &Assumption) -> io::Result<()> {
         let code = self.palette.faint(format!("[{}]", visible(&assumption.code)));
         writeln!(out, "  {heading:<9}  {} {code}", visible(&assumption.message))?;
-        let (shown, rest) = first(&assumption.places, FIRST, self.all);
+        if assumption.ranges.is_empty() {
+            return self.places(out, &assumption.places, 15);
+        }
+        let (shown, rest) = first(&assumption.ranges, FIRST, self.all || self.subject.outcome.findings.is_empty());
+        for range in shown {
+            writeln!(out, "{:15}{}", "", visible(&range.to_string()))?;
+            self.places(out, &range.places, 17)?;
+        }
+        self.more(out, rest, "more range", 15)
+    }
+
+    fn places(&self, out: &mut Sink, places: &[u32], indent: usize) -> io::Result<()> {
+        let (shown, rest) = first(places, FIRST, self.all);
         for address in shown {
-            writeln!(out, "{:15}at {}", "", self.subject.places.describe(*address))?;
+            writeln!(out, "{:indent$}at {}", "", self.subject.places.describe(*address))?;
         }
-        if rest > 0 {
-            writeln!(
-                out,
-                "{:15}{}",
-                "",
-                self.palette.faint(format!("and {}; see --all", counted(rest, "more place")))
-            )?;
+        self.more(out, rest, "more place", indent)
+    }
+
+    fn more(&self, out: &mut Sink, rest: usize, what: &str, indent: usize) -> io::Result<()> {
+        if rest == 0 {
+            Ok(())
+        } else {
+            writeln!(out, "{:indent$}{}", "", self.palette.faint(format!("and {}; see --all", counted(rest, what))))
         }
-        Ok(())
     }
 }
 

@@ -7,7 +7,7 @@ use super::visible;
 use crate::terminal::Sink;
 use aliasproof_load::SourceLine;
 use aliasproof_repair::Edit;
-use aliasproof_rules::Finding;
+use aliasproof_report::Finding;
 use std::io::{self, Write};
 
 #[derive(Default)]

@@ -4,7 +4,7 @@ use super::json::{self, SCHEMA};
 use super::place::Places;
 use crate::terminal::Sink;
 use aliasproof_repair::{Fixed, FixedSource};
-use aliasproof_rules::Outcome;
+use aliasproof_report::Outcome;
 use serde_json::{Value, json};
 use std::io;
 use std::path::PathBuf;

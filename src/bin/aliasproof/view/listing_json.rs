@@ -5,7 +5,7 @@ use super::place::SourceJson;
 use super::{Listings, Subject, trace};
 use crate::terminal::Sink;
 use aliasproof_infer::{Cell, Listing};
-use aliasproof_rules::FunctionOutcome;
+use aliasproof_report::FunctionOutcome;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};

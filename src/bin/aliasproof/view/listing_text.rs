@@ -7,7 +7,7 @@ use super::{Listings, Subject, visible};
 use crate::arguments::Layout;
 use crate::terminal::Sink;
 use aliasproof_infer::{Cell, Listing};
-use aliasproof_rules::FunctionOutcome;
+use aliasproof_report::FunctionOutcome;
 use rustc_hash::FxHashMap;
 use std::io::{self, Write};
 

@@ -3,7 +3,7 @@
 use super::Subject;
 use crate::terminal::Progress;
 use aliasproof_infer::{Cell, Listing, Proof};
-use aliasproof_rules::FunctionOutcome;
+use aliasproof_report::FunctionOutcome;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 

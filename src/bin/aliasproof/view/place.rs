@@ -3,7 +3,7 @@
 use super::sources::{Sources, short_path};
 use super::visible;
 use aliasproof_load::{Image, SourceLine};
-use aliasproof_rules::FunctionOutcome;
+use aliasproof_report::FunctionOutcome;
 use serde::Serialize;
 use std::borrow::Cow;
 

@@ -6,7 +6,7 @@ use super::sources::short_path;
 use crate::explanations;
 use crate::fingerprint::VERSION;
 use crate::terminal::Sink;
-use aliasproof_rules::{Code, Finding};
+use aliasproof_report::{Code, Finding};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::io;

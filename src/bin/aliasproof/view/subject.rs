@@ -5,7 +5,8 @@ use super::text::{counted, grouped};
 use crate::baseline::Comparison;
 use crate::selection::Selection;
 use aliasproof_load::Image;
-use aliasproof_rules::{Choice, Finding, FunctionOutcome, Outcome, Verdict};
+use aliasproof_report::{Choice, Code, Finding, FunctionOutcome, Outcome, Verdict};
+use aliasproof_rules::lies_in;
 use std::path::{Path, PathBuf};
 
 /// A checked program, and the part of it that the user asked about.
@@ -97,9 +98,57 @@ impl<'a> Subject<'a> {
         self.image.entry.is_none()
     }
 
+    /// What to do about the verdict, for this kind of input.
+    pub fn next_step(&self) -> Option<String> {
+        let (file, image) = (self.files[0].display(), self.image);
+        let extension = self.files[0].extension().and_then(|extension| extension.to_str()).unwrap_or_default();
+        let is_source = ["s", "risc", "asm", "mips"].iter().any(|known| known.eq_ignore_ascii_case(extension));
+        let is_only_unproved = self.outcome.findings.iter().all(|finding| finding.code == Code::UnprovedPointer);
+        let seal = if is_only_unproved { " --seal" } else { "" };
+        Some(match self.failures() {
+            0 if self.outcome.assumed_ranges() == 0 => return None,
+            0 => "Next, compare each assumed range with the source, or test them with `aliasproof run --certificate`."
+                .into(),
+            _ if is_source => {
+                format!("Next, mend the source. `aliasproof fix {file} --diff` shows the edits that it can make.")
+            }
+            _ if self.is_library() || !image.imports.is_empty() => {
+                "Next, link the whole program with -static, and run `aliasproof fix` on that.".into()
+            }
+            _ if image.program_headers.is_none() && image.symbols.is_empty() && !["", "elf"].contains(&extension) => {
+                "Next, run `aliasproof fix` on the ELF file that this image was made from.".into()
+            }
+            _ => format!(
+                "Next, run `aliasproof fix{seal} {file} -o OUT`, which rewrites the program so that it certifies."
+            ),
+        })
+    }
+
+    /// The first few names of the code that nothing reaches, if there is any. A repair leaves all the old code so.
+    fn unreached(&self) -> Option<String> {
+        const MOST_NAMES: usize = 4;
+        let (image, reached) = (self.image, &self.outcome.reached);
+        let is_unreached = |address: &u32| image.is_code(*address) && !lies_in(reached, *address);
+        let mut starts: Vec<u32> = image.function_starts.iter().copied().filter(is_unreached).collect();
+        if starts.is_empty() {
+            starts.extend(image.symbols.iter().map(|symbol| symbol.address).filter(is_unreached));
+            starts.retain(|address| image.instruction(*address).is_some());
+            starts.dedup();
+        }
+        let names: Vec<_> =
+            starts.iter().take(MOST_NAMES).filter_map(|address| self.places.symbolic(*address)).collect();
+        let rest = if starts.len() > names.len() {
+            format!(" and {} more", starts.len() - names.len())
+        } else {
+            String::new()
+        };
+        let is_shown = !names.is_empty() && self.outcome.proof == aliasproof_report::Method::Rules;
+        is_shown.then(|| format!("{}{rest}, which nothing reaches", super::visible(&names.join(", "))))
+    }
+
     /// What stands beside the verdict, each fact with its name.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
-        let Outcome { functions, findings, instructions, reached_bytes, code_bytes, stack_bound, .. } = self.outcome;
+        let Outcome { functions, findings, instructions, code_bytes, stack_bound, .. } = self.outcome;
         let mut facts = Vec::new();
         if let Some(baseline) = &self.baseline {
             let [new, known, gone] = [self.failures(), findings.len() - self.failures(), baseline.gone];
@@ -117,9 +166,10 @@ impl<'a> Subject<'a> {
         facts.push(("functions", if tally.is_empty() { "none".to_owned() } else { tally }));
 
         // Rounded down, so that 100% means all.
-        let share = (reached_bytes * 100).checked_div(*code_bytes).unwrap_or(100);
+        let share = (self.outcome.reached_bytes() * 100).checked_div(*code_bytes).unwrap_or(100);
         let (instructions, code) = (counted(*instructions, "instruction"), counted(*code_bytes, "byte"));
         facts.push(("reached", format!("{instructions}, {share}% of {code} of code")));
+        facts.extend(self.unreached().map(|names| ("unchecked", names)));
         if self.verdict() == "certified" {
             facts.push(("proof", format!("by the {}", self.outcome.proof.name())));
         }

@@ -1,6 +1,6 @@
 //! Small pieces of text: colours, counts, and making other people's text harmless.
 
-use aliasproof_rules::Verdict;
+use aliasproof_report::Verdict;
 use anstyle::{AnsiColor, Style};
 use std::borrow::Cow;
 use std::fmt::{self, Display};

@@ -3,7 +3,7 @@
 use crate::view::check_json::choice_kind;
 use crate::view::{Subject, visible};
 use aliasproof_infer::Listing;
-use aliasproof_rules::Code;
+use aliasproof_report::Code;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use std::borrow::Cow;

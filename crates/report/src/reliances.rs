@@ -1,0 +1,172 @@
+//! The assumptions of a verdict, in words.
+
+use crate::assumption::IN_RANGE;
+use crate::{AssumedRange, Assumption, Names, text};
+use aliasproof_isa::{Service, Writes};
+use aliasproof_load::{Argument, Contract, Returns};
+use aliasproof_rules::{Callee, Judgement, OPEN_END, Program, Reliance, Root};
+
+pub(crate) const OUTSIDE: &str = "outside-code";
+const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
+    uses, and writes it only from the addresses that it is given to the ends of their objects";
+
+/// The stable name of a reliance's kind.
+pub(crate) fn code(reliance: Reliance) -> &'static str {
+    use Reliance::*;
+    match reliance {
+        CodeUnchanged | LayoutKept => "code-unchanged",
+        StackApart | CarvingFits | StackElsewhere => "stack-apart",
+        Range { .. } | PrivateSlots => IN_RANGE,
+        Alive => "object-alive",
+        Written => "object-written",
+        Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
+        NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
+        SupportRoutines | Callers | Loader => OUTSIDE,
+        NoInterference => "no-interference",
+    }
+}
+
+/// All that `judgement` rests on. The ranges of one kind make one assumption.
+pub(crate) fn assumptions(program: &Program, judgement: &Judgement) -> Vec<Assumption> {
+    let mut all: Vec<Assumption> = Vec::new();
+    for (&reliance, places) in &judgement.reliances {
+        let (message, range) = (message(program, reliance), range(program, reliance, places));
+        if all.last().is_none_or(|last| last.message != message) {
+            all.push(Assumption::new(code(reliance), message, &[]));
+        }
+        let last = all.len() - 1;
+        all[last].places.extend(places);
+        all[last].ranges.extend(range);
+    }
+    for assumption in &mut all {
+        assumption.places.sort_unstable();
+        assumption.places.dedup();
+    }
+    all.sort_by_key(|assumption| assumption.code == "declared");
+    all
+}
+
+pub(crate) fn range(program: &Program, reliance: Reliance, places: &[u32]) -> Option<AssumedRange> {
+    let (Reliance::Range { root, start, end } | Reliance::Lent { root, start, end }) = reliance else { return None };
+    let base = root.map(|root| match root {
+        Root::Frame(_) => "the entry stack pointer".into(),
+        _ => text::base(program, root),
+    });
+    let (symbol, end) = (text::object(program, root, start), Some(end).filter(|end| root.is_none() || *end < OPEN_END));
+    Some(AssumedRange { start, end, base, symbol, places: places.to_vec() })
+}
+
+pub(crate) fn message(program: &Program, reliance: Reliance) -> String {
+    let fixed = match reliance {
+        Reliance::CodeUnchanged => "the code is not changed while it runs",
+        Reliance::LayoutKept => "the linker relaxes no instructions and merges no data",
+        Reliance::StackApart => "the stack does not grow into other memory",
+        Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
+        Reliance::StackElsewhere => {
+            "the stack does not lie at the constant addresses of these accesses, which are outside the program's memory"
+        }
+        Reliance::Range { .. } => "an access whose steps nothing bounds stays within its assumed range",
+        Reliance::PrivateSlots => "an access whose pointer is not followed reaches no private slot of a frame",
+        Reliance::Alive => "a pointer is not used once its object's life has ended",
+        Reliance::Written => "the result does not depend on bytes of a local object that were never written",
+        Reliance::NullFaults => "there is no memory within 4096 bytes of address 0, so an access there ends the run",
+        Reliance::ObjectsHold => {
+            "an object that comes from outside or from an allocator holds all the offsets that are used of it"
+        }
+        Reliance::NoHiddenAddress => {
+            "outside code writes through no argument that is not followed, such as one that was put together from bits or bytes"
+        }
+        Reliance::Lent { .. } => "outside code that is given a pointer into one of these ranges writes nothing past it",
+        Reliance::Call { callee, returns } => return call(program, callee, returns),
+        Reliance::SystemCall(number) => return system_call(program, number),
+        Reliance::SupportRoutines => {
+            "the ABI's routines that save and restore registers, which the input leaves undefined, are the usual ones"
+        }
+        Reliance::Callers => {
+            "callers keep the calling convention; they reach what they share with the library, its own data included, only \
+             by the calculations listed here, and store pointers only in its exported data; the objects that they pass or \
+             publish, and those found through them, overlap neither each other nor the library's own"
+        }
+        Reliance::Loader => {
+            "the loader passes an aligned stack that lies apart from the program's memory, with a count and a list of \
+             strings of their own; a return from the entry point ends the run"
+        }
+        Reliance::NoInterference => {
+            "interrupt handlers and other threads leave this code's registers and memory as it expects"
+        }
+        Reliance::Entry(entry) => {
+            let name = program.function_name(entry);
+            return format!(
+                "{name} is an entry point, and an exception return from it goes back to what it interrupted"
+            );
+        }
+        Reliance::Region(start) => return region(program, start),
+        Reliance::Clearing => {
+            let operation = program.declarations.clears.map_or("", |clears| clears.name());
+            return format!("the hardware clears the extra bits of each result of `{operation}`");
+        }
+    };
+    fixed.into()
+}
+
+fn region(program: &Program, start: u32) -> String {
+    program.region(&(start.into()..i64::from(start) + 1)).map_or_else(String::new, |region| {
+        let kind = if region.device { "a device" } else { "free of aliasing" };
+        let name = if region.name.is_empty() { "the memory" } else { &region.name };
+        format!("{name} at {start:#x} ({}) is {kind}", text::bytes(region.range.len() as i64))
+    })
+}
+
+fn call(program: &Program, callee: Callee, returns: bool) -> String {
+    let ending = if returns { "" } else { "; it does not return to these calls" };
+    match callee {
+        Callee::Contract(index) => contract(program, &program.declarations.contracts[index]) + ending,
+        Callee::Import(address) => format!("{} {USUAL_CONTRACT}{ending}", program.address_name(address)),
+        _ => format!("a function from outside that is called through a pointer {USUAL_CONTRACT}{ending}"),
+    }
+}
+
+fn system_call(program: &Program, number: Option<u32>) -> String {
+    let Some(number) = number else {
+        return "a system call whose number is passed in writes only from the addresses in its argument registers on"
+            .into();
+    };
+    let isa = program.image.isa;
+    let what = match (program.abi.system_call.service(number), isa.writes(number)) {
+        (Some(Service::Exit), _) => "does not return".into(),
+        (Some(Service::Read), _) => "writes only the buffer that it is given".into(),
+        (Some(Service::Map), _) => {
+            "returns new memory that holds no pointer, unless it is given an address or a file".into()
+        }
+        (Some(Service::SetThreadArea), _) | (_, Writes::Through([])) => "writes no memory".into(),
+        (_, Writes::Through(arguments)) => {
+            let arguments: Vec<_> = arguments.iter().map(|index| (index + 1).to_string()).collect();
+            format!("writes only through these of its arguments: {}", arguments.join(", "))
+        }
+        (_, Writes::Found) => "writes only memory whose address it is given or finds".into(),
+        (_, Writes::Handler | Writes::Unknown) => "returns".into(),
+    };
+    let name = isa.system_call_name(number).map_or(String::new(), |name| format!(" ({name})"));
+    format!("system call {number}{name} {what}")
+}
+
+/// A declared contract in words.
+pub(crate) fn contract(program: &Program, contract: &Contract) -> String {
+    let name = |index: usize| program.abi.arguments.get(index).map_or("?", |reg| program.image.isa.reg_name(*reg));
+    let how = |written| if written { "written" } else { "read" };
+    let arguments = contract.arguments.iter().enumerate().filter_map(|(index, argument)| match *argument {
+        Argument::Data => None,
+        Argument::String { step, written, .. } => {
+            Some(format!("; {}: string, step {step}, {}", name(index), how(written)))
+        }
+        Argument::Array { size, written, .. } => {
+            Some(format!("; {}: array, {size} bytes, {}", name(index), how(written)))
+        }
+    });
+    let result = match contract.returns {
+        Returns::Data | Returns::Never => String::new(),
+        Returns::Fresh => "; returns null, or a new object that holds no pointer and whose bytes have no owner".into(),
+        Returns::Argument(index) => format!("; returns {}", name(index.into())),
+    };
+    format!("{} keeps the calling convention and its contract{}{result}", contract.name, arguments.collect::<String>())
+}

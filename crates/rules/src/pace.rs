@@ -1,0 +1,144 @@
+//! Pointers that are used at each of their steps.
+//!
+//! A loop that nothing counts may step a pointer from far outside its object, or round the address space, and use it
+//! only later. So its steps count as [open](Count::OPEN) only if on every path round the loop that takes one, the
+//! pointer is used: a load or a store is made near it, by the function or by a callee that always does.
+
+use crate::guard::Deed;
+use crate::trace::Header;
+use crate::{Callee, Count, Form, Guard, Lifter, Motion, Node, Place, Trace, Value, induction};
+use aliasproof_isa::Alu;
+
+/// How far from a pointer an access counts as a use of it.
+pub(crate) const NEAR: u32 = 2048;
+/// How many operations below a pointer its counter is looked for, and how many joins above a step.
+const DEPTH: u32 = 6;
+/// How many deeds are searched for a use.
+const LONGEST_SEARCH: usize = 256;
+
+/// An access that a function has made whenever it returns, at a distance from what it is passed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Use {
+    pub place: Place,
+    pub distance: i32,
+    /// The bytes that it stores.
+    pub stored: u32,
+}
+
+/// The uses of a function's arguments.
+pub(crate) fn uses(trace: &Trace) -> Vec<Use> {
+    let done = trace.at_returns.filter(|_| !trace.is_tangled).map_or(0, |guard| guard.deeds);
+    let of_deed = |(_, deed)| {
+        let Deed::Access(index) = deed else { return None };
+        let (access, stored) = (&trace.accesses[index as usize], trace.accesses[index as usize].stored());
+        let (base, distance) = induction::split(trace, access.address);
+        let Node::Entry(place) = *trace.values.node(base?) else { return None };
+        let is_own = matches!(access.motion, Motion::Load(_) | Motion::Store(_));
+        is_own.then_some(Use { place, distance: distance as i32, stored })
+    };
+    trace.guards.deeds.items(done).take(LONGEST_SEARCH).filter_map(of_deed).collect()
+}
+
+impl<'a> Lifter<'a> {
+    /// `form`, which is that of `value`, with an open count for each loop that `pointer` is used at each step of.
+    pub(crate) fn paced(&self, value: Value, form: Form, pointer: Value, depth: u32) -> Form {
+        let site = form.site();
+        let inner = |operand| self.known(operand).map(|form| self.paced(operand, form, pointer, depth + 1));
+        let paced = match *self.trace.values.node(value) {
+            _ if !form.has_any_count() || depth == DEPTH || self.trace.is_tangled => return form,
+            Node::Offset(base, by) => inner(base).map(|base| Form::offset(base, by, site)),
+            // An operand that was open before is a pointer in its own right, and this is not that pointer.
+            Node::Calc(alu, left, right) => {
+                let operand = |operand| {
+                    self.known(operand).map(|form| self.paced(operand, form.as_operand(alu), pointer, depth + 1))
+                };
+                operand(left).and_then(|left| Ok(Form::calc(alu, left, operand(right)?, site)))
+            }
+            Node::Varying { header, index } if self.is_uncounted(header) && self.paces(header, index, pointer) => {
+                let varying = &self.trace.loops[header as usize].places[index as usize];
+                let Some(by) = induction::steps(self.trace, varying).and_then(|steps| steps.by) else { return form };
+                inner(varying.initial).map(|initial| Form::step(initial, by, Count::OPEN, site))
+            }
+            _ => return form,
+        };
+        paced.unwrap_or(form)
+    }
+
+    /// Whether `pointer` is used in each round in which this place of a loop takes a step.
+    fn paces(&self, header: u32, index: u32, pointer: Value) -> bool {
+        let Header { places, back_guards, guard, .. } = &self.trace.loops[header as usize];
+        let varying = &places[index as usize];
+        let mut edges = varying.next.iter().zip(back_guards);
+        edges.all(|(next, back)| self.is_used_on_way(varying.value, (*next, *back), (pointer, guard.deeds), 0))
+    }
+
+    fn is_used_on_way(&self, top: Value, (next, guard): (Value, Guard), used: (Value, u32), depth: u32) -> bool {
+        let each = |edge: &(Value, Guard)| self.is_used_on_way(top, *edge, used, depth + 1);
+        let edges = self.trace.edges_into(next);
+        next == top
+            || self.has_used(guard, used.0, used.1)
+            || (depth < DEPTH && !edges.is_empty() && edges.iter().all(each))
+    }
+
+    /// Whether `guard` shows a use of `pointer` that is later than the deeds `since`.
+    fn has_used(&self, guard: Guard, pointer: Value, since: u32) -> bool {
+        let deeds = self.trace.guards.deeds.items(guard.deeds).take(LONGEST_SEARCH);
+        deeds.take_while(|(list, _)| *list > since).any(|(_, deed)| match deed {
+            Deed::Access(index) => self.is_use(index as usize, pointer),
+            Deed::Call(index) => {
+                self.callee_uses(index).any(|(passed, used)| self.is_near(passed, used.distance, pointer))
+            }
+            Deed::Put(_) => false,
+        })
+    }
+
+    /// What a call has certainly used, each with the value that was passed.
+    pub(crate) fn callee_uses(&self, call: u32) -> impl Iterator<Item = (Value, Use)> + use<'a> {
+        let call = &self.trace.calls[call as usize];
+        let signature = if let [Callee::Function(entry)] = call.callees[..] { (self.signatures)(entry) } else { None };
+        signature.into_iter().flat_map(|signature| &signature.uses).map(|used| (call.input(used.place), *used))
+    }
+
+    fn is_use(&self, access: usize, pointer: Value) -> bool {
+        let access = &self.trace.accesses[access];
+        matches!(access.motion, Motion::Load(_) | Motion::Store(_)) && self.is_near(access.address, 0, pointer)
+    }
+
+    /// Whether an access at `distance` from `value` is, or has been in an inner loop's first round, near `pointer`.
+    fn is_near(&self, mut value: Value, mut distance: i32, pointer: Value) -> bool {
+        for _ in 0..4 * DEPTH {
+            match *self.trace.values.node(value) {
+                _ if value == pointer => return distance.unsigned_abs() < NEAR,
+                Node::Offset(base, by) => (value, distance) = (base, distance.saturating_add(by as i32)),
+                Node::Varying { header, index } if value > pointer && self.paces(header, index, value) => {
+                    let varying = &self.trace.loops[header as usize].places[index as usize];
+                    value = induction::steps(self.trace, varying).map_or(Value::NONE, |_| varying.initial);
+                }
+                _ => break,
+            }
+        }
+        false
+    }
+
+    /// Whether `value`, which is handed on at `site` where `guard` holds, is a step from a pointer that has been used, or
+    /// that the same block goes on to use.
+    pub(crate) fn is_paced_step(&self, value: Value, guard: Guard, site: u32) -> bool {
+        let trace = self.trace;
+        let pointers = match *trace.values.node(value) {
+            Node::Offset(base, _) => [base, value],
+            Node::Calc(Alu::Add, left, right) => [left, right],
+            Node::Join(_) => [value, value],
+            _ => return false,
+        };
+        let is_used_later = |pointer| {
+            let block = trace.reached.iter().find(|block| block.contains(&site));
+            let is_in_block = |index: &usize| block.is_some_and(|block| block.contains(&trace.accesses[*index].site));
+            (0..trace.accesses.len()).filter(is_in_block).any(|index| self.is_use(index, pointer))
+        };
+        let is_used = |pointer| {
+            let is_from_afar = self.known(pointer).is_ok_and(|form| form.has_var() || form.has_entry());
+            is_from_afar && (self.has_used(guard, pointer, 0) || (!self.is_refused() && is_used_later(pointer)))
+        };
+        !trace.is_tangled && pointers.into_iter().any(is_used)
+    }
+}

@@ -1,0 +1,78 @@
+//! The rule for system calls.
+//!
+//! A call must be one whose writes are known, and that neither starts code nor moves memory. Each address that it may
+//! write through is lent to it. Where the walk does not know the number, all its argument registers are lent, and the
+//! whole program must show that the number is that of such a call.
+
+use super::Walk;
+use crate::trace::OpenJump;
+use crate::{Addressing, Extent, Motion, Node, Number, Purpose, Rule, StackUse, Transfer, Value};
+use aliasproof_isa::{Reg, Service, Writes};
+
+impl Walk<'_> {
+    /// Applies a system call, and tells whether control goes on.
+    pub(super) fn system_call(&mut self) -> bool {
+        let (convention, site) = (&self.program.abi.system_call, self.site);
+        let number = self.number(convention.number).known();
+        self.trace.system_calls.push((site, number));
+        let mut is_fresh = false;
+        match number.map(|number| (convention.service(number), self.program.image.isa.writes(number))) {
+            Some((Some(Service::Exit), _)) => {
+                self.trace.transfers.push((site, Transfer::Goto(Vec::new())));
+                return false;
+            }
+            Some((Some(Service::Read), _)) => {
+                let (buffer, length) = (self.argument(1), self.number(convention.arguments[2]).known());
+                self.access(buffer, buffer, Extent::Bytes(1), Motion::SystemWrite(length));
+            }
+            Some((Some(Service::SetThreadArea), _)) => {
+                let area = self.argument(0);
+                self.set(Reg::THREAD, area);
+            }
+            Some((Some(Service::Map), _)) if self.maps_new_memory() => is_fresh = true,
+            Some((_, Writes::Through(arguments))) => arguments.iter().for_each(|index| self.lend(*index)),
+            Some((_, Writes::Found)) if !self.program.is_library() => {
+                (0..convention.arguments.len()).for_each(|index| self.lend(index));
+                let anywhere = self.trace.values.opaque(u32::MAX, site);
+                self.access(anywhere, anywhere, Extent::Bytes(1), Motion::Lend);
+            }
+            Some((_, Writes::Handler)) => self.fault(Rule::NoSignalHandler),
+            Some((_, Writes::Found | Writes::Unknown)) => self.fault(Rule::KnownSystemCall),
+            None => {
+                (0..convention.arguments.len()).for_each(|index| self.lend(index));
+                let target = self.read(convention.number);
+                self.trace.open_jumps.push(OpenJump { site, target, distance: 0, purpose: Purpose::Service });
+            }
+        }
+        convention.clobbered.iter().for_each(|reg| self.spoil(reg));
+        if is_fresh {
+            let mapping = self.trace.values.fresh(Node::Fresh, Number::Unknown, site);
+            self.set(convention.result, mapping);
+        }
+        true
+    }
+
+    /// Whether `mmap` is asked for private zeros, at no address in particular.
+    fn maps_new_memory(&self) -> bool {
+        const PRIVATE: u32 = 2;
+        let convention = &self.program.abi.system_call;
+        let [address, flags] = [0, 3].map(|index| self.number(convention.arguments[index]).known());
+        address == Some(0) && flags == Some(PRIVATE | convention.map_anonymous)
+    }
+
+    fn lend(&mut self, index: usize) {
+        let address = self.argument(index);
+        self.access(address, address, Extent::Bytes(1), Motion::Lend);
+    }
+
+    /// Arguments past the registers lie on the stack, as a callee's do.
+    fn argument(&mut self, index: usize) -> Value {
+        if let Some(reg) = self.program.abi.system_call.arguments.get(index) {
+            return self.read(*reg);
+        }
+        let passed =
+            self.pass_stack_argument(StackUse { offset: 4 * index as i32, width: 4, reach: Addressing::Direct });
+        let value = passed.first().map(|(_, value)| *value).filter(|value| *value != Value::NONE);
+        value.unwrap_or_else(|| self.trace.values.opaque(u32::MAX, self.site))
+    }
+}

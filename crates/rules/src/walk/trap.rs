@@ -1,0 +1,53 @@
+//! The rules for control registers and returns from traps.
+//!
+//! A write to the trap vector is of a constant, and each address that traps can then go to is an entry of the program.
+//! The register that a return from a trap goes through gets only constants, each just before such a return, which is then
+//! a `goto`. So any other return goes back to what a trap interrupted, and may stand only in a handler.
+
+use super::Walk;
+use crate::{Rule, Transfer};
+use aliasproof_isa::{Control, Role, StatusChange};
+
+impl Walk<'_> {
+    pub(super) fn control(&mut self, access: Control) {
+        if access.change == StatusChange::Keep {
+            return;
+        }
+        let (isa, site, value) = (self.program.image.isa, self.site, self.operand(access.src));
+        let number = self.trace.values.number(value).known().filter(|_| access.change == StatusChange::Replace);
+        match (isa.role(access), number) {
+            (Role::TrapVector, Some(base)) if let Some(vectors) = isa.trap_entries(base) => {
+                self.trace.vectors.extend(vectors);
+            }
+            (Role::TrapVector | Role::Redirecting | Role::Unknown, _) => self.fault(Rule::KnownTrapVector),
+            (Role::TrapReturn, Some(address)) => self.trap_returns.push((access.number, address, site)),
+            (Role::TrapReturn, _) => self.fault(Rule::KnownTrapReturn),
+            (Role::Scratch | Role::Status | Role::Cause | Role::Other, _) => {}
+        }
+    }
+
+    pub(super) fn exception_return(&mut self) {
+        let (image, site) = (self.program.image, self.site);
+        let (through, mut targets) = (image.isa.return_registers(image.bytes_from(site)), Vec::new());
+        for register in through {
+            let written = self.trap_returns.iter().rfind(|(number, ..)| number == register);
+            targets.extend(written.map(|(_, address, _)| *address));
+        }
+        self.trap_returns.retain(|(number, ..)| !through.contains(number));
+        targets.iter().for_each(|address| self.edge(*address));
+        if targets.len() == through.len() && !targets.is_empty() {
+            return self.trace.transfers.push((site, Transfer::Goto(targets)));
+        }
+        self.check_stack_restored();
+        self.trace.resumes = Some(site);
+        self.trace.transfers.push((site, Transfer::Return));
+    }
+
+    /// The block at hand has ended.
+    pub(super) fn check_trap_return_used(&mut self) {
+        for (.., site) in std::mem::take(&mut self.trap_returns) {
+            self.site = site;
+            self.fault(Rule::KnownTrapReturn);
+        }
+    }
+}

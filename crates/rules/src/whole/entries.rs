@@ -1,0 +1,108 @@
+//! The rules for functions that a loader, a trap or code outside the input starts.
+//!
+//! Each is checked, with what such a start passes, and needs nothing of its caller. Only code that traps alone can reach
+//! returns from one.
+
+use super::Pool;
+use crate::ranges::lies_in;
+use crate::{Form, Place, Program, Root, Rule, Shape, Summary, Violation};
+use rustc_hash::FxHashSet;
+use std::ops::Range;
+
+impl Pool<'_> {
+    /// The code that a trap or code outside the input may start, and that is not checked as an entry.
+    pub fn unchecked_entries(&self) -> Vec<u32> {
+        let (program, reached) = (self.program, self.reached_code());
+        let is_entry = |address: &u32| self.functions.binary_search_by_key(address, |summary| summary.entry).is_ok();
+        // A word in a table may be a label of the function that reaches it.
+        let is_label =
+            |address: u32| lies_in(&reached, address) && program.image.code_pointers.binary_search(&address).is_ok();
+        let is_function = |address: &&u32| !is_label(**address) && !program.is_data(**address);
+        let started = self.escaped.iter().filter(is_function).chain(&self.vectors);
+        let mut entries: Vec<_> = started.copied().filter(|it| !is_entry(it) && !program.is_trusted(*it)).collect();
+        entries.sort_unstable();
+        entries.dedup();
+        entries
+    }
+
+    pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
+        let (program, declared) = (self.program, &self.program.declarations);
+        let is_handler = |entry: &u32| {
+            let is_reset = [program.image.entry, declared.reset].contains(&Some(*entry));
+            self.vectors.contains(entry) && !is_reset
+                || declared.entries.contains(entry) && declared.reset != Some(*entry)
+        };
+        let is_called =
+            |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
+        let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
+        let unmet_needs = entered.filter_map(|summary| {
+            let (entry, needs) = (summary.entry, &summary.interface);
+            let is_started = is_started(program, entry) || self.vectors.contains(&entry);
+            let rules = [
+                (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
+                (needs.needs_address && is_started, Rule::StartsWithoutAddress),
+                (
+                    summary.needs_no_caller && (is_called(entry) || self.vectors.contains(&entry)),
+                    Rule::FixedStackEnteredOnce,
+                ),
+            ];
+            rules.into_iter().find(|(is_broken, _)| *is_broken).map(|(_, rule)| Violation::at(rule, entry, entry))
+        });
+        let mut resumes =
+            self.functions.iter().filter_map(|summary| Some((summary.entry, summary.resumes?))).peekable();
+        let others = resumes.peek().into_iter().flat_map(|_| &self.entered).copied().filter(|entry| !is_handler(entry));
+        let without_trap = self.called_from(others.collect());
+        let resumes = resumes.filter(|(entry, _)| without_trap.contains(entry));
+        unmet_needs.chain(resumes.map(|(entry, site)| Violation::at(Rule::KnownTrapReturn, entry, site))).collect()
+    }
+}
+
+/// Where traps may go: to the vectors that the program sets, and to the processor's own if code stands there for no
+/// other purpose.
+pub(super) fn vectors(program: &Program, functions: &[&Summary]) -> FxHashSet<u32> {
+    let is_handler = |address: &u32| {
+        let is_code =
+            program.image.word(*address).is_some_and(|word| word != 0) && program.instruction(*address).is_some();
+        let runs_through = |summary: &&Summary| summary.entry != *address && lies_in(&summary.reached, *address);
+        is_code && program.image.entry.is_some_and(|entry| entry != *address) && !functions.iter().any(runs_through)
+    };
+    let own = aliasproof_isa::vectors(program.image.isa);
+    own.fixed_addresses()
+        .filter(is_handler)
+        .chain(functions.iter().flat_map(|summary| &summary.vectors).copied())
+        .collect()
+}
+
+/// Whether a loader or an interrupt starts `function`, rather than a call.
+fn is_started(program: &Program, function: u32) -> bool {
+    program.image.entry == Some(function) || (!program.is_library() && program.declarations.entries.contains(&function))
+}
+
+/// What code outside the input passes in `place`.
+pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, place: Place) -> Form {
+    let is_called = !is_started(program, function);
+    match place {
+        Place::Reg(reg) if is_called && Some(reg) == program.abi.callee_address => {
+            Form::new(Shape::Const(function), function)
+        }
+        // A loader passes pointers on the stack alone, and an interrupt passes none.
+        Place::Reg(_) if !is_called => Form::unknown(function),
+        // A pointer that runs through the caller's frame may come to the same word.
+        Place::Slot(offset) if is_open || !is_called => {
+            stack_argument(program, function, offset.into()..i64::from(offset) + 4)
+        }
+        _ => Form::new(Shape::Root(Root::Outside { origin: function, place: Some(place), field: None }), function),
+    }
+}
+
+/// What code outside the input passes in these `bytes` of the stack. Of a loader's words, only the two after the count of
+/// arguments are sure to be strings or null: a later one may be a number, or a pointer into the program.
+pub(super) fn stack_argument(program: &Program, function: u32, bytes: Range<i64>) -> Form {
+    let is_string = program.image.entry == Some(function) && matches!((bytes.start, bytes.end), (4, 8) | (8, 12));
+    let root = Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None };
+    if is_string || !is_started(program, function) {
+        Form::new(Shape::Root(root), function)
+    } else {
+        Form::unknown(function)
+    }
+}

@@ -1,0 +1,258 @@
+//! What a verdict takes on trust, each with the instructions that rely on it.
+
+use super::{Index, Placement, Pool, Touch};
+use crate::written::is_written;
+use crate::{Callee, Effect, Extent, Root, Route, Solution, Span};
+use aliasproof_isa::Service;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// The least that a mapping holds.
+const PAGE: i64 = 4096;
+
+/// One thing that is taken on trust, in the order of the model's six assumptions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub enum Reliance {
+    /// The code is not changed while it runs.
+    CodeUnchanged,
+    /// Nor by the linker.
+    LayoutKept,
+    /// The stack does not grow into other memory.
+    StackApart,
+    /// A size that is taken from the stack pointer does not take it round the address space.
+    CarvingFits,
+    /// The stack does not lie at the constant addresses that these accesses go to, which nothing names.
+    StackElsewhere,
+
+    /// An access stays within the bytes from `start` to `end` of `root`. The end of carved or allocated space is its own.
+    Range { root: Option<Root>, start: i64, end: i64 },
+    /// An access that may go anywhere reaches no private slot.
+    PrivateSlots,
+    /// A pointer is not used once its object's life has ended.
+    Alive,
+    /// Nothing depends on bytes of a local object that were never written.
+    Written,
+
+    /// An access to the pages round address 0 ends the run.
+    NullFaults,
+    /// An object from outside or from an allocator holds all the offsets that are used of it.
+    ObjectsHold,
+    /// Outside code writes through no value that is not followed.
+    NoHiddenAddress,
+    /// Outside code that is given a pointer into these bytes writes no further.
+    Lent { root: Option<Root>, start: i64, end: i64 },
+    /// This code keeps its contract, and returns only if it is taken to.
+    Call { callee: Callee, returns: bool },
+    /// The system call with this number does what Linux's does.
+    SystemCall(Option<u32>),
+    /// The compiler's support routines are the usual ones.
+    SupportRoutines,
+    /// The callers of a library use the calculations that it does.
+    Callers,
+    /// The loader starts the program as Linux does.
+    Loader,
+
+    /// Handlers and other threads leave registers and memory as the code expects.
+    NoInterference,
+
+    /// The user declared this entry point.
+    Entry(u32),
+    /// The user declared the region that starts here.
+    Region(u32),
+    /// The user declared hardware that clears its extra bits.
+    Clearing,
+}
+
+impl Reliance {
+    /// Whether it is a part of the model's third assumption, that pointers behave.
+    pub fn is_of_pointers(self) -> bool {
+        matches!(self, Reliance::Range { .. } | Reliance::PrivateSlots | Reliance::Alive | Reliance::Written)
+    }
+}
+
+/// The instructions that rely on each, in order; none where the whole program does.
+pub(super) type Reliances = BTreeMap<Reliance, Vec<u32>>;
+
+#[derive(Default)]
+struct Used(Reliances);
+
+impl Used {
+    fn everywhere(&mut self, reliance: Reliance, is_used: bool) {
+        self.0.extend(is_used.then(|| (reliance, Vec::new())));
+    }
+
+    fn at(&mut self, reliance: Reliance, sites: impl IntoIterator<Item = u32>) {
+        sites.into_iter().for_each(|site| self.0.entry(reliance).or_default().push(site));
+    }
+}
+
+impl Pool<'_> {
+    pub(super) fn reliances(&self, placement: &Placement, stores: &Index, solution: &Solution) -> Reliances {
+        let (program, functions, mut used) = (self.program, || self.functions.iter(), Used::default());
+        let uses_stack = functions().any(|summary| summary.frame.lowest < 0);
+        used.everywhere(Reliance::CodeUnchanged, true);
+        used.everywhere(Reliance::LayoutKept, program.image.relocatable);
+        used.everywhere(Reliance::StackApart, uses_stack);
+        used.everywhere(Reliance::Callers, program.is_library());
+        used.everywhere(Reliance::NoInterference, true);
+        used.everywhere(Reliance::Clearing, program.declarations.clears.is_some());
+        used.at(Reliance::CarvingFits, functions().flat_map(|summary| &summary.frame.carvings).map(|(site, ..)| *site));
+        used.at(Reliance::Loader, program.image.entry);
+        used.at(Reliance::NullFaults, placement.null.iter().copied());
+        used.at(Reliance::Written, placement.unwritten.iter().copied());
+        program.declarations.entries.iter().for_each(|entry| used.at(Reliance::Entry(*entry), [*entry]));
+        let has_roots = uses_stack || functions().any(|summary| summary.has_plain_slots);
+        let unnamed = placement.constants().filter(|touch| has_roots && !program.names(&touch.reach.bytes));
+        used.at(Reliance::StackElsewhere, unnamed.map(|touch| touch.access.site));
+        self.rely_on_pointers(placement, stores, solution, &mut used);
+        self.rely_on_outside_code(&mut used);
+        self.with_twins(used.0)
+    }
+
+    fn rely_on_pointers(&self, placement: &Placement, stores: &Index, solution: &Solution, used: &mut Used) {
+        let functions = || self.functions.iter();
+        let outlived = (!functions().any(|summary| summary.is_refused())).then(|| self.outlived(placement, solution));
+        let may_release = self.may_release();
+        for touch in placement.touches.iter().filter(|touch| !touch.is_checked_slot()) {
+            let (access, root, bytes) = (touch.access, touch.reach.root, &touch.reach.bytes);
+            let mut rely = |reliance, is_used: bool| used.at(reliance, is_used.then_some(access.site));
+            let (start, end) =
+                (touch.range.as_ref().filter(|_| is_carved(root)).map_or(bytes.start, |it| it.start), bytes.end);
+            if self.is_under_contract(access) {
+                rely(Reliance::Lent { root, start, end }, touch.range.is_some());
+                continue;
+            }
+            let is_assumed = match root {
+                Some(Root::Outside { origin, .. }) => Some(origin) == self.program.image.entry && !is_in_string(touch),
+                _ if touch.range.is_some() => !self.is_bounded(touch, placement, stores, solution),
+                _ => self.is_mapping(root) && bytes.end > PAGE,
+            };
+            rely(Reliance::Range { root, start, end }, is_assumed);
+            rely(
+                Reliance::NullFaults,
+                !is_assumed && root.is_none() && touch.range.is_some() && !self.program.names(bytes),
+            );
+            match root {
+                None => {
+                    self.program.region(bytes).into_iter().for_each(|it| rely(Reliance::Region(it.range.start), true))
+                }
+                Some(Root::Outside { .. }) => rely(Reliance::ObjectsHold, self.program.is_open()),
+                Some(Root::Fresh(_)) => {
+                    rely(Reliance::ObjectsHold, !self.is_mapping(root));
+                    rely(Reliance::Alive, may_release);
+                }
+                Some(Root::Frame(function) | Root::Carved { function, .. }) => {
+                    let Some(summary) = self.summaries.get(&function) else { continue };
+                    let lowest = if is_carved(root) { i64::from(i32::MIN) } else { bytes.start };
+                    let is_alive = outlived.as_ref().is_some_and(|it| !it.contains(&function))
+                        && lowest >= summary.released.into();
+                    rely(Reliance::Alive, access.route == Route::Pointer && !is_alive);
+                    rely(
+                        Reliance::Written,
+                        touch.reads_local() && (is_carved(root) || !is_written(touch, &summary.exposures)),
+                    );
+                }
+            }
+        }
+        // Where all the stack is canonical, such an access does no harm wherever it goes.
+        if functions().any(|summary| summary.has_plain_slots) {
+            let wild = || placement.anywhere.iter();
+            used.at(Reliance::PrivateSlots, wild().map(|access| access.site));
+            used.at(Reliance::Alive, wild().map(|access| access.site));
+            used.at(Reliance::Written, wild().filter(|access| !access.writes()).map(|access| access.site));
+        }
+    }
+
+    /// Whether `root` is memory from the system call `mmap`.
+    pub(super) fn is_mapping(&self, root: Option<Root>) -> bool {
+        let is_system_call =
+            |site| self.program.instruction(site).is_some_and(|it| it.op == aliasproof_isa::Op::SystemCall);
+        matches!(root, Some(Root::Fresh(site)) if is_system_call(site))
+    }
+
+    /// Whether outside code other than an allocator is called, which may take back what was allocated.
+    fn may_release(&self) -> bool {
+        let (program, functions) = (self.program, || self.functions.iter());
+        let unmaps =
+            |number: Option<u32>| number.is_none_or(|it| program.abi.system_call.service(it) == Some(Service::Unmap));
+        let allocates = |callee| matches!(callee, Callee::Contract(index) if program.declarations.contracts[index].returns == aliasproof_load::Returns::Fresh);
+        functions().flat_map(|summary| &summary.system_calls).any(|(_, number)| unmaps(*number))
+            || functions()
+                .flat_map(|summary| &summary.trusted_calls)
+                .any(|(callee, _, returns)| *returns && !allocates(*callee))
+    }
+
+    fn rely_on_outside_code(&self, used: &mut Used) {
+        let (program, functions) = (self.program, || self.functions.iter());
+        for &(callee, site, returns) in functions().flat_map(|summary| &summary.trusted_calls) {
+            used.at(Reliance::Call { callee, returns }, [site]);
+            used.at(Reliance::NoHiddenAddress, (!matches!(callee, Callee::Contract(_))).then_some(site));
+        }
+        for &(site, number) in functions().flat_map(|summary| &summary.system_calls) {
+            used.at(Reliance::SystemCall(number), [site]);
+        }
+        let lends = self.facts().filter_map(|fact| fact.access()).filter(|access| access.effect == Effect::Lend);
+        used.at(
+            Reliance::NoHiddenAddress,
+            lends.filter(|access| self.is_under_contract(access)).map(|access| access.site),
+        );
+        let is_supplied =
+            |code: &Range<u32>| program.image.supplied.iter().any(|it| it.start < code.end && code.start < it.end);
+        used.at(
+            Reliance::SupportRoutines,
+            functions().filter(|it| it.reached.iter().any(is_supplied)).map(|it| it.entry),
+        );
+    }
+
+    /// An access that is the same as another has no fact of its own, and relies on the same.
+    fn with_twins(&self, mut reliances: Reliances) -> Reliances {
+        let twins = self.twins();
+        for sites in reliances.values_mut() {
+            *sites = twins.of(std::mem::take(sites));
+        }
+        reliances
+    }
+
+    /// The instructions whose facts stand for those of others.
+    pub fn twins(&self) -> Twins {
+        let mut twins = Twins(FxHashMap::default());
+        for (kept, twin) in self.functions.iter().flat_map(|summary| &summary.twins) {
+            twins.0.entry(*kept).or_default().push(*twin);
+        }
+        twins
+    }
+}
+
+/// For each instruction that has a fact, the others whose facts would be the same.
+pub struct Twins(FxHashMap<u32, Vec<u32>>);
+
+impl Twins {
+    /// `sites` and all that they stand for, in order.
+    pub fn of(&self, mut sites: Vec<u32>) -> Vec<u32> {
+        let (mut next, mut seen) = (0, FxHashSet::default());
+        while let Some(&site) = sites.get(next) {
+            sites.extend(self.0.get(&site).filter(|_| seen.insert(site)).into_iter().flatten());
+            next += 1;
+        }
+        sites.sort_unstable();
+        sites.dedup();
+        sites
+    }
+}
+
+fn is_carved(root: Option<Root>) -> bool {
+    matches!(root, Some(Root::Carved { .. }))
+}
+
+/// Whether a touch is of the first byte of a string, or of one byte after another up to its zero.
+fn is_in_string(touch: &Touch) -> bool {
+    let stops = |span: &Span| {
+        let has_one_start = span.terms == [crate::Term { step: 1, count: 0, open: true }];
+        touch.access.sentinel.is_some_and(|it| has_one_start && (it.step, it.width) == (1, 1) && it.distance == 0)
+    };
+    let is_from_start =
+        Span::of(&touch.address).is_ok_and(|span| span.offset == 0 && (span.is_single() || stops(&span)));
+    touch.access.extent == Extent::Bytes(1) && is_from_start && !touch.access.writes()
+}
