@@ -7,7 +7,7 @@ const CHOICES = {
   "indirect-jump": "Jumps and calls through a register",
 };
 
-/** A short list, or a fold for each kind of item. A fold is filled when it opens, and a short one starts open. */
+/** A short list, or a fold for each kind of item, the commonest first. A fold is filled when it opens, and a short one starts open. */
 function folds(title, items, kindOf, draw, short) {
   if (items.length <= short) {
     return element("section", {}, element("h2", {}, title), items.length > 0 ? items.map(draw) : "None.");
@@ -22,7 +22,8 @@ function folds(title, items, kindOf, draw, short) {
     populate();
     return details;
   };
-  return element("section", {}, element("h2", {}, title), [...Map.groupBy(items, kindOf)].map(fold));
+  const kinds = [...Map.groupBy(items, kindOf)].sort(([, one], [, other]) => other.length - one.length);
+  return element("section", {}, element("h2", {}, title), kinds.map(fold));
 }
 
 function overview() {

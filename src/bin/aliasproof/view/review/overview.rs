@@ -21,7 +21,7 @@ pub struct Overview<'a> {
     functions: Vec<(u32, Text<'a>, &'static str, Text<'a>, Option<u32>)>,
     /// The address, function, code, message, and related places with their messages and calculations.
     findings: Vec<(u32, u32, &'static str, Text<'a>, Vec<Related<'a>>)>,
-    /// The code, message and places.
+    /// The code, message and places. Each range is an assumption of its own.
     assumptions: Vec<(Text<'a>, Text<'a>, &'a [u32])>,
     /// The address, kind and message.
     choices: Vec<(u32, &'static str, Text<'a>)>,
@@ -65,7 +65,14 @@ impl<'a> Overview<'a> {
             (finding.address, finding.function, finding.code.name(), visible(&finding.message), related.collect())
         });
         let assumptions = subject.outcome.assumptions.iter();
-        let assumptions = assumptions.map(|each| (visible(&each.code), visible(&each.message), &each.places[..]));
+        let assumptions = assumptions.flat_map(|each| {
+            let whole = each.ranges.is_empty().then(|| (visible(&each.code), visible(&each.message), &each.places[..]));
+            let ranges = each.ranges.iter().map(|range| {
+                let message = visible(&format!("{}: {range}", each.message)).into_owned();
+                (visible(&each.code), message.into(), &range.places[..])
+            });
+            whole.into_iter().chain(ranges)
+        });
         let choices = subject.choices().map(|each| (each.address, choice_kind(each.kind), visible(&each.message)));
         let places = homes.0.iter().map(|(&address, &home)| {
             (address, (home, subject.places.describe(address), visible(&subject.image.text(address)).into_owned()))

@@ -92,6 +92,7 @@ const PAGE_KEYS = {
   k: () => stepFunction(-1),
   n: () => stepFinding(1),
   p: () => stepFinding(-1),
+  l: () => byId("legend").showModal(),
   o: () => go("#"),
   t: switchTheme,
   "?": () => byId("keys").showModal(),
@@ -108,7 +109,7 @@ const FUNCTION_KEYS = {
 
 document.addEventListener("keydown", (event) => {
   const isControl = event.key === "Enter" && event.target.closest("a, button, summary");
-  if (event.ctrlKey || event.metaKey || event.altKey || isControl || byId("keys").open) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || isControl || document.querySelector("dialog[open]")) return;
   const keys = event.target === search ? SEARCH_KEYS : { ...PAGE_KEYS, ...(view && FUNCTION_KEYS) };
   if (!Object.hasOwn(keys, event.key)) return;
   event.preventDefault();
@@ -120,6 +121,7 @@ fill(byId("filters"), {}, Object.entries(FILTERS).map(filterButton));
 fill(byId("home"), {}, [element("span", { class: report.verdict }, report.verdict), ` ${report.title}`]);
 fill(byId("theme"), { click: switchTheme }, []);
 fill(byId("keys-button"), { click: PAGE_KEYS["?"] }, []);
+fill(byId("legend-button"), { click: PAGE_KEYS.l }, []);
 fill(search, { input: () => refilter() }, []);
 addEventListener("hashchange", follow);
 document.title = `${report.verdict}: ${report.title}`;

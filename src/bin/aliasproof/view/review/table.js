@@ -3,7 +3,10 @@
 /** A function with more places than this starts with only those that change. */
 const FEW_COLUMNS = 10;
 /** The pixels that a character of the listing can take, by the font. */
-const CHARACTER = { narrowest: 6.5, widest: 8 };
+const CHARACTER = { narrowest: 6.5, usual: 7.6, widest: 8 };
+
+/** The characters of source that are shown, by how much room the types leave. */
+const SOURCE = { least: 14, most: 40 };
 
 /** The characters that the longest of `texts` needs, up to a limit, with a cell's padding. */
 const widthOf = (texts, most) => Math.min(most, texts.reduce((width, text) => Math.max(width, text.length), 0)) + 2.3;
@@ -42,12 +45,13 @@ class FunctionView {
     this.lines = rows.flatMap((row) => [...(row.comments ?? []).map((comment) => ({ comment })), row]);
     this.lines.forEach((line, index) => (line.line = index));
     const sources = this.lines.map((line) => line.source ?? line.comment ?? "");
+    this.widestSource = sources.some(Boolean) ? widthOf(["source", ...sources], SOURCE.most) : 0;
     this.widths = {
-      source: sources.some(Boolean) ? widthOf(["source", ...sources], 40) : 0,
+      source: 0,
       address: hex(rows.at(-1).address ?? subject.entry).length + 2,
       text: widthOf(["instruction", ...rows.map((row) => row.text)], 36),
       operation: widthOf(["stack instruction", ...rows.map((row) => row.operation)], 26),
-      events: 9,
+      events: 8,
     };
 
     this.graph = new Graph(subject, rows);
@@ -61,6 +65,16 @@ class FunctionView {
       this.drawHeading(showsAll), element("div", { class: "panes" }, this.graph.node, this.listing), this.trace);
     this.chooseColumns(showsAll);
     this.window.resize(this.lines.length);
+    new ResizeObserver(() => this.fitSource()).observe(this.listing);
+  }
+
+  /** Gives the source the room that the types leave. */
+  fitSource() {
+    const { widths } = this;
+    const taken = widths.address + widths.text + widths.operation + widths.events + this.edges.at(-1);
+    const room = this.listing.clientWidth / CHARACTER.usual - taken;
+    widths.source = Math.min(this.widestSource, Math.max(SOURCE.least, room));
+    this.light(...this.lighted);
   }
 
   drawHeading(checked) {
@@ -81,7 +95,8 @@ class FunctionView {
     this.edges = [0];
     for (const column of this.columns) this.edges.push(this.edges.at(-1) + column.width);
     this.column = 0;
-    this.light([]);
+    this.lighted = [[]];
+    this.fitSource();
   }
 
   /** The cells left of the types. */
@@ -130,6 +145,7 @@ class FunctionView {
 
   /** Lights the traces that the changes are on, in every place that they pass through. */
   light(changes, title) {
+    this.lighted = [changes, title];
     this.lit = new Set(changes.map((change) => change.trace).filter((trace) => trace !== undefined));
     const places = this.columns.map(({ place, width, changes }) => {
       const lit = changes.some((change) => this.lit.has(change.trace));
