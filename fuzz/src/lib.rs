@@ -25,14 +25,15 @@ pub fn load(name: &str, bytes: &[u8], options: &LoadOptions) -> Option<Image> {
 /// Analyses an image. The certificate of one that certifies must be valid after a trip through its stored form.
 #[cfg(feature = "analysis")]
 pub fn check(image: &Image) {
-    use aliasproof_report::{Certificate};
+    use aliasproof_report::{Rigour, Stored};
     let declarations = aliasproof_load::Declarations::default();
     let Ok(analysis) = aliasproof_infer::analyse(image, &declarations, &|_| {}) else { return };
     for function in &analysis.outcome().functions {
         std::hint::black_box(analysis.listing(function.address));
     }
     if analysis.outcome().findings.is_empty() {
-        let certificate = Certificate::from_json(&analysis.certificate().to_json()).expect("a readable certificate");
-        assert!(verify(image, &certificate).expect("a valid certificate").findings.is_empty());
+        let stored = Stored::from_json(&analysis.certificate().to_json()).expect("a readable certificate");
+        let certificate = aliasproof_infer::current(image, stored).expect("a certificate of the present version");
+        certificate.verify(image, Rigour::Usual).expect("a valid certificate");
     }
 }

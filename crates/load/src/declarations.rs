@@ -60,7 +60,7 @@ pub enum Returns {
     Data,
     /// It does not return.
     Never,
-    /// Null, or a new object that holds no pointer and whose bytes have no owner: an allocator.
+    /// Null, or a new object whose bytes have no owner, and are zero or are written before they are used: an allocator.
     Fresh,
     /// A copy of the argument with this index.
     Argument(u8),

@@ -175,7 +175,8 @@ impl Job<'_> {
     fn check(&self, bytes: Vec<u8>) -> Result<Fixed, Error> {
         // It names its own entry point.
         let image = load(self.input, &bytes, &LoadOptions { entry: None, ..self.input.options.clone() })?;
-        let outcome = prove(&image, &(self.input.declare)(&image)?, Rigour::Usual, self.input.progress)?.outcome().clone();
+        let outcome =
+            prove(&image, &(self.input.declare)(&image)?, Rigour::Usual, self.input.progress)?.outcome().clone();
         let lowest = |image: &Image| image.segments.first().map_or(0, |segment| segment.start);
         let conditions =
             Vec::from_iter((lowest(&image) < lowest(self.original.image).min(USUALLY_UNMAPPED)).then(|| {

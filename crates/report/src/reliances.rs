@@ -136,7 +136,7 @@ fn system_call(program: &Program, number: Option<u32>) -> String {
         (Some(Service::Exit), _) => "does not return".into(),
         (Some(Service::Read), _) => "writes only the buffer that it is given".into(),
         (Some(Service::Map), _) => {
-            "returns new memory that holds no pointer, unless it is given an address or a file".into()
+            "returns new memory that holds zeros, unless it is given an address or a file".into()
         }
         (Some(Service::SetThreadArea), _) | (_, Writes::Through([])) => "writes no memory".into(),
         (_, Writes::Through(arguments)) => {
@@ -165,7 +165,7 @@ pub(crate) fn contract(program: &Program, contract: &Contract) -> String {
     });
     let result = match contract.returns {
         Returns::Data | Returns::Never => String::new(),
-        Returns::Fresh => "; returns null, or a new object that holds no pointer and whose bytes have no owner".into(),
+        Returns::Fresh => "; returns null, or a new object whose bytes have no owner, and are zero or are written before they are used".into(),
         Returns::Argument(index) => format!("; returns {}", name(index.into())),
     };
     format!("{} keeps the calling convention and its contract{}{result}", contract.name, arguments.collect::<String>())

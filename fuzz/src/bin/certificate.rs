@@ -4,7 +4,7 @@
 #![no_main]
 
 use aliasproof_load::{Declarations, Image};
-use aliasproof_report::{Certificate};
+use aliasproof_report::{Rigour, Stored};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -38,11 +38,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let case = &CASES[usize::from(*first) % CASES.len()];
     // The claims are the case's own, or those of another.
     let mut claims = CASES.get(usize::from(*second)).unwrap_or(case).claims.clone();
+    claims["sha256"] = case.image.digest().into();
     edits.as_chunks().0.iter().take(32).for_each(|edit| apply(&mut claims, edit));
     for text in [&claims.to_string(), &*String::from_utf8_lossy(bytes)] {
-        if let Ok(mut certificate) = Certificate::from_json(text) {
-            certificate.sha256 = case.image.digest();
-            let valid = verify(&case.image, &certificate).is_ok_and(|outcome| outcome.findings.is_empty());
+        let Ok(stored) = Stored::from_json(text) else { continue };
+        if let Ok(certificate) = aliasproof_infer::current(&case.image, stored) {
+            let valid = certificate.verify(&case.image, Rigour::Usual).is_ok();
             assert!(!(valid && case.stale && certificate.declarations == Declarations::default()), "valid: {text}");
         }
     }

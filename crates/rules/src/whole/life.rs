@@ -11,7 +11,7 @@ impl Pool<'_> {
     /// The functions whose frames a pointer may outlive.
     pub(super) fn outlived(&self, placement: &Placement, solution: &Solution) -> FxHashSet<u32> {
         let mut outlived = FxHashSet::default();
-        for summary in self.functions.iter().filter(|summary| summary.frame.anchors.is_some()) {
+        for summary in &self.functions {
             let is_own = |form: &Form| form.mentions(|root| root.function() == Some(summary.entry));
             let mut results = summary.results.iter().filter(|(reg, _)| *reg != self.program.abi.stack);
             let returns_own = results.any(|(_, form)| form.grounded(solution, true).iter().any(is_own));
