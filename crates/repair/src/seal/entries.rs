@@ -41,6 +41,7 @@ impl Writer<'_> {
             };
             entries.patches.push(patch);
         }
+        self.patched = entries.addresses().collect();
         entries
     }
 }

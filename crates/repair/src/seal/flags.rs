@@ -51,7 +51,7 @@ impl Liveness {
                 let after = if instruction.delay == Delay::None { after } else { through(index + 1, after) };
                 let live = through(index, after);
                 changed |= std::mem::replace(&mut liveness.before[index], live) != live;
-                if survey.place(address).is_open && survey.place(address).reached {
+                if survey.place(address).is_open {
                     changed |= !live.minus(liveness.at_computed_jumps).is_empty();
                     liveness.at_computed_jumps = liveness.at_computed_jumps.union(live);
                 }

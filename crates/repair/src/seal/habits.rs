@@ -8,7 +8,7 @@ use aliasproof_isa::{Alu, Op, Operand, Reg, RegSet};
 use rustc_hash::FxHashMap;
 
 /// The most words of a group.
-const MOST_WORDS: usize = 40;
+const MOST_WORDS: usize = 64;
 /// How many later accesses are searched for the same address.
 const FARTHEST_REPEAT: usize = 16;
 

@@ -20,6 +20,8 @@ mod runtime;
 mod spans;
 mod stand;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod translate;
 mod writer;
 
@@ -36,8 +38,9 @@ use product::{Product, produce};
 use survey::Survey;
 use writer::Geometry;
 
-/// The sizes of a window, as exponents.
-const WINDOW_BITS: std::ops::RangeInclusive<u32> = 8..=18;
+/// The sizes of a window, as exponents. Only a program whose code is larger than the usual window gets a larger one.
+const SMALLEST_WINDOW: u32 = 8;
+const USUAL_WINDOW: u32 = 18;
 /// How often the code is written for one plan, until it suits the place that its size leads to.
 const MOST_PLACINGS: usize = 6;
 
@@ -54,6 +57,8 @@ pub(crate) struct Sealed {
     pub bytes: Vec<u8>,
     pub conditions: Vec<Condition>,
     pub figures: Figures,
+    #[cfg(test)]
+    view: tests::View,
 }
 
 /// What was added.
@@ -129,7 +134,13 @@ pub(crate) fn seal(
         let places = product.patches.iter().map(|patch| patch.address).collect();
         conditions.push(Condition { places, ..Condition::new("entries-replaced", message) });
     }
-    Ok(Sealed { bytes, conditions, figures: figures(&plan, places.code_address, product) })
+    Ok(Sealed {
+        #[cfg(test)]
+        view: tests::View::of(places.code_address, &product),
+        bytes,
+        conditions,
+        figures: figures(&plan, places.code_address, product),
+    })
 }
 
 fn world(survey: &Survey, evidence: &Evidence, platform: Platform) -> World {
@@ -191,7 +202,8 @@ impl Job<'_> {
             Platform::Process => size.next_power_of_two().ilog2().max(16),
             Platform::BareMetal => size.next_power_of_two().ilog2().max(10),
         };
-        let sizes = |largest: u32| (*WINDOW_BITS.start()..=largest.min(*WINDOW_BITS.end())).rev();
+        let most = (4 * self.survey.main_line.len().max(1)).ilog2().max(USUAL_WINDOW);
+        let sizes = |largest: u32| (SMALLEST_WINDOW..=largest.min(most)).rev();
         let fast = sizes(useful)
             .filter(|bits| !wishes.small && *bits >= 10)
             .map(|window_bits| Effort { fast: true, window_bits });

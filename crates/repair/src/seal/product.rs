@@ -33,6 +33,9 @@ pub(super) struct Product {
     pub origins: Vec<Origin>,
     pub shifts: Shifts,
     pub counts: Counts,
+    /// Each holds from the instruction with this index on.
+    #[cfg(test)]
+    pub stands: Vec<(u32, super::stand::Stand)>,
 }
 
 pub(super) fn produce(
@@ -69,9 +72,9 @@ pub(super) fn produce(
 
     let shifted = layout.stands.iter().map(|(index, stand)| (index + table_bytes / 4, *stand));
     let stands: Vec<_> = (table_bytes > 0).then(|| (0, At::InTable.into())).into_iter().chain(shifted).collect();
-    let stands = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
+    let table = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
     let word_bytes = if survey.isa.big_endian() { u32::to_be_bytes } else { u32::to_le_bytes };
-    bytes.extend(digests.into_iter().chain(stands).flat_map(word_bytes));
+    bytes.extend(digests.into_iter().chain(table).flat_map(word_bytes));
     let maps = map.claims(&survey.spans.pieces, survey.spans.grain, labels.plain, |spot| layout.address(spot));
     code.push(Stretch { start, labels: std::mem::take(&mut layout.labels) });
     code.sort_by_key(|stretch| stretch.start);
@@ -119,6 +122,8 @@ pub(super) fn produce(
     let entry = if plan.world.is_process() { layout.address(entries.start) } else { survey.image.entry.unwrap_or(0) };
     let code_bytes = code_end.wrapping_sub(start) - ((survey.spans.count as u32) << map.entry_bits);
     Ok(Product {
+        #[cfg(test)]
+        stands,
         bytes,
         code_bytes,
         code_end,

@@ -58,13 +58,15 @@ pub(super) struct Writer<'a> {
     pub names: Vec<(Spot, String)>,
     pub translation: Translation,
     pub map: JumpMap,
+    /// The old addresses at which jumps to the new code go.
+    pub patched: Vec<u32>,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(survey: &'a Survey<'a>, liveness: &'a Liveness, plan: &'a Plan, geometry: Geometry) -> Writer<'a> {
         let (isa, regs) = (survey.isa, plan.registers);
         let asm = Assembler::new(isa, regs.cell);
-        let (labels, types, routines, wanted, names, translation, map) = Default::default();
+        let (labels, types, routines, wanted, names, translation, map, patched) = Default::default();
         let mut w = Writer {
             asm,
             isa,
@@ -80,6 +82,7 @@ impl<'a> Writer<'a> {
             names,
             translation,
             map,
+            patched,
         };
         let mut constants = vec![(regs.private, Value::constant(geometry.private))];
         constants.extend(regs.mask.map(|mask| (mask, Value::Number(Numbers::exactly(word_mask(plan.effort))))));

@@ -111,6 +111,7 @@ impl Writer<'_> {
                 w.constant(call.number, indirect);
                 w.pass_through();
                 w.goto(after);
+                w.stand(At::Noted);
             });
         }
         handlers.calls.iter().for_each(|number| self.branch_on(Compare::Eq, call.number, *number, refused));

@@ -15,6 +15,8 @@ use aliasproof_seal::vectors;
 const SAVED_STATUS: u32 = 64;
 /// The bits of RISC-V's status with the mode that a return goes to.
 const PREVIOUS_MODE: u32 = 3 << 11;
+/// No jump from an old entry to the new code is longer.
+const PATCH_BYTES: u32 = 32;
 /// Code is compared with the file's in blocks of `1 << BLOCK_BITS` bytes.
 const BLOCK_BITS: u32 = 5;
 /// MIPS's `ehb`, after which a write to a control register has taken effect. Older processors take it for a no-op.
@@ -276,8 +278,20 @@ impl Writer<'_> {
     /// Returns to `address` with the program's own registers. Masks show the validator that this is no code of the seal.
     fn return_outside(&mut self) {
         let (regs, geometry) = (self.regs, self.geometry);
-        let blocks = [0..u64::from(geometry.code & !0xfff), u64::from(geometry.code_end)..1 << 32].map(aligned_blocks);
-        for (start, bits) in blocks.concat() {
+        let around = |start: &u32| {
+            u64::from(start & !(PATCH_BYTES - 1))..u64::from(start | (PATCH_BYTES - 1)) + u64::from(PATCH_BYTES) + 1
+        };
+        let code = u64::from(geometry.code)..u64::from(geometry.code_end.max(geometry.code));
+        let mut sealed: Vec<_> = self.patched.iter().map(around).chain([code, 1 << 32..1 << 32]).collect();
+        sealed.sort_by_key(|range| range.start);
+        let (mut blocks, mut free) = (Vec::new(), 0);
+        for range in sealed {
+            blocks.extend(aligned_blocks(free..range.start));
+            free = free.max(range.end);
+        }
+        // Loaded code is likeliest in a large block.
+        blocks.sort_by_key(|(_, bits)| std::cmp::Reverse(*bits));
+        for (start, bits) in blocks {
             self.calc_number(Alu::Xor, regs.back, regs.address, start, regs.back);
             self.calc(Alu::ShiftRight, regs.back, regs.back, bits);
             self.unless((Compare::Ne, regs.back, Reg::ZERO), self.labels.plain, |w| {

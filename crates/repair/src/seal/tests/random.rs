@@ -1,0 +1,336 @@
+//! Seeded random machine code. It uses every register, and its accesses and jumps are held to where they can go.
+
+use super::targets::{CODE_BYTES, DATA_BYTES, Program, symbol};
+use aliasproof_isa::{
+    Address, Alu, Combine, Compare, Condition, Data, Delay, Instruction, Isa, Op, Operand, Other, Reg, RegSet, Target,
+};
+use fastrand::Rng;
+
+/// The data from here on holds only doubles that RV32D can load.
+pub const DOUBLES: u32 = DATA_BYTES - 0x100;
+const FUNCTIONS: usize = 3;
+
+enum Item {
+    Bytes(Vec<u8>),
+    Label(usize),
+    /// Its target is a label's number.
+    Jump(Instruction),
+    /// Two instructions that give a register a label's address.
+    Address(Reg, usize),
+}
+
+struct Generator {
+    isa: Isa,
+    rng: Rng,
+    data: u32,
+    items: Vec<Item>,
+    labels: usize,
+    /// A pointer to words, one to any byte, and a loop's counter.
+    words: Reg,
+    bytes: Reg,
+    counter: Reg,
+    /// The registers that random instructions must not write.
+    kept: RegSet,
+}
+
+/// The template with random code in it.
+pub fn program(template: &Program, seed: u64) -> Program {
+    let image = template.image();
+    let (isa, mut rng) = (image.isa, Rng::with_seed(seed));
+    let kernel = if matches!(isa, Isa::Mips(_)) { isa.abi().reserved } else { RegSet::EMPTY };
+    let fixed = kernel.with(isa.abi().stack).with(isa.abi().link);
+    let mut free: Vec<Reg> = (1..32).map(Reg).filter(|reg| !fixed.contains(*reg)).collect();
+    rng.shuffle(&mut free);
+    let (words, bytes, counter, kept) = (free[0], free[1], free[2], fixed.union(RegSet::of(&free[..3])));
+    let data = symbol(&image, "data").unwrap();
+    let mut generator =
+        Generator { isa, rng, data, items: Vec::new(), labels: FUNCTIONS + 1, words, bytes, counter, kept };
+    generator.whole();
+    let code = generator.assemble(symbol(&image, "code").unwrap());
+    let mut program = template.clone();
+    let place = program.bytes.windows(64).position(|window| window == [0x5a; 64]).unwrap();
+    program.bytes[place..][..code.len()].copy_from_slice(&code);
+    program
+}
+
+impl Generator {
+    fn whole(&mut self) {
+        for reg in (1..32).map(Reg).filter(|reg| !self.kept.contains(*reg)).collect::<Vec<_>>() {
+            let number = self.rng.u32(..);
+            self.constant(reg, number);
+        }
+        self.aim(self.words);
+        self.aim(self.bytes);
+        (0..14).for_each(|_| self.block(2));
+        self.jump(Condition::Always, FUNCTIONS, None);
+        for function in 0..FUNCTIONS {
+            self.items.push(Item::Label(function));
+            (0..2).for_each(|_| self.block(0));
+            self.jump_through(self.isa.abi().link, None);
+        }
+    }
+
+    fn assemble(&self, start: u32) -> Vec<u8> {
+        let (mut addresses, mut at) = (vec![start + CODE_BYTES; self.labels], start);
+        for item in &self.items {
+            match item {
+                Item::Bytes(bytes) => at += bytes.len() as u32,
+                Item::Label(label) => addresses[*label] = at,
+                Item::Jump(_) => at += 4,
+                Item::Address(..) => at += 8,
+            }
+        }
+        let mut code = Vec::new();
+        for item in &self.items {
+            let at = start + code.len() as u32;
+            match *item {
+                Item::Bytes(ref bytes) => code.extend(bytes),
+                Item::Jump(
+                    found @ Instruction { op: Op::Jump { condition, target: Target::Direct(label), link }, .. },
+                ) => {
+                    let op = Op::Jump { condition, target: Target::Direct(addresses[label as usize]), link };
+                    code.extend(&*self.isa.encode_instruction(Instruction { op, ..found }, at).unwrap());
+                }
+                Item::Address(dst, label) => {
+                    let (value, lower) = self.isa.split(addresses[label]);
+                    let sum = Op::Calc { dst, alu: Alu::Add, left: dst, right: Operand::Imm(lower as u32) };
+                    [Op::Const { dst, value }, sum]
+                        .into_iter()
+                        .for_each(|op| code.extend(&*self.isa.encode(op, at).unwrap()));
+                }
+                Item::Label(_) | Item::Jump(_) => {}
+            }
+        }
+        assert!(code.len() <= CODE_BYTES as usize);
+        code
+    }
+
+    /// Adds `op` if it is an instruction, in a compressed form if it has one.
+    fn try_op(&mut self, op: Op) -> bool {
+        let short = self.isa.encode_instruction(Instruction { op, size: 2, delay: Delay::None }, 0);
+        let found = short.or_else(|| self.isa.encode(op, 0));
+        self.items.extend(found.map(|bytes| Item::Bytes(bytes.to_vec())));
+        found.is_some()
+    }
+
+    fn op(&mut self, op: Op) {
+        assert!(self.try_op(op), "{op:?}");
+    }
+
+    fn calc(&mut self, alu: Alu, dst: Reg, left: Reg, right: impl Into<Operand>) {
+        self.op(Op::Calc { dst, alu, left, right: right.into() });
+    }
+
+    fn constant(&mut self, dst: Reg, value: u32) {
+        self.isa.constant(dst, value).into_iter().for_each(|op| self.op(op));
+    }
+
+    fn any(&mut self) -> Reg {
+        let kernel = matches!(self.isa, Isa::Mips(_)).then_some(self.isa.abi().reserved).unwrap_or_default();
+        std::iter::repeat_with(|| Reg(self.rng.u8(..32))).find(|reg| !kernel.contains(*reg)).unwrap()
+    }
+
+    fn free(&mut self) -> Reg {
+        std::iter::repeat_with(|| Reg(self.rng.u8(1..32))).find(|reg| !self.kept.contains(*reg)).unwrap()
+    }
+
+    /// Points at a random place near the middle of the data.
+    fn aim(&mut self, pointer: Reg) {
+        let (index, any) = (self.free(), self.any());
+        self.calc(Alu::And, index, any, if pointer == self.words { 0xfc } else { 0xff });
+        self.constant(pointer, self.data + DATA_BYTES / 2 - 0x80);
+        self.calc(Alu::Add, pointer, pointer, index);
+    }
+
+    /// Random bits that calculate with registers.
+    fn calculation(&mut self) {
+        loop {
+            let (bits, kernel) = (
+                self.rng.u32(..),
+                if matches!(self.isa, Isa::Mips(_)) { self.isa.abi().reserved } else { RegSet::EMPTY },
+            );
+            // Most encodings want some fields to be zero.
+            let bits = bits
+                & [u32::MAX, 0x03ff_f83f, 0x01ff_ffff, 0xffff_f80f, 0x03e0_ffff | 0xfc00_0000][self.rng.usize(..5)];
+            let bytes = if self.isa.big_endian() { bits.to_be_bytes() } else { bits.to_le_bytes() };
+            let Some(Instruction { op, size, .. }) = self.isa.decode(&bytes, 0) else { continue };
+            let is_plain = match op {
+                Op::Other(other) => !matches!(
+                    other,
+                    Other::Control(_)
+                        | Other::Wait
+                        | Other::Privileged { .. }
+                        | Other::ReadHardware { .. }
+                        | Other::SyncCode { .. }
+                        | Other::Simulator { .. }
+                        | Other::FloatStatus { .. }
+                ),
+                _ => matches!(
+                    op,
+                    Op::Const { .. } | Op::Copy { .. } | Op::CopyPair { .. } | Op::Select { .. } | Op::Calc { .. }
+                ),
+            };
+            let may_trap = self.isa.overflow(&bytes).is_some_and(|overflow| overflow.traps);
+            if is_plain
+                && !may_trap
+                && op.writes().intersection(self.kept).union(op.reads().intersection(kernel)).is_empty()
+            {
+                return self.items.push(Item::Bytes(bytes[..size.into()].to_vec()));
+            }
+        }
+    }
+
+    fn access(&mut self) {
+        loop {
+            let (is_store, signed) = (self.rng.bool(), self.rng.bool());
+            let reg = if is_store { self.any() } else { self.free() };
+            let (signed, float) = (signed && !is_store, Reg::float(self.rng.u8(..16) * 2));
+            let data = match self.rng.u8(..12) {
+                0..3 => Data::Byte { reg, signed },
+                3..5 => Data::Half { reg, signed },
+                5 => [Data::Left, Data::Right][self.rng.usize(..2)](reg),
+                6 if !is_store && matches!(self.isa, Isa::RiscV(_)) => {
+                    Data::Boxed { lower: float, upper: Reg(float.0 + 32) }
+                }
+                6 => Data::Word(float),
+                _ => Data::Word(reg),
+            };
+            let alignment = if matches!(data, Data::Left(_) | Data::Right(_)) { 1 } else { data.width() };
+            let is_anywhere = alignment == 1 || (!self.isa.faults_on_misaligned() && self.rng.u8(..8) == 0);
+            let base = [self.words, self.isa.abi().stack, if is_anywhere { self.bytes } else { self.words }]
+                [self.rng.usize(..3)];
+            let offset =
+                self.rng.u32(..24) / if is_anywhere { 1 } else { alignment } * if is_anywhere { 1 } else { alignment };
+            let address = Address { base, offset: Operand::Imm(offset) };
+            if self.try_op(if is_store { Op::Store { data, address } } else { Op::Load { data, address } }) {
+                return;
+            }
+        }
+    }
+
+    /// An atomic access or one of a double, where the ISA has it.
+    fn rare_access(&mut self) {
+        let (dst, src, address) = (self.free(), self.any(), Address { base: self.words, offset: Operand::Imm(0) });
+        let combines = [Combine::Swap, Combine::Add, Combine::Xor, Combine::Min, Combine::MaxUnsigned];
+        match self.rng.u8(..4) {
+            0 => {
+                let combine = combines[self.rng.usize(..combines.len())];
+                self.try_op(Op::Atomic { dst, src, address, combine });
+            }
+            1 if self.try_op(Op::LoadLinked { dst, address }) => {
+                let (status, success) = if matches!(self.isa, Isa::RiscV(_)) { (self.free(), 0) } else { (dst, 1) };
+                self.try_op(Op::StoreConditional { src: dst, address, status, success });
+                // An interrupt may make it fail, and it stores what was there.
+                self.constant(status, 0);
+            }
+            _ => {
+                let lower = Reg::float(self.rng.u8(..2) * 2);
+                let upper = Reg(lower.0 + if matches!(self.isa, Isa::RiscV(_)) { 32 } else { 1 });
+                self.constant(dst, self.data + DOUBLES);
+                let mut address = || Address { base: dst, offset: Operand::Imm(8 * self.rng.u32(..32)) };
+                let (data, from, to) = (Data::Double { lower, upper }, address(), address());
+                let is_loaded = self.rng.bool();
+                (is_loaded).then(|| self.try_op(Op::Load { data, address: from }));
+                self.try_op(Op::Store { data, address: to });
+            }
+        }
+    }
+
+    /// One instruction, which may stand in a delay slot.
+    fn single(&mut self) {
+        if self.rng.u8(..5) < 2 { self.access() } else { self.calculation() }
+    }
+
+    fn slot(&mut self) {
+        match self.rng.u8(..4) {
+            _ if !self.isa.has_delay_slots() => {}
+            0 => self.op(Op::Nop),
+            _ => self.single(),
+        }
+    }
+
+    fn label(&mut self) -> usize {
+        self.labels += 1;
+        self.labels - 1
+    }
+
+    fn jump(&mut self, condition: Condition, label: usize, link: Option<Reg>) {
+        let op = Op::Jump { condition, target: Target::Direct(label as u32), link };
+        let likely =
+            Instruction { op: Op::Jump { condition, target: Target::Direct(0), link }, size: 4, delay: Delay::IfTaken };
+        let delay = match self.rng.u8(..4) {
+            _ if !self.isa.has_delay_slots() => Delay::None,
+            0 if self.isa.encode_instruction(likely, 0).is_some() => Delay::IfTaken,
+            _ => Delay::Always,
+        };
+        self.items.push(Item::Jump(Instruction { op, size: 4, delay }));
+        self.slot();
+    }
+
+    fn jump_through(&mut self, reg: Reg, link: Option<Reg>) {
+        self.op(Op::Jump { condition: Condition::Always, target: Target::Indirect(reg, 0), link });
+        self.slot();
+    }
+
+    /// On OpenRISC, other instructions may come between the comparison and the branch.
+    fn branch(&mut self, (compare, left, right): (Compare, Reg, Reg), label: usize, may_drift: bool) {
+        let scratch = std::iter::repeat_with(|| self.free()).find(|reg| ![left, right].contains(reg));
+        let Some(mut ops) = self.isa.branch(compare, left, right.into(), scratch, 0) else { return };
+        let Some(Op::Jump { condition, .. }) = ops.pop() else { return };
+        ops.into_iter().for_each(|op| self.op(op));
+        (0..if may_drift { self.rng.u8(..3) } else { 0 }).for_each(|_| self.single());
+        self.jump(condition, label, None);
+    }
+
+    /// With a `depth` of 2 it may loop, and with 1 it may call.
+    fn block(&mut self, depth: u8) {
+        (0..self.rng.u8(1..6)).for_each(|_| self.single());
+        let (label, link, through) = (self.label(), Some(self.isa.abi().link), self.free());
+        match self.rng.u8(..10) {
+            0 => self.aim(if self.labels % 2 == 0 { self.words } else { self.bytes }),
+            1 => self.rare_access(),
+            2 | 3 => {
+                let compare = [Compare::Eq, Compare::Ne, Compare::Lt, Compare::GeUnsigned][self.rng.usize(..4)];
+                let operands = (compare, self.any(), self.any());
+                self.branch(operands, label, true);
+                self.block(depth.min(1));
+                self.items.push(Item::Label(label));
+            }
+            4 if depth > 0 => {
+                let function = self.rng.usize(..FUNCTIONS);
+                if self.rng.bool() {
+                    return self.jump(Condition::Always, function, link);
+                }
+                self.items.push(Item::Address(through, function));
+                self.jump_through(through, link);
+            }
+            5 => {
+                // Into the middle of a block, which sets the flags before it reads them.
+                self.items.push(Item::Address(through, label));
+                self.jump_through(through, None);
+                self.single();
+                self.items.push(Item::Label(label));
+                self.calc(Alu::Add, through, through, through);
+                self.try_op(Op::Calc {
+                    dst: Reg::FLAG,
+                    alu: Alu::Set(Compare::Lt),
+                    left: through,
+                    right: Reg::ZERO.into(),
+                });
+            }
+            6.. if depth > 1 => {
+                let (turns, steps) = (self.rng.u32(2..12), self.rng.bool());
+                self.constant(self.counter, turns);
+                self.items.push(Item::Label(label));
+                (0..2).for_each(|_| self.block(1));
+                steps.then(|| {
+                    [(self.words, 4), (self.bytes, 1)]
+                        .map(|(pointer, step)| self.calc(Alu::Add, pointer, pointer, step))
+                });
+                self.calc(Alu::Add, self.counter, self.counter, u32::MAX);
+                self.branch((Compare::Ne, self.counter, Reg::ZERO), label, false);
+            }
+            _ => {}
+        }
+    }
+}
