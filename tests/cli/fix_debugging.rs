@@ -6,12 +6,16 @@ use std::collections::BTreeSet;
 const MIPS: &str = "mips-linux-gnu-gcc -mno-abicalls -fno-pic -G0";
 const RV32: &str = "riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32 -Wl,--no-relax";
 
-/// A desk with `lines.c` built as `a.elf`, and repaired by `method` as `b.elf`.
-fn repaired(compiler: &str, method: &str) -> Desk {
+const FRAMES: &str = "";
+const SEAL: &str = "--seal";
+const SMALL_SEAL: &str = "--seal --optimize size";
+
+/// A desk with `lines.c` built as `a.elf`, and repaired as `b.elf`.
+fn repaired(compiler: &str, wish: &str) -> Desk {
     let desk = Desk::with("lines.c", std::fs::read(repository("tests/programs/linux/lines.c")).unwrap());
     let runtime = format!("-I'{0}/include' '{0}/rt.c'", repository("corpus/rt").display());
     let flags = "-w -static -nostdlib -ffreestanding -ffunction-sections -Wl,-e,_start,--gc-sections";
-    let (define, wish) = if method == "seal" { ("-DSEALED", "--seal") } else { ("", "") };
+    let (define, method) = if wish == FRAMES { ("", "frames") } else { ("-DSEALED", "seal") };
     desk.tool(&format!("{compiler} {flags} {define} lines.c {runtime} -o a.elf"));
     assert_eq!(desk.run(&format!("fix a.elf -o b.elf --format json {wish}")).exits(0).json()["method"], method);
     desk
@@ -34,11 +38,11 @@ fn breakpoints_backtraces_and_variables_work() {
         (format!("{RV32} -O2 -g3"), "qemu-riscv32"),
         ("clang --target=riscv32 -march=rv32im -mno-relax -fuse-ld=lld -O0 -g".to_owned(), "qemu-riscv32"),
     ] {
-        for method in ["frames", "seal"] {
-            eprintln!("{compiler} {method}");
+        for wish in [FRAMES, SEAL] {
+            eprintln!("{compiler} {wish}");
             let commands = ["break lines.c:11", "continue", "backtrace", "print local", "up", "print kept"];
             let commands = [&commands[..], &["continue", "backtrace", "continue"]].concat();
-            let said = debug(&repaired(&compiler, method), qemu, &commands);
+            let said = debug(&repaired(&compiler, wish), qemu, &commands);
             let first = [
                 "file lines.c, line 11.",
                 "#0  inner (",
@@ -58,9 +62,9 @@ fn breakpoints_backtraces_and_variables_work() {
 #[test]
 fn a_debugger_steps_over_calls_into_them_and_out_of_them() {
     for (compiler, qemu) in [(MIPS, "qemu-mips"), (RV32, "qemu-riscv32")] {
-        for method in ["frames", "seal"] {
+        for wish in [FRAMES, SMALL_SEAL] {
             let commands = ["break outer", "continue", "next", "next", "print first", "step", "finish", "continue"];
-            let said = debug(&repaired(&format!("{compiler} -O0 -g"), method), qemu, &commands);
+            let said = debug(&repaired(&format!("{compiler} -O0 -g"), wish), qemu, &commands);
             let steps = ["\n15\t", "\n16\t", "\n17\t", "$1 = 7\n", "inner (count=7, step=5)", "returned is $2 = 36"];
             assert_in_order(&said, &steps);
         }
@@ -69,21 +73,21 @@ fn a_debugger_steps_over_calls_into_them_and_out_of_them() {
 
 #[test]
 fn our_own_reports_give_the_lines_of_the_original() {
-    for method in ["frames", "seal"] {
-        let desk = repaired(&format!("{MIPS} -O2 -g"), method);
+    for wish in [FRAMES, SEAL] {
+        let desk = repaired(&format!("{MIPS} -O2 -g"), wish);
         let lines = |file: &str| {
             let listing = desk.shell(&format!("aliasproof annotate {file} --function outer --format json")).json();
             let rows = items(&listing["functions"][0]["instructions"]);
             rows.iter().filter_map(|row| row["source"]["line"].as_u64()).collect::<BTreeSet<_>>()
         };
         assert!(lines("a.elf").contains(&16));
-        assert_eq!(lines("b.elf"), lines("a.elf"), "{method}");
+        assert_eq!(lines("b.elf"), lines("a.elf"), "{wish}");
     }
 }
 
 #[test]
 fn damaged_debugging_information_does_not_stop_a_repair() {
-    let desk = repaired(&format!("{MIPS} -O2 -g"), "frames");
+    let desk = repaired(&format!("{MIPS} -O2 -g"), FRAMES);
     let sections = desk.tool("mips-linux-gnu-objdump -h a.elf | awk '/\\.debug_/ { print $6, $3 }'");
     let (whole, mut seed) = (desk.bytes("a.elf"), 1usize);
     for line in sections.lines() {

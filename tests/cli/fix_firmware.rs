@@ -36,7 +36,7 @@ fn boot(desk: &Desk, file: &str) -> String {
 fn assert_flashed(desk: &Desk, declarations: &str, expected: &str) {
     desk.tool("riscv64-unknown-elf-objcopy -O binary b.elf b.bin && riscv64-unknown-elf-objcopy -O ihex b.elf b.hex");
     for file in ["b.elf", "b.bin", "b.hex"] {
-        desk.run(&format!("check {file} --board virt {declarations}")).exits(0);
+        desk.run(&format!("check {file} --strict --board virt {declarations}")).exits(0);
     }
     assert_eq!(boot(desk, "b.bin"), expected);
     for memory in ["exact", "wild"] {
@@ -184,7 +184,7 @@ fn a_timer_handler_is_repaired_on_mips_and_on_openrisc() {
         for level in ["-O0", "-O2"] {
             desk.tool(&format!("{compiler} {level} -fno-reorder-functions -static -nostdlib timer.c -lgcc -o a.elf"));
             desk.run("fix a.elf --config board.toml -o b.elf").exits(0);
-            desk.run("check b.elf --config board.toml").exits(0);
+            desk.run("check b.elf --config board.toml --strict").exits(0);
             for file in ["a.elf", "b.elf"] {
                 let printed = desk.tool(&format!("timeout 20 {qemu} -serial stdio {QUIET} -kernel {file} </dev/null"));
                 assert_eq!(printed, "all ticks seen\n", "{qemu} {level} {file}");

@@ -15,7 +15,7 @@ fn built(name: &str, compiler: &str, options: &str) -> Desk {
 /// `result` certifies, and does what `a.elf` does: under qemu, and on the aliasing machine.
 #[track_caller]
 fn assert_same(desk: &Desk, qemu: &str, result: &str) {
-    desk.run(&format!("check {result}")).exits(0);
+    desk.run(&format!("check {result} --strict")).exits(0);
     let expected = desk.shell(&format!("{qemu} a.elf"));
     assert!(expected.status.is_some_and(|status| status < 125), "{expected:?}");
     for runner in [qemu, "aliasproof run", "aliasproof run --memory wild"] {

@@ -23,4 +23,5 @@ mod review;
 mod run;
 mod sarif;
 mod support;
+mod tutorial;
 mod verify;

@@ -140,12 +140,7 @@ impl Job<'_> {
         if let Some(finding) = fixed.outcome.findings.first() {
             return Err(doubt(finding.address, format!("small edits leave a finding [{}]", finding.code.name())));
         }
-        if let Some(assumption) = fixed
-            .outcome
-            .assumptions
-            .iter()
-            .find(|assumption| ["pointer-in-object", "object-alive", "object-written"].contains(&&*assumption.code))
-        {
+        if let Some(assumption) = fixed.outcome.assumptions.iter().find(|assumption| assumption.is_about_pointers()) {
             let place = assumption.places.first().copied().unwrap_or_default();
             return Err(doubt(place, format!("the rules would have to assume that {}", assumption.message)));
         }

@@ -27,6 +27,13 @@ pub struct Outcome {
     pub stack_bound: Option<u64>,
 }
 
+impl Assumption {
+    /// Whether it is a part of the assumption that pointers behave.
+    pub fn is_about_pointers(&self) -> bool {
+        [IN_RANGE, "object-alive", "object-written"].contains(&&*self.code)
+    }
+}
+
 impl Outcome {
     /// How many ranges of bytes some access is assumed to stay within.
     pub fn assumed_ranges(&self) -> usize {
@@ -35,7 +42,7 @@ impl Outcome {
 
     /// Whether it rests on any part of the assumption that pointers behave, which `--strict` forbids.
     pub fn assumes_pointers(&self) -> bool {
-        self.assumptions.iter().any(|it| [IN_RANGE, "object-alive", "object-written"].contains(&&*it.code))
+        self.assumptions.iter().any(Assumption::is_about_pointers)
     }
 
     /// How many bytes of code were reached.

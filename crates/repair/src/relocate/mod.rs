@@ -202,7 +202,7 @@ fn conditions(plans: &[Plan], patch: Option<&Patch>) -> Vec<Condition> {
             "the code that is called here enters the program only by returning".into(),
             outside.map(|node| node.step.address).collect(),
         ),
-        patch.map(|patch| Condition::new("code-not-read", unread(patch))),
+        patch.map(|patch| Condition::new("entries-replaced", unread(patch))),
     ];
     conditions.into_iter().flatten().collect()
 }

@@ -16,6 +16,7 @@ const FIRST_PLACES: usize = 10;
 const FIRST_OF_CONDITION: usize = 3;
 
 const NOTHING_TO_MEND: &str = "nothing to mend: the program certifies as it is\n";
+const SEAL_INSTEAD: &str = "Its proof assumes that pointers behave, as listed below; --seal makes one that does not.";
 
 /// The repair of an executable.
 pub struct Rewriting<'a> {
@@ -31,6 +32,9 @@ impl Rewriting<'_> {
     pub fn write(&self, out: &mut Sink, file_before: usize) -> io::Result<()> {
         let fixed = self.fixed;
         match fixed.method {
+            Method::Unchanged if fixed.succeeded() && fixed.outcome.assumes_pointers() => {
+                writeln!(out, "{}\n{SEAL_INSTEAD}\n", NOTHING_TO_MEND.trim_end())
+            }
             Method::Unchanged if fixed.succeeded() => writeln!(out, "{NOTHING_TO_MEND}"),
             Method::Unchanged => self.obstacles(out),
             method => {
