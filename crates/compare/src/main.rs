@@ -10,10 +10,11 @@ mod oracle;
 mod programs;
 mod validator;
 
-use aliasproof_load::{Declarations, LoadOptions, load};
+use aliasproof_isa::Clears;
+use aliasproof_load::{Board, Declarations, LoadOptions, load};
 use aliasproof_seal::Claims;
 use anyhow::{Context, Result, ensure};
-use clap::{Parser, Subcommand};
+use clap::{Args, Parser, Subcommand};
 use fastrand::Rng;
 use oracle::Oracle;
 use std::path::{Path, PathBuf};
@@ -38,17 +39,34 @@ enum Comparison {
         /// How many mutants of the code to try. A tenth as many of the claims are tried too.
         #[arg(long, default_value_t = 0)]
         mutants: usize,
+        #[command(flatten)]
+        hardware: Hardware,
         files: Vec<PathBuf>,
     },
     /// The model against the machine, on random programs.
     Model { programs: u64 },
 }
 
+/// What the files were sealed for.
+#[derive(Args)]
+struct Hardware {
+    #[arg(long, value_parser = |name: &str| named(&Board::NAMED, name))]
+    board: Option<Board>,
+    #[arg(long, value_parser = |name: &str| named(&[Clears::And, Clears::Xor, Clears::Sll].map(|clears| (clears.name(), clears)), name))]
+    clears: Option<Clears>,
+}
+
+fn named<T: Copy>(known: &[(&str, T)], name: &str) -> Result<T> {
+    known.iter().find(|(other, _)| *other == name).map(|(_, found)| *found).context("no such name is known")
+}
+
 fn main() -> Result<()> {
     let Arguments { oracle, seed, comparison } = Arguments::parse();
     let oracle = &mut Oracle::start(&oracle)?;
     match comparison {
-        Comparison::Validator { mutants, files } => compare_validators(oracle, &files, mutants, seed),
+        Comparison::Validator { mutants, hardware, files } => {
+            compare_validators(oracle, &files, &hardware, mutants, seed)
+        }
         Comparison::Model { programs } => {
             let (pairs, operations) = (programs / 4, model::compare_arithmetic(oracle, seed, programs / 4)?);
             println!("model: the same result from each of {operations} operations, on {pairs} pairs of numbers");
@@ -63,15 +81,23 @@ fn main() -> Result<()> {
     }
 }
 
-fn sealed_file(path: &Path) -> Result<Subject> {
+fn sealed_file(path: &Path, hardware: &Hardware) -> Result<Subject> {
     let name = path.display().to_string();
-    let image = load(&[path], &LoadOptions::default())?;
+    let image = load(&[path], &LoadOptions { board: hardware.board, ..LoadOptions::default() })?;
+    let (regions, memories) = hardware.board.map(|board| (board.devices(), board.memories())).unwrap_or_default();
+    let declarations = Declarations { regions, memories, clears: hardware.clears, ..Declarations::default() };
     let claims = Claims::find(&image).with_context(|| format!("{name} is not sealed"))?;
-    Ok(Subject { name, image, declarations: Declarations::default(), claims })
+    Ok(Subject { name, image, declarations, claims })
 }
 
-fn compare_validators(oracle: &mut Oracle, files: &[PathBuf], mutants: usize, seed: u64) -> Result<()> {
-    let mut subjects = files.iter().map(|path| sealed_file(path)).collect::<Result<Vec<_>>>()?;
+fn compare_validators(
+    oracle: &mut Oracle,
+    files: &[PathBuf],
+    hardware: &Hardware,
+    mutants: usize,
+    seed: u64,
+) -> Result<()> {
+    let mut subjects = files.iter().map(|path| sealed_file(path, hardware)).collect::<Result<Vec<_>>>()?;
     if files.is_empty() {
         subjects.extend(cases::all().into_iter().map(|(name, draft, _)| Subject {
             name: name.into(),
