@@ -1,7 +1,7 @@
 (** The definitions as OCaml, for the comparisons with the Rust. No theorem rests on this file.
 
     Integers become OCaml's, of 63 bits. Only a product or a shift of two words can exceed those. Its low 32 bits are
-    still right, and [high_product] is taken in two halves. *)
+    still right, and the two definitions that need more are written so as not to overflow. *)
 
 From Coq Require Import Extraction ExtrOcamlBasic ExtrOcamlNatInt ExtrOcamlZInt.
 From Aliasproof Require Import Runs Pass Reach.
@@ -28,6 +28,7 @@ Extract Constant Z.of_nat => "fun n -> n".
 Extract Constant Z.to_nat => "fun n -> Int.max n 0".
 Extract Constant wrap => "fun n -> n land 0xffffffff".
 Extract Constant high_product => "fun a b -> wrap ((a * (b asr 16) + (a * (b land 0xffff)) asr 16) asr 16)".
+Extract Constant goes_round => "fun step times -> times > 0 && Int.abs step > 0x7fffffff / times".
 
 (** A calculation shares its parts, and is far larger as a tree. This test skips the parts that are shared. *)
 Extract Constant calculation_eq_dec => "fun a b -> Stdlib.compare a b = 0".

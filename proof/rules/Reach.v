@@ -51,7 +51,7 @@ Definition agree (one other : form) (distance : Z) : bool :=
   | None => false
   end.
 
-(** An access as the test for a conflict sees it: crates/rules/src/whole/touch.rs. *)
+(** An access as the test for a conflict sees it: a [Touch] of crates/rules/src/whole/touch.rs. *)
 Record access_at := { address_form : form; extent_of : extent; reach_in : reach_of_access }.
 
 Definition touch_of (f : form) (e : extent) (range : option (Z * Z)) : option access_at :=

@@ -5,6 +5,7 @@ mod cases;
 #[path = "../../seal/tests/validator/draft.rs"]
 mod draft;
 mod export;
+mod forms;
 mod model;
 mod oracle;
 mod programs;
@@ -45,6 +46,8 @@ enum Comparison {
     },
     /// The model against the machine, on random programs.
     Model { programs: u64 },
+    /// Reach, covering and the test for a conflict, on random pairs of accesses.
+    Forms { pairs: u64 },
 }
 
 /// What the files were sealed for.
@@ -66,6 +69,13 @@ fn main() -> Result<()> {
     match comparison {
         Comparison::Validator { mutants, hardware, files } => {
             compare_validators(oracle, &files, &hardware, mutants, seed)
+        }
+        Comparison::Forms { pairs } => {
+            let mut tally = forms::Tally::new();
+            (seed..seed + pairs).try_for_each(|seed| forms::compare(oracle, seed, &mut tally))?;
+            let verdicts: Vec<_> = tally.iter().map(|(verdict, count)| format!("{count} {verdict}")).collect();
+            println!("rules: the same reaches and verdicts on {pairs} pairs of accesses: {}", verdicts.join(", "));
+            Ok(())
         }
         Comparison::Model { programs } => {
             let (pairs, operations) = (programs / 4, model::compare_arithmetic(oracle, seed, programs / 4)?);

@@ -51,7 +51,7 @@ pub use interface::{Addressing, Inputs, Interface, Returned, StackUse};
 pub use lift::{Lifter, Signatures};
 pub use program::Program;
 pub use ranges::{lies_in, merged, partition_near};
-pub use reach::{FAR, OPEN_END, Reach, SPACE, agree};
+pub use reach::{FAR, OPEN_END, Reach, SPACE, agree, apart};
 pub use rebuilder::Rebuilder;
 pub use span::{Span, Term};
 pub use state::{Slot, Slots, Spelling, State};

@@ -91,6 +91,12 @@ impl Reach {
     }
 }
 
+/// Two accesses whose addresses are this far from each other share no byte.
+pub fn apart(one: (Extent, &Reach), other: (Extent, &Reach)) -> u32 {
+    let looks_back = |extent| extent == Extent::FromWordStart;
+    one.1.width.max(other.1.width) + if looks_back(one.0) == looks_back(other.0) { 0 } else { 3 }
+}
+
 /// Whether addresses of these two forms that are less than `apart` from each other are one calculation.
 pub fn agree(one: &Form, other: &Form, apart: u32) -> bool {
     one.hull(other).is_some_and(|hull| Span::of(&hull).is_ok_and(|span| span.separates(apart)))

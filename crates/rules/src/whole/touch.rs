@@ -1,6 +1,6 @@
 //! One calculation of an access, with the bytes that it can reach.
 
-use crate::{Access, Effect, Extent, Form, Reach, Root, Route, Span, agree};
+use crate::{Access, Effect, Extent, Form, Reach, Root, Route, Span, agree, apart};
 use std::ops::Range;
 
 /// An access by one form that has no variables or choices.
@@ -62,9 +62,8 @@ impl Touch<'_> {
 
     /// Whether the two use the same calculation whenever they touch the same byte.
     pub(crate) fn agrees_with(&self, other: &Touch) -> bool {
-        let looks_back = |touch: &Touch| touch.access.extent == Extent::FromWordStart;
-        let apart = self.reach.width.max(other.reach.width) + if looks_back(self) == looks_back(other) { 0 } else { 3 };
-        (self.is_canonical && other.is_canonical) || agree(&self.address, &other.address, apart)
+        let distance = apart((self.access.extent, &self.reach), (other.access.extent, &other.reach));
+        (self.is_canonical && other.is_canonical) || agree(&self.address, &other.address, distance)
     }
 
     /// Whether each word that the two share is a whole word of both.
