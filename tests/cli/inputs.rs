@@ -176,3 +176,22 @@ fn code_for_current_cores_is_refused_repaired_and_run() {
         }
     }
 }
+
+#[test]
+fn a_certificate_for_other_line_ends_says_so() {
+    let desk = Desk::new();
+    desk.run("check countdown.risc --certificate proof").exits(0);
+    desk.write("countdown.risc", desk.read("countdown.risc").replace('\n', "\r\n"));
+    desk.shell("aliasproof verify countdown.risc proof 2>&1").exits(1).says(&["line ends"]);
+}
+
+#[test]
+fn clangs_trap_is_a_trap_and_another_extension_is_named() {
+    let start = r#"__asm__(".globl _start\n_start: li a0, 9\n call get\n li a7, 93\n ecall");"#;
+    let desk = Desk::with("p.c", format!("{start}\nint get(int i) {{ if (i > 15) __builtin_trap(); return i + 4; }}"));
+    desk.tool("clang --target=riscv32 -march=rv32imac -mno-relax -O2 -nostdlib -fuse-ld=lld -static p.c -o p.elf");
+    desk.run("check p.elf").exits(0);
+    desk.write("v.s", "_start: clmul a0, a0, a0\nli a7, 93\necall\n");
+    desk.run("check v.s --isa rv32 -X -march=rv32i_zbc").exits(1).says(&["Zbc"]).never_says("not an instruction");
+    desk.run("run v.s --isa rv32 -X -march=rv32i_zbc").exits(126).complains(&["Zbc"]);
+}

@@ -61,4 +61,7 @@ fn a_baseline_suppresses_what_it_knows() {
     let states: Vec<_> =
         results.iter().map(|r| (r["baselineState"].as_str(), items(&r["suppressions"]).len())).collect();
     assert_eq!(states, [(Some("unchanged"), 1), (Some("new"), 0)]);
+    let omitted = self::results(&desk.run("check lib.s --baseline known.json --format sarif --omit-accepted").exits(1));
+    let prints = &results[1]["partialFingerprints"];
+    assert_eq!((&omitted[..], &prints["primaryLocationLineHash"]), (&results[1..], &prints["aliasproof/v1"]));
 }

@@ -63,6 +63,10 @@ pub enum Service {
     /// `exit` and `exit_group`.
     Exit,
     Read,
+    /// A teaching simulator's call that reads a string. Its arguments are the buffer and its size.
+    ReadLine,
+    /// A teaching simulator's `sbrk`.
+    Allocate,
     Write,
     WriteVector,
     Break,

@@ -1,6 +1,6 @@
 //! What Linux's system calls may write, and where a processor's traps go.
 
-use crate::{Isa, Vectors, vectors};
+use crate::{ConsoleCall, Isa, Vectors, vectors};
 use Writes::{Found, Handler, Through};
 
 /// The memory that a system call may write.
@@ -109,6 +109,14 @@ const INTERRUPTS: u32 = 32;
 
 impl Isa {
     fn system_call(self, number: u32) -> Option<(&'static str, Writes)> {
+        if self.has_console_calls() {
+            let (call, name) = self.console_call(number)?;
+            return Some(match call {
+                ConsoleCall::ReadString => (name, Through(&[0])),
+                ConsoleCall::Read => (name, Through(&[1])),
+                _ => (name, NONE),
+            });
+        }
         let is_o32 = matches!(self, Isa::Mips(_) | Isa::Paper);
         let found =
             CALLS.iter().find(|(_, o32, generic, _)| number != 0 && number == *if is_o32 { o32 } else { generic });

@@ -178,8 +178,19 @@ impl Image {
 
     /// The SHA-256 of the input files, one after the other, in hexadecimal.
     pub fn digest(&self) -> String {
-        let hash = self.inputs.iter().fold(Sha256::new(), |hash, input| hash.chain_update(input.as_slice()));
-        hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+        sha256(self.inputs.iter().map(|input| input.as_slice()))
+    }
+
+    /// Whether `digest` is what [`Image::digest`] would be if every line ended with LF, or every line with CRLF.
+    pub fn has_digest_with_other_line_ends(&self, digest: &str) -> bool {
+        let lines = || self.inputs.iter().flat_map(|input| input.split_inclusive(|byte| *byte == b'\n'));
+        [&b"\n"[..], b"\r\n"].into_iter().any(|end| {
+            let ended = lines().flat_map(|line| match line.strip_suffix(b"\n") {
+                Some(text) => [text.strip_suffix(b"\r").unwrap_or(text), end],
+                None => [line, b""],
+            });
+            sha256(ended) == digest
+        })
     }
 
     /// The instruction at `address`. There is none at a misaligned address, outside the initial contents of executable
@@ -312,4 +323,8 @@ impl Image {
         let first = self.symbols.partition_point(|symbol| symbol.address < address);
         self.symbols.get(first).filter(|symbol| symbol.address == address).map(|symbol| symbol.name.as_str())
     }
+}
+
+fn sha256<'a>(parts: impl Iterator<Item = &'a [u8]>) -> String {
+    parts.fold(Sha256::new(), Sha256::chain_update).finalize().iter().map(|byte| format!("{byte:02x}")).collect()
 }

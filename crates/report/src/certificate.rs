@@ -146,6 +146,9 @@ impl Version1 {
 
 fn fits(sha256: &str, declarations: &Declarations, image: &Image) -> Result<(), Invalid> {
     if sha256 != image.digest() {
+        if image.has_digest_with_other_line_ends(sha256) {
+            return Err(Invalid::OtherLineEnds);
+        }
         return Err(Invalid::OtherFile { claimed: sha256.into(), actual: image.digest() });
     }
     declarations.check(image).map_err(Invalid::Claim)

@@ -10,6 +10,9 @@ pub enum Invalid {
     #[error("the certificate is for another file: its SHA-256 is {claimed}, and the file's is {actual}")]
     #[allow(missing_docs)]
     OtherFile { claimed: String, actual: String },
+    /// It is bound to the same text with other line ends.
+    #[error("the certificate is for this text with other line ends (LF or CRLF); git may have changed them")]
+    OtherLineEnds,
     /// One of its claims is false, or one that is needed is missing.
     #[error("a claim does not hold: {0}")]
     Claim(String),

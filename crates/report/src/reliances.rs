@@ -134,7 +134,8 @@ fn system_call(program: &Program, number: Option<u32>) -> String {
     let isa = program.image.isa;
     let what = match (program.abi.system_call.service(number), isa.writes(number)) {
         (Some(Service::Exit), _) => "does not return".into(),
-        (Some(Service::Read), _) => "writes only the buffer that it is given".into(),
+        (Some(Service::Read | Service::ReadLine), _) => "writes only the buffer that it is given".into(),
+        (Some(Service::Allocate), _) => "returns new memory that holds zeros".into(),
         (Some(Service::Map), _) => {
             "returns new memory that holds zeros, unless it is given an address or a file".into()
         }

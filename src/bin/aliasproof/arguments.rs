@@ -82,6 +82,9 @@ pub struct Check {
     /// Accept the findings in this file, and fail only on new ones
     #[arg(long, value_name = "FILE")]
     pub baseline: Option<PathBuf>,
+    /// Leave the accepted findings out of a SARIF report, for a reader that ignores suppressions, as GitHub does
+    #[arg(long, requires = "baseline")]
+    pub omit_accepted: bool,
     /// Accept every finding of this run, and write them here for --baseline
     #[arg(long, value_name = "OUT", conflicts_with = "baseline")]
     pub write_baseline: Option<PathBuf>,

@@ -66,7 +66,13 @@ pub(super) const SIMULATED: Abi = Abi {
     system_call: SystemCallAbi {
         failed: None,
         clobbered: RegSet::of(&[V0, Reg(4), Reg(5), Reg::float(0), Reg::float(1)]),
-        services: &[(10, Service::Exit), (17, Service::Exit)],
+        services: &[
+            (8, Service::ReadLine),
+            (9, Service::Allocate),
+            (10, Service::Exit),
+            (14, Service::Read),
+            (17, Service::Exit),
+        ],
         ..O32.system_call
     },
     ..O32

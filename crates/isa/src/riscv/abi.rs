@@ -68,7 +68,13 @@ pub(super) const RARS: Abi = Abi {
     stack_alignment: 4,
     system_call: SystemCallAbi {
         clobbered: RegSet::span(A0, A1).union(floats(10, 10)),
-        services: &[(10, Service::Exit), (93, Service::Exit)],
+        services: &[
+            (8, Service::ReadLine),
+            (9, Service::Allocate),
+            (10, Service::Exit),
+            (63, Service::Read),
+            (93, Service::Exit),
+        ],
         ..ILP32.system_call
     },
     ..ILP32D

@@ -11,7 +11,7 @@ const TEXT: u32 = 0x1000_0000;
 const RESULTS: u32 = 0x2000_0000;
 const FILLER: [u8; 4] = [0x91, 0x22, 0x43, 0xb4];
 
-struct Program {
+struct Trial {
     isa: Isa,
     code: Vec<u8>,
     /// Each case's text and result.
@@ -21,7 +21,7 @@ struct Program {
 
 type Registers = [u32; Reg::COUNT];
 
-impl Program {
+impl Trial {
     fn here(&self) -> u32 {
         TEXT + self.code.len() as u32
     }
@@ -190,8 +190,8 @@ fn plain(data: Data) -> Option<(Reg, usize, bool)> {
     }
 }
 
-fn program(isa: Isa) -> Program {
-    Program { isa, code: Vec::new(), expected: Vec::new(), random: fastrand::Rng::with_seed(3) }
+fn program(isa: Isa) -> Trial {
+    Trial { isa, code: Vec::new(), expected: Vec::new(), random: fastrand::Rng::with_seed(3) }
 }
 
 fn agrees(tools: &Tools) {

@@ -24,7 +24,7 @@ enum Misfit {
 
 impl Encoder<'_> {
     pub fn encode(&mut self, mnemonic: &str, operands: &[Operand]) -> Result<(), String> {
-        let names = |row: &pseudo::Row| row.0.split(' ').any(|name| name.split(':').next() == Some(mnemonic));
+        let names = |row: &pseudo::Expansion| row.0.split(' ').any(|name| name.split(':').next() == Some(mnemonic));
         if !pseudo::rows(self.dialect).any(names) && !self.dialect.isa().has_mnemonic(mnemonic) {
             return Err(format!("{} is no instruction, directive or macro of this dialect", quoted(mnemonic)));
         }
@@ -42,7 +42,7 @@ impl Encoder<'_> {
     }
 
     fn expand(&mut self, mnemonic: &str, operands: &[Operand]) -> Result<(), Misfit> {
-        let fitting = |(mnemonics, kinds, expansion): &pseudo::Row| {
+        let fitting = |(mnemonics, kinds, expansion): &pseudo::Expansion| {
             let mut pairs = mnemonics.split(' ').map(|pair| pair.split_once(':').unwrap_or((pair, pair)));
             let (_, partner) = pairs.find(|(name, _)| *name == mnemonic)?;
             let fits = kinds.len() == operands.len() && kinds.chars().zip(operands).all(|(kind, it)| self.is(kind, it));

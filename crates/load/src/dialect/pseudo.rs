@@ -17,10 +17,10 @@
 
 use crate::Dialect;
 
-pub(super) type Row = (&'static str, &'static str, &'static str);
+pub(super) type Expansion = (&'static str, &'static str, &'static str);
 
 /// The rows of a simulator, in order.
-pub(super) fn rows(dialect: Dialect) -> impl Iterator<Item = &'static Row> {
+pub(super) fn rows(dialect: Dialect) -> impl Iterator<Item = &'static Expansion> {
     let tables = match dialect {
         Dialect::Spim => [SPIM, MIPS],
         Dialect::Mars => [MARS, MIPS],
@@ -30,7 +30,7 @@ pub(super) fn rows(dialect: Dialect) -> impl Iterator<Item = &'static Row> {
 }
 
 #[rustfmt::skip]
-const SPIM: &[Row] = &[
+const SPIM: &[Expansion] = &[
     ("li la",                  "ru",  "ori A,$0,B"),
     ("li la",                  "rh",  "lui A,%upper(B)"),
     ("la",                     "rsb", "addi A,C,B"),
@@ -47,7 +47,7 @@ const SPIM: &[Row] = &[
 ];
 
 #[rustfmt::skip]
-const MARS: &[Row] = &[
+const MARS: &[Expansion] = &[
     ("li la",                  "rs",  "addiu A,$0,B"),
     ("li la",                  "ru",  "ori A,$0,B"),
     ("la",                     "rzb", "addi A,C,0"),
@@ -62,7 +62,7 @@ const MARS: &[Row] = &[
 ];
 
 #[rustfmt::skip]
-const MIPS: &[Row] = &[
+const MIPS: &[Expansion] = &[
     ("li la",                  "rv",  "lui $1,%upper(B); ori A,$1,%lower(B)"),
     ("la",                     "rvb", "li $1,B; add A,C,$1"),
     ("move",                   "rr",  "addu A,$0,B"),
@@ -121,7 +121,7 @@ const MIPS: &[Row] = &[
 ];
 
 #[rustfmt::skip]
-const RARS: &[Row] = &[
+const RARS: &[Expansion] = &[
     ("li",                     "rS",  "lui A,%hi(B); addi A,A,%lo(B)"),
     ("mv",                     "rr",  "add A,zero,B"),
     ("la lla",                 "rv",  "auipc A,%hi(B-.); addi A,A,%lo(B-.)"),

@@ -1,7 +1,7 @@
 //! Filling in the fields that relocations name.
 
 use super::got::Got;
-use super::layout::Layout;
+use super::layout::Placement;
 use super::members::Object;
 use super::resolve::Referent;
 use crate::elf::ElfSection;
@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 pub(super) struct Relocator<'a> {
     pub image: &'a mut Image,
-    pub layout: &'a Layout,
+    pub layout: &'a Placement,
     pub got: Got,
 }
 
@@ -76,23 +76,23 @@ impl Relocator<'_> {
     }
 
     /// `upper_parts` holds the value of each upper part in the section that is relative to its place, by that place.
-    fn apply(&mut self, site: &Site, upper_parts: &mut FxHashMap<u32, u32>) -> Result<(), Fault> {
+    fn apply(&mut self, site: &Site, upper_parts: &mut FxHashMap<u32, u32>) -> Result<(), Misfire> {
         let (offset, target, big_endian) = (site.relocation.offset as usize, site.target, self.image.isa.big_endian());
         let place = site.start.wrapping_add(site.relocation.offset);
         let Some(Rule { value, field, purpose }) = site.relocation.rule else {
-            return self.image.foreign_encoding(place).map(drop).ok_or(Fault::Unknown);
+            return self.image.foreign_encoding(place).map(drop).ok_or(Misfire::Unknown);
         };
         let mut value = match value {
             Value::Hint => return Ok(()),
             Value::Target(origin) => target.wrapping_sub(self.origin(origin, place)),
             Value::Slot(kind, origin) => self.slot(kind, target).wrapping_sub(self.origin(origin, place)),
             Value::OfUpperPart => {
-                let upper = upper_parts.get(&target.wrapping_sub(site.relocation.addend)).ok_or(Fault::Unpaired)?;
+                let upper = upper_parts.get(&target.wrapping_sub(site.relocation.addend)).ok_or(Misfire::Unpaired)?;
                 upper.wrapping_add(site.relocation.addend)
             }
             Value::Add | Value::Subtract => {
                 let old = field.read(self.bytes(site).get(offset..).unwrap_or_default(), big_endian);
-                old.ok_or(Fault::Outside)?.wrapping_add(if value == Value::Add {
+                old.ok_or(Misfire::Outside)?.wrapping_add(if value == Value::Add {
                     target
                 } else {
                     target.wrapping_neg()
@@ -108,12 +108,12 @@ impl Relocator<'_> {
                 self.image.far_jumps.push((place, target));
                 value = value.wrapping_sub(target.wrapping_sub(place));
             }
-            (_, false) => return Err(Fault::OutOfReach),
+            (_, false) => return Err(Misfire::OutOfReach),
             (Purpose::Pointer, _) if site.section.name != ".eh_frame" => self.note_pointer(site),
             _ => {}
         }
-        let bytes = self.bytes(site).get_mut(offset..).ok_or(Fault::Outside)?;
-        field.write(bytes, big_endian, value).ok_or(Fault::Outside)
+        let bytes = self.bytes(site).get_mut(offset..).ok_or(Misfire::Outside)?;
+        field.write(bytes, big_endian, value).ok_or(Misfire::Outside)
     }
 
     fn note_pointer(&mut self, site: &Site) {
@@ -139,21 +139,21 @@ struct Site<'a> {
     target: u32,
 }
 
-enum Fault {
+enum Misfire {
     Unknown,
     Unpaired,
     Outside,
     OutOfReach,
 }
 
-impl Fault {
+impl Misfire {
     fn cause(self, site: &Site, object: &Object) -> Cause {
         let place = format!("{}+{:#x}", site.section.name, site.relocation.offset);
         match self {
-            Fault::Unknown => site.relocation.unsupported(&place),
-            Fault::Unpaired => Cause::Damaged(format!("the relocation at {place} has no upper part")),
-            Fault::Outside => Cause::Damaged(format!("the relocation at {place} lies outside its section")),
-            Fault::OutOfReach => {
+            Misfire::Unknown => site.relocation.unsupported(&place),
+            Misfire::Unpaired => Cause::Damaged(format!("the relocation at {place} has no upper part")),
+            Misfire::Outside => Cause::Damaged(format!("the relocation at {place} lies outside its section")),
+            Misfire::OutOfReach => {
                 let name = &object.symbols[site.relocation.symbol as usize].name;
                 let target = if name.is_empty() { "its target".to_owned() } else { quoted(name) };
                 Cause::Invalid(format!("the relocation at {place} cannot reach {target}; check the linked program"))

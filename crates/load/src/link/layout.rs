@@ -66,7 +66,7 @@ impl Room {
     }
 }
 
-pub(super) struct Layout {
+pub(super) struct Placement {
     /// One for each piece.
     pub rooms: Vec<Room>,
     /// The pieces in address order.
@@ -131,9 +131,9 @@ pub(super) fn lay_out(
     resolution: &Resolution,
     scheme: &Scheme,
     base: u32,
-) -> Result<Layout, Cause> {
+) -> Result<Placement, Cause> {
     let rooms: Vec<Room> = resolution.pieces.iter().map(|piece| room(piece, objects)).collect();
-    let mut layout = Layout { order: (0..rooms.len()).collect(), rooms, thread_data: 0, small_data: 0, end: 0 };
+    let mut layout = Placement { order: (0..rooms.len()).collect(), rooms, thread_data: 0, small_data: 0, end: 0 };
     let mut pairs = Vec::new();
     for_each_use(objects, resolution, |used| {
         layout.note(&used);
@@ -162,7 +162,7 @@ fn choose(start: u64, alignment: u32, low_mask: u32, unlucky: impl Fn(u32) -> bo
     candidates.find(|address| !unlucky(*address as u32)).unwrap_or(first)
 }
 
-impl Layout {
+impl Placement {
     fn note(&mut self, used: &Use) {
         let (room, Some(rule)) = (&mut self.rooms[used.to], used.relocation.rule) else { return };
         if room.class == Class::Code || rule.value == Value::Hint {

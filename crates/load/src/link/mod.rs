@@ -22,7 +22,7 @@ use crate::{
 use aliasproof_isa::Isa;
 use apply::Relocator;
 use got::Got;
-use layout::{Class, Layout};
+use layout::{Class, Placement};
 use members::Object;
 use resolve::{Piece, Referent, Resolution};
 
@@ -97,7 +97,7 @@ fn common_isa(objects: &[Object]) -> Result<Option<Isa>, Error> {
 }
 
 /// Makes a segment of each class of pieces, and a section or an import of each piece.
-fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &Layout) {
+fn map(image: &mut Image, objects: &[Object], resolution: &Resolution, layout: &Placement) {
     let mut open_class = None;
     for piece in &layout.order {
         let (room, range) = (&layout.rooms[*piece], layout.rooms[*piece].range());
@@ -155,7 +155,7 @@ fn map_got(image: &mut Image, got: &Got) {
 }
 
 /// Each definition at its own place, also one that lost its name to another.
-fn placed_symbols<'a>(objects: &'a [Object], resolution: &Resolution, layout: &Layout) -> Vec<Placed<'a>> {
+fn placed_symbols<'a>(objects: &'a [Object], resolution: &Resolution, layout: &Placement) -> Vec<Placed<'a>> {
     let mut placed = Vec::new();
     for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
         for (symbol, referent) in object.symbols.iter().zip(referents) {

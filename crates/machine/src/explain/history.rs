@@ -12,25 +12,25 @@ const FOR_DEBUGGER: usize = 1 << 20;
 
 /// Makes every calculation that has operands. Only in a replay does it remember any.
 #[derive(Default)]
-pub(crate) struct History(pub Option<Box<Search>>);
+pub(crate) struct History(pub Option<Box<PartSearch>>);
 
 /// The last step of a calculation.
 #[derive(Clone, Copy)]
-pub(crate) struct Node {
+pub(crate) struct Derivation {
     pub operation: Operation,
     pub operands: [Calculation; 2],
 }
 
 /// The search for the parts of some calculations.
-pub(crate) struct Search {
+pub(crate) struct PartSearch {
     roots: [Calculation; 2],
-    pub found: FxHashMap<Calculation, Node>,
+    pub found: FxHashMap<Calculation, Derivation>,
     /// The parts whose making has not been seen.
     wanted: FxHashSet<Calculation>,
     /// Those of them that are yet to be made in this replay. The others were made before they were known to be wanted.
     pub awaited: FxHashSet<Calculation>,
     /// Each calculation displaces an older one, as its identity says.
-    recent: Vec<Option<(Calculation, Node)>>,
+    recent: Vec<Option<(Calculation, Derivation)>>,
 }
 
 impl History {
@@ -59,15 +59,15 @@ impl History {
     }
 }
 
-impl Search {
+impl PartSearch {
     /// A search in a run of `steps` instructions.
-    pub fn new(roots: [Calculation; 2], steps: u64) -> Search {
-        Search::with_room(roots, (4 * steps.min(RECENT / 4)).next_power_of_two() as usize)
+    pub fn new(roots: [Calculation; 2], steps: u64) -> PartSearch {
+        PartSearch::with_room(roots, (4 * steps.min(RECENT / 4)).next_power_of_two() as usize)
     }
 
     /// A search that remembers as much as a debugger's user may ask about.
-    pub fn open_ended() -> Search {
-        Search::with_room([Calculation::constant(0); 2], FOR_DEBUGGER)
+    pub fn open_ended() -> PartSearch {
+        PartSearch::with_room([Calculation::constant(0); 2], FOR_DEBUGGER)
     }
 
     /// Starts again with other roots, from what is remembered.
@@ -77,10 +77,10 @@ impl Search {
         self.collect();
     }
 
-    fn with_room(roots: [Calculation; 2], room: usize) -> Search {
+    fn with_room(roots: [Calculation; 2], room: usize) -> PartSearch {
         let recent = vec![None; room];
         let (found, wanted, awaited) = Default::default();
-        let mut search = Search { roots, found, wanted, awaited, recent };
+        let mut search = PartSearch { roots, found, wanted, awaited, recent };
         search.collect();
         search
     }
@@ -99,7 +99,7 @@ impl Search {
     #[inline(never)]
     fn note(&mut self, made: Calculation, operation: Operation, left: Calculation, right: Calculation) {
         let slot = self.slot(made);
-        self.recent[slot] = Some((made, Node { operation, operands: [left, right] }));
+        self.recent[slot] = Some((made, Derivation { operation, operands: [left, right] }));
         if self.awaited.contains(&made) {
             self.collect();
         }

@@ -13,7 +13,7 @@ pub(crate) use input::KeptInput;
 
 use crate::{Calculation, Machine, RunOptions, StaleLoad};
 use aliasproof_load::Image;
-use history::Search;
+use history::PartSearch;
 use std::io::sink;
 
 const REPLAYS: usize = 12;
@@ -25,7 +25,7 @@ const STRIDE: u64 = 256;
 impl Machine<'_> {
     /// From now on, about a million recent calculations are remembered for [`Machine::describe`].
     pub fn remember_calculations(&mut self) {
-        self.processor.history = History(Some(Box::new(Search::open_ended())));
+        self.processor.history = History(Some(Box::new(PartSearch::open_ended())));
     }
 
     /// Two calculations written out, as far as they are remembered.
@@ -48,7 +48,7 @@ pub(crate) fn explain(
     stale: &StaleLoad<Calculation>,
 ) -> StaleLoad {
     let pair = [stale.calculation, stale.owner_calculation];
-    let mut history = History(Some(Box::new(Search::new(pair, steps))));
+    let mut history = History(Some(Box::new(PartSearch::new(pair, steps))));
     let mut spent = 0;
     for _ in 0..REPLAYS {
         if spent > steps + SPARE_STEPS || !history.0.as_mut().is_some_and(|search| search.rewind()) {

@@ -1,6 +1,6 @@
 //! Two calculations written out, so that their difference shows.
 
-use super::history::Node;
+use super::history::Derivation;
 use crate::calculation::{Calculation, Leaf, Name, Operation};
 use aliasproof_isa::{Alu, Isa};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -14,12 +14,12 @@ const SHORT: usize = 24;
 
 struct Writer<'a> {
     isa: Isa,
-    nodes: &'a FxHashMap<Calculation, Node>,
+    nodes: &'a FxHashMap<Calculation, Derivation>,
     left_out: FxHashSet<Calculation>,
 }
 
 /// Both calculations in full if they fit. Otherwise what they share is left out, and then what lies deepest.
-pub(super) fn write_out(isa: Isa, nodes: &FxHashMap<Calculation, Node>, pair: [Calculation; 2]) -> [String; 2] {
+pub(super) fn write_out(isa: Isa, nodes: &FxHashMap<Calculation, Derivation>, pair: [Calculation; 2]) -> [String; 2] {
     let mut writer = Writer { isa, nodes, left_out: FxHashSet::default() };
     if let [Some(first), Some(second)] = pair.map(|root| writer.within(root, usize::MAX, WIDTH)) {
         return [first, second];
@@ -72,7 +72,7 @@ impl Writer<'_> {
         }
     }
 
-    fn operands(&self, node: &Node) -> Vec<Calculation> {
+    fn operands(&self, node: &Derivation) -> Vec<Calculation> {
         let [first, last] = node.operands;
         match (node.operation, self.nodes.get(&first)) {
             (Operation::Named { name: Name::Outside, .. }, _) => vec![first],

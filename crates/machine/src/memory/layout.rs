@@ -21,7 +21,7 @@ const STACK_GUARD: u32 = 1 << 20;
 /// As many separate mappings as Linux allows.
 const MAPPINGS: usize = 65_530;
 
-pub(crate) struct Layout<'a> {
+pub(crate) struct AddressSpace<'a> {
     pub image: &'a Image,
     /// What the processor runs: the program's ISA, or the board's.
     pub isa: Isa,
@@ -76,12 +76,12 @@ fn page_of(address: u32) -> Range<u32> {
     start..start.saturating_add(PAGE)
 }
 
-impl<'a> Layout<'a> {
+impl<'a> AddressSpace<'a> {
     /// The program on its board, or else with a stack unless there is no room for one.
     pub fn new(image: &'a Image, options: &RunOptions) -> Self {
         let in_ram = |address| image.board.is_some_and(|board| board.ram().contains(&address));
         let is_apart = |segment: &&Segment| segment.load_address != segment.start && in_ram(segment.load_address);
-        let mut layout = Layout {
+        let mut layout = AddressSpace {
             image,
             isa: image.board.map_or(image.isa, Board::isa),
             regions: [options.regions.clone(), image.board.map(Board::devices).unwrap_or_default()].concat(),

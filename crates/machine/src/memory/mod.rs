@@ -9,8 +9,8 @@ mod layout;
 mod shadow;
 mod wild;
 
-pub(crate) use layout::{CONSOLE, HALT, Layout, PAGE, Protection, Runnable};
-pub(crate) use shadow::{Cell, Origin, Shadow};
+pub(crate) use layout::{AddressSpace, CONSOLE, HALT, PAGE, Protection, Runnable};
+pub(crate) use shadow::{ByteRecord, Origin, Shadow};
 pub(crate) use wild::Aliases;
 
 use crate::Memory;
@@ -24,7 +24,7 @@ const ENTRY_BYTES: usize = 64;
 const CACHED_FRAMES: usize = 512;
 
 pub(crate) struct Frames<'a> {
-    pub layout: Layout<'a>,
+    pub layout: AddressSpace<'a>,
     pub bytes: Vec<u8>,
     pub shadow: Shadow,
     /// Whether `shadow` is kept.
@@ -86,7 +86,7 @@ impl Cache {
 }
 
 impl<'a> Frames<'a> {
-    pub fn new(layout: Layout<'a>, memory: Memory) -> Self {
+    pub fn new(layout: AddressSpace<'a>, memory: Memory) -> Self {
         Frames {
             shadow: Shadow::new(layout.image.isa.big_endian()),
             layout,
@@ -139,7 +139,7 @@ impl<'a> Frames<'a> {
         if place < self.bytes.len() {
             self.bytes[places.clone()].fill(0);
             if self.tracked {
-                self.shadow.update(places.clone(), |cell| *cell = Cell::INITIAL)?;
+                self.shadow.update(places.clone(), |cell| *cell = ByteRecord::INITIAL)?;
             }
         } else {
             self.shadow.budget.spend(ENTRY_BYTES)?;
@@ -157,13 +157,13 @@ impl<'a> Frames<'a> {
     }
 
     /// The byte at `address` and its cell, if there is memory. Nothing changes.
-    pub fn peek(&self, address: u32) -> Option<(u8, Cell)> {
+    pub fn peek(&self, address: u32) -> Option<(u8, ByteRecord)> {
         let Some(frame) = self.frames.get(&frame_of(address)) else {
             self.layout.check_exists(address).ok()?;
-            return Some((self.code_bytes::<1>(address)[0], Cell::INITIAL));
+            return Some((self.code_bytes::<1>(address)[0], ByteRecord::INITIAL));
         };
         let place = (frame.place + address % FRAME) as usize;
-        Some((self.bytes[place], if self.tracked { self.shadow.byte(place) } else { Cell::INITIAL }))
+        Some((self.bytes[place], if self.tracked { self.shadow.byte(place) } else { ByteRecord::INITIAL }))
     }
 
     /// The bytes at `address`, with zeros where there is no memory.
@@ -195,7 +195,7 @@ impl<'a> Frames<'a> {
             let (run, rest) = bytes.split_at(places.len());
             self.bytes[places.clone()].copy_from_slice(run);
             if self.tracked {
-                self.shadow.update(places, |cell| *cell = Cell::GIVEN)?;
+                self.shadow.update(places, |cell| *cell = ByteRecord::GIVEN)?;
             }
             self.forget_aliases(&(address..address.saturating_add(run.len() as u32)));
             (address, bytes) = (address.wrapping_add(run.len() as u32), rest);
@@ -223,7 +223,7 @@ impl<'a> Frames<'a> {
             frame.may_be_owned = false;
             self.for_stores.evict(start);
         }
-        self.shadow.update(places, Cell::release)
+        self.shadow.update(places, ByteRecord::release)
     }
 
     /// The first addresses of some frames, among them all that exist and reach into `addresses`.

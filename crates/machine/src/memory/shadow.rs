@@ -1,6 +1,6 @@
 //! For each byte of memory, its owner and the value that it came from.
 //!
-//! The four bytes of a word mostly agree, and then share one [`Cell`]. Bytes are named by their places in
+//! The four bytes of a word mostly agree, and then share one [`ByteRecord`]. Bytes are named by their places in
 //! [`super::Frames`], not by their addresses.
 
 use super::budget::Budget;
@@ -10,7 +10,7 @@ use std::ops::Range;
 
 /// What is known of a byte beside its number.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Cell {
+pub(crate) struct ByteRecord {
     /// An address calculation, or one of the two marks for none.
     pub owner: Calculation,
     /// The instruction that made it the owner.
@@ -37,11 +37,11 @@ const NOBODY: Calculation = Calculation::constant(0);
 /// No owner, yet the byte counts as written.
 const SYSTEM: Calculation = Calculation::constant(1);
 
-impl Cell {
-    pub const INITIAL: Cell =
-        Cell { owner: NOBODY, instruction: 0, stored: false, origin: Origin::Initial, source: NOBODY };
+impl ByteRecord {
+    pub const INITIAL: ByteRecord =
+        ByteRecord { owner: NOBODY, instruction: 0, stored: false, origin: Origin::Initial, source: NOBODY };
     /// A byte that the system wrote.
-    pub const GIVEN: Cell = Cell { owner: SYSTEM, ..Cell::INITIAL };
+    pub const GIVEN: ByteRecord = ByteRecord { owner: SYSTEM, ..ByteRecord::INITIAL };
 
     pub fn owner(&self) -> Option<Calculation> {
         Some(self.owner).filter(|owner| ![NOBODY, SYSTEM].contains(owner))
@@ -59,7 +59,7 @@ impl Cell {
 
 #[derive(Clone, Copy)]
 enum Word {
-    Whole(Cell),
+    Whole(ByteRecord),
     /// An index into [`Shadow::split`].
     Split(u32),
 }
@@ -68,7 +68,7 @@ pub(crate) struct Shadow {
     /// It serves the rest of memory too.
     pub budget: Budget,
     words: Vec<Word>,
-    split: Vec<[Cell; 4]>,
+    split: Vec<[ByteRecord; 4]>,
     /// The entries of `split` that no word uses.
     spare: Vec<u32>,
     /// Turns a byte's position in its word into its lane.
@@ -90,13 +90,13 @@ impl Shadow {
     pub fn grow(&mut self, bytes: usize) -> OrEnd {
         let more = bytes / 4 - self.words.len();
         self.budget.extend(&mut self.words, more)?;
-        self.words.resize(bytes / 4, Word::Whole(Cell::INITIAL));
+        self.words.resize(bytes / 4, Word::Whole(ByteRecord::INITIAL));
         Ok(())
     }
 
     /// The cell of the word at `place`, if its bytes share one.
     #[inline(always)]
-    pub fn word(&self, place: usize) -> Option<&Cell> {
+    pub fn word(&self, place: usize) -> Option<&ByteRecord> {
         match &self.words[place / 4] {
             Word::Whole(cell) => Some(cell),
             Word::Split(_) => None,
@@ -104,16 +104,16 @@ impl Shadow {
     }
 
     #[inline(always)]
-    pub fn byte(&self, place: usize) -> Cell {
+    pub fn byte(&self, place: usize) -> ByteRecord {
         match self.words[place / 4] {
             Word::Split(index) => self.split[index as usize][place % 4],
             Word::Whole(cell) if cell.origin == Origin::Initial => cell,
-            Word::Whole(cell) => Cell { origin: Origin::Word((place % 4) as u8 ^ self.lane_flip), ..cell },
+            Word::Whole(cell) => ByteRecord { origin: Origin::Word((place % 4) as u8 ^ self.lane_flip), ..cell },
         }
     }
 
     #[inline(always)]
-    pub fn set_word(&mut self, place: usize, cell: Cell) {
+    pub fn set_word(&mut self, place: usize, cell: ByteRecord) {
         let word = &mut self.words[place / 4];
         if let Word::Split(index) = *word {
             self.spare.push(index);
@@ -122,7 +122,7 @@ impl Shadow {
     }
 
     #[inline(always)]
-    pub fn byte_mut(&mut self, place: usize) -> OrEnd<&mut Cell> {
+    pub fn byte_mut(&mut self, place: usize) -> OrEnd<&mut ByteRecord> {
         let index = match self.words[place / 4] {
             Word::Split(index) => index,
             Word::Whole(_) => self.split_word(place & !3)?,
@@ -149,7 +149,7 @@ impl Shadow {
 
     /// Changes the cells of `places`, in a way that does not depend on their lanes.
     #[inline]
-    pub fn update(&mut self, places: Range<usize>, change: impl Fn(&mut Cell)) -> OrEnd {
+    pub fn update(&mut self, places: Range<usize>, change: impl Fn(&mut ByteRecord)) -> OrEnd {
         let first = places.start.next_multiple_of(4).min(places.end);
         let last = (places.end & !3).max(first);
         for place in (places.start..first).chain(last..places.end) {

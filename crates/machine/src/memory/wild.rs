@@ -4,7 +4,7 @@
 //! stale load finds it.
 
 use super::budget::Budget;
-use super::shadow::Cell;
+use super::shadow::ByteRecord;
 use crate::calculation::{Calculation, mix};
 use crate::limits::WILD_CELLS;
 use crate::outcome::{Limit, OrEnd};
@@ -19,7 +19,7 @@ pub(crate) struct Aliases {
     mask: u64,
     seed: u64,
     /// By address and extra bits.
-    displaced: BTreeMap<(u32, u64), (u8, Cell)>,
+    displaced: BTreeMap<(u32, u64), (u8, ByteRecord)>,
     /// The most that there have been.
     most: usize,
 }
@@ -43,7 +43,7 @@ impl Aliases {
         &mut self,
         address: u32,
         calculation: Calculation,
-        (byte, cell): (u8, Cell),
+        (byte, cell): (u8, ByteRecord),
         budget: &mut Budget,
     ) -> OrEnd {
         let Some(owner) = cell.owner().filter(|owner| !self.share_a_cell(*owner, calculation)) else { return Ok(()) };
@@ -60,9 +60,9 @@ impl Aliases {
     }
 
     /// What a stale load finds: the last byte stored through its alias, or else noise.
-    pub fn find(&self, address: u32, calculation: Calculation) -> (u8, Cell) {
+    pub fn find(&self, address: u32, calculation: Calculation) -> (u8, ByteRecord) {
         let extra_bits = self.extra_bits(calculation);
-        let noise = || (mix(mix(extra_bits ^ self.seed) ^ u64::from(address)) as u8, Cell::INITIAL);
+        let noise = || (mix(mix(extra_bits ^ self.seed) ^ u64::from(address)) as u8, ByteRecord::INITIAL);
         self.displaced.get(&(address, extra_bits)).copied().unwrap_or_else(noise)
     }
 

@@ -5,7 +5,7 @@
 use super::Processor;
 use crate::calculation::{Calculation, Name, Value};
 use crate::explain::History;
-use crate::memory::{CONSOLE, Cell, HALT, Intent, Origin};
+use crate::memory::{ByteRecord, CONSOLE, HALT, Intent, Origin};
 use crate::outcome::{End, Fault, OrEnd, StaleLoad};
 
 /// One instruction's use of memory.
@@ -37,30 +37,37 @@ impl Access {
 
     /// The cell of a byte that this access stores.
     #[inline(always)]
-    fn stored(&self, origin: Origin, value: Value) -> Cell {
-        Cell { owner: self.calculation, instruction: self.instruction, stored: true, origin, source: value.calculation }
+    fn stored(&self, origin: Origin, value: Value) -> ByteRecord {
+        ByteRecord {
+            owner: self.calculation,
+            instruction: self.instruction,
+            stored: true,
+            origin,
+            source: value.calculation,
+        }
     }
 
     /// Makes this load the owner of a byte that has none.
-    fn claim(&self, cell: &mut Cell) {
+    fn claim(&self, cell: &mut ByteRecord) {
         (cell.owner, cell.instruction, cell.stored) = (self.calculation, self.instruction, false);
     }
 }
 
 /// The value that a load makes of its bytes, which are given least significant first.
 #[inline(always)]
-fn assemble(history: &mut History, bytes: &[(u8, Cell)], signed: bool) -> Value {
+fn assemble(history: &mut History, bytes: &[(u8, ByteRecord)], signed: bool) -> Value {
     let number =
         extend(bytes.iter().rev().fold(0, |number, (byte, _)| number << 8 | u32::from(*byte)), bytes.len(), signed);
     if bytes.iter().all(|(_, cell)| cell.origin == Origin::Initial) {
         return Value::constant(number);
     }
     let source = bytes[0].1.source;
-    let in_place = |((_, cell), lane): (&(u8, Cell), u8)| cell.origin == Origin::Word(lane) && cell.source == source;
+    let in_place =
+        |((_, cell), lane): (&(u8, ByteRecord), u8)| cell.origin == Origin::Word(lane) && cell.source == source;
     if bytes.len() == 4 && bytes.iter().zip(0..).all(in_place) {
         return Value { number, calculation: source };
     }
-    let lane_and_source = |(byte, cell): &(u8, Cell)| match cell.origin {
+    let lane_and_source = |(byte, cell): &(u8, ByteRecord)| match cell.origin {
         Origin::Initial => (0, Calculation::constant((*byte).into())),
         Origin::Word(lane) | Origin::Part(lane) => (u32::from(lane), cell.source),
     };
@@ -105,7 +112,7 @@ impl Processor<'_> {
             }
             let shadow = &self.memory.shadow;
             if WIDTH < 4 {
-                let mut bytes = [(0, Cell::INITIAL); WIDTH];
+                let mut bytes = [(0, ByteRecord::INITIAL); WIDTH];
                 for (rank, byte) in bytes.iter_mut().enumerate() {
                     *byte = ((number >> (8 * rank)) as u8, shadow.byte(place + self.distance(rank, WIDTH)));
                 }
@@ -136,7 +143,7 @@ impl Processor<'_> {
             return Ok(self.outside(extend(number, width, signed)));
         }
         let places = self.places(access, Intent::Load)?;
-        let mut bytes = places.map(|place| (self.memory.bytes[place], Cell::INITIAL));
+        let mut bytes = places.map(|place| (self.memory.bytes[place], ByteRecord::INITIAL));
         if self.memory.tracked {
             self.consult_owners(access, &places[..width], &mut bytes)?;
         }
@@ -163,7 +170,7 @@ impl Processor<'_> {
     }
 
     /// Applies the rules of ownership to a load, and fills in the cells that it reads.
-    fn consult_owners(&mut self, access: Access, places: &[usize], bytes: &mut [(u8, Cell)]) -> OrEnd {
+    fn consult_owners(&mut self, access: Access, places: &[usize], bytes: &mut [(u8, ByteRecord)]) -> OrEnd {
         let (mut unowned, mut stale) = ([false; 4], false);
         for (distance, (place, byte)) in places.iter().zip(bytes).enumerate() {
             let address = access.address.wrapping_add(distance as u32);
@@ -192,7 +199,7 @@ impl Processor<'_> {
         Ok(())
     }
 
-    fn note_stale(&mut self, access: Access, byte: u32, cell: Cell) {
+    fn note_stale(&mut self, access: Access, byte: u32, cell: ByteRecord) {
         self.stale_loads += 1;
         if self.first_stale.is_none() {
             self.first_stale = Some(StaleLoad {

@@ -20,7 +20,7 @@ pub(crate) use streams::Streams;
 use crate::calculation::{Calculation, Name, Operation, Value};
 use crate::calls::Calls;
 use crate::explain::History;
-use crate::memory::{Frames, Layout};
+use crate::memory::{AddressSpace, Frames};
 use crate::{Memory, RunOptions, StaleLoad};
 use aliasproof_isa::{Abi, Alu, Condition, Isa, Operand, Reg};
 use aliasproof_load::Image;
@@ -71,7 +71,7 @@ pub(crate) struct Processor<'a> {
 
 impl<'a> Processor<'a> {
     pub fn new(image: &'a Image, options: &'a RunOptions, streams: Streams<'a>) -> Self {
-        let layout = Layout::new(image, options);
+        let layout = AddressSpace::new(image, options);
         Processor {
             numbers: [0; 256],
             calculations: std::array::from_fn(|index| Calculation::entry(Reg(index as u8))),

@@ -3,7 +3,7 @@
 use super::Processor;
 use crate::RunOptions;
 use crate::calculation::Value;
-use crate::memory::{Cell, Intent, Origin};
+use crate::memory::{ByteRecord, Intent, Origin};
 use crate::outcome::{Fault, OrEnd};
 use aliasproof_isa::Reg;
 
@@ -83,9 +83,10 @@ impl Processor<'_> {
         self.give_words(address, &[value.number])?;
         if self.memory.tracked {
             let place = self.memory.locate(address, Intent::Store)?;
-            self.memory
-                .shadow
-                .set_word(place, Cell { origin: Origin::Word(0), source: value.calculation, ..Cell::GIVEN });
+            self.memory.shadow.set_word(
+                place,
+                ByteRecord { origin: Origin::Word(0), source: value.calculation, ..ByteRecord::GIVEN },
+            );
         }
         Ok(())
     }

@@ -21,8 +21,9 @@ impl Walk<'_> {
                 self.trace.transfers.push((site, Transfer::Goto(Vec::new())));
                 return false;
             }
-            Some((Some(Service::Read), _)) => {
-                let (buffer, length) = (self.argument(1), self.number(convention.arguments[2]).known());
+            Some((Some(service @ (Service::Read | Service::ReadLine)), _)) => {
+                let index = usize::from(service == Service::Read);
+                let (buffer, length) = (self.argument(index), self.number(convention.arguments[index + 1]).known());
                 self.access(buffer, buffer, Extent::Bytes(1), Motion::SystemWrite(length));
             }
             Some((Some(Service::SetThreadArea), _)) => {
@@ -30,6 +31,7 @@ impl Walk<'_> {
                 self.set(Reg::THREAD, area);
             }
             Some((Some(Service::Map), _)) if self.maps_new_memory() => is_fresh = true,
+            Some((Some(Service::Allocate), _)) => is_fresh = true,
             Some((_, Writes::Through(arguments))) => arguments.iter().for_each(|index| self.lend(*index)),
             Some((_, Writes::Found)) if !self.program.is_library() => {
                 (0..convention.arguments.len()).for_each(|index| self.lend(index));
@@ -44,7 +46,7 @@ impl Walk<'_> {
                 self.trace.open_jumps.push(OpenJump { site, target, distance: 0, purpose: Purpose::Service });
             }
         }
-        convention.clobbered.iter().for_each(|reg| self.spoil(reg));
+        self.program.image.isa.clobbered_by_call(number).iter().for_each(|reg| self.spoil(reg));
         if is_fresh {
             let mapping = self.trace.values.fresh(Node::Fresh, Number::Unknown, site);
             self.set(convention.result, mapping);

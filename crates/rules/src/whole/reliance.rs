@@ -169,7 +169,8 @@ impl Pool<'_> {
     pub(super) fn is_mapping(&self, root: Option<Root>) -> bool {
         let is_system_call =
             |site| self.program.instruction(site).is_some_and(|it| it.op == aliasproof_isa::Op::SystemCall);
-        matches!(root, Some(Root::Fresh(site)) if is_system_call(site))
+        // A simulator's `sbrk` gives no whole pages, and is like any other allocator.
+        matches!(root, Some(Root::Fresh(site)) if is_system_call(site)) && !self.program.image.isa.has_console_calls()
     }
 
     /// Whether outside code other than an allocator is called, which may take back what was allocated.

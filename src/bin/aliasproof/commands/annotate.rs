@@ -37,7 +37,7 @@ pub fn execute(arguments: &Annotate) -> Result<u8> {
                 Some(place) => table.write_traces(out, &listings, place)?,
                 None => table.write(out, &listings)?,
             }
-            check_text::Report::new(&subject, palette, false).conclusion(out, subject.verdict())
+            check_text::TextReport::new(&subject, palette, false).conclusion(out, subject.verdict())
         }
     };
     match output {

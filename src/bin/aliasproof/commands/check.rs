@@ -5,7 +5,7 @@ use crate::baseline::Baseline;
 use crate::fingerprint::fingerprints;
 use crate::selection::Selection;
 use crate::terminal;
-use crate::view::check_text::Report;
+use crate::view::check_text::TextReport;
 use crate::view::{Diagnostic, Subject, check_json, counted, sarif};
 use anyhow::Result;
 use std::cell::LazyCell;
@@ -37,14 +37,15 @@ pub fn execute(arguments: &Check) -> Result<u8> {
 
     terminal::print(|out| match arguments.format {
         CheckFormat::Json => check_json::write(out, &subject),
-        CheckFormat::Sarif => sarif::write(out, &subject, &fingerprints),
+        CheckFormat::Sarif => sarif::write(out, &subject, &fingerprints, arguments.omit_accepted),
         CheckFormat::Text => {
             let edits = LazyCell::new(|| super::fix::edits(files, input, image));
             let amend = |diagnostic: &mut Diagnostic| {
                 diagnostic.edits =
                     edits.iter().filter(|edit| edit.findings.contains(&diagnostic.address)).cloned().collect();
             };
-            Report { amend: &amend, ..Report::new(&subject, terminal::output_palette(), arguments.all) }.write(out)
+            TextReport { amend: &amend, ..TextReport::new(&subject, terminal::output_palette(), arguments.all) }
+                .write(out)
         }
     })?;
     Ok(subject.exit_status())

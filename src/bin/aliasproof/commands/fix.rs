@@ -2,7 +2,7 @@
 
 use crate::arguments::{Fix, FixFormat, Goal, Input};
 use crate::terminal::{self, Progress, Sink};
-use crate::view::check_text::Report;
+use crate::view::check_text::TextReport;
 use crate::view::{Places, Subject, diff, fix_json, fix_text};
 use aliasproof_load::{Format, Image, SourceLine, decode_text, read_bytes, write_atomically_like};
 use aliasproof_repair::{self as repair, Edit, Fixed, FixedSource, Wishes};
@@ -70,7 +70,7 @@ fn finish_executable(arguments: &Fix, before: &[u8], original: &Image, fixed: &F
         let rewriting = fix_text::Rewriting { fixed, input: &input, palette, all: arguments.all };
         rewriting.write(out, before.len())?;
         match fixed.obstacles.is_empty() {
-            true => fix_text::conclusion(out, &Report::new(&result, palette, arguments.all), mended, written),
+            true => fix_text::conclusion(out, &TextReport::new(&result, palette, arguments.all), mended, written),
             false => fix_text::failure(out, palette, written),
         }
     })?;
@@ -89,7 +89,7 @@ fn finish_source(arguments: &Fix, before: &[u8], original: &Image, fixed: &Fixed
     });
     let report = |out: &mut Sink, palette| {
         fix_text::source(out, palette, original, fixed)?;
-        fix_text::conclusion(out, &Report::new(&result, palette, arguments.all), mended, written)?;
+        fix_text::conclusion(out, &TextReport::new(&result, palette, arguments.all), mended, written)?;
         let advice = "For what no small edit mends, link the program statically and give that to `aliasproof fix`.";
         if mended { Ok(()) } else { writeln!(out, "{advice}") }
     };

@@ -25,7 +25,7 @@ pub fn execute(arguments: &Verify) -> Result<u8> {
     match outcome {
         Ok(outcome) => {
             let subject = Subject::new(files, image, &outcome);
-            let report = check_text::Report::new(&subject, palette, arguments.all);
+            let report = check_text::TextReport::new(&subject, palette, arguments.all);
             terminal::print(|out| report.conclusion(out, "valid"))?;
             Ok(subject.exit_status())
         }

@@ -42,14 +42,14 @@ impl Registers for RegisterFile {
 }
 
 /// One ISA's registers.
-pub struct Layout {
+pub struct RegisterMap {
     pub description: String,
     words: Vec<Shown>,
     big_endian: bool,
 }
 
-impl Layout {
-    pub fn of(isa: Isa) -> Layout {
+impl RegisterMap {
+    pub fn of(isa: Isa) -> RegisterMap {
         let (architecture, registers) = isa.for_debugger();
         let register = |DebuggerRegister { name, kind, words, .. }: &DebuggerRegister| {
             format!(r#"<reg name="{name}" bitsize="{}" type="{kind}"/>"#, 32 * words.len())
@@ -59,7 +59,7 @@ impl Layout {
             format!(r#"<feature name="org.gnu.gdb.{}">{listed}</feature>"#, group[0].feature)
         };
         let features: String = registers.chunk_by(|a, b| a.feature == b.feature).map(feature).collect();
-        Layout {
+        RegisterMap {
             description: format!("<target><architecture>{architecture}</architecture>{features}</target>"),
             words: registers.into_iter().flat_map(|register| register.words).collect(),
             big_endian: isa.big_endian(),

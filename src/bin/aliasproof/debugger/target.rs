@@ -1,7 +1,7 @@
 //! What gdb may ask of the machine, and when the machine stops for it.
 
 use super::monitor;
-use super::registers::{Any32, Layout, RegisterFile};
+use super::registers::{Any32, RegisterFile, RegisterMap};
 use crate::view::run_text;
 use aliasproof_load::Image;
 use aliasproof_machine::{End, Fault, Machine};
@@ -29,7 +29,7 @@ const WATCHED_BYTES: u32 = 4096;
 pub struct Debugged<'a, 'b> {
     image: &'a Image,
     pub machine: &'a mut Machine<'b>,
-    layout: Layout,
+    layout: RegisterMap,
     breakpoints: FxHashSet<u32>,
     /// What each watched stretch held when it was last looked at, by its address and length.
     watched: BTreeMap<(u32, u32), Vec<u8>>,
@@ -40,7 +40,7 @@ pub struct Debugged<'a, 'b> {
 
 impl<'a, 'b> Debugged<'a, 'b> {
     pub fn new(image: &'a Image, machine: &'a mut Machine<'b>) -> Self {
-        let (layout, (breakpoints, watched)) = (Layout::of(image.isa), Default::default());
+        let (layout, (breakpoints, watched)) = (RegisterMap::of(image.isa), Default::default());
         Debugged { image, machine, layout, breakpoints, watched, is_stepping: false, has_seen_end: false }
     }
 

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::io;
 
 #[derive(Serialize)]
-struct Report<'a, Functions, Findings, Choices> {
+struct CheckDocument<'a, Functions, Findings, Choices> {
     schema: u32,
     verdict: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -118,7 +118,7 @@ pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
     };
     let new = subject.failures();
     let accepted = outcome.findings.len() - new;
-    let report = Report {
+    let report = CheckDocument {
         schema: SCHEMA,
         verdict: subject.verdict(),
         proof: (subject.verdict() == "certified").then(|| outcome.proof.name()),

@@ -20,7 +20,7 @@ const FIRST: usize = 3;
 /// The most functions that a shortened report lists.
 const FIRST_FUNCTIONS: usize = 40;
 
-pub struct Report<'a> {
+pub struct TextReport<'a> {
     pub subject: &'a Subject<'a>,
     pub palette: Palette,
     /// Whether to shorten nothing.
@@ -29,9 +29,9 @@ pub struct Report<'a> {
     pub amend: &'a dyn Fn(&mut Diagnostic),
 }
 
-impl<'a> Report<'a> {
+impl<'a> TextReport<'a> {
     pub fn new(subject: &'a Subject<'a>, palette: Palette, all: bool) -> Self {
-        Report { subject, palette, all, amend: &|_| {} }
+        TextReport { subject, palette, all, amend: &|_| {} }
     }
 
     pub fn write(&self, out: &mut Sink) -> io::Result<()> {

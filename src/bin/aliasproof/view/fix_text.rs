@@ -1,6 +1,6 @@
 //! What `fix` changed, and what it could not mend.
 
-use super::check_text::Report;
+use super::check_text::TextReport;
 use super::place::Places;
 use super::text::{Palette, counted, grouped};
 use super::visible;
@@ -126,7 +126,7 @@ pub fn source(out: &mut Sink, palette: Palette, original: &Image, fixed: &FixedS
 }
 
 /// The check of the result, and what became of that result.
-pub fn conclusion(out: &mut Sink, report: &Report, mended: bool, written: Option<&PathBuf>) -> io::Result<()> {
+pub fn conclusion(out: &mut Sink, report: &TextReport, mended: bool, written: Option<&PathBuf>) -> io::Result<()> {
     if mended {
         return report.conclusion(out, if written.is_some() { "certified" } else { "the result certifies" });
     }

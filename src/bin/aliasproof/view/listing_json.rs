@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use std::io;
 
 #[derive(Serialize)]
-struct Report<Functions> {
+struct ListingDocument<Functions> {
     schema: u32,
     verdict: &'static str,
     functions: Functions,
@@ -43,7 +43,7 @@ struct Types<'a>(&'a [Cell]);
 /// With `traced`, each function also gets the traces through that place.
 pub fn write(out: &mut Sink, subject: &Subject, listings: &Listings, traced: Option<&str>) -> io::Result<()> {
     let functions = || listings.iter().map(|(outcome, listing)| Function { subject, outcome, listing, traced });
-    json::write(out, &Report { schema: SCHEMA, verdict: subject.verdict(), functions: Array(functions) }, 4)
+    json::write(out, &ListingDocument { schema: SCHEMA, verdict: subject.verdict(), functions: Array(functions) }, 4)
 }
 
 impl Serialize for Function<'_> {

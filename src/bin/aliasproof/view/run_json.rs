@@ -6,7 +6,7 @@ use serde::Serialize;
 use std::io;
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct RunDocument<'a> {
     schema: u32,
     end: &'static str,
     exit_code: Option<u8>,
@@ -41,7 +41,7 @@ pub fn to_bytes(run: &Run) -> io::Result<Vec<u8>> {
     let exit_code = if let End::Exit(status) = run.end { Some(status) } else { None };
     let Run { steps, address, ref calls, stale_loads, .. } = *run;
     json::to_bytes(
-        &Report { schema: SCHEMA, end, exit_code, steps, address, message, calls, stale_loads, stale_load },
+        &RunDocument { schema: SCHEMA, end, exit_code, steps, address, message, calls, stale_loads, stale_load },
         2,
     )
 }

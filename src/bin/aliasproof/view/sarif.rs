@@ -19,20 +19,21 @@ struct Log<Results> {
     version: &'static str,
     #[serde(rename = "$schema")]
     schema: &'static str,
-    runs: [Run<Results>; 1],
+    runs: [ToolRun<Results>; 1],
 }
 
 #[derive(Serialize)]
-struct Run<Results> {
+struct ToolRun<Results> {
     tool: Value,
     properties: Value,
     results: Results,
 }
 
-pub fn write(out: &mut Sink, subject: &Subject, fingerprints: &[String]) -> io::Result<()> {
+pub fn write(out: &mut Sink, subject: &Subject, fingerprints: &[String], omit_accepted: bool) -> io::Result<()> {
     let rules: Vec<_> = Code::ALL.iter().copied().map(rule).collect();
-    let results = || subject.findings().map(|(index, finding)| result(subject, index, finding, &fingerprints[index]));
-    let run = Run {
+    let shown = || subject.findings().filter(|(index, _)| !(omit_accepted && subject.is_accepted(*index)));
+    let results = || shown().map(|(index, finding)| result(subject, index, finding, &fingerprints[index]));
+    let run = ToolRun {
         tool: json!({"driver": {"name": "aliasproof", "semanticVersion": env!("CARGO_PKG_VERSION"), "rules": rules}}),
         properties: json!({"verdict": subject.verdict(), "assumptions": subject.outcome.assumptions}),
         results: Array(results),
@@ -66,7 +67,11 @@ fn result(subject: &Subject, index: usize, finding: &Finding, fingerprint: &str)
         "message": message(&format!("{} (`{}`)", finding.message, subject.image.text(finding.address))),
         "locations": [place],
         "relatedLocations": related.collect::<Vec<_>>(),
-        "partialFingerprints": {format!("aliasproof/v{VERSION}"): fingerprint},
+        "partialFingerprints": {
+            format!("aliasproof/v{VERSION}"): fingerprint,
+            // GitHub reads no other.
+            "primaryLocationLineHash": fingerprint,
+        },
     });
     if subject.baseline.is_some() {
         let accepted = subject.is_accepted(index);

@@ -9,11 +9,11 @@ pub struct Trace<'a> {
     /// Where the value is on entry, if it comes from the caller.
     pub entry: Vec<&'a Cell>,
     /// In address order.
-    pub steps: Vec<Step<'a>>,
+    pub steps: Vec<TraceStep<'a>>,
 }
 
 /// An instruction that moves the value, or at which something happens to it.
-pub struct Step<'a> {
+pub struct TraceStep<'a> {
     pub row: &'a Row,
     /// The places that get the value, or a new type for it.
     pub cells: Vec<&'a Cell>,
@@ -42,9 +42,9 @@ pub fn through<'a>(listing: &'a Listing, place: &str) -> Vec<Trace<'a>> {
 }
 
 impl<'a> Trace<'a> {
-    fn step(&mut self, row: &'a Row) -> &mut Step<'a> {
+    fn step(&mut self, row: &'a Row) -> &mut TraceStep<'a> {
         if self.steps.last().is_none_or(|step| step.row.address != row.address) {
-            self.steps.push(Step { row, cells: Vec::new(), events: Vec::new() });
+            self.steps.push(TraceStep { row, cells: Vec::new(), events: Vec::new() });
         }
         self.steps.last_mut().expect("there is a step for this row")
     }

@@ -25,14 +25,14 @@ const NEVER: u64 = 1 << 63;
 
 /// The CLINT.
 #[derive(Default)]
-pub(super) struct Timer {
+pub(super) struct Clint {
     alarm: u64,
     /// What the program has added to `mtime` by writing it.
     offset: u64,
     pub software_interrupt: bool,
 }
 
-impl Timer {
+impl Clint {
     pub fn time(&self, clock: &Clock) -> u64 {
         (clock.now() / TICK).wrapping_add(self.offset)
     }

@@ -13,7 +13,7 @@ use crate::outcome::{Fault, OrEnd};
 use aliasproof_isa::Reg;
 use aliasproof_load::Board;
 use control::Controls;
-use devices::Timer;
+use devices::Clint;
 use serial::Serial;
 
 /// The registers in which a reset leaves the address that it jumped to, and that of the device tree.
@@ -27,7 +27,7 @@ const TREE_ROOM: u32 = 2 << 20;
 pub(super) struct Virt {
     in_user_mode: bool,
     controls: Controls,
-    timer: Timer,
+    timer: Clint,
     serial: Serial,
     /// The interrupts that a test has raised, and that have not been taken.
     raised: u32,

@@ -3,7 +3,7 @@
 //! The frame holds a copy of each register, so one that the handler leaves alone comes back with its calculation.
 
 use super::Processor;
-use super::signals::{Cause, only};
+use super::signals::{SignalInfo, only};
 use crate::calculation::Value;
 use crate::code::StackMove;
 use crate::memory::{PAGE, Protection};
@@ -21,7 +21,7 @@ const RETURN_SLOT: u32 = 16;
 
 impl Processor<'_> {
     /// Builds the frame for a signal that came before the instruction at `pc`, and gives the handler's address.
-    pub(super) fn enter_handler(&mut self, signal: u32, cause: Cause, pc: u32) -> OrEnd<u32> {
+    pub(super) fn enter_handler(&mut self, signal: u32, cause: SignalInfo, pc: u32) -> OrEnd<u32> {
         let (linux, abi, action) = (self.isa.linux(), self.abi, self.process.signals.action(signal));
         let frame = self.isa.signal_frame(action.flags & linux.wants_info != 0);
         let (signals, stack_pointer) = (&mut self.process.signals, self.numbers[abi.stack.index()]);

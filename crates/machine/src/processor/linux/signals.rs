@@ -26,7 +26,7 @@ pub(super) type Set = u128;
 #[derive(Default)]
 pub(super) struct Signals {
     pub actions: BTreeMap<u32, Action>,
-    pending: BTreeMap<u32, Cause>,
+    pending: BTreeMap<u32, SignalInfo>,
     pub blocked: Set,
     /// What was blocked before a `sigsuspend`, and will be after the handler.
     pub suspended: Option<Set>,
@@ -42,7 +42,7 @@ pub(super) struct Action {
 
 /// What `siginfo_t` tells a handler.
 #[derive(Clone, Copy)]
-pub(super) struct Cause {
+pub(super) struct SignalInfo {
     pub code: u32,
     /// The sender, or the address at fault.
     pub subject: u32,
@@ -186,16 +186,16 @@ impl Processor<'_> {
         if signal != 0 && !self.is_signal(signal) {
             return Err(EINVAL);
         }
-        self.send(signal, Cause { code, subject: IDENTITY });
+        self.send(signal, SignalInfo { code, subject: IDENTITY });
         Ok(0)
     }
 
     /// Makes a signal pending, as if another process had sent it.
     pub(crate) fn send_from_outside(&mut self, signal: u32) {
-        self.send(signal, Cause { code: SI_USER, subject: 0 });
+        self.send(signal, SignalInfo { code: SI_USER, subject: 0 });
     }
 
-    pub(super) fn send(&mut self, signal: u32, cause: Cause) {
+    pub(super) fn send(&mut self, signal: u32, cause: SignalInfo) {
         if self.is_signal(signal) && (self.process.signals.blocked & only(signal) != 0 || !self.is_ignored(signal)) {
             self.process.signals.pending.entry(signal).or_insert(cause);
         }
@@ -245,6 +245,6 @@ impl Processor<'_> {
         if !self.is_noticed(signal) || self.process.signals.action(signal).handler == SIG_DFL {
             return None;
         }
-        self.enter_handler(signal, Cause { code, subject }, resume).ok()
+        self.enter_handler(signal, SignalInfo { code, subject }, resume).ok()
     }
 }

@@ -1,6 +1,6 @@
 //! Clocks, sleeps and timers. Every clock starts at 0, and an instruction takes a nanosecond.
 
-use super::signals::{Cause, SI_KERNEL};
+use super::signals::{SI_KERNEL, SignalInfo};
 use super::{Answer, EINTR, EINVAL, Processor};
 
 const MICROSECOND: u64 = 1_000;
@@ -120,7 +120,7 @@ impl Processor<'_> {
         for (which, name) in TIMER_SIGNALS.into_iter().enumerate() {
             if let Some(timer) = self.process.timers[which].filter(|timer| timer.due <= self.clock.now()) {
                 self.start_timer(which, timer.interval, timer.interval);
-                self.send(self.signal_named(name), Cause { code: SI_KERNEL, subject: 0 });
+                self.send(self.signal_named(name), SignalInfo { code: SI_KERNEL, subject: 0 });
             }
         }
     }
