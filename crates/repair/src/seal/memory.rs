@@ -50,6 +50,8 @@ pub(super) enum Cell {
     WordWindow(u32),
     /// The same for narrower accesses. It is never near a device.
     PartWindow(u32),
+    /// The same for all accesses through the stack pointer.
+    StackWindow,
     /// An old address that some jumps last went to, and its new code.
     JumpKey(u32),
     JumpTarget(u32),

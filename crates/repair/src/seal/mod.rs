@@ -35,6 +35,7 @@ use flags::Liveness;
 use limits::{Limits, obstacle};
 use plan::{Effort, Plan, World};
 use product::{Product, produce};
+use spans::Spans;
 use survey::Survey;
 use writer::Geometry;
 
@@ -93,11 +94,13 @@ pub(crate) fn seal(
     if image.last_byte.is_some() && image.segment(u32::MAX - 1).is_some_and(|segment| segment.executable) {
         return Err(refuse(entry, "its code ends at the very top of memory, where a seal cannot follow it".to_owned()));
     }
-    let survey = Survey::new(image, &[&[entry], &declarations.entries[..]].concat());
+    let space = Space::survey(original, declarations, wishes.code_address);
+    let spans = Spans::of(image, space.platform == Platform::Process && !wishes.small);
+    let survey = Survey::new(image, &[&[entry], &declarations.entries[..]].concat(), spans);
     if survey.extent(entry).is_none() {
         return Err(refuse(entry, "there is no instruction at the entry point".to_owned()));
     }
-    let (space, evidence) = (Space::survey(original, declarations, wishes.code_address), Evidence::gather(&survey));
+    let evidence = Evidence::gather(&survey);
     let world = world(&survey, &evidence, space.platform);
     if world.is_process() && !declarations.entries.is_empty() {
         let reason = "it is declared an entry, and Linux enters a process only at its start and its handlers";

@@ -99,7 +99,8 @@ impl Plan {
         let slots = slots(survey, world, &registers, has_doubles);
 
         let reach = isa.immediates().start().unsigned_abs().min(1 << effort.window_bits) as usize / 4;
-        let mut cells = if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow] } else { Vec::new() };
+        let mut cells =
+            if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow, Cell::StackWindow] } else { Vec::new() };
         let room = reach.checked_sub(slots.len() + cells.len() + 2 * doublewords as usize + 1)?.min(MOST_CELLS);
         let room = match world {
             _ if !effort.fast || clears.is_some() => 0,

@@ -7,6 +7,7 @@ use std::ops::Range;
 const BEYOND: u64 = 8;
 /// More pieces waste less of the map of jumps, and take longer to search.
 const MOST_PIECES: usize = 3;
+const LARGEST_WHOLE: u64 = 1 << 18;
 
 /// Addresses whose count is a power of two, so that a mask can bound a distance into them.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +28,8 @@ pub(super) struct Spans {
 }
 
 impl Spans {
-    pub fn of(image: &Image) -> Spans {
+    /// With `whole`, each segment is one piece if that takes no more than [`LARGEST_WHOLE`].
+    pub fn of(image: &Image, whole: bool) -> Spans {
         let grain = image.isa.alignment().trailing_zeros();
         let mut ranges: Vec<Range<u64>> = Vec::new();
         for segment in image.segments.iter().filter(|segment| segment.executable && !segment.bytes.is_empty()) {
@@ -42,8 +44,10 @@ impl Spans {
         for Range { mut start, end } in ranges {
             for piece in 1..=MOST_PIECES {
                 let Some(rest) = end.checked_sub(start).filter(|rest| *rest > 0) else { break };
-                let whole = rest.next_power_of_two().max(BEYOND);
-                let size = if piece == MOST_PIECES || whole - rest <= (whole / 8).max(32) { whole } else { whole / 2 };
+                let all = rest.next_power_of_two().max(BEYOND);
+                let is_last =
+                    piece == MOST_PIECES || (whole && all <= LARGEST_WHOLE) || all - rest <= (all / 8).max(32);
+                let size = if is_last { all } else { all / 2 };
                 spans.pieces.push(Piece { start: start as u32, bits: size.trailing_zeros(), first: spans.count });
                 spans.count += (size >> grain) as usize;
                 start += size;

@@ -48,8 +48,7 @@ pub(super) struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(image: &'a Image, entries: &[u32]) -> Survey<'a> {
-        let spans = Spans::of(image);
+    pub fn new(image: &'a Image, entries: &[u32], spans: Spans) -> Survey<'a> {
         let place = |address| Place { instruction: image.instruction(address), ..Place::default() };
         let places = spans.addresses().map(place).collect();
         let mut survey = Survey {

@@ -80,7 +80,7 @@ impl Writer<'_> {
     pub fn holds(&self, cell: Cell) -> Value {
         match cell {
             Cell::FindLink => Value::Landing(self.labels.found),
-            Cell::LastWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => Value::Window,
+            Cell::LastWindow | Cell::StackWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => Value::Window,
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::JumpTarget(_) => Value::Landing(self.labels.plain),
             Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) | Cell::Repeated(_) => Value::Canonical,

@@ -7,7 +7,7 @@ use crate::seal::plan::World;
 use crate::seal::spans::Piece;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Clears, Compare, Reg};
+use aliasproof_isa::{Alu, Clears, Compare, Op, Reg};
 use aliasproof_seal::{Label, Map, Numbers};
 
 /// A bound on the bytes of all routines.
@@ -70,11 +70,14 @@ impl Writer<'_> {
         self.bounded(regs.cell, regs.value, (spans.grain, piece.bits), 0, regs.cell);
         let skip = self.asm.spot(after);
         let condition = self.test(Compare::Ne, regs.cell, regs.value, regs.back);
-        self.asm.jump(Jump { condition, ..Jump::to(skip) });
+        let raising = Op::Calc { dst: regs.cell, alu: Alu::ShiftLeft, left: regs.cell, right: raise.into() };
+        let fills_slot = self.isa.has_delay_slots() && self.plan.clears != Some(Clears::Sll);
+        let slot = fills_slot.then(|| self.asm.word_of(raising));
+        self.asm.jump(Jump { condition, slot, ..Jump::to(skip) });
         match self.plan.clears {
-            _ if raise == 0 => {}
+            _ if raise == 0 || fills_slot => {}
             Some(Clears::Sll) => self.bounded(regs.cell, regs.cell, (spans.grain, piece.bits), raise, regs.back),
-            _ => self.calc(Alu::ShiftLeft, regs.cell, regs.cell, raise),
+            _ => self.asm.op(raising),
         }
         self.asm.address(regs.back, self.map.starts[index]);
         self.calc(Alu::Add, regs.back, regs.cell, regs.back);

@@ -112,8 +112,13 @@ impl Writer<'_> {
         pool.cell(self.take_from(pool))
     }
 
-    fn window_cell(&mut self, words: bool) -> Cell {
-        self.take_cell(if words { Pool::WordWindows } else { Pool::PartWindows })
+    /// The stack has a cell of its own, since its window is seldom that of anything else.
+    fn window_cell(&mut self, base: Reg, words: bool) -> Cell {
+        match words {
+            _ if base == self.isa.abi().stack => Cell::StackWindow,
+            true => self.take_cell(Pool::WordWindows),
+            false => self.take_cell(Pool::PartWindows),
+        }
     }
 
     fn load_of(&self, dst: Reg, cell: Cell) -> Op {
@@ -160,7 +165,7 @@ impl Writer<'_> {
         recent: Option<Cell>,
     ) {
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
-        let (retry, spot, cell) = (self.here(plain), self.asm.spot(plain), self.window_cell(words));
+        let (retry, spot, cell) = (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, words));
         let address = self.address_in(address, beyond);
         let (within, word) = (4 - part.alignment(), if words { address } else { regs.link });
         if !words && self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) {
@@ -188,7 +193,7 @@ impl Writer<'_> {
         self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
         self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
         branch(self, Compare::Ne, spot);
-        let refill = Routine::Refill { alignment: part.alignment(), words };
+        let refill = Routine::Refill { alignment: part.alignment(), words: matches!(cell, Cell::WordWindow(_)) };
         let miss =
             WindowMiss { spot, from: self.asm.most_bytes(), retry, address, cell, refill, restart: site.restart };
         self.translation.window_misses.push(miss);
@@ -238,7 +243,7 @@ impl Writer<'_> {
         let (regs, plain) = (self.regs, self.labels.plain);
         for GroupMiss { spot, done, base, id, restart } in std::mem::take(&mut self.translation.group_misses) {
             let group = self.plan.bases.group(id);
-            let (window, last) = (self.window_cell(group.whole), group.words.len() - 1);
+            let (window, last) = (self.window_cell(base, group.whole), group.words.len() - 1);
             let [elsewhere, straddles] = [(); 2].map(|()| self.asm.spot(plain));
             self.begin_miss(spot, restart);
             self.read_cell(regs.value, window);
@@ -258,7 +263,7 @@ impl Writer<'_> {
 
             self.asm.place(elsewhere);
             self.calc(Alu::Add, regs.address, base, group.words[0] as u32);
-            self.refill(Routine::Refill { alignment: 4, words: group.whole }, window, spot);
+            self.refill(Routine::Refill { alignment: 4, words: matches!(window, Cell::WordWindow(_)) }, window, spot);
             self.asm.place(straddles);
             let nowhere = self.nowhere(regs.cell);
             self.write_cell(nowhere, Cell::GroupKey(id));
