@@ -17,6 +17,7 @@ mod relocate;
 mod report;
 mod seal;
 mod source;
+mod trailing;
 
 pub use executable::{Fixed, Wishes, fix_executable};
 pub use report::{Change, Condition, Doubt, Method, Obstacle};

@@ -1,7 +1,7 @@
 //! The paper's repair of one frame: the entry stack pointer is kept, and restored by copy.
 
 use super::{Edits, Piece};
-use crate::program::{Function, Live, Step, at, moved, temporaries};
+use crate::program::{Action, Function, Live, at, moved, temporaries};
 use aliasproof_isa::{Alu, Data, Isa, Op, Operand, Reg, RegSet};
 use aliasproof_report::Code;
 use aliasproof_rules::Number;
@@ -58,12 +58,12 @@ impl Mender<'_> {
         self.isa.abi().stack
     }
 
-    fn is_push(&self, step: &Step) -> bool {
+    fn is_push(&self, step: &Action) -> bool {
         step.stack == Number::Stack(0) && step.op.writes().contains(self.stack()) && step.number != Number::Stack(0)
     }
 
     /// A register other than the stack pointer that has the entry stack pointer's number before `step`.
-    fn own_copy(&self, step: &Step) -> Option<Reg> {
+    fn own_copy(&self, step: &Action) -> Option<Reg> {
         step.frame.iter().find(|(reg, number)| *reg != self.stack() && *number == Number::Stack(0)).map(|(reg, _)| *reg)
     }
 
@@ -73,7 +73,7 @@ impl Mender<'_> {
         if let Some(reg) = unused.iter().next().filter(|_| function.calls().all(|call| call.is_tail)) {
             return Some(Kept::Register(reg));
         }
-        let needs_register = |step: &Step| self.is_push(step) || is_incoming(step) && step.stores();
+        let needs_register = |step: &Action| self.is_push(step) || is_incoming(step) && step.stores();
         let nodes = function.nodes.iter().filter(|(_, node)| node.steps().any(needs_register));
         let free = nodes.fold(temporaries(abi), |free, (address, _)| free.minus(self.live.before(*address)));
         free.iter().next().filter(|_| self.may_grow()).map(Kept::Slot)
@@ -81,7 +81,7 @@ impl Mender<'_> {
 
     /// The frame's objects move away from the entry stack pointer, so nothing may reach across the new gap.
     fn may_grow(&self) -> bool {
-        let is_plain = |step: &Step| match step.stack {
+        let is_plain = |step: &Action| match step.stack {
             Number::Stack(_) if self.is_push(step) => step.frame.iter().all(|(reg, _)| *reg == self.stack()),
             Number::Stack(depth @ ..=0) => step.slot().is_none_or(|height| height >= depth),
             _ => false,
@@ -104,12 +104,12 @@ impl Mender<'_> {
             indexed = indexed.max(bases.filter_map(|(_, number)| number.height()).max());
             added = added.max(distance(right));
         }
-        let offset = unknown().filter_map(Step::access).map(|address| distance(address.offset)).max().unwrap_or(0);
+        let offset = unknown().filter_map(Action::access).map(|address| distance(address.offset)).max().unwrap_or(0);
         indexed.is_some_and(|height| height.saturating_add(added).saturating_add(offset) >= 0)
     }
 
     /// What takes the place of a step.
-    fn pieces(&self, step: &Step, kept: Kept) -> Option<Vec<Piece>> {
+    fn pieces(&self, step: &Action, kept: Kept) -> Option<Vec<Piece>> {
         let (stack, op) = (self.stack(), step.op);
         let depth = if let Number::Stack(depth) = step.stack { Some(depth) } else { None };
         let load = |dst| Some(Op::Load { data: Data::Word(dst), address: at(stack, -depth?) });
@@ -145,7 +145,7 @@ impl Mender<'_> {
         self.codes.contains(&Code::FrameTwoWays) && !self.function.is_shared
     }
 
-    fn push(&self, step: &Step, kept: Kept) -> Option<Vec<Piece>> {
+    fn push(&self, step: &Action, kept: Kept) -> Option<Vec<Piece>> {
         let stack = self.stack();
         let store = |src, offset| Piece::Added(Op::Store { data: Data::Word(src), address: at(stack, offset) });
         let copy = |dst| Piece::Added(Op::Copy { dst, src: stack });
@@ -165,6 +165,6 @@ impl Mender<'_> {
     }
 }
 
-fn is_incoming(step: &Step) -> bool {
+fn is_incoming(step: &Action) -> bool {
     step.slot().is_some_and(|height| height >= 0) && step.stack != Number::Stack(0)
 }

@@ -4,7 +4,7 @@ mod frame;
 
 pub(crate) use frame::Mender;
 
-use crate::program::{Step, at, moved, temporaries};
+use crate::program::{Action, at, moved, temporaries};
 use aliasproof_isa::{Delay, Isa, Op, RegSet};
 use std::collections::BTreeMap;
 
@@ -47,7 +47,7 @@ pub(crate) fn may_precede(jump: Op, delay: Delay, mut early: impl Iterator<Item 
 
 /// The access `step`, whose address is the constant `address`, with the one calculation that each such address gets.
 /// There is none if `live` leaves no register for it.
-pub(crate) fn global(isa: Isa, step: &Step, address: u32, live: RegSet) -> Option<Vec<Piece>> {
+pub(crate) fn global(isa: Isa, step: &Action, address: u32, live: RegSet) -> Option<Vec<Piece>> {
     let (upper, lower) = isa.split(address);
     let dst = temporaries(isa.abi()).minus(live).minus(step.op.reads()).iter().next()?;
     Some(vec![Piece::Added(Op::Const { dst, value: upper }), Piece::Instead(moved(step.op, at(dst, lower)))])

@@ -1,6 +1,7 @@
 //! What a program shows of its surroundings, in the code that direct jumps and calls reach.
 
 use super::Platform;
+use crate::trailing;
 use aliasproof_isa::{Alu, Condition, Data, Delay, Op, Operand, Other, Reg, Target};
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::FxHashSet;
@@ -43,6 +44,7 @@ impl Start {
                 }
                 paths.extend(target.map(|target| (target, known.clone())));
                 match instruction.op {
+                    Op::Jump { link: Some(_), .. } | Op::SystemCall if trailing::is_data(image, address) => break,
                     Op::Jump { link: Some(link), .. } => {
                         known.0.retain(|(reg, _)| *reg == link || Some(*reg) == image.isa.abi().global);
                     }

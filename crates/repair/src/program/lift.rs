@@ -1,6 +1,6 @@
 //! What the rules saw of each function, instruction by instruction.
 
-use super::{Call, Exit, Function, Node, Step};
+use super::{Action, Call, Exit, Function, Node};
 use aliasproof_infer::{self as infer, Analysis};
 use aliasproof_isa::{Condition, Data, Delay, Op, Operand, Reg};
 use aliasproof_load::Image;
@@ -47,7 +47,7 @@ fn function(image: &Image, analysis: &Analysis, entry: u32) -> Option<Function> 
     })
 }
 
-fn is_use_of_link(seen: &infer::Step, step: &Step, link: Reg) -> bool {
+fn is_use_of_link(seen: &infer::Step, step: &Action, link: Reg) -> bool {
     let holds_link = |reg: &Reg| seen.entry_value(*reg) == Some(link);
     let may_read = match step.op {
         Op::Jump { condition: Condition::Always, .. } => true,
@@ -70,10 +70,10 @@ fn call(image: &Image, analysis: &Analysis, trace: &Trace, call: &rules::Call) -
     }
 }
 
-fn step(seen: &infer::Step, image: &Image) -> Step {
+fn step(seen: &infer::Step, image: &Image) -> Action {
     let (op, abi) = (seen.instruction.op, image.isa.abi());
     let registers = (1..32).map(|reg| (Reg(reg), seen.before(Reg(reg))));
-    let mut step = Step {
+    let mut step = Action {
         address: seen.address,
         size: seen.instruction.size,
         op,

@@ -32,7 +32,7 @@ impl Live {
     }
 }
 
-struct Program<'a> {
+struct Solver<'a> {
     functions: &'a [Function],
     abi: &'a Abi,
     /// For each function, what it may read before it writes it.
@@ -42,24 +42,24 @@ struct Program<'a> {
 /// The liveness within each of `functions`, which are in address order.
 pub(crate) fn liveness(functions: &[Function], abi: &Abi) -> Vec<Live> {
     let count = functions.len();
-    let mut program = Program { functions, abi, used: vec![RegSet::EMPTY; count] };
+    let mut solver = Solver { functions, abi, used: vec![RegSet::EMPTY; count] };
     let mut callers = vec![Vec::new(); count];
     for (caller, function) in functions.iter().enumerate() {
-        function.nodes.values().flat_map(|node| program.callees(node)).for_each(|callee| callers[callee].push(caller));
+        function.nodes.values().flat_map(|node| solver.callees(node)).for_each(|callee| callers[callee].push(caller));
     }
     let mut open: BTreeSet<usize> = (0..count).collect();
     while let Some(id) = open.pop_first() {
-        let used = program.solve(id, RegSet::EMPTY).before(functions[id].entry);
-        if std::mem::replace(&mut program.used[id], used) != used {
+        let used = solver.solve(id, RegSet::EMPTY).before(functions[id].entry);
+        if std::mem::replace(&mut solver.used[id], used) != used {
             open.extend(&callers[id]);
         }
     }
     let mut at_return = vec![RegSet::EMPTY; count];
     open.extend(0..count);
     while let Some(id) = open.pop_first() {
-        let live = program.solve(id, at_return[id]);
+        let live = solver.solve(id, at_return[id]);
         for node in functions[id].nodes.values() {
-            for callee in program.callees(node) {
+            for callee in solver.callees(node) {
                 let needed = at_return[callee].union(live.after(node, at_return[id]));
                 if std::mem::replace(&mut at_return[callee], needed) != needed {
                     open.insert(callee);
@@ -67,10 +67,10 @@ pub(crate) fn liveness(functions: &[Function], abi: &Abi) -> Vec<Live> {
             }
         }
     }
-    (0..count).map(|id| program.solve(id, at_return[id])).collect()
+    (0..count).map(|id| solver.solve(id, at_return[id])).collect()
 }
 
-impl Program<'_> {
+impl Solver<'_> {
     /// Code outside the input keeps the convention, and so is left out.
     fn callees(&self, node: &Node) -> impl Iterator<Item = usize> {
         let entries = node.calls().flat_map(|call| &call.callees).filter_map(|callee| callee.entry());

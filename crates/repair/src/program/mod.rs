@@ -29,8 +29,8 @@ pub(crate) struct Function {
 
 /// An instruction with its delay slot.
 pub(crate) struct Node {
-    pub step: Step,
-    pub slot: Option<Step>,
+    pub step: Action,
+    pub slot: Option<Action>,
     pub delay: Delay,
     /// Where control goes, if not just to the next instruction.
     pub exits: Vec<Exit>,
@@ -53,7 +53,7 @@ pub(crate) struct Call {
 }
 
 /// One instruction.
-pub(crate) struct Step {
+pub(crate) struct Action {
     pub address: u32,
     pub size: u8,
     pub op: Op,
@@ -67,7 +67,7 @@ pub(crate) struct Step {
     pub overflow: Option<Overflow>,
 }
 
-impl Step {
+impl Action {
     /// The address that it loads from or stores to.
     pub fn access(&self) -> Option<Address> {
         let mut op = self.op;
@@ -108,7 +108,7 @@ impl Call {
 }
 
 impl Node {
-    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+    pub fn steps(&self) -> impl Iterator<Item = &Action> {
         [&self.step].into_iter().chain(&self.slot)
     }
 
@@ -125,7 +125,7 @@ impl Node {
 }
 
 impl Function {
-    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+    pub fn steps(&self) -> impl Iterator<Item = &Action> {
         self.nodes.values().flat_map(Node::steps)
     }
 
@@ -141,7 +141,7 @@ impl Function {
     /// Every register that one of its instructions reads or may change.
     pub fn mentioned(&self, abi: &Abi) -> RegSet {
         let changed =
-            |step: &Step| if step.op == Op::SystemCall { abi.system_call.clobbered } else { step.op.writes() };
+            |step: &Action| if step.op == Op::SystemCall { abi.system_call.clobbered } else { step.op.writes() };
         self.steps().fold(RegSet::EMPTY, |all, step| all.union(step.reads(abi)).union(changed(step)))
     }
 }

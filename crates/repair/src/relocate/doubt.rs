@@ -2,7 +2,7 @@
 
 use crate::Doubt;
 use crate::mend::Mender;
-use crate::program::{Exit, Function, Node, Step};
+use crate::program::{Action, Exit, Function, Node};
 use aliasproof_isa::{Abi, Op, Other, Target};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_report::{Code, Finding};
@@ -31,7 +31,7 @@ pub(super) fn of_program(image: &Image, declarations: &Declarations, functions: 
             return Err(Doubt::new(address, "this code is reached in several ways that differ"));
         }
         for node in function.nodes.values() {
-            let of_step = |step: &Step| Some(Doubt::new(step.address, of_step(step, image.isa.abi())?));
+            let of_step = |step: &Action| Some(Doubt::new(step.address, of_step(step, image.isa.abi())?));
             let of_exits = || Some(Doubt::new(node.step.address, of_exits(node, image, declarations)?));
             node.steps().find_map(of_step).or_else(of_exits).map_or(Ok(()), Err)?;
         }
@@ -39,7 +39,7 @@ pub(super) fn of_program(image: &Image, declarations: &Declarations, functions: 
     Ok(())
 }
 
-fn of_step(step: &Step, abi: &Abi) -> Option<&'static str> {
+fn of_step(step: &Action, abi: &Abi) -> Option<&'static str> {
     let is_known_call = matches!(step.number, Number::Known(number) if abi.system_call.service(number).is_some());
     match step.op {
         Op::SystemCall if !is_known_call => Some("this system call may start a thread or install a handler"),

@@ -6,7 +6,7 @@ use super::Plan;
 use crate::Doubt;
 use crate::code::{Code, Label, Plain, To};
 use crate::mend::{Piece, may_precede};
-use crate::program::{Exit, Node, Step, temporaries};
+use crate::program::{Action, Exit, Node, temporaries};
 use aliasproof_isa::{Compare, Condition, Delay, Op, Operand, Reg, Target};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_rules::Number;
@@ -90,7 +90,7 @@ impl Writer<'_> {
     }
 
     /// The instructions that take the place of one that is no jump.
-    fn plains(&self, step: &Step) -> Vec<Plain> {
+    fn plains(&self, step: &Action) -> Vec<Plain> {
         let (isa, origin) = (self.code.isa, Some(step.address));
         let new = |op| Plain { op, origin, as_original: false };
         let reads_own_address = isa.abi().callee_address.is_some_and(|reg| step.op.reads().contains(reg));

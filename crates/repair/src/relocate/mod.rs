@@ -9,7 +9,7 @@ use crate::code::{Layout, lay_out};
 use crate::elf::{Addition, NewSymbol, Origin, Original, Patch, Shifts};
 use crate::mend::{Edits, Mender, global};
 use crate::place::{Needs, Places, Platform, Space, jump_patch};
-use crate::program::{Function, Live, Step, lift, liveness};
+use crate::program::{Action, Function, Live, lift, liveness};
 use crate::{Change, Condition, Doubt, Method};
 use aliasproof_infer::Analysis;
 use aliasproof_isa::{Condition as When, Op};
@@ -115,7 +115,7 @@ fn needed_method(findings: &[Finding], functions: &[Function]) -> Result<Method,
 }
 
 /// The address of a load or store, if that is a constant.
-fn constant(step: &Step) -> Option<u32> {
+fn constant(step: &Action) -> Option<u32> {
     match (step.op, step.number) {
         (Op::Load { .. } | Op::Store { .. }, Number::Known(address)) => Some(address),
         _ => None,

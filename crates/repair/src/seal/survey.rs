@@ -4,6 +4,7 @@
 //! every address gets. A wrong hint costs time or bytes, and never changes what the result does.
 
 use super::spans::Spans;
+use crate::trailing;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target};
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::FxHashMap;
@@ -126,8 +127,8 @@ impl<'a> Survey<'a> {
                 // Data may follow a call that never returns, so a call's return is only a guess.
                 let op = self.instruction(address).map_or(Op::Nop, |found| found.op);
                 let next = address.wrapping_add(extent);
-                let stops =
-                    matches!(op, Op::Jump { link: Some(_), .. } | Op::SystemCall) && self.extent(next).is_none();
+                let stops = matches!(op, Op::Jump { link: Some(_), .. } | Op::SystemCall)
+                    && trailing::is_data(self.image, next);
                 if ends_run(op) || op == Op::Trap(Condition::Always) || stops {
                     break;
                 }

@@ -3,7 +3,7 @@
 use super::file::File;
 use super::text::Patch;
 use crate::mend::Piece;
-use crate::program::{Function, Step, at, moved};
+use crate::program::{Action, Function, at, moved};
 use aliasproof_isa::{Alu, Data, Op, Operand, Reg};
 use aliasproof_rules::Number;
 use std::collections::BTreeSet;
@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 /// A longer leap wants a loop, which is the programmer's to write.
 const MOST_STEPS: i32 = 16;
 
-fn outside_frames<'a>(functions: &[&'a Function]) -> impl Iterator<Item = &'a Step> {
+fn outside_frames<'a>(functions: &[&'a Function]) -> impl Iterator<Item = &'a Action> {
     functions
         .iter()
         .flat_map(|function| function.steps())
@@ -20,7 +20,7 @@ fn outside_frames<'a>(functions: &[&'a Function]) -> impl Iterator<Item = &'a St
 
 /// The distances by which `functions` step registers.
 pub(super) fn steps(functions: &[&Function]) -> BTreeSet<i32> {
-    let stepped = |step: &Step| match step.op {
+    let stepped = |step: &Action| match step.op {
         Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(distance) } if dst == left && distance != 0 => {
             Some(distance as i32)
         }
@@ -43,7 +43,7 @@ pub(super) fn leaps(file: &File, functions: &[&Function], step: i32) -> Vec<Patc
     let count = |distance: u32| {
         (distance as i32).checked_div(step).filter(|count| count * step == distance as i32 && *count <= MOST_STEPS)
     };
-    let edit = |leap: &Step| {
+    let edit = |leap: &Action| {
         let pieces: Vec<Piece> = match leap.op {
             Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(distance) }
                 if leap.overflow.is_none_or(|overflow| !overflow.traps) =>

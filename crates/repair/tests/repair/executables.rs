@@ -259,3 +259,11 @@ fn a_simulator_finds_its_operands() {
         assert_eq!(seen, [(4, 65), (1, 0)], "{:?}", fixed.method);
     }
 }
+
+#[test]
+fn constants_after_the_last_call_are_not_taken_for_code() {
+    let original = link(&format!("{} -nostdlib -s", MIPS.compiler), &[source("trailing.s")]);
+    let fixed = fix_with(&original, Wishes { seal: true, ..Wishes::default() });
+    assert_succeeded(&fixed, "trailing.s");
+    assert_behaves(MIPS.qemu, &original, &fixed, "trailing.s");
+}

@@ -4,10 +4,10 @@ use super::Reader;
 use super::moves::{Moves, Run, extent};
 use gimli::write::{Address, ConvertError, ConvertLineProgram, ConvertLineSequenceEnd, ConvertResult, LineRow};
 
-type Program<'a, 'b> = ConvertLineProgram<'a, Reader<'b>>;
+type LineTable<'a, 'b> = ConvertLineProgram<'a, Reader<'b>>;
 
 /// Writes each sequence of rows for the new code, and again for its mirrors with no statements.
-pub(super) fn convert(program: &mut Program, moves: &Moves) -> ConvertResult<()> {
+pub(super) fn convert(program: &mut LineTable, moves: &Moves) -> ConvertResult<()> {
     while let Some(sequence) = program.read_sequence()? {
         let (start, rows) = (sequence.start.unwrap_or(0), sequence.rows);
         let length = match sequence.end {
@@ -38,7 +38,7 @@ fn inside(row: LineRow) -> LineRow {
 }
 
 /// The offsets in `rows` count from the old address `start`.
-fn write_new(program: &mut Program, rows: &[LineRow], start: u64, runs: &[Run]) {
+fn write_new(program: &mut LineTable, rows: &[LineRow], start: u64, runs: &[Run]) {
     let (new, mut current) = (extent(runs), 0);
     program.begin_sequence(Some(Address::Constant(new.start)));
     for run in runs {
