@@ -137,3 +137,23 @@ fn a_jump_table_in_a_loop_is_resolved() {
         "{found:?}"
     );
 }
+
+/// A desk with a program of `tests/released`, and the certificate that the first release wrote for it.
+fn released(name: &str) -> Desk {
+    let (desk, path) = (Desk::new(), repository("tests/released").join(name));
+    desk.tool(&format!("gzip -dc {0}.elf.gz > p.elf && cp {0}.json proof", path.display()));
+    desk
+}
+
+#[test]
+fn what_the_first_release_repaired_still_verifies() {
+    let desk = released("sum");
+    desk.run("verify p.elf proof").exits(0);
+    desk.run("check p.elf").exits(0);
+    desk.run("run p.elf --certificate proof").exits(37);
+}
+
+#[test]
+fn a_false_certificate_of_the_first_release_is_invalid() {
+    released("widening-shrinks").run("verify p.elf proof").exits(1).says(&["two-calculations"]);
+}

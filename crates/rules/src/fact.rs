@@ -94,6 +94,17 @@ pub(crate) struct Signs {
     pub is_clean: bool,
     /// What it stores is a step from a pointer that has been used. See [`Flow::is_paced`].
     pub is_paced: bool,
+    /// A carving that has not been released since it was last made.
+    pub under: Option<Unreleased>,
+}
+
+/// The space that `function` carved at `site`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Unreleased {
+    pub function: u32,
+    pub site: u32,
+    /// Whether one call may have carved there before.
+    pub repeats: bool,
 }
 
 /// A variable can hold these calculations.

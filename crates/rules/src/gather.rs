@@ -1,6 +1,6 @@
 //! The facts of one function: its own accesses and jumps, and its callees' signatures applied to its arguments.
 
-use crate::fact::{Depth, Gist, Signs, is_unknown};
+use crate::fact::{Depth, Gist, Signs, Unreleased, is_unknown};
 use crate::{
     Access, Call, Callee, Count, Effect, Extent, Fact, Form, Frame, Guard, Jump, Lifter, Motion, Node, Number, Place,
     Root, Route, Sentinel, Shape, SlotAccess, Spelling, Transfer, Value, Var,
@@ -22,6 +22,8 @@ pub struct Gathered {
     pub results: Vec<(Reg, Form)>,
     /// Each instruction whose fact was kept, with another whose fact was the same.
     pub(crate) twins: Vec<(u32, u32)>,
+    /// The values that its facts use after a call has ended, each with the function that was called.
+    pub(crate) survivors: Vec<(u32, Form)>,
 }
 
 impl Lifter<'_> {
@@ -59,6 +61,10 @@ impl Lifter<'_> {
                 purpose: jump.purpose,
             }));
         }
+        facts.extend(self.flows());
+        // What is only returned again is the caller's to answer for.
+        let mut survivors = std::mem::take(&mut self.survivors);
+        survivors.retain(|(_, form)| form.has_var() || form.mentions(|root| root.function().is_some()));
         let results = self.results();
         facts.extend(self.flows());
         self.chosen_pointers(&mut facts);
@@ -83,7 +89,7 @@ impl Lifter<'_> {
             twins.extend((kept != site).then_some((kept, site)));
             seen.len() > count
         });
-        Gathered { facts, results, twins }
+        Gathered { facts, results, twins, survivors }
     }
 
     /// A choice among rebuilt pointers may reach any object. Each of them that is followed must be to one.
@@ -155,6 +161,9 @@ impl Lifter<'_> {
     /// Notes where the stack pointer stands, if the access may go to this function's frame.
     fn at_depth(&self, mut access: Access, stack: Value, in_callee: bool) -> Fact {
         let function = self.annotation.entry;
+        if let Some(carving) = self.trace.carvings_over(stack).next().filter(|_| self.is_nested) {
+            access.signs.under = Some(Unreleased { function, site: carving.site, repeats: carving.repeats });
+        }
         if let (None, Number::Stack(height)) = (access.depth, self.trace.values.number(stack)) {
             access.address.leaves(&mut |leaf| {
                 if *leaf.shape() == Shape::Root(Root::Frame(function)) {
@@ -261,6 +270,9 @@ impl Lifter<'_> {
                     }
                 }
             }
+        }
+        if call.tail {
+            self.survivors.extend(arguments.into_iter().map(|(_, form)| (self.annotation.entry, form)));
         }
         for fact in &mut facts[first..] {
             if let Fact::Access(access) = fact {

@@ -41,8 +41,12 @@ pub struct Lifter<'a> {
     /// The values that have become variables, and whose flows are still to be stated.
     unstated: Vec<(Var, Value)>,
     pub(crate) exposures: Vec<Exposure>,
-    /// The bytes of the frame that are written where each guard holds.
-    pub(crate) written: FxHashMap<Guard, Arc<BTreeSet<i32>>>,
+    /// The bytes from each stack pointer that are written where each guard holds.
+    pub(crate) written: FxHashMap<(Value, Guard), Arc<BTreeSet<i32>>>,
+    /// What has been taken from each callee's results, and what tail calls get from this function.
+    pub(crate) survivors: Vec<(u32, Form)>,
+    /// Whether the stack pointer, once it has left a carving, comes back to it only by carving again.
+    pub(crate) is_nested: bool,
 }
 
 impl<'a> Lifter<'a> {
@@ -72,6 +76,13 @@ impl<'a> Lifter<'a> {
             unstated: Vec::new(),
             exposures: Vec::new(),
             written: FxHashMap::default(),
+            survivors: Vec::new(),
+            is_nested: trace.moves.iter().all(|&(old, new)| {
+                trace
+                    .carvings_over(new)
+                    .next()
+                    .is_none_or(|entered| trace.carvings_over(old).any(|held| held == entered))
+            }),
         }
     }
 
@@ -232,7 +243,10 @@ impl<'a> Lifter<'a> {
             }
             // The callee's frame base is this function's stack pointer, and a slot must not hide under another name.
             Node::Result { .. } if values.number(value) != Number::Unknown => Form::unknown(site),
-            Node::Result { call, reg } => self.result(&self.trace.calls[call as usize], reg)?,
+            Node::Result { call, reg } => {
+                let trace = self.trace;
+                self.result(&trace.calls[call as usize], reg)?
+            }
             Node::Rebuilt(input) => {
                 let follows = self.program.follows_rebuilt;
                 let input = if follows || self.may_be_fixed(input) { self.known(input)? } else { Form::unknown(site) };
@@ -320,8 +334,8 @@ impl<'a> Lifter<'a> {
         Form::var(var)
     }
 
-    fn result(&self, call: &Call, reg: Reg) -> Result<Form, Value> {
-        let (abi, site) = (self.program.abi, call.site);
+    fn result(&mut self, call: &Call, reg: Reg) -> Result<Form, Value> {
+        let (abi, site, mut received) = (self.program.abi, call.site, Vec::new());
         let of_callee = |callee: &Callee| {
             let result = match *callee {
                 Callee::Function(entry) => (self.signatures)(entry).and_then(|signature| signature.result(reg)),
@@ -339,6 +353,7 @@ impl<'a> Lifter<'a> {
                 }
                 _ => None,
             };
+            received.extend(callee.entry().zip(result.clone()));
             let mut missing = None;
             let form =
                 result.unwrap_or_else(|| Form::unknown(site)).applied(self.program.follows_rebuilt, &mut |place| {
@@ -349,7 +364,9 @@ impl<'a> Lifter<'a> {
                 });
             missing.map_or(Ok(form), Err)
         };
-        Ok(Form::either(call.callees.iter().map(of_callee).collect::<Result<Vec<_>, _>>()?, site))
+        let forms = call.callees.iter().map(of_callee).collect::<Result<Vec<_>, _>>()?;
+        self.survivors.append(&mut received);
+        Ok(Form::either(forms, site))
     }
 }
 

@@ -120,8 +120,8 @@ pub struct Summary {
     pub uses_rebuilder: bool,
     /// Whether it uses a slot by another calculation than the rebuilder's.
     pub(crate) has_plain_slots: bool,
-    /// Whether a tail call's callee may get a pointer into its frame.
-    pub(crate) hands_on_frame: bool,
+    /// See [`Gathered::survivors`].
+    pub(crate) survivors: Vec<(u32, Form)>,
     /// See [`Trace::released`].
     pub(crate) released: i32,
     pub(crate) exposures: Vec<Exposure>,
@@ -154,7 +154,7 @@ impl Summary {
             lifter.called_from_outside = Some(frame.open);
         }
         let mut gathered = lifter.gather(&frame);
-        let twins = std::mem::take(&mut gathered.twins);
+        let (twins, survivors) = (std::mem::take(&mut gathered.twins), std::mem::take(&mut gathered.survivors));
         let results = gathered.results.clone();
         let (signature, facts) = match stands_alone(program, trace) {
             true => (
@@ -197,9 +197,6 @@ impl Summary {
         });
         let slots = trace.slot_accesses.iter().filter(|_| !program.is_library());
         let is_plain = |base| !matches!(trace.values.node(base), Node::Rebuilt(_));
-        let mut passed_on = trace.calls.iter().filter(|call| call.tail).flat_map(|call| call.inputs(call.leaks));
-        let is_below_top = |value| value != trace.entry_stack && trace.values.number(value).known().is_none();
-        let hands_on_frame = frame.anchors.is_some() && passed_on.any(is_below_top);
         Summary {
             entry,
             interface: annotation.interface.clone().unwrap_or(interface),
@@ -223,7 +220,7 @@ impl Summary {
                 .slot_accesses
                 .iter()
                 .any(|slot| slot.spelling.offset != 0 || is_plain(slot.spelling.base)),
-            hands_on_frame,
+            survivors,
             released: trace.released,
             exposures: lifter.exposures,
             vectors: trace.vectors.clone(),

@@ -1,7 +1,9 @@
 //! What one walk of a function saw.
 
 use crate::guard::Guards;
-use crate::{Extent, Gap, Guard, Inputs, Interface, Node, Place, Purpose, Rule, Spelling, StackUse, Value, Values};
+use crate::{
+    Extent, Gap, Guard, Inputs, Interface, Node, Number, Place, Purpose, Rule, Spelling, StackUse, Value, Values,
+};
 use aliasproof_isa::RegSet;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -66,6 +68,8 @@ pub struct Trace {
     pub(crate) litter: Option<u32>,
     /// The stack addresses that the stack pointer is set to.
     pub(crate) levels: Vec<Value>,
+    /// Each old stack pointer, with the new one or with what a new one is carved from.
+    pub(crate) moves: Vec<(Value, Value)>,
     /// The heights of the addresses that were made while the stack pointer was above them.
     pub(crate) early: Vec<i32>,
     /// The calls to the rebuilder.
@@ -260,6 +264,10 @@ pub(crate) struct Carving {
     pub from: Value,
     /// The distance is at least this.
     pub least: u32,
+    /// The lowered stack pointer.
+    pub value: Value,
+    /// Whether it lies in a loop.
+    pub repeats: bool,
 }
 
 /// A jump whose claimed targets the whole program must bear out.
@@ -315,6 +323,7 @@ impl Trace {
             faults: Vec::new(),
             unfollowed: Vec::new(),
             levels: Vec::new(),
+            moves: Vec::new(),
             early: Vec::new(),
             guards: Guards::new(blocks),
             returns: Vec::new(),
@@ -394,6 +403,19 @@ impl Trace {
     pub fn greatest(&self, value: Value, guard: Guard) -> u32 {
         let tested = || crate::guard::bounds(value, self.guards.latest(guard).map(|(_, test)| test), &self.values).1;
         self.values.number(value).known().unwrap_or_else(tested)
+    }
+
+    /// The carvings that `stack` is plainly at or below, innermost first.
+    pub(crate) fn carvings_over(&self, stack: Value) -> impl Iterator<Item = &Carving> {
+        const LONGEST_SEARCH: usize = 64;
+        let carving = |value: Value| self.carvings.iter().find(move |carving| carving.value == value);
+        let lowered_from = move |value: &Value| match *self.values.node(*value) {
+            Node::Offset(base, distance) => (distance as i32 <= 0).then_some(base),
+            Node::Varying { header, index } => self.loops[header as usize].places[index as usize].steady(),
+            _ => Some(carving(*value)?.from),
+        };
+        let is_low = |value: &Value| matches!(self.values.number(*value), Number::Below(_));
+        std::iter::successors(Some(stack), lowered_from).take(LONGEST_SEARCH).take_while(is_low).filter_map(carving)
     }
 
     /// The values that meet in `value`, if it is a join, each with what holds on its edge.

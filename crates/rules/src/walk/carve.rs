@@ -49,7 +49,8 @@ impl Walk<'_> {
         }
         let carved = self.trace.values.fresh(Node::Carved { value, sized }, Number::Below(height), self.site);
         self.state.general.iter_mut().filter(|held| **held == value).for_each(|held| *held = carved);
-        self.trace.carvings.push(Carving { site: self.site, from, least });
+        self.trace.moves.push((self.stack(), from));
+        self.trace.carvings.push(Carving { site: self.site, from, least, value: carved, repeats: false });
         self.leave_litter();
         self.state.slots.forget(i32::MIN..height);
         self.trace.sinks.push(value);

@@ -165,6 +165,8 @@ impl Walk<'_> {
         trace.released = trace.released.max(state.popped);
         let header = &mut trace.loops[*header];
         header.back_guards.push(state.guard);
+        let carved = trace.carvings.iter_mut().rev().take_while(|carving| carving.value.index() >= header.first_value);
+        carved.for_each(|carving| carving.repeats = true);
         for varying in &mut header.places {
             varying.next.push(match varying.place {
                 Place::Reg(reg) => state.get(reg),

@@ -324,7 +324,9 @@ impl Walk<'_> {
             saves_global: false,
             guard: self.state.guard,
         });
-        self.trace.released = self.trace.released.max(self.state.popped);
+        if unwritten {
+            self.trace.released = self.trace.released.max(self.state.popped);
+        }
         value
     }
 

@@ -21,6 +21,8 @@ impl Walk<'_> {
                 self.trace.unfollowed.push(value);
                 self.lose_stack(old, Rule::StackAddress)
             });
+        } else if let Number::Below(_) = self.trace.values.number(value) {
+            self.trace.moves.push((self.stack(), value));
         }
         let new = self.trace.values.number(value);
         if let Number::Known(_) = new {

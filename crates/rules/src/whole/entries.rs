@@ -100,7 +100,9 @@ pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, 
 pub(super) fn stack_argument(program: &Program, function: u32, bytes: Range<i64>) -> Form {
     let is_string = program.image.entry == Some(function) && matches!((bytes.start, bytes.end), (4, 8) | (8, 12));
     let root = Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None };
-    if is_string || !is_started(program, function) {
+    if is_string {
+        Form::either([Shape::Root(root), Shape::Const(0)].map(|shape| Form::new(shape, function)), function)
+    } else if !is_started(program, function) {
         Form::new(Shape::Root(root), function)
     } else {
         Form::unknown(function)

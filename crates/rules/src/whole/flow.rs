@@ -38,7 +38,9 @@ impl Pool<'_> {
                 vec![super::stack_argument(self.program, function, words)]
             }
             Some(Root::Frame(_)) if bytes.start >= 0 => Vec::new(),
-            Some(Root::Frame(function)) if self.is_written(function, load) => Vec::new(),
+            Some(Root::Frame(function) | Root::Carved { function, .. }) if self.is_written(function, load) => {
+                Vec::new()
+            }
             Some(Root::Frame(_) | Root::Carved { .. }) => leaf(Shape::Unwritten),
             _ if load.access.extent != Extent::Bytes(4) => unknown(),
             None => self.initial_words(load).unwrap_or_else(unknown),

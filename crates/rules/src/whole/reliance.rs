@@ -113,7 +113,7 @@ impl Pool<'_> {
 
     fn rely_on_pointers(&self, placement: &Placement, stores: &Index, solution: &Solution, used: &mut Used) {
         let functions = || self.functions.iter();
-        let outlived = (!functions().any(|summary| summary.is_refused())).then(|| self.outlived(placement, solution));
+        let mut lives = (!functions().any(|summary| summary.is_refused())).then(|| self.lives(placement, solution));
         let may_release = self.may_release();
         for touch in placement.touches.iter().filter(|touch| !touch.is_checked_slot()) {
             let (access, root, bytes) = (touch.access, touch.reach.root, &touch.reach.bytes);
@@ -145,14 +145,9 @@ impl Pool<'_> {
                 }
                 Some(Root::Frame(function) | Root::Carved { function, .. }) => {
                     let Some(summary) = self.summaries.get(&function) else { continue };
-                    let lowest = if is_carved(root) { i64::from(i32::MIN) } else { bytes.start };
-                    let is_alive = outlived.as_ref().is_some_and(|it| !it.contains(&function))
-                        && lowest >= summary.released.into();
+                    let is_alive = lives.as_mut().is_some_and(|lives| lives.is_alive(touch, summary));
                     rely(Reliance::Alive, access.route == Route::Pointer && !is_alive);
-                    rely(
-                        Reliance::Written,
-                        touch.reads_local() && (is_carved(root) || !is_written(touch, &summary.exposures)),
-                    );
+                    rely(Reliance::Written, touch.reads_local() && !is_written(touch, &summary.exposures));
                 }
             }
         }
