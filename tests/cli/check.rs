@@ -16,8 +16,7 @@ fn a_certified_program_gets_its_reach_stack_bound_and_assumptions() {
     let report = desk.run("check countdown.risc --format json").exits(0).json();
     assert!(report["schema"] == 1 && report["verdict"] == "certified" && report["stack_bound"] == 20);
     assert_eq!(each(&report["functions"], "name"), ["main", "print", "put"]);
-    // The walk along the string is assumed to stay inside it.
-    text.says(&each(&report["assumptions"], "message")).says(&["at countdown.risc:", "print+"]);
+    text.says(&each(&report["assumptions"], "message")).says(&["at countdown.risc:", "put+"]);
 }
 
 #[test]

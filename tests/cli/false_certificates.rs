@@ -34,7 +34,7 @@ fn each_is_refused_and_runs_stale() {
 #[test]
 fn an_assumed_range_is_printed_and_a_run_is_held_to_it() {
     let desk = desk_with("saved-register-in-object.s");
-    desk.tool(&format!("{AS} -g saved-register-in-object.s -o p.o && mips-linux-gnu-ld start.o p.o -o p.elf"));
+    desk.tool(&format!("{AS} --gdwarf-2 saved-register-in-object.s -o p.o && mips-linux-gnu-ld start.o p.o -o p.elf"));
     let range = "-24..-20 from the entry stack pointer (4 bytes), in the frame of main";
     desk.run("check p.elf --certificate proof").exits(0).says(&[
         "with 1 assumed range",

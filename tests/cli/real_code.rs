@@ -33,7 +33,7 @@ fn glibc_is_followed_as_a_shared_library_and_as_an_archive() {
         assert!(report["instructions"].as_u64() >= Some(340_000), "{name}: {}", report["instructions"]);
         assert_followed(&report);
         let strcmp = list(&report, "functions").iter().find(|function| function["name"] == "strcmp").expect("strcmp");
-        assert!(strcmp["signature"].as_str().is_some_and(|text| text.contains("a0: string")), "{strcmp}");
+        assert!(strcmp["signature"].as_str().is_some_and(|text| text.starts_with("a0: read at (a0 + ")), "{strcmp}");
     }
 }
 

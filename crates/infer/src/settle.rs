@@ -166,6 +166,10 @@ impl Search<'_> {
         loop {
             let mut trace = self.walk(annotation);
             *walks = walks.saturating_sub(1);
+            // A callee that is not known yet seems to change registers that it may keep, a jump table's address among them.
+            if trace.gaps.iter().any(|gap| matches!(gap, Gap::Callee(_))) {
+                trace.gaps.retain(|gap| !matches!(gap, Gap::Varies(..) | Gap::Exceeds(..)));
+            }
             if trace.gaps.iter().all(|gap| matches!(gap, Gap::Callee(_)))
                 && (*walks == 0 || !bound_indexes(annotation, &trace))
             {

@@ -30,7 +30,7 @@ impl Reading<'_, '_, '_> {
     fn operand(&self, operand: Operand) -> String {
         match operand {
             Operand::Reg(reg) => self.name(reg).into(),
-            Operand::Imm(number) => (number as i32).to_string(),
+            Operand::Imm(number) => numeral(number),
         }
     }
 
@@ -84,7 +84,7 @@ impl Reading<'_, '_, '_> {
         let Number::Known(number) = self.types.trace.values.number(value) else { return "nop".into() };
         let Kind::Pointer(origin) = self.types.kind(value) else {
             self.introduce(dst, "a constant");
-            return format!("mov {} {}", self.name(dst), number as i32);
+            return format!("mov {} {}", self.name(dst), numeral(number));
         };
         let (usage, address) = (self.types.usage(&origin), self.types.program.address_name(number));
         self.introduce(dst, if usage.step.is_some() { "the address of a string" } else { "the address of an array" });
@@ -228,4 +228,9 @@ impl Reading<'_, '_, '_> {
 
 fn comparison(compare: Compare) -> String {
     format!("{compare:?}").replace("Unsigned", "u").to_lowercase()
+}
+
+/// A large number is most likely an address or a mask.
+fn numeral(number: u32) -> String {
+    if (number as i32).unsigned_abs() < 1 << 16 { (number as i32).to_string() } else { format!("{number:#x}") }
 }

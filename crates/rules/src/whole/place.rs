@@ -124,7 +124,8 @@ impl Pool<'_> {
             range => Reach::of(&span, access.extent, range.as_ref()),
         };
         let reach = reach.map(|reach| if rebuilt_from.is_some() { reach.aligned() } else { reach });
-        let is_rooted = |reach: &Reach| reach.root.is_some() || span.unstable.is_none() || program.names(&reach.bytes);
+        let is_claimed = span.unstable.is_none() || (rebuilt_from.is_some() && range.is_some());
+        let is_rooted = |reach: &Reach| reach.root.is_some() || is_claimed || program.names(&reach.bytes);
         let is_carved = rebuilt_from.is_some() && matches!(span.root, Some(Root::Carved { .. }));
         let Some(mut reach) = reach.filter(|reach| is_rooted(reach) && !is_carved) else {
             return astray(self.fault_of(&span), span.unstable.as_ref().unwrap_or(address));
@@ -213,6 +214,7 @@ impl Pool<'_> {
         (span.root.is_none() && span.unstable.is_none() && is_near(lowest) && is_near(highest))
             && (is_pointer || !access.is_own())
             && pointer.steps_all(&|by, _| (by as i32).unsigned_abs() < NEAR)
+            && (!span.is_endless() || steps(pointer).map(travel).sum::<u64>() < NEAR.into())
             && !self.program.names_any(&if span.is_endless() && !self.program.is_library() {
                 NULL_PAGES
             } else {
@@ -299,21 +301,30 @@ pub(super) fn stray<'t>(rule: Rule, address: &Form, cause: &Form) -> Placed<'t> 
     Placed::Stray(Stray { rule, address: address.clone(), cause: cause.clone() })
 }
 
-/// The reach of a walk at constant addresses that has all the rest of memory, and starts before it can have gone round.
+/// The reach of a walk at constant addresses that has all the rest of memory. The pointer that is used at each step
+/// comes to the pages round address 0 in the end, and the address is too near it to have passed them by then.
 fn to_the_end(span: &Span, extent: Extent, address: &Form) -> Option<Reach> {
     let (mut reach, [term]) = (Reach::of(span, extent, Some(&(span.first()..span.first())))?, &span.terms[..]) else {
         return None;
     };
     reach.bytes = if term.step < 0 { 0..reach.bytes.end } else { reach.bytes.start..SPACE };
-    let is_short = |by: u32, count: Count| {
-        count.is_exact() && count.min == 1 || (count.max < 3 && (by as i32).unsigned_abs() < NEAR)
-    };
-    Some(reach).filter(|_| {
-        span.root.is_none()
-            && span.unstable.is_none()
-            && term.step.unsigned_abs() < NEAR
-            && address.steps_all(&is_short)
+    let after_walk = steps(address).position(|(_, count)| count.open)? + 1;
+    let is_near = steps(address).take(after_walk).map(travel).sum::<u64>() < NEAR.into();
+    Some(reach).filter(|_| span.root.is_none() && span.unstable.is_none() && term.step.unsigned_abs() < NEAR && is_near)
+}
+
+/// The steps that `form` ends in, last first.
+fn steps(mut form: &Form) -> impl Iterator<Item = (u32, Count)> {
+    std::iter::from_fn(move || {
+        let Shape::Step { from, by, count } = form.shape() else { return None };
+        form = from;
+        Some((*by, *count))
     })
+}
+
+/// How far the count of a step shows it to go.
+fn travel((by, count): (u32, Count)) -> u64 {
+    u64::from((by as i32).unsigned_abs()) * u64::from(count.max)
 }
 
 /// What the rebuilder was given, if the access is at offset 0 from its output and within one word.

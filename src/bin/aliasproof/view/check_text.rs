@@ -71,6 +71,9 @@ impl<'a> TextReport<'a> {
 
     fn finding(&self, out: &mut Sink, finding: &Finding) -> io::Result<()> {
         let mut diagnostic = Diagnostic::of(finding);
+        if finding.code == Code::UndecodedInstruction && self.subject.image.unsupported(finding.address).is_some() {
+            diagnostic.notes = vec![("help", "build the program without it".into())];
+        }
         (self.amend)(&mut diagnostic);
         diagnostic.write(out, &self.subject.places, self.palette)
     }
