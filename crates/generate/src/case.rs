@@ -2,7 +2,7 @@
 
 use crate::judge::{Defect, Verdict, judge};
 use crate::mutate::mutant;
-use crate::program::{Built, Program};
+use crate::program::{Built, Source};
 use crate::safe::{Features, safe_program};
 use crate::shapes::shaped_program;
 use crate::shrink::shrink;
@@ -28,7 +28,7 @@ pub struct Case {
     pub deviation: Option<&'static str>,
     /// The program, with addresses.
     pub built: Built,
-    pub(crate) program: Program,
+    pub(crate) program: Source,
 }
 
 impl Case {

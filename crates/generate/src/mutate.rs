@@ -1,6 +1,6 @@
 //! Mutants: a safe program with one deviation. A mutant may or may not still be safe; only its run tells.
 
-use crate::program::{Built, Code, Encoding, Label, Line, Program, Role, add};
+use crate::program::{Built, Code, Encoding, Label, Line, Role, Source, add};
 use aliasproof_isa::{Address, Alu, Condition, Data, Op, Operand, Reg, Target};
 use fastrand::Rng;
 
@@ -35,13 +35,13 @@ pub(crate) const DEVIATIONS: &[(&str, Deviation)] = &[
 /// What a deviation can draw from.
 pub(crate) struct Choices<'a> {
     rng: &'a mut Rng,
-    program: &'a Program,
+    program: &'a Source,
     /// The lines round the instruction.
     near: &'a [Line],
 }
 
 /// `program` with one deviation, and that deviation's name.
-pub fn mutant(program: &Program, rng: &mut Rng) -> (Program, Built, &'static str) {
+pub fn mutant(program: &Source, rng: &mut Rng) -> (Source, Built, &'static str) {
     const NEAR: usize = 12;
     let mut places: Vec<usize> = (program.trusted..program.lines.len()).collect();
     loop {

@@ -114,7 +114,7 @@ impl Data {
 
 /// A program before it has addresses.
 #[derive(Clone, Debug)]
-pub struct Program {
+pub struct Source {
     pub(crate) isa: Isa,
     pub(crate) lines: Vec<Line>,
     pub(crate) entry: Label,
@@ -141,7 +141,7 @@ pub struct Built {
     pub(crate) locals: Vec<(u32, Local)>,
 }
 
-impl Program {
+impl Source {
     pub(crate) fn instructions(&self) -> u64 {
         self.lines.iter().filter(|line| matches!(line, Line::Code(_))).count() as u64
     }

@@ -2,7 +2,7 @@
 //!
 //! One to three routes with random distances and counts each end in an access. They may or may not meet; only a run tells.
 
-use crate::program::{Code, Data, Label, Line, Program, add};
+use crate::program::{Code, Data, Label, Line, Source, add};
 use aliasproof_isa::{Address, Alu, Compare, Condition, Data as Moved, Isa, Op, Operand, Reg, Target};
 use fastrand::Rng;
 
@@ -29,7 +29,7 @@ pub(crate) const SHAPES: &[(&str, Route)] = &[
 
 pub(crate) struct Writer {
     rng: Rng,
-    program: Program,
+    program: Source,
     labels: usize,
     /// The first byte of the row, which may be in the frame.
     row: Reg,
@@ -41,7 +41,7 @@ pub(crate) struct Writer {
 }
 
 /// A program of some routes, and the name of the first.
-pub(crate) fn shaped_program(isa: Isa, rng: &mut Rng) -> (Program, &'static str) {
+pub(crate) fn shaped_program(isa: Isa, rng: &mut Rng) -> (Source, &'static str) {
     let abi = isa.abi();
     let [row, top, pointer, count] = [0, 1, 2, 3].map(|index| abi.arguments[index]);
     let mut free = (1..32)
@@ -55,7 +55,7 @@ pub(crate) fn shaped_program(isa: Isa, rng: &mut Rng) -> (Program, &'static str)
     }
     let (lines, entry, tables) = (vec![Line::Function(Label(0))], Label(0), Data::at(0x0800_0010));
     let program =
-        Program { isa, lines, entry, allocator: None, trusted: 0, spare, tables, data, alias_free: Vec::new() };
+        Source { isa, lines, entry, allocator: None, trusted: 0, spare, tables, data, alias_free: Vec::new() };
     let mut writer = Writer { rng: rng.fork(), program, labels: 0, row, top, pointer, count, other };
     writer.start();
     let routes: Vec<_> = (0..writer.rng.u32(1..=2)).map(|_| SHAPES[writer.rng.usize(..SHAPES.len())]).collect();

@@ -1,9 +1,9 @@
 //! The smallest program that still shows something.
 
-use crate::program::{Built, Line, Program};
+use crate::program::{Built, Line, Source};
 
 /// Removes instructions from `program`, in ever shorter runs, for as long as it still `shows` what is wanted.
-pub fn shrink(mut program: Program, shows: impl Fn(&Built) -> bool) -> Program {
+pub fn shrink(mut program: Source, shows: impl Fn(&Built) -> bool) -> Source {
     let mut length = program.lines.len().div_ceil(2);
     loop {
         let (before, mut start) = (program.lines.len(), program.trusted);

@@ -6,16 +6,16 @@ use aliasproof_rules::{Annotation, Frame, Interface, Lifter, Node, Number, Place
 
 /// One instruction, with what is known round it. For a jump, "after" is when its delay slot and its callee have run.
 #[derive(Debug)]
-pub struct Step<'a> {
+pub struct Moment<'a> {
     /// Its address.
     pub address: u32,
     /// The instruction.
     pub instruction: Instruction,
     /// The exact values.
-    pub exact: &'a aliasproof_rules::Step<'a>,
+    pub exact: &'a aliasproof_rules::Transition<'a>,
 }
 
-impl Step<'_> {
+impl Moment<'_> {
     /// What is known of the number in `reg` before the instruction.
     pub fn before(&self, reg: Reg) -> Number {
         self.exact.values.number(self.exact.before.get(reg))
@@ -51,12 +51,12 @@ pub struct Flow<'a> {
 impl Walks<'_> {
     /// Shows `visit` each instruction that the function at `entry` reaches. A delay slot comes before its jump, and
     /// is shown again if control also comes to it another way.
-    pub fn trace(&self, entry: u32, mut visit: impl FnMut(&Step)) -> Option<Flow<'_>> {
+    pub fn trace(&self, entry: u32, mut visit: impl FnMut(&Moment)) -> Option<Flow<'_>> {
         self.functions.summaries.get(&entry)?;
         let annotation = &self.functions.found.get(&entry)?.annotation;
         let interfaces = &|entry| self.interface(entry);
-        let observer = &mut |exact: &aliasproof_rules::Step| {
-            visit(&Step { address: exact.address, instruction: exact.instruction, exact })
+        let observer = &mut |exact: &aliasproof_rules::Transition| {
+            visit(&Moment { address: exact.address, instruction: exact.instruction, exact })
         };
         let trace = walk(&self.program, annotation, interfaces, Some(observer));
         let (interface, frame) = conclude(&self.program, annotation, &trace);

@@ -2,7 +2,7 @@
 
 use crate::rebuilders::Rebuilders;
 use aliasproof_isa::{Abi, Alu, Condition, Delay, Op, Operand, Reg, RegSet, Target};
-use aliasproof_rules::{Loop, Program, Trace, partition_near};
+use aliasproof_rules::{Checkable, Loop, Trace, partition_near};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -40,7 +40,7 @@ struct Run {
 }
 
 struct Search<'a> {
-    program: &'a Program<'a>,
+    program: &'a Checkable<'a>,
     rebuilders: &'a Rebuilders,
     entry: u32,
     seen: &'a Seen,
@@ -59,7 +59,7 @@ pub(crate) fn seen_by(trace: &Trace) -> Seen {
 }
 
 /// Lays out the function at `entry`. What was `seen` of an instruction overrules what its code suggests.
-pub(crate) fn lay_out(program: &Program, rebuilders: &Rebuilders, entry: u32, seen: &Seen) -> Layout {
+pub(crate) fn lay_out(program: &Checkable, rebuilders: &Rebuilders, entry: u32, seen: &Seen) -> Layout {
     let (starts, successors, layout) = Default::default();
     let mut search = Search { program, rebuilders, entry, seen, starts, successors, layout };
     let (mut open, mut runs) = (vec![entry], Vec::new());
@@ -259,7 +259,7 @@ fn changed_by(op: Op, abi: &Abi) -> RegSet {
 }
 
 /// Whether the code at `address` starts by calculating from its own address, as position-independent code does.
-pub(crate) fn starts_prologue(program: &Program, address: u32) -> bool {
+pub(crate) fn starts_prologue(program: &Checkable, address: u32) -> bool {
     const LONGEST: usize = 6;
     let Some(own) = program.abi.callee_address else { return false };
     let mut next = address;

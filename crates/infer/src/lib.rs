@@ -21,7 +21,7 @@ mod settle;
 mod solve;
 
 pub use aliasproof_rules::Number;
-pub use flow::{Flow, Step};
+pub use flow::{Flow, Moment};
 pub use listing::{Cell, Event, Listing, Row};
 pub use migrate::current;
 pub use proof::{Proof, Seal, prove};
@@ -29,7 +29,7 @@ pub use proof::{Proof, Seal, prove};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_report::usage::Usage;
 use aliasproof_report::{Bounds, Certificate, Code, Finding, Invalid, Outcome};
-use aliasproof_rules::{Claims, Form, Pool, Program, RangeClaim, Rigour, Solution, Summary, Targets, Unmet};
+use aliasproof_rules::{Checkable, Claims, Form, Pool, RangeClaim, Rigour, Solution, Summary, Targets, Unmet};
 use guess::Guesser;
 use rustc_hash::FxHashMap;
 use schedule::Functions;
@@ -64,7 +64,7 @@ pub enum TooLarge {
 /// A program with an annotation for each function.
 #[derive(Debug)]
 pub struct Walks<'a> {
-    program: Program<'a>,
+    program: Checkable<'a>,
     functions: Functions,
     rigour: Rigour,
 }
@@ -120,7 +120,7 @@ pub fn analyse_as<'a>(
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Analysis<'a>, TooLarge> {
     let judged = |program| Walks { rigour, ..Walks::new(program, progress)? }.judge(progress);
-    let first = judged(Program::new(image, declarations))?;
+    let first = judged(Checkable::new(image, declarations))?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
     let is_mixed =
         first.outcome.findings.iter().any(|finding| {
@@ -129,14 +129,14 @@ pub fn analyse_as<'a>(
     if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(Summary::is_refused) {
         return Ok(first);
     }
-    let mut program = Program::new(image, declarations);
+    let mut program = Checkable::new(image, declarations);
     program.follows_rebuilt = true;
     let second = judged(program);
     Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
 }
 
 impl<'a> Walks<'a> {
-    fn new(mut program: Program<'a>, progress: &(dyn Fn(usize) + Sync)) -> Result<Walks<'a>, TooLarge> {
+    fn new(mut program: Checkable<'a>, progress: &(dyn Fn(usize) + Sync)) -> Result<Walks<'a>, TooLarge> {
         let code = program
             .image
             .segments
@@ -214,7 +214,7 @@ impl<'a> Walks<'a> {
     }
 
     /// The program, with its rebuilder if it has one.
-    pub fn program(&self) -> &Program<'a> {
+    pub fn program(&self) -> &Checkable<'a> {
         &self.program
     }
 }
@@ -245,7 +245,7 @@ impl Analysis<'_> {
 
     /// The bytes that it claims for each access, from a fresh check of its claims.
     pub fn bounds(&self) -> Result<Bounds, Invalid> {
-        let program = Program::new(self.program.image, &self.program.declarations);
+        let program = Checkable::new(self.program.image, &self.program.declarations);
         self.claims().check(program, self.rigour, Bounds::of).map_err(|unmet| Invalid::unmet(&self.program, unmet))
     }
 

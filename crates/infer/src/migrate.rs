@@ -7,7 +7,7 @@ use crate::guess::Guesser;
 use crate::judge::{in_order, judged};
 use aliasproof_load::Image;
 use aliasproof_report::{Certificate, Invalid, Stored, Version1};
-use aliasproof_rules::{Claims, Pool, Program, Rigour, Unmet};
+use aliasproof_rules::{Checkable, Claims, Pool, Rigour, Unmet};
 
 /// `stored` in the present version.
 pub fn current(image: &Image, stored: Stored) -> Result<Certificate, Invalid> {
@@ -15,13 +15,13 @@ pub fn current(image: &Image, stored: Stored) -> Result<Certificate, Invalid> {
         Stored::Current(certificate) => Ok(certificate),
         Stored::Version1(old) => {
             old.fits(image)?;
-            let mut program = Program::new(image, &old.declarations);
+            let mut program = Checkable::new(image, &old.declarations);
             migrated(&mut program, old).map_err(|unmet| Invalid::unmet(&program, unmet))
         }
     }
 }
 
-fn migrated(program: &mut Program, Version1 { claims, .. }: Version1) -> Result<Certificate, Unmet> {
+fn migrated(program: &mut Checkable, Version1 { claims, .. }: Version1) -> Result<Certificate, Unmet> {
     let summaries = claims.check_functions(program)?;
     let pool = Pool::new(program, &summaries, &claims.roots)?;
     let (solution, ranges, outcome) = judged(&pool, Guesser::new(&pool, &|_| None).lenient(), Rigour::Usual)?;

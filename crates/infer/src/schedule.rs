@@ -7,7 +7,7 @@ use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
 use aliasproof_isa::{Reg, RegSet};
 use aliasproof_rules::{
-    Addressing, Annotation, Callee, Inputs, Interface, Place, Program, Rule, Signature, StackUse, Summaries, Summary,
+    Addressing, Annotation, Callee, Checkable, Inputs, Interface, Place, Rule, Signature, StackUse, Summaries, Summary,
     Targets, stands_alone,
 };
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -71,7 +71,7 @@ struct Checked {
 
 impl Functions {
     /// Finds `entries` and all that they seem to call.
-    pub fn discover(&mut self, program: &Program, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
+    pub fn discover(&mut self, program: &Checkable, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
         let words: usize = program
             .image
             .segments
@@ -110,7 +110,7 @@ impl Functions {
     }
 
     /// Checks every function that has been found and has no summary.
-    pub fn check(&mut self, program: &Program, progress: &(dyn Fn(usize) + Sync)) -> Result<(), TooLarge> {
+    pub fn check(&mut self, program: &Checkable, progress: &(dyn Fn(usize) + Sync)) -> Result<(), TooLarge> {
         let done = AtomicUsize::new(self.summaries.len());
         for _ in 0..MOST_PASSES {
             let mut missing = Vec::new();
@@ -217,7 +217,7 @@ impl Functions {
         }
     }
 
-    fn check_alone(&self, program: &Program, mut functions: Vec<Function>) -> Checked {
+    fn check_alone(&self, program: &Checkable, mut functions: Vec<Function>) -> Checked {
         let function = &mut functions[0];
         function.annotation.interface = None;
         let interfaces = &|entry| self.summaries.get(&entry).map(|summary| &summary.interface);
@@ -232,7 +232,7 @@ impl Functions {
     }
 
     /// Each member is first claimed to do little, and the claims grow until they hold.
-    fn check_recursion(&self, program: &Program, members: Vec<Function>) -> Checked {
+    fn check_recursion(&self, program: &Checkable, members: Vec<Function>) -> Checked {
         let is_large = members.len() > LARGEST_EXACT_RECURSION;
         let first_claim = |function: &Function| (function.annotation.entry, first_claim(program, function, is_large));
         let mut claims: FxHashMap<u32, Interface> = members.iter().map(first_claim).collect();
@@ -316,7 +316,7 @@ impl Functions {
 }
 
 /// A large recursion is compiled code. Starting from the calling convention saves walking it many times over.
-fn first_claim(program: &Program, function: &Function, is_large: bool) -> Interface {
+fn first_claim(program: &Checkable, function: &Function, is_large: bool) -> Interface {
     let annotation = &function.annotation;
     let least = Interface { depth: None, needs_address: annotation.needs_address, ..Interface::least() };
     if !is_large || program.rebuilder.is_some() {

@@ -7,7 +7,7 @@ use crate::rebuilders::Rebuilders;
 use crate::schedule::{Function, Guess};
 use aliasproof_isa::Reg;
 use aliasproof_rules::{
-    Annotation, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Program, Rule, SlotAccess, Trace,
+    Annotation, Checkable, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Rule, SlotAccess, Trace,
     Transfer, Value, conclude, walk,
 };
 use rustc_hash::FxHashSet;
@@ -32,7 +32,7 @@ impl Settled {
 /// What the search needs besides the annotation.
 #[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
-    pub program: &'a Program<'a>,
+    pub program: &'a Checkable<'a>,
     pub rebuilders: &'a Rebuilders,
     pub interfaces: &'a Interfaces<'a>,
 }
@@ -329,7 +329,7 @@ fn counters(trace: &Trace) -> Vec<i32> {
 }
 
 /// Takes back the marks that an earlier guess at a callee made needless, where that can tell more of a value.
-fn unmark_steady_places(program: &Program, annotation: &mut Annotation, trace: &Trace) -> bool {
+fn unmark_steady_places(program: &Checkable, annotation: &mut Annotation, trace: &Trace) -> bool {
     let abi = program.abi;
     let is_exact = |value: Value| match *trace.values.node(value) {
         Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => true,

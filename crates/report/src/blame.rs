@@ -3,7 +3,7 @@
 use crate::messages::finding;
 use crate::outcome::Owners;
 use crate::{Code, Finding, Names, usage};
-use aliasproof_rules::{Access, Checked, Evidence, Program, Root, Route, Rule, Shape, Touch, Violation};
+use aliasproof_rules::{Access, Checkable, Checked, Evidence, Root, Route, Rule, Shape, Touch, Violation};
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use std::hash::{BuildHasher, Hash};
@@ -25,7 +25,7 @@ pub(crate) struct Blame<'a> {
 
 /// The function and the instruction that answer for an access. In a library, a function that is sound in itself is not
 /// refused for what one of its callers passes.
-pub fn culprit(program: &Program, access: &Access) -> (u32, u32) {
+pub fn culprit(program: &Checkable, access: &Access) -> (u32, u32) {
     access.passed_at.filter(|_| program.is_library()).unwrap_or((access.function, access.site))
 }
 

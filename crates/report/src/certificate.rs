@@ -2,7 +2,7 @@
 
 use crate::{Bounds, Invalid, Names, Outcome};
 use aliasproof_load::{Declarations, Image};
-use aliasproof_rules::{Annotation, Checked, Claims, Form, Program, RangeClaim, Rigour, Setting, Var};
+use aliasproof_rules::{Annotation, Checkable, Checked, Claims, Form, RangeClaim, Rigour, Setting, Var};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -173,7 +173,7 @@ impl Certificate {
     }
 
     /// That of the `claims` which led the rules to `outcome`.
-    pub fn of_rules(program: &Program, claims: Claims, outcome: &Outcome) -> Certificate {
+    pub fn of_rules(program: &Checkable, claims: Claims, outcome: &Outcome) -> Certificate {
         let function = |annotation: Annotation| Function { name: program.function_name(annotation.entry), annotation };
         Certificate {
             proof: Proof::Rules,
@@ -252,7 +252,7 @@ impl Certificate {
             pointers: self.pointers.clone().unwrap_or_default(),
             ranges: self.ranges.clone().unwrap_or_default(),
         };
-        let program = || Program::new(image, &self.declarations);
+        let program = || Checkable::new(image, &self.declarations);
         claims.check(program(), rigour, show).map_err(|unmet| Invalid::unmet(&program(), unmet))
     }
 }

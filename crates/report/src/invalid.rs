@@ -1,7 +1,7 @@
 //! Why a certificate does not prove a program safe.
 
 use crate::{Finding, Names, text};
-use aliasproof_rules::{Gap, Place, Program, Unmet};
+use aliasproof_rules::{Checkable, Gap, Place, Unmet};
 
 /// Why a certificate does not prove a program safe.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -23,7 +23,7 @@ pub enum Invalid {
 
 impl Invalid {
     /// What the rules found wanting in the claims about `program`.
-    pub fn unmet(program: &Program, unmet: Unmet) -> Invalid {
+    pub fn unmet(program: &Checkable, unmet: Unmet) -> Invalid {
         Invalid::Claim(match unmet {
             Unmet::Rebuilder(entry) => format!("the routine at {entry:#x} does not rebuild addresses"),
             Unmet::Annotation(entry) => format!("the annotation at {entry:#x} is malformed or repeated"),
@@ -41,7 +41,7 @@ impl Invalid {
     }
 }
 
-fn explain(program: &Program, gap: Gap) -> String {
+fn explain(program: &Checkable, gap: Gap) -> String {
     match gap {
         Gap::Edge { from, to } => format!("control goes from {from:#x} to {to:#x}, where no block is claimed"),
         Gap::Loop(top) => format!("control goes back to {top:#x}, which is not claimed to be a loop"),

@@ -2,11 +2,11 @@
 
 use crate::blame::{Blame, blamed};
 use crate::{Code, Finding, Names, Related, reliances, text};
-use aliasproof_rules::{Access, Evidence, Form, Pool, Program, Purpose, Root, Rule, Shape, Touch, Violation};
+use aliasproof_rules::{Access, Checkable, Evidence, Form, Pool, Purpose, Root, Rule, Shape, Touch, Violation};
 
 impl Code {
     /// The kind of finding that a violation makes.
-    pub(crate) fn of(program: &Program, violation: &Violation) -> Code {
+    pub(crate) fn of(program: &Checkable, violation: &Violation) -> Code {
         match violation.evidence {
             Evidence::Pair(one, other) if violation.rule == Rule::Agreement && has_same_base(one, other) => {
                 Code::OverlappingAccesses
@@ -138,7 +138,7 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
 /// A finding that is being put into words.
 struct Words<'a> {
     pool: &'a Pool<'a>,
-    program: &'a Program<'a>,
+    program: &'a Checkable<'a>,
     rule: Rule,
     finding: Finding,
 }

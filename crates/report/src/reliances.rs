@@ -4,7 +4,7 @@ use crate::assumption::IN_RANGE;
 use crate::{AssumedRange, Assumption, Names, text};
 use aliasproof_isa::{Service, Writes};
 use aliasproof_load::{Argument, Contract, Returns};
-use aliasproof_rules::{Callee, Judgement, OPEN_END, Program, Reliance, Root};
+use aliasproof_rules::{Callee, Checkable, Judgement, OPEN_END, Reliance, Root};
 
 pub(crate) const OUTSIDE: &str = "outside-code";
 const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
@@ -27,7 +27,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
 }
 
 /// All that `judgement` rests on. The ranges of one kind make one assumption.
-pub(crate) fn assumptions(program: &Program, judgement: &Judgement) -> Vec<Assumption> {
+pub(crate) fn assumptions(program: &Checkable, judgement: &Judgement) -> Vec<Assumption> {
     let mut all: Vec<Assumption> = Vec::new();
     for (&reliance, places) in &judgement.reliances {
         let (message, range) = (message(program, reliance), range(program, reliance, places));
@@ -46,7 +46,7 @@ pub(crate) fn assumptions(program: &Program, judgement: &Judgement) -> Vec<Assum
     all
 }
 
-pub(crate) fn range(program: &Program, reliance: Reliance, places: &[u32]) -> Option<AssumedRange> {
+pub(crate) fn range(program: &Checkable, reliance: Reliance, places: &[u32]) -> Option<AssumedRange> {
     let (Reliance::Range { root, start, end } | Reliance::Lent { root, start, end }) = reliance else { return None };
     let base = root.map(|root| match root {
         Root::Frame(_) => "the entry stack pointer".into(),
@@ -56,7 +56,7 @@ pub(crate) fn range(program: &Program, reliance: Reliance, places: &[u32]) -> Op
     Some(AssumedRange { start, end, base, symbol, places: places.to_vec() })
 }
 
-pub(crate) fn message(program: &Program, reliance: Reliance) -> String {
+pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
     let fixed = match reliance {
         Reliance::CodeUnchanged => "the code is not changed while it runs",
         Reliance::LayoutKept => "the linker relaxes no instructions and merges no data",
@@ -109,7 +109,7 @@ pub(crate) fn message(program: &Program, reliance: Reliance) -> String {
     fixed.into()
 }
 
-fn region(program: &Program, start: u32) -> String {
+fn region(program: &Checkable, start: u32) -> String {
     program.region(&(start.into()..i64::from(start) + 1)).map_or_else(String::new, |region| {
         let kind = if region.device { "a device" } else { "free of aliasing" };
         let name = if region.name.is_empty() { "the memory" } else { &region.name };
@@ -117,7 +117,7 @@ fn region(program: &Program, start: u32) -> String {
     })
 }
 
-fn call(program: &Program, callee: Callee, returns: bool) -> String {
+fn call(program: &Checkable, callee: Callee, returns: bool) -> String {
     let ending = if returns { "" } else { "; it does not return to these calls" };
     match callee {
         Callee::Contract(index) => contract(program, &program.declarations.contracts[index]) + ending,
@@ -126,7 +126,7 @@ fn call(program: &Program, callee: Callee, returns: bool) -> String {
     }
 }
 
-fn system_call(program: &Program, number: Option<u32>) -> String {
+fn system_call(program: &Checkable, number: Option<u32>) -> String {
     let Some(number) = number else {
         return "a system call whose number is passed in writes only from the addresses in its argument registers on"
             .into();
@@ -152,7 +152,7 @@ fn system_call(program: &Program, number: Option<u32>) -> String {
 }
 
 /// A declared contract in words.
-pub(crate) fn contract(program: &Program, contract: &Contract) -> String {
+pub(crate) fn contract(program: &Checkable, contract: &Contract) -> String {
     let name = |index: usize| program.abi.arguments.get(index).map_or("?", |reg| program.image.isa.reg_name(*reg));
     let how = |written| if written { "written" } else { "read" };
     let arguments = contract.arguments.iter().enumerate().filter_map(|(index, argument)| match *argument {

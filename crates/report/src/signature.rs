@@ -4,13 +4,13 @@
 
 use crate::text;
 use crate::usage::{Usage, usages};
-use aliasproof_rules::{Access, Effect, Fact, Flow, Form, Inputs, Jump, Place, Program, Root, Shape, Summary, Var};
+use aliasproof_rules::{Access, Checkable, Effect, Fact, Flow, Form, Inputs, Jump, Place, Root, Shape, Summary, Var};
 use std::collections::BTreeMap;
 
 /// The most calculations that are given for one argument.
 const MOST_SHOWN: usize = 4;
 
-pub(crate) fn describe(program: &Program, summary: &Summary) -> String {
+pub(crate) fn describe(program: &Checkable, summary: &Summary) -> String {
     let (abi, function, interface) = (program.abi, summary.entry, &summary.interface);
     let argument = |form: &Form| match *form.shape() {
         Shape::Entry(place) => Some(place),
@@ -61,7 +61,7 @@ pub(crate) fn describe(program: &Program, summary: &Summary) -> String {
     parts.join("; ")
 }
 
-fn use_of(program: &Program, usage: &Usage) -> String {
+fn use_of(program: &Checkable, usage: &Usage) -> String {
     let how = match (usage.read.is_empty(), usage.written.is_empty()) {
         (false, true) => "read",
         (true, false) => "written",

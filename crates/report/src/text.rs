@@ -2,14 +2,14 @@
 
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Image;
-use aliasproof_rules::{Count, Form, Place, Program, Root, SPACE, Shape, UNBOUNDED, Var};
+use aliasproof_rules::{Checkable, Count, Form, Place, Root, SPACE, Shape, UNBOUNDED, Var};
 use std::ops::Range;
 
 /// The most repetitions of a step that are spelt out one by one.
 const LONGEST_CHAIN: u32 = 3;
 
 /// A calculation, with brackets that show its order.
-pub fn calculation(program: &Program, form: &Form) -> String {
+pub fn calculation(program: &Checkable, form: &Form) -> String {
     let operand = |part: &Form| match part.shape() {
         Shape::Step { .. } | Shape::Calc(..) | Shape::Either(_) => format!("({})", calculation(program, part)),
         _ => calculation(program, part),
@@ -42,7 +42,7 @@ pub fn calculation(program: &Program, form: &Form) -> String {
 }
 
 /// The name of the address that two instructions make, if it has one.
-fn halves(program: &Program, upper: &Form, lower: u32) -> Option<String> {
+fn halves(program: &Checkable, upper: &Form, lower: u32) -> Option<String> {
     let Shape::Const(upper) = *upper.shape() else { return None };
     let address = upper.wrapping_add(lower);
     let is_split =
@@ -69,7 +69,7 @@ fn signed(number: u32) -> String {
     if (number as i32).unsigned_abs() <= 0xffff { (number as i32).to_string() } else { format!("{number:#x}") }
 }
 
-fn constant(program: &Program, number: u32) -> String {
+fn constant(program: &Checkable, number: u32) -> String {
     let is_data = program.image.section(number).is_some() && !program.image.is_code(number);
     // The upper half of an address may fall on any symbol, and is clearer as a number.
     if is_data && !is_upper_half(program, number) && program.image.name(number).is_some() {
@@ -80,7 +80,7 @@ fn constant(program: &Program, number: u32) -> String {
 }
 
 /// Whether a constant looks like the first of two instructions that make an address.
-pub fn is_upper_half(program: &Program, number: u32) -> bool {
+pub fn is_upper_half(program: &Checkable, number: u32) -> bool {
     let is_far = (0x1_0000..0xffff_0000).contains(&number);
     number != 0
         && number & 0xfff == 0
@@ -97,14 +97,14 @@ fn takes_two(image: &Image, number: u32) -> bool {
 }
 
 /// A register's name, or a word of the caller's frame.
-pub fn place(program: &Program, place: Place) -> String {
+pub fn place(program: &Checkable, place: Place) -> String {
     match place {
         Place::Reg(reg) => program.image.isa.reg_name(reg).into(),
         Place::Slot(offset) => format!("{offset}({})", program.image.isa.reg_name(program.abi.stack)),
     }
 }
 
-pub(crate) fn base(program: &Program, root: Root) -> String {
+pub(crate) fn base(program: &Checkable, root: Root) -> String {
     match root {
         Root::Frame(_) => program.image.isa.reg_name(program.abi.stack).into(),
         Root::Carved { site, .. } => format!("alloca@{site:#x}"),
@@ -117,7 +117,7 @@ pub(crate) fn base(program: &Program, root: Root) -> String {
 }
 
 /// The memory at `offset` from `root`, or at that address.
-pub(crate) fn object(program: &Program, root: Option<Root>, offset: i64) -> String {
+pub(crate) fn object(program: &Checkable, root: Option<Root>, offset: i64) -> String {
     match root {
         None => program.address_name(offset as u32),
         Some(Root::Frame(function)) => format!("the frame of {}", program.function_name(function)),
@@ -152,7 +152,7 @@ pub trait Names {
     fn object(&self, address: u32) -> Range<i64>;
 }
 
-impl Names for Program<'_> {
+impl Names for Checkable<'_> {
     fn function_name(&self, entry: u32) -> String {
         self.image.name(entry).map_or_else(|| format!("sub_{entry:x}"), str::to_owned)
     }
@@ -193,7 +193,7 @@ impl Names for Program<'_> {
     }
 }
 
-fn symbol_at(program: &Program, address: u32) -> Option<String> {
+fn symbol_at(program: &Checkable, address: u32) -> Option<String> {
     let (image, start) = (program.image, program.sized_object(address).map_or(address, |object| object.start));
     let symbols = &image.symbols[image.symbols.partition_point(|symbol| symbol.address < start)..];
     let sized = symbols.iter().take_while(|symbol| symbol.address == start).find(|symbol| symbol.size > 0);

@@ -3,7 +3,7 @@
 //! Nothing here decides a verdict.
 
 use crate::text;
-use aliasproof_rules::{Access, Count, Effect, Extent, Fact, Flow, Form, Program, Route, Shape, Span, Var};
+use aliasproof_rules::{Access, Checkable, Count, Effect, Extent, Fact, Flow, Form, Route, Shape, Span, Var};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// How many different addresses are remembered.
@@ -27,7 +27,7 @@ pub struct Usage {
 }
 
 /// What a chain of steps starts from: an argument, a loaded value, a root, or a constant of one or two instructions.
-pub fn origin(program: &Program, form: &Form) -> Form {
+pub fn origin(program: &Checkable, form: &Form) -> Form {
     match form.shape() {
         Shape::Step { from, by, count: Count { min: 1.., .. } } if is_upper_half(program, from) => {
             Form::offset(from.clone(), *by, form.site())
@@ -42,7 +42,7 @@ pub fn origin(program: &Program, form: &Form) -> Form {
     }
 }
 
-fn is_upper_half(program: &Program, form: &Form) -> bool {
+fn is_upper_half(program: &Checkable, form: &Form) -> bool {
     matches!(*form.shape(), Shape::Const(number) if text::is_upper_half(program, number))
 }
 
@@ -94,7 +94,7 @@ impl Usage {
 
 /// The usage of each origin that the facts' accesses start from, in the order of first use.
 pub fn usages<'f>(
-    program: &Program,
+    program: &Checkable,
     facts: impl Iterator<Item = &'f Fact> + Clone,
     wanted: impl Fn(&Form) -> bool,
 ) -> Vec<(Form, Usage)> {

@@ -1,7 +1,7 @@
 //! What a walk shows of a function as a whole: its interface, and which parts of its frame pointers can reach.
 
 use crate::{
-    Annotation, Call, Inputs, Interface, Motion, Node, Number, Place, Program, Returned, Trace, Transfer, Value,
+    Annotation, Call, Checkable, Inputs, Interface, Motion, Node, Number, Place, Returned, Trace, Transfer, Value,
     stands_alone,
 };
 use aliasproof_isa::{Alu, Reg, RegSet};
@@ -152,7 +152,7 @@ fn leaked(trace: &Trace, annotation: &Annotation) -> (Vec<Value>, Inputs) {
 }
 
 /// The interface and the frame of a function that has been walked.
-pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
+pub fn conclude(program: &Checkable, annotation: &Annotation, trace: &Trace) -> (Interface, Frame) {
     let (leaked, inputs) = leaked(trace, annotation);
     // The callers of a function that stands alone are blocked, whatever it leaves in its temporaries.
     let followed = match stands_alone(program, trace) {
@@ -196,7 +196,7 @@ pub fn conclude(program: &Program, annotation: &Annotation, trace: &Trace) -> (I
     (if is_cut_short { interface.merged(&program.convention) } else { interface }, frame)
 }
 
-fn returned(program: &Program, trace: &Trace, reg: Reg) -> Option<Returned> {
+fn returned(program: &Checkable, trace: &Trace, reg: Reg) -> Option<Returned> {
     let of = |value: Value| match (trace.values.node(value), trace.values.number(value)) {
         _ if value == trace.entry_stack => Some(Returned::Copy(program.abi.stack)),
         (&Node::Entry(Place::Reg(source)), _) if source.is_general() => Some(Returned::Copy(source)),
@@ -208,11 +208,11 @@ fn returned(program: &Program, trace: &Trace, reg: Reg) -> Option<Returned> {
     first.filter(|_| all.all(|other| other == first))
 }
 
-pub(crate) fn stack_at(program: &Program, trace: &Trace, call: &Call) -> Number {
+pub(crate) fn stack_at(program: &Checkable, trace: &Trace, call: &Call) -> Number {
     trace.values.number(call.regs[program.abi.stack.index()])
 }
 
-fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> Frame {
+fn frame(program: &Checkable, trace: &Trace, mut anchors: Option<(i32, i32)>) -> Frame {
     let abi = program.abi;
     let saves = saves(program, trace);
     let stored_at = |wanted: Value| {
@@ -260,7 +260,7 @@ fn frame(program: &Program, trace: &Trace, mut anchors: Option<(i32, i32)>) -> F
     }
 }
 
-fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
+fn saves(program: &Checkable, trace: &Trace) -> BTreeSet<i32> {
     let (abi, values) = (program.abi, &trace.values);
     let is_saved = |reg: Reg| reg == abi.link || abi.preserved.contains(reg);
     let (mut saves, mut others) = (BTreeSet::new(), Vec::new());
@@ -286,7 +286,7 @@ fn saves(program: &Program, trace: &Trace) -> BTreeSet<i32> {
 }
 
 /// The top of the area where the deepest calls pass their arguments.
-fn outgoing_top(program: &Program, trace: &Trace) -> Option<i32> {
+fn outgoing_top(program: &Checkable, trace: &Trace) -> Option<i32> {
     let areas = trace.calls.iter().filter_map(|call| match stack_at(program, trace, call) {
         Number::Stack(height) => Some((-height, height + call.reach.max(program.abi.home_area as i32))),
         _ => None,

@@ -49,7 +49,7 @@ pub use gather::Gathered;
 pub use guard::Guard;
 pub use interface::{Addressing, Inputs, Interface, Returned, StackUse};
 pub use lift::{Lifter, Signatures};
-pub use program::Program;
+pub use program::Checkable;
 pub use ranges::{lies_in, merged, partition_near};
 pub use reach::{FAR, OPEN_END, Reach, SPACE, agree, apart};
 pub use rebuilder::Rebuilder;
@@ -60,7 +60,7 @@ pub use trace::{Call, Callee, Fault, Header, Motion, PointerAccess, SlotAccess, 
 pub use value::{Node, Number, Value, Values};
 pub use verify::{Checked, Claims, RangeClaim, Unmet};
 pub use violation::{Evidence, Rule, Violation};
-pub use walk::{Interfaces, Step, walk};
+pub use walk::{Interfaces, Transition, walk};
 pub use whole::{
     Destination, Endless, Footprint, Index, Judgement, Placed, Placement, Pool, Ranges, Reliance, Rigour, Stray,
     Summaries, Touch, passes,

@@ -6,7 +6,7 @@ use crate::rebuilder::choices::rebuilt_choices;
 use crate::whole::outside_argument;
 use crate::written::Exposure;
 use crate::{
-    Annotation, Call, Callee, Count, Fact, Flow, Form, Guard, Node, Number, Place, Program, Root, Sentinel, Shape,
+    Annotation, Call, Callee, Checkable, Count, Fact, Flow, Form, Guard, Node, Number, Place, Root, Sentinel, Shape,
     Signature, Trace, UNBOUNDED, Value, Var,
 };
 use aliasproof_isa::{Alu, Reg};
@@ -25,7 +25,7 @@ pub type Signatures<'a> = dyn Fn(u32) -> Option<&'a Signature> + 'a;
 
 /// Gives the forms of a function's values, each when it is first asked for.
 pub struct Lifter<'a> {
-    pub(crate) program: &'a Program<'a>,
+    pub(crate) program: &'a Checkable<'a>,
     pub(crate) annotation: &'a Annotation,
     pub(crate) trace: &'a Trace,
     pub(crate) signatures: &'a Signatures<'a>,
@@ -52,7 +52,7 @@ pub struct Lifter<'a> {
 impl<'a> Lifter<'a> {
     /// A lifter for the values of `trace`.
     pub fn new(
-        program: &'a Program<'a>,
+        program: &'a Checkable<'a>,
         annotation: &'a Annotation,
         trace: &'a Trace,
         signatures: &'a Signatures<'a>,

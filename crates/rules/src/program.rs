@@ -9,7 +9,7 @@ use std::ops::Range;
 
 /// An image with what has been declared and claimed of it.
 #[derive(Debug)]
-pub struct Program<'a> {
+pub struct Checkable<'a> {
     /// The code and data.
     pub image: &'a Image,
     /// What the user says of it.
@@ -34,9 +34,9 @@ pub struct Program<'a> {
     objects: Vec<Range<u32>>,
 }
 
-impl<'a> Program<'a> {
+impl<'a> Checkable<'a> {
     /// A program with no rebuilder.
-    pub fn new(image: &'a Image, declarations: &Declarations) -> Program<'a> {
+    pub fn new(image: &'a Image, declarations: &Declarations) -> Checkable<'a> {
         let abi = image.isa.abi();
         let mut objects: Vec<Range<u32>> = Vec::new();
         for symbol in image.symbols.iter().filter(|symbol| symbol.size > 0) {
@@ -48,7 +48,7 @@ impl<'a> Program<'a> {
         }
         let device = |range: &Range<u32>| Region { name: String::new(), range: range.clone(), device: true };
         let contracts = declarations.contracts.iter().enumerate();
-        Program {
+        Checkable {
             image,
             declarations: declarations.clone(),
             abi,

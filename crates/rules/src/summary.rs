@@ -6,8 +6,8 @@ use crate::pace::{self, Use};
 use crate::ranges::merged;
 use crate::written::Exposure;
 use crate::{
-    Annotation, Callee, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Program, Shape, Signatures, Targets,
-    Trace, Transfer, Var, Violation,
+    Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Shape, Signatures,
+    Targets, Trace, Transfer, Var, Violation,
 };
 use aliasproof_isa::{Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -38,7 +38,7 @@ impl Signature {
     }
 
     /// The signature of a function that [`stands_alone`].
-    pub fn refused(program: &Program, function: u32, interface: &Interface) -> Signature {
+    pub fn refused(program: &Checkable, function: u32, interface: &Interface) -> Signature {
         let results = program.abi.results.iter().map(|&reg| (reg, Form::new(Shape::Lost, function)));
         Signature {
             facts: Vec::new(),
@@ -50,7 +50,7 @@ impl Signature {
     }
 
     /// The signature of a function in a recursion, which follows from its claimed interface alone.
-    pub fn claimed(program: &Program, function: u32, interface: &Interface) -> Signature {
+    pub fn claimed(program: &Checkable, function: u32, interface: &Interface) -> Signature {
         let results = program.abi.results.iter().map(|&reg| (reg, Form::var(Var::Result { function, reg })));
         let facts = passed_places(program, interface).into_iter().map(|place| parameter_flow(function, place));
         Signature {
@@ -68,7 +68,7 @@ fn parameter_flow(function: u32, place: Place) -> Fact {
 }
 
 /// The places whose values a function with this interface may use as pointers or return.
-fn passed_places(program: &Program, interface: &Interface) -> BTreeSet<Place> {
+fn passed_places(program: &Checkable, interface: &Interface) -> BTreeSet<Place> {
     let abi = program.abi;
     let inputs = abi.results.iter().fold(interface.leaks, |inputs, reg| inputs.union(interface.results[reg.index()]));
     let regs = inputs
@@ -142,7 +142,7 @@ impl Summary {
 
     /// Sums up a walk without gaps, for which [`crate::conclude`] gave `concluded`.
     pub fn new<'a>(
-        program: &'a Program<'a>,
+        program: &'a Checkable<'a>,
         annotation: &'a Annotation,
         trace: &'a Trace,
         concluded: (Interface, Frame),
@@ -233,7 +233,7 @@ impl Summary {
     }
 }
 
-fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
+fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
     let (image, values) = (program.image, &trace.values);
     let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
     let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
@@ -274,13 +274,13 @@ fn escaped_code(program: &Program, trace: &Trace) -> Vec<u32> {
 
 /// Whether the function is a library's, and refused already. Its callers are then blocked whatever they pass, so it
 /// is checked as if only outside code called it.
-pub fn stands_alone(program: &Program, trace: &Trace) -> bool {
+pub fn stands_alone(program: &Checkable, trace: &Trace) -> bool {
     program.is_library() && !trace.faults.is_empty()
 }
 
 /// Parts a function's facts into its signature and those that stand as they are.
 fn split(
-    program: &Program,
+    program: &Checkable,
     annotation: &Annotation,
     interface: &Interface,
     all: Gathered,

@@ -1,7 +1,7 @@
 //! Checking given claims: each function once, then the whole program once.
 
 use crate::{
-    Annotation, Endless, Form, Gap, Interface, Judgement, Placement, Pool, Program, Rebuilder, Rigour, Setting,
+    Annotation, Checkable, Endless, Form, Gap, Interface, Judgement, Placement, Pool, Rebuilder, Rigour, Setting,
     Signature, Solution, Summaries, Summary, Var, conclude, walk,
 };
 use aliasproof_isa::Reg;
@@ -68,7 +68,12 @@ pub struct Checked<'a> {
 
 impl Claims {
     /// Checks the claims of `program`, and gives `show` the verdict.
-    pub fn check<T>(&self, mut program: Program, rigour: Rigour, show: impl FnOnce(&Checked) -> T) -> Result<T, Unmet> {
+    pub fn check<T>(
+        &self,
+        mut program: Checkable,
+        rigour: Rigour,
+        show: impl FnOnce(&Checked) -> T,
+    ) -> Result<T, Unmet> {
         let summaries = self.check_functions(&mut program)?;
         let pool = Pool::new(&program, &summaries, &self.roots)?;
         if let Some(address) = pool.unchecked_entries().first() {
@@ -87,7 +92,7 @@ impl Claims {
     }
 
     /// Gives `program` the claimed setting, and checks each function of it.
-    pub fn check_functions(&self, program: &mut Program) -> Result<Summaries, Unmet> {
+    pub fn check_functions(&self, program: &mut Checkable) -> Result<Summaries, Unmet> {
         program.follows_rebuilt = self.setting.follows_rebuilt;
         if let Some((entry, link)) = self.setting.rebuilder {
             let proved = link.is_general().then(|| Rebuilder::prove(program.image, entry, link)).flatten();

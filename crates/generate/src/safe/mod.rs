@@ -13,7 +13,7 @@ mod layout;
 mod pointer;
 mod walk;
 
-use crate::program::{Data, Label, Line, Program};
+use crate::program::{Data, Label, Line, Source};
 use aliasproof_isa::{Isa, Reg, RegSet};
 use fastrand::Rng;
 use function::{Function, Recursion, Signature};
@@ -35,7 +35,7 @@ pub type Features = BTreeSet<&'static str>;
 /// A program that is being generated.
 struct Plan<'r> {
     rng: &'r mut Rng,
-    program: Program,
+    program: Source,
     features: Features,
     /// Registers that hold nothing from one statement to the next.
     scratch: [Reg; 3],
@@ -53,7 +53,7 @@ struct Plan<'r> {
 }
 
 /// A safe program for `isa`.
-pub fn safe_program(isa: Isa, rng: &mut Rng) -> (Program, Features) {
+pub fn safe_program(isa: Isa, rng: &mut Rng) -> (Source, Features) {
     let abi = isa.abi();
     let special = [Some(Reg::ZERO), Some(abi.stack), Some(abi.link), abi.global, abi.callee_address];
     let taken = special.into_iter().flatten().fold(abi.reserved, RegSet::with);
@@ -65,7 +65,7 @@ pub fn safe_program(isa: Isa, rng: &mut Rng) -> (Program, Features) {
     temporaries.drain(..scratch.len());
     let (tables, data) = (Data::at(TABLES), Data::at(DATA[rng.usize(..DATA.len())]));
     let mut plan = Plan {
-        program: Program {
+        program: Source {
             isa,
             lines: Vec::new(),
             entry: Label(0),

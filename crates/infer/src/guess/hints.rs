@@ -1,7 +1,7 @@
 //! What the code of one function suggests of where objects end.
 
 use aliasproof_load::{Image, SectionKind};
-use aliasproof_rules::{Frame, Motion, Program, Trace};
+use aliasproof_rules::{Checkable, Frame, Motion, Trace};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Default)]
@@ -13,7 +13,7 @@ pub(crate) struct Hints {
 }
 
 impl Hints {
-    pub fn of(program: &Program, trace: &Trace, frame: &Frame) -> Hints {
+    pub fn of(program: &Checkable, trace: &Trace, frame: &Frame) -> Hints {
         let values = trace.values.all().take_while(|_| !program.is_library() || program.image.relocatable);
         let numbers = values.filter_map(|value| trace.values.number(value).known());
         Hints { walls: walls(trace, frame), marks: numbers.filter(|number| is_mark(program.image, *number)).collect() }

@@ -6,7 +6,7 @@ use crate::Flow;
 use aliasproof_isa::{Data, Op, Reg, RegSet};
 use aliasproof_report::usage::{Usage, origin, usages};
 use aliasproof_rules::{
-    Effect, Fact, Form, Lifter, Node, Number, Place, Program, Shape, Slots, State, Trace, Transfer, Value,
+    Checkable, Effect, Fact, Form, Lifter, Node, Number, Place, Shape, Slots, State, Trace, Transfer, Value,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
@@ -31,7 +31,7 @@ pub(super) enum Kind {
 
 /// Gives the types of one function's values, as they stand at the instruction that it has come to.
 pub(super) struct Types<'a, 'l> {
-    pub program: &'a Program<'a>,
+    pub program: &'a Checkable<'a>,
     pub trace: &'a Trace,
     lifter: &'a mut Lifter<'l>,
     constants: &'a FxHashMap<Form, Usage>,
@@ -57,7 +57,7 @@ pub(super) struct Types<'a, 'l> {
 
 impl<'a, 'l> Types<'a, 'l> {
     pub fn new(
-        program: &'a Program<'a>,
+        program: &'a Checkable<'a>,
         flow: &'a Flow,
         lifter: &'a mut Lifter<'l>,
         visits: &[Visit],

@@ -47,7 +47,7 @@ fn function(image: &Image, analysis: &Analysis, entry: u32) -> Option<Function> 
     })
 }
 
-fn is_use_of_link(seen: &infer::Step, step: &Action, link: Reg) -> bool {
+fn is_use_of_link(seen: &infer::Moment, step: &Action, link: Reg) -> bool {
     let holds_link = |reg: &Reg| seen.entry_value(*reg) == Some(link);
     let may_read = match step.op {
         Op::Jump { condition: Condition::Always, .. } => true,
@@ -70,7 +70,7 @@ fn call(image: &Image, analysis: &Analysis, trace: &Trace, call: &rules::Call) -
     }
 }
 
-fn step(seen: &infer::Step, image: &Image) -> Action {
+fn step(seen: &infer::Moment, image: &Image) -> Action {
     let (op, abi) = (seen.instruction.op, image.isa.abi());
     let registers = (1..32).map(|reg| (Reg(reg), seen.before(Reg(reg))));
     let mut step = Action {

@@ -1,11 +1,11 @@
 //! The joins that choose among rebuilt pointers alone, as a cache of them does.
 
-use crate::{Node, Number, Program, Shape, Trace, Value};
+use crate::{Checkable, Node, Number, Shape, Trace, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Where rebuilt pointers are not followed, the joins and varying places that always hold one. A plain choice between
 /// outputs of the rebuilder is left out, so that each of them is still checked.
-pub(crate) fn rebuilt_choices(program: &Program, trace: &Trace) -> FxHashSet<Value> {
+pub(crate) fn rebuilt_choices(program: &Checkable, trace: &Trace) -> FxHashSet<Value> {
     let Some(rebuilder) = program.rebuilder.as_ref().filter(|_| !program.follows_rebuilt && trace.rebuilds > 0) else {
         return FxHashSet::default();
     };

@@ -18,7 +18,7 @@ mod trap;
 
 use crate::guard::Deed;
 use crate::trace::{Detail, Fault};
-use crate::{Annotation, Gap, Interface, Number, Program, Rule, State, Trace, Value, Values, partition_near};
+use crate::{Annotation, Checkable, Gap, Interface, Number, Rule, State, Trace, Value, Values, partition_near};
 use aliasproof_isa::{Instruction, Op, Reg};
 
 /// The most slots that a function may have written at one point.
@@ -30,7 +30,7 @@ const EDGES_PER_BLOCK: usize = 8;
 /// One instruction, with the types round it. For a jump, `after` holds when its delay slot and its callee have run.
 #[derive(Debug)]
 #[allow(missing_docs)]
-pub struct Step<'a> {
+pub struct Transition<'a> {
     pub address: u32,
     pub instruction: Instruction,
     pub before: &'a State,
@@ -43,10 +43,10 @@ pub type Interfaces<'a> = dyn Fn(u32) -> Option<&'a Interface> + 'a;
 
 /// Checks one function against its annotation, and shows each instruction to `observer`.
 pub fn walk<'a>(
-    program: &'a Program<'a>,
+    program: &'a Checkable<'a>,
     annotation: &'a Annotation,
     interfaces: &'a Interfaces<'a>,
-    observer: Option<&'a mut dyn FnMut(&Step)>,
+    observer: Option<&'a mut dyn FnMut(&Transition)>,
 ) -> Trace {
     let (entry, abi) = (annotation.entry, program.abi);
     let mut values = Values::new(entry, annotation.blocks.len(), |reg| match reg {
@@ -91,10 +91,10 @@ pub fn walk<'a>(
 }
 
 struct Walk<'a> {
-    program: &'a Program<'a>,
+    program: &'a Checkable<'a>,
     annotation: &'a Annotation,
     interfaces: &'a Interfaces<'a>,
-    observer: Option<&'a mut dyn FnMut(&Step)>,
+    observer: Option<&'a mut dyn FnMut(&Transition)>,
     trace: Trace,
     state: State,
     /// The instruction at hand.
@@ -185,7 +185,7 @@ impl Walk<'_> {
 
     fn observe(&mut self, address: u32, instruction: Instruction, before: &State) {
         if let Some(observer) = &mut self.observer {
-            observer(&Step { address, instruction, before, after: &self.state, values: &self.trace.values });
+            observer(&Transition { address, instruction, before, after: &self.state, values: &self.trace.values });
         }
     }
 

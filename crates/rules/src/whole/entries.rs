@@ -5,7 +5,7 @@
 
 use super::Pool;
 use crate::ranges::lies_in;
-use crate::{Form, Place, Program, Root, Rule, Shape, Summary, Violation};
+use crate::{Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
@@ -59,7 +59,7 @@ impl Pool<'_> {
 
 /// Where traps may go: to the vectors that the program sets, and to the processor's own if code stands there for no
 /// other purpose.
-pub(super) fn vectors(program: &Program, functions: &[&Summary]) -> FxHashSet<u32> {
+pub(super) fn vectors(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
     let is_handler = |address: &u32| {
         let is_code =
             program.image.word(*address).is_some_and(|word| word != 0) && program.instruction(*address).is_some();
@@ -74,12 +74,12 @@ pub(super) fn vectors(program: &Program, functions: &[&Summary]) -> FxHashSet<u3
 }
 
 /// Whether a loader or an interrupt starts `function`, rather than a call.
-fn is_started(program: &Program, function: u32) -> bool {
+fn is_started(program: &Checkable, function: u32) -> bool {
     program.image.entry == Some(function) || (!program.is_library() && program.declarations.entries.contains(&function))
 }
 
 /// What code outside the input passes in `place`.
-pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, place: Place) -> Form {
+pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool, place: Place) -> Form {
     let is_called = !is_started(program, function);
     match place {
         Place::Reg(reg) if is_called && Some(reg) == program.abi.callee_address => {
@@ -97,7 +97,7 @@ pub(crate) fn outside_argument(program: &Program, function: u32, is_open: bool, 
 
 /// What code outside the input passes in these `bytes` of the stack. Of a loader's words, only the two after the count of
 /// arguments are sure to be strings or null: a later one may be a number, or a pointer into the program.
-pub(super) fn stack_argument(program: &Program, function: u32, bytes: Range<i64>) -> Form {
+pub(super) fn stack_argument(program: &Checkable, function: u32, bytes: Range<i64>) -> Form {
     let is_string = program.image.entry == Some(function) && matches!((bytes.start, bytes.end), (4, 8) | (8, 12));
     let root = Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None };
     if is_string {

@@ -27,7 +27,8 @@ pub use touch::{Footprint, Touch};
 
 use crate::ranges::merged;
 use crate::{
-    Access, Callee, Effect, Evidence, Fact, Form, Program, Rebuilder, Rule, Shape, Solution, Summary, Unmet, Violation,
+    Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Rule, Shape, Solution, Summary, Unmet,
+    Violation,
 };
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -39,7 +40,7 @@ pub type Summaries = FxHashMap<u32, Summary>;
 /// The facts of every function that can run.
 pub struct Pool<'a> {
     /// The program.
-    pub program: &'a Program<'a>,
+    pub program: &'a Checkable<'a>,
     summaries: &'a Summaries,
     /// The functions that the roots reach, in address order.
     functions: Vec<&'a Summary>,
@@ -143,7 +144,7 @@ impl<'a> Placement<'a> {
 
 impl<'a> Pool<'a> {
     /// Pools the functions that the program's roots and `more_roots` reach. `summaries` must have them all.
-    pub fn new(program: &'a Program<'a>, summaries: &'a Summaries, more_roots: &[u32]) -> Result<Pool<'a>, Unmet> {
+    pub fn new(program: &'a Checkable<'a>, summaries: &'a Summaries, more_roots: &[u32]) -> Result<Pool<'a>, Unmet> {
         let image = program.image;
         let mut open: Vec<u32> = program.roots().chain(more_roots.iter().copied()).collect();
         let (mut reached, mut called) = (FxHashSet::default(), FxHashSet::<u32>::default());
