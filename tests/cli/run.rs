@@ -97,3 +97,10 @@ fn a_run_keeps_to_its_limit_on_memory() {
     let ran = desk.shell(&format!("python3 -c \"{peak}\"")).complains(&["error[limit]", "1024 MiB"]);
     assert!((800 << 10..1 << 20).contains(&ran.out.trim().parse::<u32>().unwrap()), "{} KiB", ran.out);
 }
+
+#[test]
+fn firmware_is_pointed_to_its_board() {
+    let desk = Desk::with("boot.s", "_start: csrw mscratch, a0\nli t0, 0x100000\nli t1, 0x33333\nsw t1, 0(t0)\n");
+    desk.run("run boot.s").exits(126).complains(&["privileged", "--board virt"]);
+    desk.run("run boot.s --board virt").exits(3);
+}

@@ -41,6 +41,7 @@ impl Reg {
     }
 
     /// The position in a table of [`Reg::COUNT`] entries.
+    #[inline]
     pub const fn index(self) -> usize {
         self.0 as usize
     }

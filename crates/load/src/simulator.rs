@@ -15,6 +15,11 @@ impl Dialect {
     /// The names that a user may give.
     pub const NAMED: [(&str, Dialect); 3] = [("spim", Dialect::Spim), ("mars", Dialect::Mars), ("rars", Dialect::Rars)];
 
+    /// Its name.
+    pub fn name(self) -> &'static str {
+        Dialect::NAMED[self as usize].0
+    }
+
     /// What it simulates.
     pub fn isa(self) -> Isa {
         match self {

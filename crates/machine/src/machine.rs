@@ -1,8 +1,8 @@
 //! A run in progress, which can be stepped and inspected.
 
-use crate::code::{Block, Code, Kind};
+use crate::code::{Block, Code, Kind, Micro};
 use crate::outcome::OrEnd;
-use crate::processor::{Processor, Streams};
+use crate::processor::{Left, Processor, Streams};
 use crate::{Access, Calculation, End, Limit, RunOptions, StaleLoad, Value};
 use aliasproof_isa::Reg;
 use aliasproof_load::Image;
@@ -108,7 +108,8 @@ impl<'a> Machine<'a> {
                 let End::Fault(fault) = &*end else { return Err(end) };
                 let handled = self.processor.exit_address() != Some(culprit);
                 let handler = handled.then(|| self.processor.catch(fault, culprit, self.restart)).flatten();
-                self.set_pc(handler.ok_or(end)?);
+                let handler = handler.ok_or_else(|| self.processor.unhandled(fault.clone()))?;
+                self.set_pc(handler);
                 // A fetch that faults takes a step too, or a handler that cannot be fetched would never reach a limit.
                 self.steps += u64::from(self.last_instruction != culprit || self.steps == before);
                 self.processor.clock.block = self.steps;
@@ -149,27 +150,38 @@ impl<'a> Machine<'a> {
             let mut micros = &self.code.micros[block.micros()];
             let (first, allowed) = (micros[0].ordinal, self.processor.deadline - self.steps);
             if u64::from(block.length) > allowed {
-                micros = &micros[..micros.partition_point(|micro| u64::from(micro.ordinal - first) < allowed)];
+                micros = first_instructions(micros, allowed);
             }
             self.processor.clock.block = self.steps.wrapping_sub(first.into());
-            let (mut last, mut end, mut done) = (&micros[micros.len() - 1], None, micros.len() as u32);
-            if let Err(left) = self.processor.execute::<TRACK>(micros, &self.code.ops, &mut self.code.counts) {
-                (last, end, done) = (left.last, left.end, block.length);
-                if end.is_none() && last.kind != Kind::SkipSlot {
-                    done = micros.partition_point(|micro| micro.ordinal <= last.ordinal) as u32;
-                    self.processor.deadline = 0;
-                }
-            }
-            self.rest = Block { first: block.first + done, length: block.length - done, end: block.end };
-            self.steps += u64::from(last.ordinal - first) + 1;
-            self.last_instruction = last.instruction;
-            if let Some(end) = end {
-                (self.rest.end, self.processor.target) = (last.instruction, None);
-                self.restart = last.instruction.wrapping_sub(if last.in_slot { 4 } else { 0 });
-                return Err(end);
+            match self.processor.execute::<TRACK>(micros, &self.code.ops, &mut self.code.counts) {
+                Ok(()) => self.note_progress(block, micros[micros.len() - 1], micros.len() as u32),
+                Err(Left { last, end }) => self.leave(block, *last, end)?,
             }
         }
         Ok(())
+    }
+
+    /// Notes that `block` has run up to the instruction of `last`, and that so many of its micro-operations are `done`.
+    #[inline(always)]
+    fn note_progress(&mut self, block: Block, last: Micro, done: u32) {
+        self.rest = Block { first: block.first + done, length: block.length - done, end: block.end };
+        self.steps = self.processor.clock.block.wrapping_add(u64::from(last.ordinal) + 1);
+        self.last_instruction = last.instruction;
+    }
+
+    /// Leaves `block` early: for an end, past a delay slot that is skipped, or after a store that needs attention.
+    #[inline(never)]
+    fn leave(&mut self, block: Block, last: Micro, end: Option<Box<End>>) -> OrEnd {
+        let mut done = block.length;
+        if end.is_none() && last.kind != Kind::SkipSlot {
+            done = self.code.micros[block.micros()].partition_point(|micro| micro.ordinal <= last.ordinal) as u32;
+            self.processor.deadline = 0;
+        }
+        self.note_progress(block, last, done);
+        let Some(end) = end else { return Ok(()) };
+        (self.rest.end, self.processor.target) = (last.instruction, None);
+        self.restart = last.instruction.wrapping_sub(if last.in_slot { 4 } else { 0 });
+        Err(end)
     }
 
     /// Whether the next instruction is the delay slot of a jump that has run.
@@ -302,4 +314,10 @@ impl<'a> Machine<'a> {
     pub fn counts(&self) -> Vec<(u32, u64)> {
         self.code.counts()
     }
+}
+
+/// The micro-operations of the first `count` instructions.
+#[inline(never)]
+fn first_instructions(micros: &[Micro], count: u64) -> &[Micro] {
+    &micros[..micros.partition_point(|micro| u64::from(micro.ordinal - micros[0].ordinal) < count)]
 }

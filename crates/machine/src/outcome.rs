@@ -101,6 +101,8 @@ pub enum Fault {
     NoHeap(i32),
     #[error("the program asked for a number, and the line of input is none")]
     NoNumber,
+    #[error("the program has crashed: it took {} exceptions, and returned from none", limits::NESTED_EXCEPTIONS)]
+    EndlessExceptions,
     #[error("the program waits, and nothing can end the wait")]
     EndlessWait,
     #[error("the program was killed by the signal {0}")]

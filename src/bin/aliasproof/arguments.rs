@@ -218,7 +218,7 @@ pub struct Run {
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
     /// Wait for gdb at this port of the loopback address, and let it drive the run; 0 takes any free port
-    #[arg(long, value_name = "PORT")]
+    #[arg(long, value_name = "PORT", conflicts_with = "certificate")]
     pub gdb: Option<u16>,
     /// Write how the run ended here, as JSON
     #[arg(long, value_name = "OUT")]

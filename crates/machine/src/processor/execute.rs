@@ -24,56 +24,52 @@ impl Processor<'_> {
         counts: &mut [u64],
     ) -> Result<(), Left<'a>> {
         for micro in micros {
-            match self.perform::<TRACK>(micro, ops, counts) {
-                Ok(true) => {}
-                left => return Err(Left { last: micro, end: left.err() }),
+            let ended = |end| Left { last: micro, end: Some(end) };
+            let go_on_if = |goes_on: bool| if goes_on { Ok(()) } else { Err(Left { last: micro, end: None }) };
+            match micro.kind {
+                Kind::Nop => {}
+                Kind::Move => self.put::<TRACK>(micro.data, self.right(micro)),
+                Kind::Add => self.arithmetic::<TRACK>(Alu::Add, micro),
+                Kind::Sub => self.arithmetic::<TRACK>(Alu::Sub, micro),
+                Kind::And => self.arithmetic::<TRACK>(Alu::And, micro),
+                Kind::Or => self.arithmetic::<TRACK>(Alu::Or, micro),
+                Kind::Xor => self.arithmetic::<TRACK>(Alu::Xor, micro),
+                Kind::ShiftLeft => self.arithmetic::<TRACK>(Alu::ShiftLeft, micro),
+                Kind::ShiftRight => self.arithmetic::<TRACK>(Alu::ShiftRight, micro),
+                Kind::RotateRight => self.arithmetic::<TRACK>(Alu::RotateRight, micro),
+                Kind::Calc(alu) => self.arithmetic::<TRACK>(alu, micro),
+                Kind::Clear(alu) => self.clear(alu, micro),
+                Kind::LoadByte(signed) => self.load_register::<TRACK, 1>(micro, signed).map_err(ended)?,
+                Kind::LoadHalf(signed) => self.load_register::<TRACK, 2>(micro, signed).map_err(ended)?,
+                Kind::LoadWord => self.load_register::<TRACK, 4>(micro, false).map_err(ended)?,
+                Kind::StoreByte => go_on_if(self.store_register::<TRACK, 1>(micro).map_err(ended)?)?,
+                Kind::StoreHalf => go_on_if(self.store_register::<TRACK, 2>(micro).map_err(ended)?)?,
+                Kind::StoreWord => go_on_if(self.store_register::<TRACK, 4>(micro).map_err(ended)?)?,
+                Kind::BranchEq => self.branch(Compare::Eq, micro),
+                Kind::BranchNe => self.branch(Compare::Ne, micro),
+                Kind::Branch(compare) => self.branch(compare, micro),
+                Kind::JumpThrough => self.jump_through(micro.left, micro.constant),
+                Kind::Link => self.link(micro),
+                Kind::SkipSlot => go_on_if(self.target.is_some())?,
+                Kind::TrapOverflow(subtracts) if self.overflows(true, subtracts, micro) => {
+                    return Err(ended(Fault::Overflow.into()));
+                }
+                Kind::TrapOverflow(_) => {}
+                Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
+                Kind::StackMoved(how) => self.stack_moved(how).map_err(ended)?,
+                Kind::FloatUsed(changes) => self.use_float_unit(changes).map_err(ended)?,
+                Kind::Spin => self.timed(micro).spin().map_err(ended)?,
+                Kind::Semihost => self.timed(micro).semihost().map_err(ended)?,
+                Kind::Count => counts[micro.constant as usize] += 1,
+                Kind::General => {
+                    self.timed(micro).general(&ops[micro.constant as usize], micro.instruction).map_err(ended)?
+                }
+                Kind::Stored => go_on_if(!self.needs_attention())?,
+                Kind::JumpInSlot => return Err(ended(Fault::JumpInDelaySlot.into())),
+                Kind::Undecoded => return Err(ended(Fault::Undecoded(micro.instruction).into())),
             }
         }
         Ok(())
-    }
-
-    /// Runs one micro-operation, and says whether the block goes on.
-    #[inline(always)]
-    fn perform<const TRACK: bool>(&mut self, micro: &Micro, ops: &[Op], counts: &mut [u64]) -> OrEnd<bool> {
-        match micro.kind {
-            Kind::Nop => {}
-            Kind::Move => self.put::<TRACK>(micro.data, self.right(micro)),
-            Kind::Add => self.arithmetic::<TRACK>(Alu::Add, micro),
-            Kind::Sub => self.arithmetic::<TRACK>(Alu::Sub, micro),
-            Kind::And => self.arithmetic::<TRACK>(Alu::And, micro),
-            Kind::Or => self.arithmetic::<TRACK>(Alu::Or, micro),
-            Kind::Xor => self.arithmetic::<TRACK>(Alu::Xor, micro),
-            Kind::ShiftLeft => self.arithmetic::<TRACK>(Alu::ShiftLeft, micro),
-            Kind::ShiftRight => self.arithmetic::<TRACK>(Alu::ShiftRight, micro),
-            Kind::RotateRight => self.arithmetic::<TRACK>(Alu::RotateRight, micro),
-            Kind::Calc(alu) => self.arithmetic::<TRACK>(alu, micro),
-            Kind::Clear(alu) => self.clear(alu, micro),
-            Kind::LoadByte(signed) => self.load_register::<TRACK, 1>(micro, signed)?,
-            Kind::LoadHalf(signed) => self.load_register::<TRACK, 2>(micro, signed)?,
-            Kind::LoadWord => self.load_register::<TRACK, 4>(micro, false)?,
-            Kind::StoreByte => return self.store_register::<TRACK, 1>(micro),
-            Kind::StoreHalf => return self.store_register::<TRACK, 2>(micro),
-            Kind::StoreWord => return self.store_register::<TRACK, 4>(micro),
-            Kind::BranchEq => self.branch(Compare::Eq, micro),
-            Kind::BranchNe => self.branch(Compare::Ne, micro),
-            Kind::Branch(compare) => self.branch(compare, micro),
-            Kind::JumpThrough => self.jump_through(micro.left, micro.constant),
-            Kind::Link => self.link(micro),
-            Kind::SkipSlot => return Ok(self.target.is_some()),
-            Kind::TrapOverflow(subtracts) if self.overflows(true, subtracts, micro) => Err(Fault::Overflow)?,
-            Kind::TrapOverflow(_) => {}
-            Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
-            Kind::StackMoved(how) => self.stack_moved(how)?,
-            Kind::FloatUsed(changes) => self.use_float_unit(changes)?,
-            Kind::Spin => self.timed(micro).spin()?,
-            Kind::Semihost => self.timed(micro).semihost()?,
-            Kind::Count => counts[micro.constant as usize] += 1,
-            Kind::General => self.timed(micro).general(&ops[micro.constant as usize], micro.instruction)?,
-            Kind::Stored => return Ok(!self.needs_attention()),
-            Kind::JumpInSlot => Err(Fault::JumpInDelaySlot)?,
-            Kind::Undecoded => Err(Fault::Undecoded(micro.instruction))?,
-        }
-        Ok(true)
     }
 
     /// Brings the clock up to an instruction that may read it.
@@ -89,6 +85,7 @@ impl Processor<'_> {
         self.deadline == 0 || self.memory.code_changed
     }
 
+    #[inline(never)]
     fn clear(&mut self, alu: Alu, micro: &Micro) {
         let (left, right) = (self.get(micro.left), self.right(micro));
         let calculation = self.history.derive(Operation::Clearing(alu), left.calculation, right.calculation);

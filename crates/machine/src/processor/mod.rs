@@ -15,6 +15,7 @@ mod system;
 
 pub use access::Access;
 pub(crate) use clock::Clock;
+pub(crate) use execute::Left;
 pub(crate) use streams::Streams;
 
 use crate::calculation::{Calculation, Name, Operation, Value};

@@ -52,6 +52,11 @@ impl Processor<'_> {
         }
     }
 
+    /// What ends the run when [`Processor::catch`] finds no handler.
+    pub fn unhandled(&self, fault: Fault) -> Fault {
+        if self.board.as_ref().is_some_and(|board| board.is_lost()) { Fault::EndlessExceptions } else { fault }
+    }
+
     /// Gives a register a number that the system made.
     pub(super) fn set_from_outside(&mut self, reg: Reg, number: u32) {
         let value = self.outside(number);

@@ -121,7 +121,7 @@ fn what_would_hang_a_board_ends_the_run() {
         ("ecall", Fault::EnvironmentCall),
         ("lw t0,0(zero)", Fault::Unmapped(0)),
         ("la t0,1f; csrw mtvec,t0; 1: unimp", Fault::Trap),
-        ("la t0,1f; csrw mtvec,t0; 1: nop; sw t0,4(zero)", Fault::Unmapped(4)),
+        ("la t0,1f; csrw mtvec,t0; 1: nop; sw t0,4(zero)", Fault::EndlessExceptions),
         ("li t0,128; csrw mie,t0; csrsi mstatus,8", Fault::UnhandledInterrupt(7)),
     ] {
         assert_eq!(fed(&firmware(code), &RunOptions::default(), b"").0.end, End::Fault(fault), "{code}");

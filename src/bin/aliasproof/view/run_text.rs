@@ -4,7 +4,8 @@ use super::diagnostic::{Diagnostic, Label};
 use super::place::Places;
 use super::text::{Palette, counted};
 use crate::terminal::Sink;
-use aliasproof_machine::{End, Run, StaleLoad};
+use aliasproof_load::Board;
+use aliasproof_machine::{End, Fault, Run, StaleLoad};
 use std::io;
 
 /// The most calls that are shown, innermost first.
@@ -39,8 +40,12 @@ pub fn write(out: &mut Sink, run: &Run, places: &Places, palette: Palette) -> io
     }
     let (code, Some(message)) = ending(&run.end) else { return Ok(()) };
     let notes = call_stack(&run.calls, places).into_iter().chain([("note", format!("the run stopped after {steps}"))]);
+    let image = places.image;
+    let lacks_board = image.board.is_none() && image.isa.name() == Board::Virt.isa().name();
+    let help = (lacks_board && run.end == End::Fault(Fault::Privileged))
+        .then(|| ("help", "this is run as a Linux program; for firmware, give --board virt".to_owned()));
     let diagnostic =
-        Diagnostic { code, message, address: run.address, notes: notes.collect(), ..Diagnostic::default() };
+        Diagnostic { code, message, address: run.address, notes: notes.chain(help).collect(), ..Diagnostic::default() };
     diagnostic.write(out, places, palette)
 }
 

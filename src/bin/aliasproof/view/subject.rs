@@ -110,7 +110,10 @@ impl<'a> Subject<'a> {
             0 => "Next, compare each assumed range with the source, or test them with `aliasproof run --certificate`."
                 .into(),
             _ if is_source => {
-                format!("Next, mend the source. `aliasproof fix {file} --diff` shows the edits that it can make.")
+                let dialect = image.dialect.map_or(String::new(), |dialect| format!(" --dialect {}", dialect.name()));
+                format!(
+                    "Next, mend the source. `aliasproof fix {file}{dialect} --diff` shows the edits that it can make."
+                )
             }
             _ if self.is_library() || !image.imports.is_empty() => {
                 "Next, link the whole program with -static, and run `aliasproof fix` on that.".into()

@@ -9,6 +9,7 @@ mod tree;
 use super::{Clock, Processor};
 use crate::RunOptions;
 use crate::calculation::Value;
+use crate::limits::NESTED_EXCEPTIONS;
 use crate::outcome::{Fault, OrEnd};
 use aliasproof_isa::Reg;
 use aliasproof_load::Board;
@@ -36,6 +37,11 @@ pub(super) struct Virt {
 }
 
 impl Virt {
+    /// Whether its exceptions seem to follow one another without end.
+    pub fn is_lost(&self) -> bool {
+        self.nested >= NESTED_EXCEPTIONS
+    }
+
     /// When an interrupt next comes, if the program does nothing about it.
     pub fn next_interrupt(&self, clock: &Clock) -> Option<u64> {
         (self.allowed() & traps::TIMER != 0).then(|| self.timer.due(clock)).flatten()

@@ -4,7 +4,6 @@ use super::control::{
     INTERRUPTS_ON, INTERRUPTS_WERE_ON, MCAUSE, MEPC, MIE, MSTATUS, MTVAL, MTVEC, TRAP_WAITS, WAS_MACHINE_MODE,
 };
 use super::{Processor, Virt};
-use crate::limits::NESTED_EXCEPTIONS;
 use crate::outcome::{Fault, OrEnd};
 use crate::processor::Clock;
 use aliasproof_isa::{Op, TrapKind};
@@ -83,8 +82,7 @@ impl Processor<'_> {
         let is_vectored = vector & 1 == 1 && cause & INTERRUPT != 0;
         let handler = (vector & !3).wrapping_add(if is_vectored { cause << 2 } else { 0 });
         board.nested += u32::from(cause & INTERRUPT == 0);
-        let repeats =
-            cause & INTERRUPT == 0 && (handler == pc && !board.in_user_mode || board.nested >= NESTED_EXCEPTIONS);
+        let repeats = cause & INTERRUPT == 0 && (handler == pc && !board.in_user_mode || board.is_lost());
         if repeats || self.memory.layout.check_exists(handler).is_err() {
             return None;
         }

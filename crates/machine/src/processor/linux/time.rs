@@ -65,7 +65,7 @@ impl Processor<'_> {
 
     pub(super) fn sleep(&mut self, flags: u32, asked: u32, remaining: u32, width: Width) -> Answer {
         let relative = flags & TIMER_ABSTIME == 0;
-        let end = self.read_time(asked, 1, width)? + if relative { self.clock.now() } else { 0 };
+        let end = self.read_time(asked, 1, width)?.saturating_add(if relative { self.clock.now() } else { 0 });
         if !self.wait_until(Some(end)) {
             return Ok(0);
         }
@@ -111,7 +111,7 @@ impl Processor<'_> {
     }
 
     fn start_timer(&mut self, which: usize, interval: u64, delay: u64) {
-        let due = self.clock.delayed(self.clock.now() + delay);
+        let due = self.clock.delayed(self.clock.now().saturating_add(delay));
         self.process.timers[which] = (delay > 0).then_some(Timer { due, interval });
     }
 
