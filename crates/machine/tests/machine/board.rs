@@ -114,6 +114,18 @@ fn the_serial_port_echoes() {
 }
 
 #[test]
+fn the_serial_port_interrupts_through_the_controller() {
+    let folder = tempfile::tempdir().unwrap();
+    compile(&BARE, &project("crates/machine/tests/programs/echo.S"), &folder.path().join("echo"));
+    let outcome = |input: &[u8]| {
+        let (run, output) = fed(&on_board(&folder.path().join("echo")), &with(Memory::Plain), input);
+        (run.end, String::from_utf8(output).unwrap())
+    };
+    assert_eq!(outcome(b"this\n"), (End::Exit(0), "say: this\n".to_owned()));
+    assert_eq!(outcome(b"cut"), (End::Fault(Fault::EndlessWait), "say: cut".to_owned()));
+}
+
+#[test]
 fn what_would_hang_a_board_ends_the_run() {
     for (code, fault) in [
         ("1: j 1b", Fault::EndlessWait),

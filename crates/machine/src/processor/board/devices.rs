@@ -79,11 +79,14 @@ impl Processor<'_> {
     /// What a load gives, if it is from one of these devices.
     pub(in crate::processor) fn load_from_board(&mut self, access: Access) -> OrEnd<Option<u32>> {
         let Some(board) = &mut self.board else { return Ok(None) };
+        let polls = !board.is_told_of_input();
         Ok(match access.address {
-            address if SERIAL.contains(&address) => Some(board.serial.load(address % 8, &mut self.streams)?.into()),
+            address if SERIAL.contains(&address) => {
+                Some(board.serial.load(address % 8, polls, &mut self.streams)?.into())
+            }
             address if CLINT.contains(&address) => Some(board.timer.load(clint_offset(access)?, &self.clock)),
             address if FINISHER.contains(&address) => Some(0),
-            _ => None,
+            address => board.plic.load(address, board.serial.interrupts()),
         })
     }
 
@@ -92,10 +95,8 @@ impl Processor<'_> {
         let Some(board) = &mut self.board else { return Ok(false) };
         match access.address {
             address if SERIAL.contains(&address) => board.serial.store(address % 8, number as u8, &mut self.streams)?,
-            address if CLINT.contains(&address) => {
-                board.timer.store(clint_offset(access)?, number, &self.clock);
-                self.attend();
-            }
+            address if CLINT.contains(&address) => board.timer.store(clint_offset(access)?, number, &self.clock),
+            address if board.plic.store(address, number) => {}
             address if address == FINISHER.start && access.width > 1 => match number & 0xffff {
                 PASS | RESET => return Err(Box::new(End::Exit(0))),
                 FAIL => return Err(Box::new(End::Exit(if access.width == 4 { (number >> 16) as u8 } else { 0 }))),
@@ -103,6 +104,7 @@ impl Processor<'_> {
             },
             address => return Ok(FINISHER.contains(&address)),
         }
+        self.attend();
         Ok(true)
     }
 }

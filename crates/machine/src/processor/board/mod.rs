@@ -2,6 +2,7 @@
 
 mod control;
 mod devices;
+mod plic;
 mod serial;
 mod traps;
 mod tree;
@@ -15,6 +16,7 @@ use aliasproof_isa::Reg;
 use aliasproof_load::Board;
 use control::Controls;
 use devices::Clint;
+use plic::Plic;
 use serial::Serial;
 
 /// The registers in which a reset leaves the address that it jumped to, and that of the device tree.
@@ -30,6 +32,7 @@ pub(super) struct Virt {
     controls: Controls,
     timer: Clint,
     serial: Serial,
+    plic: Plic,
     /// The interrupts that a test has raised, and that have not been taken.
     raised: u32,
     /// The exceptions since the last return from a trap.

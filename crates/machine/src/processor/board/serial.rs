@@ -1,4 +1,4 @@
-//! A 16550 serial port on the standard streams. It sends at once, and raises no interrupt line.
+//! A 16550 serial port on the standard streams. It sends at once.
 
 use crate::outcome::OrEnd;
 use crate::processor::Streams;
@@ -19,8 +19,8 @@ const ON_RECEIVED: u8 = 1;
 const ON_SENT: u8 = 2;
 const ALL_SENT: u8 = 0x60;
 const MODEM_READY: u8 = 0xb0;
-/// After this many looks at the line status with nothing sent, the program is taken to wait for input. Only then is
-/// input read, since a read may block, and a run must not depend on when the host has input.
+/// After this many looks for input with nothing sent, the program is taken to wait for it. Only then is input read,
+/// since a read may block, and a run must not depend on when the host has input.
 const PATIENCE: u32 = 256;
 
 #[derive(Default)]
@@ -40,14 +40,17 @@ impl Serial {
         self.stored[register as usize] & bit != 0
     }
 
-    pub fn load(&mut self, register: u32, streams: &mut Streams) -> OrEnd<u8> {
+    /// A program that `polls` gets input by looking at the line status. Any other gets it when it is idle.
+    pub fn load(&mut self, register: u32, polls: bool, streams: &mut Streams) -> OrEnd<u8> {
         Ok(match register {
             DATA | ENABLED if self.has(LINE_CONTROL, SELECTS_DIVISOR) => self.divisor[register as usize],
             DATA => self.received.take().unwrap_or(0),
             ENABLED => self.stored[ENABLED as usize] & 0x0f,
             IDENTIFY => self.identify() | if self.has(IDENTIFY, 1) { 0xc0 } else { 0 },
             LINE_STATUS => {
-                self.look(streams)?;
+                if polls {
+                    self.look(false, streams)?;
+                }
                 ALL_SENT | u8::from(self.received.is_some())
             }
             MODEM_STATUS if self.has(MODEM_CONTROL, LOOPS_BACK) => {
@@ -69,9 +72,20 @@ impl Serial {
         }
     }
 
-    fn look(&mut self, streams: &mut Streams) -> OrEnd {
+    /// Whether its interrupt line is raised.
+    pub fn interrupts(&self) -> bool {
+        self.received.is_some() && self.announces_input() || self.sent && self.has(ENABLED, ON_SENT)
+    }
+
+    /// Whether a byte that comes raises the line.
+    pub fn announces_input(&self) -> bool {
+        self.has(ENABLED, ON_RECEIVED)
+    }
+
+    /// Notes a look for input. It is `urgent` if nothing else can end the program's wait.
+    pub fn look(&mut self, urgent: bool, streams: &mut Streams) -> OrEnd {
         self.looks += 1;
-        if self.looks >= PATIENCE {
+        if urgent || self.looks >= PATIENCE {
             self.looks = 0;
             if self.received.is_none() && !self.input_ended {
                 self.received = streams.next_byte()?;

@@ -27,7 +27,14 @@ const CALL_FROM_MACHINE: u32 = 11;
 impl Virt {
     pub(super) fn pending(&self, clock: &Clock) -> u32 {
         let timer = self.timer.due(clock).is_some_and(|due| due <= clock.now());
-        (TIMER * u32::from(timer)) | (SOFTWARE * u32::from(self.timer.software_interrupt)) | self.raised
+        let external = self.serial.interrupts() && self.plic.passes();
+        let lines = [(TIMER, timer), (SOFTWARE, self.timer.software_interrupt), (EXTERNAL, external)];
+        lines.into_iter().filter(|(_, is_raised)| *is_raised).fold(self.raised, |pending, (bit, _)| pending | bit)
+    }
+
+    /// Whether a byte of input would make an interrupt pending that is enabled in `mie`.
+    pub(super) fn is_told_of_input(&self) -> bool {
+        self.serial.announces_input() && self.plic.passes() && self.controls.get(MIE) & EXTERNAL != 0
     }
 
     /// The interrupts that would be taken now.
@@ -115,11 +122,8 @@ impl Processor<'_> {
     pub(in crate::processor) fn wait_for_interrupt(&mut self) -> OrEnd {
         let allowed = |board: &&Virt| !board.in_user_mode || board.controls.get(MSTATUS) & TRAP_WAITS == 0;
         let board = self.board.as_deref().filter(allowed).ok_or(Fault::Privileged)?;
-        let enabled = board.controls.get(MIE);
-        if board.pending(&self.clock) & enabled == 0 {
-            let due = board.timer.due(&self.clock).filter(|_| enabled & TIMER != 0);
-            self.clock.sleep_until(due.ok_or(Fault::EndlessWait)?);
-        }
+        let due = self.idle(board.controls.get(MIE))?;
+        self.clock.sleep_until(due);
         self.attend();
         Ok(())
     }
@@ -127,7 +131,19 @@ impl Processor<'_> {
     /// A jump to itself, which only an interrupt can end.
     #[inline(never)]
     pub(in crate::processor) fn spin(&mut self) -> OrEnd {
-        let due = self.board.as_ref().and_then(|board| board.next_interrupt(&self.clock));
-        due.map(drop).ok_or_else(|| Fault::EndlessWait.into())
+        if self.idle(self.board.as_deref().map_or(0, Virt::allowed))? <= self.clock.now() {
+            self.attend();
+        }
+        Ok(())
+    }
+
+    /// When one of the `awaited` interrupts is next pending, for a program that has nothing else to do.
+    fn idle(&mut self, awaited: u32) -> OrEnd<u64> {
+        let board = self.board.as_deref_mut().ok_or(Fault::Privileged)?;
+        let due = board.timer.due(&self.clock).filter(|_| awaited & TIMER != 0);
+        if awaited & EXTERNAL != 0 && board.is_told_of_input() && board.pending(&self.clock) & awaited == 0 {
+            board.serial.look(due.is_none(), &mut self.streams)?;
+        }
+        Ok(if board.pending(&self.clock) & awaited == 0 { due.ok_or(Fault::EndlessWait)? } else { 0 })
     }
 }

@@ -1,6 +1,7 @@
 //! The device tree that a program finds at reset.
 
 use super::devices::{CLINT, FINISHER, PASS, RESET, SERIAL, TICK};
+use super::plic::{PLIC, SOURCE};
 use aliasproof_load::Board;
 use std::ops::Range;
 use vm_fdt::{FdtWriter, FdtWriterResult};
@@ -8,6 +9,7 @@ use vm_fdt::{FdtWriter, FdtWriterResult};
 /// The handles by which nodes name each other.
 const CORE: u32 = 1;
 const STOPPER: u32 = 2;
+const CONTROLLER: u32 = 3;
 
 pub(super) fn of(board: Board) -> Vec<u8> {
     write(board).unwrap_or_else(|error| unreachable!("the tree is always the same: {error}"))
@@ -34,7 +36,15 @@ fn write(board: Board) -> FdtWriterResult<Vec<u8>> {
             tree.property_string("compatible", "riscv,clint0")?;
             tree.property_array_u32("interrupts-extended", &[CORE, 3, CORE, 7])
         })?;
+        device(tree, "plic", PLIC, |tree| {
+            tree.property_string("compatible", "riscv,plic0")?;
+            tree.property_null("interrupt-controller")?;
+            tree.property_array_u32("interrupts-extended", &[CORE, 11])?;
+            let numbers = [("#interrupt-cells", 1), ("riscv,ndev", SOURCE), ("phandle", CONTROLLER)];
+            numbers.into_iter().try_for_each(|(name, number)| tree.property_u32(name, number))
+        })?;
         device(tree, "serial", SERIAL, |tree| {
+            tree.property_array_u32("interrupts-extended", &[CONTROLLER, SOURCE])?;
             tree.property_string("compatible", "ns16550a")?;
             tree.property_u32("clock-frequency", 3_686_400)
         })
