@@ -45,7 +45,8 @@ let compare program first data steps =
   let values = Array.map adopted seen in
   let base, bytes = pair int (list int) data in
   let cpu = { registers = Array.get values; controls = (fun _ -> constant 0) } in
-  let model = start program cpu (unowned (fun a -> Initial (List.nth bytes (a - base)))) in
+  (* The rest of the data's page is zero. *)
+  let model = start program cpu (unowned (fun a -> Initial (Option.value (List.nth_opt bytes (a - base)) ~default:0))) in
   match List.fold_left (follow program) (model, seen) (list Fun.id steps) with
   | _ -> "same"
   | exception Differs difference -> difference

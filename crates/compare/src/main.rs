@@ -123,14 +123,19 @@ fn compare_validators(
         ensure!(accepted || files.is_empty(), "{} is refused", subject.name);
         originals.count(accepted);
         for _ in 0..share {
-            code.count(subject.try_mutant(oracle, &mut rng)?);
+            subject.try_mutant(oracle, &mut rng, &mut code)?;
         }
         for _ in 0..share / 10 {
             subject.try_false_claims(oracle, &mut rng)?.into_iter().for_each(|accepted| claims.count(accepted));
         }
     }
     println!("validator: the same verdict on each program: {originals}");
-    println!("  with a bit of the code changed: {code}; none that was accepted made a stale load");
-    println!("  with a bit of the claims changed: {claims}");
+    if mutants > 0 {
+        println!(
+            "  with a bit of the code changed: {code}; {} of the refused, and no other, made a stale load",
+            code.stale
+        );
+        println!("  with a bit of the claims changed: {claims}");
+    }
     Ok(())
 }

@@ -9,8 +9,8 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use std::fmt;
 
-/// A mutant may loop, or may be a kernel.
-const MOST_STEPS: u64 = 2_000_000;
+/// A mutant may loop.
+const MOST_STEPS: u64 = 200_000;
 
 pub struct Subject {
     pub name: String,
@@ -23,6 +23,8 @@ pub struct Subject {
 pub struct Tally {
     accepted: usize,
     refused: usize,
+    /// How many of the refused made a stale load when they were run.
+    pub stale: usize,
 }
 
 impl Tally {
@@ -54,7 +56,7 @@ impl Subject {
     }
 
     /// Changes one bit of the code, one time in sixteen of the link table, and changes it back afterwards.
-    pub fn try_mutant(&mut self, oracle: &mut Oracle, rng: &mut Rng) -> Result<bool> {
+    pub fn try_mutant(&mut self, oracle: &mut Oracle, rng: &mut Rng, tally: &mut Tally) -> Result<()> {
         let address = match &self.claims.canon {
             Some(canon) if rng.u8(..16) == 0 => canon.table.base.wrapping_add(rng.u32(..) & (canon.table.free | 3)),
             _ => {
@@ -66,9 +68,9 @@ impl Subject {
         };
         let bit = rng.u8(..8);
         self.flip(oracle, address, bit)?;
-        let accepted = self.is_accepted(oracle, &self.claims).and_then(|accepted| self.hold_to(accepted));
+        let judged = self.is_accepted(oracle, &self.claims).and_then(|accepted| self.run(accepted, tally));
         self.flip(oracle, address, bit)?;
-        accepted.with_context(|| format!("{}, with bit {bit} of the byte at {address:#x} changed", self.name))
+        judged.with_context(|| format!("{}, with bit {bit} of the byte at {address:#x} changed", self.name))
     }
 
     /// Changes one bit of the stored claims. There is no verdict if they can then not be read.
@@ -95,17 +97,15 @@ impl Subject {
         oracle.tell("Forget", Vec::from_iter(address.saturating_sub(11)..=address))
     }
 
-    /// Runs a program that was accepted, with no byte ever losing its owner.
-    fn hold_to(&self, accepted: bool) -> Result<bool> {
-        if accepted {
-            let options = RunOptions {
-                max_steps: Some(MOST_STEPS),
-                keep_owners: true,
-                ..RunOptions::declared(&self.declarations)
-            };
-            let mut machine = Machine::new(&self.image, &options);
-            ensure!(machine.finish() != End::StaleLoad, "it is accepted, and the load at {:#x} is stale", machine.pc());
-        }
-        Ok(accepted)
+    /// Runs the program with no byte ever losing its owner. The refused ones show that a run would catch a wrong verdict.
+    fn run(&self, accepted: bool, tally: &mut Tally) -> Result<()> {
+        let options =
+            RunOptions { max_steps: Some(MOST_STEPS), keep_owners: true, ..RunOptions::declared(&self.declarations) };
+        let mut machine = Machine::new(&self.image, &options);
+        let stale = machine.finish() == End::StaleLoad;
+        ensure!(!(accepted && stale), "it is accepted, and the load at {:#x} is stale", machine.pc());
+        tally.count(accepted);
+        tally.stale += usize::from(stale);
+        Ok(())
     }
 }
