@@ -247,6 +247,12 @@ impl Limits<'_> {
             vec![],
             "no other processor, process or device writes a word of memory while the program changes a part of it, or changes it atomically",
         );
+        note(
+            !world.is_process(),
+            "entries-declared",
+            vec![],
+            "one processor runs it, and enters it only at its start, at a declared entry, or through a trap vector",
+        );
         let is_narrow = |op| matches!(op, Op::Load { data, .. } | Op::Store { data, .. } if data.width() < 4);
         note(
             widens && !world.is_process() && !sites(&is_narrow).is_empty(),

@@ -4,13 +4,16 @@ mod accessors;
 mod canon;
 mod dispatch;
 mod doubles;
+mod outside;
+mod parts;
 mod start;
 mod traps;
 mod windback;
 
-pub(super) use accessors::{Accessor, Part};
+pub(super) use accessors::Accessor;
 pub(super) use dispatch::JumpMap;
 pub(super) use doubles::OTHER_WORD;
+pub(super) use parts::Part;
 pub(super) use traps::EntryPatch;
 pub(super) use windback::{DELIVER, MOST_ADDRESSES, PARKED, stand_table};
 

@@ -1,24 +1,18 @@
 //! Traps on bare metal. The hardware enters the seal, which winds back to an old instruction and then runs the
 //! program's own handler.
 
+use super::Routine;
 use super::windback::DELIVER;
-use super::{Routine, Stop};
 use crate::seal::assembler::Spot;
 use crate::seal::memory::Slot;
 use crate::seal::plan::{World, return_registers};
 use crate::seal::stand::At;
-use crate::seal::writer::{Writer, aligned_blocks};
+use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Isa, Op, Reg, Role};
 use aliasproof_seal::vectors;
 
 /// OpenRISC's register with the status of the interrupted code.
 const SAVED_STATUS: u32 = 64;
-/// The bits of RISC-V's status with the mode that a return goes to.
-const PREVIOUS_MODE: u32 = 3 << 11;
-/// No jump from an old entry to the new code is longer.
-const PATCH_BYTES: u32 = 32;
-/// Code is compared with the file's in blocks of `1 << BLOCK_BITS` bytes.
-const BLOCK_BITS: u32 = 5;
 /// MIPS's `ehb`, after which a write to a control register has taken effect. Older processors take it for a no-op.
 const HAZARD_BARRIER: u32 = 0xc0;
 /// MIPS's status bit that makes a return go through the second return register.
@@ -31,11 +25,11 @@ pub(in crate::seal) struct EntryPatch {
 }
 
 impl Writer<'_> {
-    fn control_number(&self, role: Role) -> u32 {
+    pub(super) fn control_number(&self, role: Role) -> u32 {
         self.isa.control_register(role).expect("the ISA has a control register with this role")
     }
 
-    fn loads_code(&self) -> bool {
+    pub(super) fn loads_code(&self) -> bool {
         self.plan.world == World::Machine { loads_code: true }
     }
 
@@ -62,7 +56,7 @@ impl Writer<'_> {
         self.begin(&format!("trap_to_{handler:x}"), target);
         self.catch();
         self.keep_number(handler, Slot::Vector);
-        self.enter_trap();
+        self.go_to_routine(Routine::TrapEntry);
         EntryPatch { address: handler, target }
     }
 
@@ -77,10 +71,6 @@ impl Writer<'_> {
         for reg in regs.all.without(regs.private).iter().filter(needed).collect::<Vec<_>>() {
             self.keep(reg, Slot::Caught(reg));
         }
-    }
-
-    fn enter_trap(&mut self) {
-        self.go_to_routine(Routine::TrapEntry);
     }
 
     pub(super) fn write_vectors(&mut self) {
@@ -99,7 +89,7 @@ impl Writer<'_> {
             self.calc(Alu::And, regs.address, regs.address, !3);
             self.calc(Alu::Add, regs.address, regs.address, regs.value);
             self.keep(regs.address, Slot::Vector);
-            return self.enter_trap();
+            return self.go_to_routine(Routine::TrapEntry);
         }
         let (common, vectors, mut at) = (self.asm.spot(self.labels.entry), vectors(self.isa), 0);
         for &offset in vectors.offsets {
@@ -116,7 +106,7 @@ impl Writer<'_> {
         self.calc_number(Alu::And, regs.address, regs.address, vectors.alignment.wrapping_neg(), regs.value);
         self.calc(Alu::Add, regs.address, regs.address, regs.cell);
         self.keep(regs.address, Slot::Vector);
-        self.enter_trap();
+        self.go_to_routine(Routine::TrapEntry);
     }
 
     pub(super) fn write_trap_entry(&mut self) {
@@ -208,7 +198,7 @@ impl Writer<'_> {
         }
     }
 
-    fn return_through(&mut self, target: Reg, last: impl FnOnce(&mut Self)) {
+    pub(super) fn return_through(&mut self, target: Reg, last: impl FnOnce(&mut Self)) {
         return_registers(self.isa).iter().for_each(|number| self.write_control(*number, target));
         if let Isa::Mips(_) = self.isa {
             let word = if self.isa.big_endian() { HAZARD_BARRIER.to_be_bytes() } else { HAZARD_BARRIER.to_le_bytes() };
@@ -216,96 +206,5 @@ impl Writer<'_> {
         }
         last(self);
         self.asm.op(Op::ExceptionReturn);
-    }
-
-    /// Goes to `outside` if the return is to user mode, and to code that is not the file's: outside it, or in a block
-    /// of it that has been changed. It keeps `address`.
-    fn branch_if_loaded_code(&mut self, outside: Spot) {
-        let (regs, inside) = (self.regs, self.labels.routine);
-        self.read_control(regs.value, self.control_number(Role::Status));
-        self.calc_number(Alu::And, regs.value, regs.value, PREVIOUS_MODE, regs.cell);
-        self.unless((Compare::Ne, regs.value, Reg::ZERO), inside, |w| {
-            let (digests, compare, mut first) = (w.routine(Routine::Stands), w.asm.spot(inside), 0);
-            for blocks in w.code_blocks() {
-                w.calc(Alu::ShiftRight, regs.value, regs.address, BLOCK_BITS);
-                w.calc_number(Alu::Add, regs.value, regs.value, blocks.start.wrapping_neg(), regs.cell);
-                w.constant(regs.back, blocks.len() as u32);
-                w.unless((Compare::GeUnsigned, regs.value, regs.back), inside, |w| {
-                    w.calc_number(Alu::Add, regs.value, regs.value, first, regs.cell);
-                    w.goto(compare);
-                });
-                first += blocks.len() as u32;
-            }
-            w.goto(outside);
-            w.asm.place(compare);
-            w.keep(regs.address, Slot::Noted);
-            w.calc(Alu::ShiftLeft, regs.value, regs.value, 2);
-            w.asm.address(regs.address, digests);
-            w.calc(Alu::Add, regs.address, regs.address, regs.value);
-            w.find();
-            w.load(regs.value, regs.cell, 0);
-            for offset in (0..1 << BLOCK_BITS).step_by(4) {
-                w.recall(regs.address, Slot::Noted);
-                w.calc(Alu::And, regs.address, regs.address, u32::MAX << BLOCK_BITS);
-                w.calc(Alu::Add, regs.address, regs.address, offset);
-                w.find();
-                w.load(regs.back, regs.cell, 0);
-                w.calc(Alu::Sub, regs.value, regs.value, regs.back);
-            }
-            w.recall(regs.address, Slot::Noted);
-            w.branch(Compare::Ne, regs.value, Reg::ZERO, outside);
-        });
-    }
-
-    /// The numbers of the blocks that hold the file's code.
-    fn code_blocks(&self) -> Vec<std::ops::Range<u32>> {
-        let segments = self.survey.image.segments.iter().filter(|segment| self.loads_code() && segment.executable);
-        let end = |start: u32, size: usize| (u64::from(start) + size as u64).div_ceil(1 << BLOCK_BITS) as u32;
-        segments.map(|segment| segment.start >> BLOCK_BITS..end(segment.start, segment.bytes.len())).collect()
-    }
-
-    /// The sum of the words of each such block. They follow the last instruction.
-    pub fn digests(&self) -> Vec<u32> {
-        let words = |block: u32| (0..1 << BLOCK_BITS).step_by(4).map(move |offset| block << BLOCK_BITS | offset);
-        let sum = |block| words(block).filter_map(|address| self.survey.image.word(address)).fold(0, u32::wrapping_add);
-        self.code_blocks().into_iter().flatten().map(sum).collect()
-    }
-
-    pub(super) fn digest_bytes(&self) -> u32 {
-        4 * self.code_blocks().iter().map(|blocks| blocks.len() as u32).sum::<u32>()
-    }
-
-    /// Returns to `address` with the program's own registers. Masks show the validator that this is no code of the seal.
-    fn return_outside(&mut self) {
-        let (regs, geometry) = (self.regs, self.geometry);
-        let around = |start: &u32| {
-            u64::from(start & !(PATCH_BYTES - 1))..u64::from(start | (PATCH_BYTES - 1)) + u64::from(PATCH_BYTES) + 1
-        };
-        let code = u64::from(geometry.code)..u64::from(geometry.code_end.max(geometry.code));
-        let mut sealed: Vec<_> = self.patched.iter().map(around).chain([code, 1 << 32..1 << 32]).collect();
-        sealed.sort_by_key(|range| range.start);
-        let (mut blocks, mut free) = (Vec::new(), 0);
-        for range in sealed {
-            blocks.extend(aligned_blocks(free..range.start));
-            free = free.max(range.end);
-        }
-        // Loaded code is likeliest in a large block.
-        blocks.sort_by_key(|(_, bits)| std::cmp::Reverse(*bits));
-        for (start, bits) in blocks {
-            self.calc_number(Alu::Xor, regs.back, regs.address, start, regs.back);
-            self.calc(Alu::ShiftRight, regs.back, regs.back, bits);
-            self.unless((Compare::Ne, regs.back, Reg::ZERO), self.labels.plain, |w| {
-                w.bounded(regs.cell, regs.address, (0, bits), 0, regs.back);
-                w.calc_number(Alu::Add, regs.cell, regs.cell, start, regs.back);
-                w.return_through(regs.cell, |w| {
-                    regs.all
-                        .without(regs.private)
-                        .iter()
-                        .chain([regs.private])
-                        .for_each(|reg| w.recall(reg, Slot::Home(reg)));
-                });
-            });
-        }
-        self.stop(Stop::JumpOutside);
     }
 }

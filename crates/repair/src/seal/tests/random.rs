@@ -287,7 +287,7 @@ impl Generator {
         (0..self.rng.u8(1..6)).for_each(|_| self.single());
         let (label, link, through) = (self.label(), Some(self.isa.abi().link), self.free());
         match self.rng.u8(..10) {
-            0 => self.aim(if self.labels % 2 == 0 { self.words } else { self.bytes }),
+            0 => self.aim(if self.labels.is_multiple_of(2) { self.words } else { self.bytes }),
             1 => self.rare_access(),
             2 | 3 => {
                 let compare = [Compare::Eq, Compare::Ne, Compare::Lt, Compare::GeUnsigned][self.rng.usize(..4)];

@@ -202,24 +202,24 @@ impl Writer<'_> {
         match reg {
             _ if !is_store && !part.merges() => {}
             _ if reg.is_general() => self.fetch_into(value, reg),
-            _ => self.from_float(value, reg),
+            _ => self.read_float(value, reg),
         }
         self.call(Routine::Access(if is_store { Accessor::Store(part) } else { Accessor::Load(part) }));
         if is_store || reg.is_general() {
             return self.deliver(site, if is_store { Reg::ZERO } else { reg });
         }
-        self.to_float(reg, value);
+        self.write_float(reg, value);
         self.committed(site);
     }
 
-    fn from_float(&mut self, dst: Reg, src: Reg) {
+    fn read_float(&mut self, dst: Reg, src: Reg) {
         match self.isa {
             Isa::RiscV(_) => self.float_unary(FloatUnary::Bits, Float::Int(dst), Float::Single(src)),
             _ => self.copied_op(Op::Copy { dst, src }),
         }
     }
 
-    fn to_float(&mut self, dst: Reg, src: Reg) {
+    fn write_float(&mut self, dst: Reg, src: Reg) {
         match self.whole(dst) {
             Data::Boxed { lower, upper } => {
                 self.float_unary(FloatUnary::Bits, Float::Boxed([lower, upper]), Float::Int(src))
@@ -248,7 +248,7 @@ impl Writer<'_> {
             }
             match (is_store, is_joined) {
                 (true, true) => self.recall(regs.value, slot),
-                (true, false) => self.from_float(regs.value, half),
+                (true, false) => self.read_float(regs.value, half),
                 _ => {}
             }
             match (site.fast, is_store) {
@@ -258,7 +258,7 @@ impl Writer<'_> {
             }
             match (is_store, is_joined) {
                 (false, true) if half == lower => self.keep(regs.value, OTHER_WORD),
-                (false, false) => self.to_float(half, regs.value),
+                (false, false) => self.write_float(half, regs.value),
                 _ => {}
             }
         }

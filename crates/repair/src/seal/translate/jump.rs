@@ -67,7 +67,7 @@ impl Writer<'_> {
         match op {
             Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. } => {
                 let traps = self.isa.overflow(self.survey.image.bytes_from(slot.address)).is_some_and(|it| it.traps);
-                !traps && !(writes.contains(Reg::FLAG) && !self.is_own(op))
+                !traps && (self.is_own(op) || !writes.contains(Reg::FLAG))
             }
             Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
                 let is_load = matches!(op, Op::Load { .. });
