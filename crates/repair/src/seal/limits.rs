@@ -7,7 +7,7 @@ use super::plan::{World, return_registers, syncs_code};
 use super::survey::Survey;
 use super::translate::is_supported;
 use crate::{Condition, Obstacle};
-use aliasproof_isa::{Data, Isa, LinuxCall, Op, Other, Reg, Target};
+use aliasproof_isa::{Control, Data, Isa, LinuxCall, Op, Other, Reg, Role, StatusChange, Target};
 use aliasproof_load::{Declarations, Image};
 use std::collections::BTreeMap;
 
@@ -18,6 +18,10 @@ const NEAR_NULL: u32 = 1 << 16;
 /// Where no memory is declared, addresses that share their higher bits with a segment are taken to be RAM or ROM.
 const MEMORY_BITS: u32 = 24;
 const DEVICE_SIZE: u32 = 1 << 12;
+/// The control registers of RISC-V's memory protection, of OpenRISC's two MMUs, and of an entry of MIPS's TLB.
+const PROTECTION: std::ops::Range<u32> = 0x3a0..0x3f0;
+const MEMORY_UNITS: std::ops::Range<u32> = 0x800..0x1800;
+const PAGE_ENTRY: u32 = 8 * 2;
 
 pub(super) struct Limits<'a> {
     pub survey: &'a Survey<'a>,
@@ -116,6 +120,12 @@ impl Limits<'_> {
             .map(|(site, _)| site)
     }
 
+    /// The uses of MIPS's call that makes the call in its first argument.
+    fn indirect_calls(&self) -> impl Iterator<Item = u32> {
+        let indirect = aliasproof_seal::handlers(self.survey.isa).indirect;
+        self.evidence.of(Use::CallNumber).filter(move |(_, number)| Some(*number) == indirect).map(|(site, _)| site)
+    }
+
     fn process_obstacles(&self) -> Vec<(u32, String)> {
         let (survey, isa) = (self.survey, self.survey.isa);
         let is_thread = |flags: u32| flags & (SHARES_MEMORY | SUSPENDS_PARENT) == SHARES_MEMORY;
@@ -142,6 +152,19 @@ impl Limits<'_> {
         found.extend(
             old_calls.map(|(site, _)| (site, "it installs a handler by an older call than rt_sigaction".to_owned())),
         );
+
+        let watched = [LinuxCall::Brk, LinuxCall::Clone, LinuxCall::Mprotect];
+        let is_watched = |number: u32| {
+            concerns_signals(isa, number) || isa.linux().call(number).is_some_and(|call| watched.contains(&call))
+        };
+        let indirect_sites: Vec<u32> = self.indirect_calls().collect();
+        let hidden = self
+            .evidence
+            .of(Use::CallArgument)
+            .filter(|(site, number)| indirect_sites.contains(site) && is_watched(*number));
+        found.extend(hidden.map(|(site, number)| {
+            (site, format!("it makes system call {number}, which the seal must see, through the indirect one"))
+        }));
 
         let reached = |(address, op): &(u32, Op)| syncs_code(*op) && survey.is_reached(*address);
         let flushes =
@@ -210,6 +233,14 @@ impl Limits<'_> {
             vec![],
             "the program does not change its own code, whose translation would go on running as it was",
         );
+        let protects: Vec<u32> =
+            self.calls_of(LinuxCall::Mprotect).chain(self.evidence.open_calls.iter().copied()).collect();
+        note(
+            world.is_process() && !protects.is_empty(),
+            "code-rights-kept",
+            protects,
+            "these system calls do not let the program's own code run after a change of its rights; one that does stops at `aliasproof.stop.rights_of_code_changed`",
+        );
         let may_leave = !computed.is_empty()
             && (!world.is_process()
                 || self.has_executable_stack
@@ -219,7 +250,7 @@ impl Limits<'_> {
             may_leave,
             "own-code-only",
             vec![],
-            "no computed jump goes to code that is not in the file, such as code made at run time or a ROM's; one stops at `aliasproof.stop.jump_outside_the_code`",
+            "no computed jump goes to code that is not in the file, such as code made at run time, a ROM's or a null pointer's; one stops at `aliasproof.stop.jump_outside_the_code`",
         );
         let unsupported: Vec<u32> = self
             .unsupported(false)
@@ -268,6 +299,13 @@ impl Limits<'_> {
             clones,
             "these system calls start no thread, and install no handler but by rt_sigaction; one that does stops at a named trap",
         );
+        let indirect: Vec<u32> = self.indirect_calls().collect();
+        note(
+            world.is_process() && !indirect.is_empty(),
+            "direct-calls",
+            indirect,
+            "`syscall` is not used for brk, clone, mprotect or a signal's action; that stops at `aliasproof.stop.unsupported_system_call`",
+        );
         let doubles = sites(&|op| matches!(op, Op::Load { data: Data::Double { .. }, .. }));
         note(
             widens && matches!(isa, Isa::RiscV(_)) && !doubles.is_empty(),
@@ -288,7 +326,27 @@ impl Limits<'_> {
             installs || matches!(world, World::Machine { .. }),
             "handlers-see-little",
             vec![],
-            "no handler depends on the exact address, kind or delay slot of a faulting access, on a misaligned access trapping, or on a double or a misaligned word being stored at one stroke",
+            "no handler depends on the exact address, kind or delay slot of a faulting access, on a misaligned access trapping, on a double or a misaligned word being stored at one stroke, or on a double's store leaving the floating-point state clean",
+        );
+        let is_riscv = matches!(isa, Isa::RiscV(_)) && matches!(world, World::Machine { .. });
+        let writes = |op, wanted: &dyn Fn(Control) -> bool| matches!(op, Op::Other(Other::Control(access)) if access.change != StatusChange::Keep && wanted(access));
+        let vectors = sites(&|op| writes(op, &|access| isa.role(access) == Role::TrapVector));
+        note(
+            is_riscv && !vectors.is_empty(),
+            "usual-vector-modes",
+            vectors,
+            "its trap vector is direct or vectored; any other mode stops at `aliasproof.stop.unsupported_instruction`",
+        );
+        let protects = sites(&|op| match isa {
+            Isa::RiscV(_) => writes(op, &|access| PROTECTION.contains(&access.number)),
+            Isa::OpenRisc => writes(op, &|access| access.index != Reg::ZERO || MEMORY_UNITS.contains(&access.number)),
+            _ => writes(op, &|access| access.number == PAGE_ENTRY),
+        });
+        note(
+            !world.is_process() && !protects.is_empty(),
+            "memory-not-remapped",
+            protects,
+            "its memory protection or paging moves no address, and lets every mode that runs its code run and read the new code, and write the new code's data",
         );
         let returns = sites(&|op| op == Op::ExceptionReturn);
         note(

@@ -3,6 +3,7 @@
 use super::assembler::Spot;
 use super::entries::Patching;
 use super::flags::Liveness;
+use super::limits::obstacle;
 use super::memory::Slot;
 use super::plan::{Plan, World};
 use super::runtime::{Routine, stand_table};
@@ -62,7 +63,14 @@ pub(super) fn produce(
     let canon = plan.clears.is_none().then(|| w.canon());
     let (digests, has_stands) = (w.digests(), w.routines.contains_key(&Routine::Stands));
     let Writer { asm, types, labels, names, translation, routines, map, .. } = w;
-    let mut layout = asm.finish(start);
+    let lacking = |op| {
+        obstacle(
+            survey.image,
+            survey.image.entry.unwrap_or(0),
+            format!("its seal needs an instruction that this processor lacks: {op:x?}"),
+        )
+    };
+    let mut layout = asm.finish(start).map_err(lacking)?;
     let is_machine = matches!(plan.world, World::Machine { .. });
     let patching =
         Patching { image: survey.image, is_machine, scratch: plan.registers.private, entry_label: labels.entry };

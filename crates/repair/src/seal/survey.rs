@@ -8,6 +8,7 @@ use crate::trailing;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target};
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::FxHashMap;
+use std::ops::RangeInclusive;
 
 /// Loops nested deeper than this weigh no more.
 const DEEPEST_LOOP: i32 = 4;
@@ -290,6 +291,12 @@ impl<'a> Survey<'a> {
     pub fn is_reached(&self, address: u32) -> bool {
         let place = self.place(address);
         if place.on_main_line { place.reached } else { self.place(address.wrapping_sub(4)).reached }
+    }
+
+    /// Whether the main line names one of these control registers.
+    pub fn uses_control(&self, numbers: RangeInclusive<u32>) -> bool {
+        self.operations()
+            .any(|(_, op)| matches!(op, Op::Other(Other::Control(access)) if numbers.contains(&access.number)))
     }
 
     pub fn uses_floats(&self) -> bool {

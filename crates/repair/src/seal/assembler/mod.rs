@@ -77,13 +77,27 @@ pub(super) struct Assembler {
     /// The label of the next instruction.
     label: Label,
     most_bytes: u32,
+    /// The first operation that was asked for and is no instruction.
+    lacking: Option<Op>,
 }
 
 impl Assembler {
     pub fn new(isa: Isa, scratch: Reg) -> Assembler {
         let (items, jumps, spots, encodings) = Default::default();
         let (movable, loading) = (None, None);
-        Assembler { isa, scratch, items, jumps, spots, encodings, movable, loading, label: NO_LABEL, most_bytes: 0 }
+        Assembler {
+            isa,
+            scratch,
+            items,
+            jumps,
+            spots,
+            encodings,
+            movable,
+            loading,
+            label: NO_LABEL,
+            most_bytes: 0,
+            lacking: None,
+        }
     }
 
     /// A bound on the size of the code so far.
@@ -134,7 +148,9 @@ impl Assembler {
     }
 
     pub fn word_of(&mut self, op: Op) -> Word {
-        self.encoding(op).unwrap_or_else(|| panic!("the sealer chose {op:?}, which is no instruction"))
+        let word = self.encoding(op);
+        self.lacking = self.lacking.or(word.is_none().then_some(op));
+        word.unwrap_or_default()
     }
 
     pub fn op(&mut self, op: Op) {

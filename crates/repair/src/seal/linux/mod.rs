@@ -4,9 +4,11 @@
 //! the registers that a call changes are *parked* in private memory, signals are blocked, the work is done, and the
 //! registers come back.
 
+mod actions;
 mod heap;
 mod signals;
 
+use super::assembler::Spot;
 use super::memory::Slot;
 use super::plan::World;
 use super::runtime::{Routine, Stop};
@@ -26,7 +28,7 @@ const RECORD_WORDS: u8 = ACTION + 2 + SET_WORDS;
 pub(super) const SHARES_MEMORY: u32 = 0x100;
 /// With it, the parent waits until the child has left its memory.
 pub(super) const SUSPENDS_PARENT: u32 = 0x4000;
-const MAY_WRITE: u32 = 2;
+const MAY_RUN: u32 = 4;
 
 /// The registers that emulation changes.
 pub(super) fn parked(isa: Isa) -> RegSet {
@@ -122,7 +124,7 @@ impl Writer<'_> {
         self.go_to_routine(Routine::Dispatch);
         self.stand(At::Noted);
         self.asm.place(refused);
-        self.stop(Stop::SignalCall);
+        self.stop(Stop::SystemCall);
 
         for (number, kind, spot) in emulated {
             self.stand(At::Noted);
@@ -138,23 +140,30 @@ impl Writer<'_> {
     }
 
     fn pass_through(&mut self) {
+        let call = &self.isa.abi().system_call;
         self.stand(At::Noted);
+        // A signal's entry may need to know which call it ended.
+        if self.plan.world.has_handlers() {
+            call.arguments.iter().chain([&call.number]).for_each(|reg| self.keep(*reg, Slot::Home(*reg)));
+        }
         self.asm.op(Op::SystemCall);
         self.stand(At::AfterNoted);
         self.set_constants();
     }
 
-    /// Stops a program that makes its code writable.
-    fn guard_code(&mut self, pass: super::assembler::Spot) {
+    /// Stops a program that changes the rights of its code and lets it run, as one must that has rewritten it.
+    fn guard_code(&mut self, pass: Spot) {
         let (regs, plain) = (self.regs, self.labels.plain);
         let (start, size, rights) = (self.argument(0), self.argument(1), self.argument(2));
-        self.if_any(rights, MAY_WRITE, plain, |w| {
+        self.if_any(rights, MAY_RUN, plain, |w| {
             w.calc(Alu::Add, regs.address, start, size);
             for segment in w.survey.image.segments.iter().filter(|segment| segment.executable && !segment.writable) {
+                let code = w.survey.units.iter().filter(|unit| unit.wrapping_sub(segment.start) < segment.size);
+                let Some((first, last)) = code.clone().next().zip(code.last()) else { continue };
                 let apart = w.asm.spot(plain);
-                w.branch_on(Compare::GeUnsigned, start, segment.start.saturating_add(segment.size), apart);
-                w.branch_on(Compare::LtUnsigned, regs.address, segment.start.saturating_add(1), apart);
-                w.stop(Stop::CodeMadeWritable);
+                w.branch_on(Compare::GeUnsigned, start, last + 1, apart);
+                w.branch_on(Compare::LtUnsigned, regs.address, first + 1, apart);
+                w.stop(Stop::CodeReprotected);
                 w.asm.place(apart);
             }
         });
@@ -162,7 +171,7 @@ impl Writer<'_> {
     }
 
     /// A child with memory of its own needs nothing. One that borrows the memory leaves its registers in it.
-    fn clone_call(&mut self, number: u32, pass: super::assembler::Spot) {
+    fn clone_call(&mut self, number: u32, pass: Spot) {
         let (regs, plain, call) = (self.regs, self.labels.plain, &self.isa.abi().system_call);
         if number == self.number_of(LinuxCall::Clone) {
             self.copy(regs.value, call.arguments[0]);
@@ -198,7 +207,7 @@ impl Writer<'_> {
     }
 
     /// Goes to `failed`, which must be near, if the last system call failed.
-    fn branch_if_failed(&mut self, failed: super::assembler::Spot) {
+    fn branch_if_failed(&mut self, failed: Spot) {
         let call = &self.isa.abi().system_call;
         match call.failed {
             Some(flag) => self.branch(Compare::Ne, flag, Reg::ZERO, failed),

@@ -2,132 +2,30 @@
 //! program, and runs the program's handler. The return takes the frame apart without the kernel, which could be made to
 //! go anywhere.
 
-use super::{ACTION, BLOCKED, SCRATCH, parked, parked_at};
+use super::{BLOCKED, parked, parked_at};
 use crate::seal::memory::Slot;
-use crate::seal::runtime::{DELIVER, PARKED, Routine, Stop};
+use crate::seal::runtime::{DELIVER, PARKED, Routine};
 use crate::seal::stand::At;
 use crate::seal::writer::{Writer, at};
 use aliasproof_isa::{Alu, Compare, Data, Isa, LinuxCall, Op, Other, Reg, SignalFrame, StatusChange, StatusPart};
 
-/// Handlers below this are the default and `SIG_IGN`.
-const FIRST_HANDLER: u32 = 2;
 /// The flag with which a signal stays unblocked in its own handler.
 const NO_DEFER: u32 = 0x4000_0000;
-/// The table of the program's actions has `1 << ACTION_BITS` bytes for each signal.
-const ACTION_BITS: u32 = 5;
-const MOST_SIGNALS: u32 = 128;
+/// The error of a call that a signal has ended.
+const INTERRUPTED: u32 = 4;
+/// The calls that wait with a set of blocked signals of their own: their numbers on the newer ports and on MIPS, the
+/// argument with the set, and whether that points to a pointer. They are `rt_sigsuspend`, `ppoll`, `epoll_pwait`,
+/// `pselect6` and `io_pgetevents`.
+const WAITS: [(&[u32], &[u32], usize, bool); 4] = [
+    (&[133], &[4199, 4072], 0, false),
+    (&[73, 414], &[4302, 4414], 3, false),
+    (&[22, 441], &[4313, 4441], 4, false),
+    (&[72, 413, 292, 416], &[4301, 4413, 4368, 4416], 5, true),
+];
 /// The status of a shell's child that `SIGTRAP` has ended.
 const STOPPED_STATUS: u32 = 133;
 
 impl Writer<'_> {
-    fn set_words(&self) -> u8 {
-        (self.isa.linux().signal_set_bytes / 4) as u8
-    }
-
-    /// The words of an action that have its handler and its flags.
-    fn handler_and_flags(&self) -> (u8, u8) {
-        let handler = (self.isa.linux().action_handler / 4) as u8;
-        (handler, 1 - handler)
-    }
-
-    /// Gives `address` the place of the program's action for the signal in `signal`.
-    fn action_address(&mut self, signal: Slot) {
-        let regs = self.regs;
-        self.recall(regs.address, signal);
-        self.recall(regs.cell, Slot::Actions);
-        self.calc(Alu::ShiftLeft, regs.address, regs.address, ACTION_BITS);
-        self.calc(Alu::Add, regs.address, regs.address, regs.cell);
-    }
-
-    /// `rt_sigaction`.
-    pub(super) fn change_action(&mut self) {
-        let (regs, plain, words) = (self.regs, self.labels.plain, 2 + self.set_words());
-        let [signal, new, old] = [0, 1, 2].map(|index| Slot::Home(self.argument(index)));
-        let (handler, _) = self.handler_and_flags();
-        let [called, done] = [(); 2].map(|()| self.asm.spot(plain));
-        self.recall(regs.value, Slot::Actions);
-        self.unless((Compare::Ne, regs.value, Reg::ZERO), plain, |w| {
-            w.constant(w.argument(0), 0);
-            w.constant(w.argument(1), (MOST_SIGNALS + 1) << ACTION_BITS);
-            w.map_memory(0);
-            let (failed, mapped) = (w.asm.spot(plain), w.asm.spot(plain));
-            w.branch_if_failed(failed);
-            w.keep(w.isa.abi().system_call.result, Slot::Actions);
-            w.goto(mapped);
-            w.asm.place(failed);
-            w.stop(Stop::SignalCall);
-            w.asm.place(mapped);
-        });
-        self.keep(Reg::ZERO, Slot::Record(ACTION + handler));
-        self.install_action(new, called);
-
-        self.asm.place(called);
-        self.branch_if_failed(done);
-        self.recall(regs.address, old);
-        self.unless((Compare::Eq, regs.address, Reg::ZERO), plain, |w| {
-            w.load_word(regs.address, 4 * i32::from(handler));
-            let entry = w.routine(Routine::SignalEntry);
-            w.asm.address(regs.cell, entry);
-            w.unless((Compare::Ne, regs.value, regs.cell), plain, |w| {
-                for offset in (0..words).map(|word| 4 * i32::from(word)) {
-                    w.action_address(signal);
-                    w.load_word(regs.address, offset);
-                    w.recall(regs.address, old);
-                    w.store_word(regs.address, offset);
-                }
-            });
-        });
-        self.recall(regs.value, Slot::Record(ACTION + handler));
-        self.branch_on(Compare::LtUnsigned, regs.value, FIRST_HANDLER, done);
-        for word in 0..words {
-            self.action_address(signal);
-            self.recall(regs.value, Slot::Record(ACTION + word));
-            self.store_word(regs.address, 4 * i32::from(word));
-        }
-        self.asm.place(done);
-        self.park_result();
-    }
-
-    /// Makes the call, with the seal's entry in place of a handler, and goes to `called`.
-    fn install_action(&mut self, new: Slot, called: crate::seal::assembler::Spot) {
-        let (regs, plain, words) = (self.regs, self.labels.plain, 2 + self.set_words());
-        let (handler, flags) = self.handler_and_flags();
-        // The validator wants the handler stored by the very instruction before the call.
-        let call = |w: &mut Self, give_handler: Option<&dyn Fn(&mut Self)>| {
-            [0, 2, 3].map(|index| w.argument(index)).into_iter().for_each(|reg| w.recall(reg, Slot::Home(reg)));
-            w.constant(w.isa.abi().system_call.number, w.number_of(LinuxCall::RtSigaction));
-            w.constant(w.argument(1), 0);
-            if let Some(give_handler) = give_handler {
-                w.record_address(w.argument(1), SCRATCH);
-                give_handler(w);
-                w.keep(regs.value, Slot::Record(SCRATCH + handler));
-            }
-            w.asm.op(Op::SystemCall);
-            w.set_constants();
-            w.goto(called);
-        };
-        self.recall(regs.address, new);
-        self.unless((Compare::Ne, regs.address, Reg::ZERO), plain, |w| call(w, None));
-        for word in 0..words {
-            self.recall(regs.address, new);
-            self.load_word(regs.address, 4 * i32::from(word));
-            self.keep(regs.value, Slot::Record(ACTION + word));
-            self.keep(regs.value, Slot::Record(SCRATCH + word));
-        }
-        self.recall(regs.value, Slot::Record(ACTION + handler));
-        self.constant(regs.cell, FIRST_HANDLER);
-        self.unless((Compare::GeUnsigned, regs.value, regs.cell), plain, |w| {
-            call(w, Some(&|w| w.bounded(regs.value, regs.value, (0, 1), 0, regs.cell)));
-        });
-        self.recall(regs.value, Slot::Record(ACTION + flags));
-        self.calc(Alu::Or, regs.value, regs.value, self.isa.linux().wants_info);
-        self.keep(regs.value, Slot::Record(SCRATCH + flags));
-        self.constant(regs.value, u32::MAX);
-        (2..words).for_each(|word| self.keep(regs.value, Slot::Record(SCRATCH + word)));
-        let entry = self.routine(Routine::SignalEntry);
-        call(self, Some(&|w| w.asm.address(regs.value, entry)));
-    }
-
     fn frame(&self) -> SignalFrame {
         self.isa.signal_frame(true)
     }
@@ -154,12 +52,14 @@ impl Writer<'_> {
         self.note_interrupted(regs.value);
         self.wind_back(stopped);
         self.show_program();
+        self.find_blocked();
         self.move_floats(true);
 
         self.park();
         self.recall(regs.value, Slot::Trampoline);
         self.put(abi.link, regs.value);
         self.block_for_handler();
+        self.give_plain_arguments();
         self.action_address(Slot::Home(self.argument(0)));
         self.load_word(regs.address, self.isa.linux().action_handler as i32);
         self.keep(regs.value, Slot::Noted);
@@ -201,7 +101,75 @@ impl Writer<'_> {
         }
     }
 
-    /// Records the signals that are blocked in the handler: those that were, the action's, and the signal itself.
+    /// Records the signals that were blocked: those in the frame, unless the signal ended a wait that had its own set.
+    fn find_blocked(&mut self) {
+        let (regs, plain, abi, frame) = (self.regs, self.labels.plain, self.isa.abi(), self.frame());
+        let (call, set) = (&abi.system_call, Slot::Spill(4));
+        let [given, found] = [(); 2].map(|()| self.asm.spot(plain));
+        self.calc(Alu::Add, regs.value, abi.stack, frame.blocked);
+        self.keep(regs.value, set);
+        self.branch_unless_after_call(found);
+        self.load_word(abi.stack, self.in_frame(call.result));
+        self.branch_on(
+            Compare::Ne,
+            regs.value,
+            if call.failed.is_some() { INTERRUPTED } else { INTERRUPTED.wrapping_neg() },
+            found,
+        );
+        if let Some(failed) = call.failed {
+            self.load_word(abi.stack, self.in_frame(failed));
+            self.branch(Compare::Eq, regs.value, Reg::ZERO, found);
+        }
+        for (generic, mips, argument, is_indirect) in WAITS {
+            let (this, next) = (self.asm.spot(plain), self.asm.spot(plain));
+            self.recall(regs.value, Slot::Home(call.number));
+            let numbers = if matches!(self.isa, Isa::Mips(_)) { mips } else { generic };
+            numbers.iter().for_each(|number| self.branch_on(Compare::Eq, regs.value, *number, this));
+            self.goto(next);
+            self.asm.place(this);
+            match call.arguments.get(argument) {
+                Some(reg) => self.recall(regs.value, Slot::Home(*reg)),
+                None => {
+                    self.load_word(abi.stack, self.in_frame(abi.stack));
+                    self.load_word(regs.value, 4 * argument as i32);
+                }
+            }
+            if is_indirect {
+                self.branch(Compare::Eq, regs.value, Reg::ZERO, found);
+                self.load_word(regs.value, 0);
+            }
+            self.goto(given);
+            self.asm.place(next);
+        }
+        self.goto(found);
+        self.asm.place(given);
+        self.branch(Compare::Eq, regs.value, Reg::ZERO, found);
+        self.keep(regs.value, set);
+        self.asm.place(found);
+        for word in 0..self.set_words() {
+            self.recall(regs.address, set);
+            self.load_word(regs.address, 4 * i32::from(word));
+            self.keep(regs.value, Slot::Record(BLOCKED + word));
+        }
+    }
+
+    /// On MIPS, a handler that wants no `siginfo_t` gets only the registers of the context.
+    fn give_plain_arguments(&mut self) {
+        let (regs, plain_frame) = (self.regs, self.isa.signal_frame(false));
+        if plain_frame.info.is_some() {
+            return;
+        }
+        self.action_address(Slot::Home(self.argument(0)));
+        self.load_word(regs.address, 4 * i32::from(self.handler_and_flags().1));
+        self.calc(Alu::And, regs.value, regs.value, self.isa.linux().wants_info);
+        self.unless((Compare::Ne, regs.value, Reg::ZERO), self.labels.plain, |w| {
+            w.calc(Alu::Add, regs.value, w.isa.abi().stack, w.frame().pc - plain_frame.pc + plain_frame.context);
+            w.keep(regs.value, Slot::Home(w.argument(2)));
+            w.keep(Reg::ZERO, Slot::Home(w.argument(1)));
+        });
+    }
+
+    /// Adds the signals that the handler blocks: the action's, and the signal itself.
     fn block_for_handler(&mut self) {
         let (regs, plain, signal) = (self.regs, self.labels.plain, Slot::Home(self.argument(0)));
         for word in 0..self.set_words() {
@@ -211,8 +179,6 @@ impl Writer<'_> {
                 w.calc(Alu::Or, regs.value, regs.value, regs.cell);
                 w.keep(regs.value, record);
             };
-            self.load_word(self.isa.abi().stack, self.frame().blocked as i32 + offset);
-            self.keep(regs.value, record);
             self.action_address(signal);
             self.load_word(regs.address, 8 + offset);
             add(self);

@@ -1,6 +1,6 @@
 //! Computed jumps. Registers and memory hold old addresses, and a map of jumps leads from each to its translation.
 
-use super::{Routine, Stop};
+use super::{Accessor, Part, Routine, Stop};
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::memory::Slot;
 use crate::seal::plan::World;
@@ -106,6 +106,12 @@ impl Writer<'_> {
                 w.keep(regs.address, Slot::Noted);
                 w.go_to_routine(Routine::SignalReturn);
             });
+        }
+        // A jump to no memory is a fault like any other.
+        if self.plan.world.is_process() {
+            self.keep(regs.address, Slot::Noted);
+            self.stand(At::Noted);
+            self.call(Routine::Access(Accessor::Load(Part::Byte { signed: false })));
         }
         self.stop(Stop::JumpOutside);
     }

@@ -73,8 +73,8 @@ pub(super) enum Stop {
     MisalignedAtomic,
     NanPayload,
     Thread,
-    CodeMadeWritable,
-    SignalCall,
+    CodeReprotected,
+    SystemCall,
 }
 
 impl Stop {
@@ -87,8 +87,8 @@ impl Stop {
             Stop::MisalignedAtomic => "misaligned_atomic",
             Stop::NanPayload => "nan_with_payload",
             Stop::Thread => "new_thread",
-            Stop::CodeMadeWritable => "code_made_writable",
-            Stop::SignalCall => "unsupported_signal_call",
+            Stop::CodeReprotected => "rights_of_code_changed",
+            Stop::SystemCall => "unsupported_system_call",
         }
     }
 }

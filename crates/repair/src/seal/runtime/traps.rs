@@ -13,6 +13,9 @@ use aliasproof_seal::vectors;
 
 /// OpenRISC's register with the status of the interrupted code.
 const SAVED_STATUS: u32 = 64;
+/// RISC-V's `mtval`, and the cause for which it holds an instruction.
+const TRAP_VALUE: u32 = 0x343;
+const ILLEGAL_INSTRUCTION: u32 = 2;
 /// MIPS's `ehb`, after which a write to a control register has taken effect. Older processors take it for a no-op.
 const HAZARD_BARRIER: u32 = 0xc0;
 /// MIPS's status bit that makes a return go through the second return register.
@@ -38,9 +41,7 @@ impl Writer<'_> {
         for &slot in &self.plan.private.slots {
             let Slot::Control(number) = slot else { continue };
             // Not every processor has a register for its vectors, or a second one to return through.
-            let is_used =
-                |op| matches!(op, Op::Other(aliasproof_isa::Other::Control(access)) if access.number == number);
-            if self.survey.operations().any(|(_, op)| is_used(op)) {
+            if self.survey.uses_control(number..=number) {
                 self.read_control(self.regs.value, number);
                 self.keep(self.regs.value, slot);
             } else {
@@ -140,6 +141,7 @@ impl Writer<'_> {
             self.show_flags();
             self.write_control(SAVED_STATUS, regs.value);
         }
+        self.show_trap_value();
         self.deliver_caught(known);
 
         self.asm.place(known);
@@ -149,6 +151,26 @@ impl Writer<'_> {
         self.go_to_routine(Routine::Dispatch);
         self.asm.place(stopped);
         self.goto(stopped);
+    }
+
+    /// RISC-V may show a handler the address of a breakpoint, or the bits of an illegal instruction.
+    fn show_trap_value(&mut self) {
+        if !matches!(self.isa, Isa::RiscV(_)) || !self.survey.uses_control(TRAP_VALUE..=TRAP_VALUE) {
+            return;
+        }
+        let (regs, plain, done) = (self.regs, self.labels.plain, self.asm.spot(self.labels.plain));
+        self.read_control(regs.value, TRAP_VALUE);
+        self.branch(Compare::Eq, regs.value, Reg::ZERO, done);
+        self.read_control(regs.back, return_registers(self.isa)[0]);
+        self.recall(regs.address, Slot::Noted);
+        self.unless((Compare::Ne, regs.value, regs.back), plain, |w| w.write_control(TRAP_VALUE, regs.address));
+        self.read_control(regs.value, self.control_number(Role::Cause));
+        self.branch_on(Compare::Ne, regs.value, ILLEGAL_INSTRUCTION, done);
+        self.load_word(regs.address, 0);
+        self.calc(Alu::Xor, regs.back, regs.value, 3);
+        self.if_any(regs.back, 3, plain, |w| w.narrow(regs.value, regs.value, 16, false, 0));
+        self.write_control(TRAP_VALUE, regs.value);
+        self.asm.place(done);
     }
 
     /// Gives the register that the stand names its waiting value.

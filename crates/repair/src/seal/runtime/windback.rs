@@ -108,6 +108,12 @@ impl Writer<'_> {
         self.asm.place(done);
     }
 
+    /// Goes to `target`, which must be near, unless the entry that was found is just after a system call.
+    pub fn branch_unless_after_call(&mut self, target: Spot) {
+        self.recall(self.regs.value, Slot::Stand);
+        self.branch_on(Compare::Ne, self.regs.value, entry(At::AfterNoted.into(), &self.survey.spans), target);
+    }
+
     /// Notes the new address in `src`, for [`Writer::wind_back`], and keeps what was noted before.
     pub fn note_interrupted(&mut self, src: Reg) {
         self.recall(self.regs.cell, Slot::Noted);

@@ -34,10 +34,11 @@ const fn target(name: &'static str, family: Family, compiler: &'static str) -> T
     Target { name, family, compiler }
 }
 
-pub const TARGETS: [Target; 7] = [
+pub const TARGETS: [Target; 8] = [
     target("rv32im", Family::RiscV, "riscv64-unknown-elf-gcc -march=rv32im_zicsr -mabi=ilp32 -Wl,--no-relax"),
     target("rv32imac", Family::RiscV, "riscv64-unknown-elf-gcc -march=rv32imac_zicsr -mabi=ilp32 -Wl,--no-relax"),
     target("rv32imafdc", Family::RiscV, "riscv64-unknown-elf-gcc -march=rv32imafdc -mabi=ilp32d -Wl,--no-relax"),
+    target("rv32imafc", Family::RiscV, "riscv64-unknown-elf-gcc -march=rv32imafc -mabi=ilp32f -Wl,--no-relax"),
     target("mips", Family::Mips, "mips-linux-gnu-gcc -mno-abicalls -fno-pic -G0"),
     target("mipsel", Family::Mips, "mipsel-linux-gnu-gcc -mno-abicalls -fno-pic -G0"),
     target("mips1", Family::Mips, "mips-linux-gnu-gcc -mno-abicalls -fno-pic -G0 -march=mips1 -mfp32"),

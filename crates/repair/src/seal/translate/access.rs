@@ -22,6 +22,9 @@ impl Writer<'_> {
             (Some(clears), ..) => self.clean_access(site, clears, data, address, is_store),
             (_, Some((part, reg)), _) => self.part_access(site, (part, reg), address, is_store, held),
             (_, _, Data::Boxed { lower, .. }) => self.part_access(site, (Part::Word, lower), address, false, held),
+            (_, _, Data::Double { .. }) if matches!(self.isa, Isa::RiscV(riscv) if !riscv.double) => {
+                return self.unsupported();
+            }
             (_, _, Data::Double { lower, upper }) => self.double_access(site, [lower, upper], address, is_store),
             _ => return self.unsupported(),
         }

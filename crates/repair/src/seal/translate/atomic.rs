@@ -8,7 +8,7 @@ use aliasproof_isa::{Address, Alu, Combine, Compare, Data, Op, Reg};
 
 impl Writer<'_> {
     pub(super) fn atomic(&mut self, site: Site) -> bool {
-        self.translation.prepared.retain(|_| self.plan.clears.is_none());
+        self.forget_clean();
         match site.instruction.op {
             Op::LoadLinked { dst, address } => {
                 let reserved = self.address_in(address, 0);

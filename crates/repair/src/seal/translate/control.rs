@@ -18,12 +18,20 @@ const NAMED_SPECIALS: [u32; 6] = [11, 17, 20, 32, 48, 64];
 /// The numbers of the other groups start here.
 const FIRST_GROUP_BITS: u32 = 11;
 
+/// The bit of RISC-V's trap vector that asks for neither the direct nor the vectored mode.
+const OTHER_VECTOR_MODES: u32 = 2;
+
+/// Start-up code does this to switch off what is off already, such as paging.
+fn is_zeroing(access: Control) -> bool {
+    access.change == StatusChange::Replace && matches!(access.src, Operand::Reg(Reg::ZERO) | Operand::Imm(0))
+}
+
 /// Whether the seal can make an access to a control register.
 pub(in crate::seal) fn is_supported(isa: Isa, access: Control) -> bool {
     match isa.role(access) {
         _ if access.change == StatusChange::Keep => true,
         Role::TrapVector => isa.control_register(Role::TrapVector) == Some(access.number),
-        Role::Redirecting => false,
+        Role::Redirecting => is_zeroing(access),
         _ => true,
     }
 }
@@ -35,6 +43,13 @@ impl Writer<'_> {
         let needs_machine = access.index != Reg::ZERO || (writes && self.isa.role(access) == Role::TrapVector);
         if !is_supported(self.isa, access) || (needs_machine && !is_machine) {
             return self.unsupported();
+        }
+        if writes && self.isa.role(access) == Role::Redirecting {
+            self.read_control(regs.value, access.number);
+            self.unless((Compare::Eq, regs.value, Reg::ZERO), self.labels.plain, |w| w.stop(Stop::Unsupported));
+            self.forget_clean();
+            self.deliver(site, access.dst);
+            return true;
         }
         if access.index == Reg::ZERO && !self.plan.private.has(Slot::Control(access.number)) {
             if let (true, true, Operand::Reg(src)) = (writes, access.holds_flags, access.src) {
@@ -56,7 +71,7 @@ impl Writer<'_> {
             let index = self.fetch(access.index, regs.address);
             self.calc(Alu::Or, regs.address, index, access.number);
             self.call(Routine::Special { writes });
-            self.translation.prepared.retain(|_| self.plan.clears.is_none());
+            self.forget_clean();
         }
         self.deliver(site, access.dst);
         true
@@ -81,6 +96,10 @@ impl Writer<'_> {
         match self.isa {
             Isa::RiscV(_) if return_registers(self.isa).contains(&number) => {
                 self.calc(Alu::And, new, new, self.isa.alignment().wrapping_neg());
+            }
+            Isa::RiscV(_) if is_vector => {
+                self.if_any(new, OTHER_VECTOR_MODES, self.labels.plain, |w| w.stop(Stop::Unsupported));
+                self.forget_clean();
             }
             // Only these bits of `EBase` can be written.
             Isa::Mips(_) if is_vector => {

@@ -163,7 +163,7 @@ impl Writer<'_> {
             self.asm.place(known);
             self.keep(back, Slot::Home(Reg::FLAG));
             self.translation.held = None;
-            self.translation.prepared.retain(|_| self.plan.clears.is_none());
+            self.forget_clean();
         }
     }
 

@@ -50,6 +50,11 @@ impl Writer<'_> {
         self.translation.held.take_if(|(base, _)| regs.contains(*base));
     }
 
+    /// A plain landing knows of no clean register.
+    pub(super) fn forget_clean(&mut self) {
+        self.translation.prepared.retain(|_| self.plan.clears.is_none());
+    }
+
     /// Notes a result that is clean as it is.
     pub(super) fn note_clean(&mut self, op: Op) {
         let Some(clears) = self.plan.clears else { return };

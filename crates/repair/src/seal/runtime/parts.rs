@@ -1,0 +1,140 @@
+//! Parts of a word, moved by a load and a store of the whole of it.
+
+use crate::seal::writer::Writer;
+use aliasproof_isa::{Alu, Data, Op, Reg};
+
+/// Which bytes of a word an access moves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(in crate::seal) enum Part {
+    Byte { signed: bool },
+    Half { signed: bool },
+    Word,
+    Left,
+    Right,
+}
+
+impl Part {
+    /// With its register, unless it is more than one word or one register.
+    pub fn of(data: Data) -> Option<(Part, Reg)> {
+        match data {
+            Data::Byte { reg, signed } => Some((Part::Byte { signed }, reg)),
+            Data::Half { reg, signed } => Some((Part::Half { signed }, reg)),
+            Data::Word(reg) => Some((Part::Word, reg)),
+            Data::Left(reg) => Some((Part::Left, reg)),
+            Data::Right(reg) => Some((Part::Right, reg)),
+            Data::Boxed { .. } | Data::Double { .. } => None,
+        }
+    }
+
+    pub fn with(self, reg: Reg) -> Data {
+        match self {
+            Part::Byte { signed } => Data::Byte { reg, signed },
+            Part::Half { signed } => Data::Half { reg, signed },
+            Part::Word => Data::Word(reg),
+            Part::Left => Data::Left(reg),
+            Part::Right => Data::Right(reg),
+        }
+    }
+
+    /// What its address must be a multiple of, if it is to lie in one word for certain.
+    pub fn alignment(self) -> u32 {
+        match self {
+            Part::Half { .. } => 2,
+            Part::Word => 4,
+            _ => 1,
+        }
+    }
+
+    /// Whether a load keeps some of its register.
+    pub fn merges(self) -> bool {
+        matches!(self, Part::Left | Part::Right)
+    }
+}
+
+impl Writer<'_> {
+    /// Gives `back` the shift that [`Writer::extract`] and [`Writer::insert`] need for an access to `address`.
+    pub fn shift_for(&mut self, part: Part, is_store: bool, address: Reg) {
+        let (back, big) = (self.regs.back, self.isa.big_endian());
+        let flip = match part {
+            Part::Left | Part::Right if (part == Part::Left) != big => 3,
+            Part::Byte { .. } | Part::Half { .. } if big && is_store => 4 - part.alignment(),
+            _ => 0,
+        };
+        if flip != 0 {
+            self.calc(Alu::Xor, back, address, flip);
+        }
+        self.calc(Alu::ShiftLeft, back, if flip == 0 { address } else { back }, 3);
+    }
+
+    /// Loads a part of the word at `cell`. Only its last instruction writes `dst`; `old` is what it merges with.
+    pub fn extract(&mut self, part: Part, dst: Reg, old: Reg) {
+        let (cell, shift) = (self.regs.cell, self.regs.back);
+        let word = self.regs.address;
+        self.load(if part == Part::Word { dst } else { word }, cell, 0);
+        match part {
+            Part::Word => {}
+            Part::Byte { signed } | Part::Half { signed } => {
+                let big = self.isa.big_endian();
+                self.calc(if big { Alu::ShiftLeft } else { Alu::ShiftRight }, word, word, shift);
+                self.narrow(dst, word, 8 * part.alignment(), signed, if big { 32 - 8 * part.alignment() } else { 0 });
+            }
+            Part::Left | Part::Right => {
+                let (towards, away) = directions(part);
+                self.calc(away, cell, old, shift);
+                self.calc(Alu::Xor, word, word, cell);
+                self.calc(towards, word, word, shift);
+                self.calc(Alu::Xor, dst, old, word);
+            }
+        }
+    }
+
+    /// Gives `dst` so many bits of `word`, from `lowest` up, extended. It may change `word` first.
+    pub fn narrow(&mut self, dst: Reg, word: Reg, bits: u32, signed: bool, lowest: u32) {
+        let mask = (1u32 << bits) - 1;
+        let at_once = match signed {
+            true => (lowest == 0).then_some((Alu::SignExtend, bits)),
+            false => Some(if lowest == 0 { (Alu::And, mask) } else { (Alu::Extract, mask << lowest) }),
+        };
+        let exists =
+            |w: &mut Self, (alu, right): (Alu, u32)| w.has(Op::Calc { dst, alu, left: word, right: right.into() });
+        if let Some((alu, right)) = at_once.filter(|way| exists(self, *way)) {
+            return self.calc(alu, dst, word, right);
+        }
+        if !signed && lowest + bits < 32 && exists(self, (Alu::And, mask)) {
+            self.calc(Alu::ShiftRight, word, word, lowest);
+            return self.calc(Alu::And, dst, word, mask);
+        }
+        if lowest + bits < 32 {
+            self.calc(Alu::ShiftLeft, word, word, 32 - lowest - bits);
+        }
+        self.calc(if signed { Alu::ShiftRightSigned } else { Alu::ShiftRight }, dst, word, 32 - bits);
+    }
+
+    /// Stores `src` in a part of the word at `cell`, with its last instruction. With no `spare`, it loads the word twice.
+    pub fn insert(&mut self, part: Part, src: Reg, spare: Option<Reg>) {
+        let (cell, shift, change) = (self.regs.cell, self.regs.back, self.regs.address);
+        if part == Part::Word {
+            return self.store(src, cell, 0);
+        }
+        let (inwards, outwards) = if part.merges() { directions(part) } else { (Alu::ShiftRight, Alu::ShiftLeft) };
+        self.load(spare.unwrap_or(change), cell, 0);
+        self.calc(inwards, change, spare.unwrap_or(change), shift);
+        if src != Reg::ZERO {
+            self.calc(Alu::Xor, change, change, src);
+        }
+        if !part.merges() {
+            self.narrow(change, change, 8 * part.alignment(), false, 0);
+        }
+        self.calc(outwards, change, change, shift);
+        if spare.is_none() {
+            self.load(shift, cell, 0);
+        }
+        self.calc(Alu::Xor, change, change, spare.unwrap_or(shift));
+        self.store(change, cell, 0);
+    }
+}
+
+/// The shift that moves a word's bytes into place in a register, and its opposite.
+fn directions(part: Part) -> (Alu, Alu) {
+    if part == Part::Left { (Alu::ShiftLeft, Alu::ShiftRight) } else { (Alu::ShiftRight, Alu::ShiftLeft) }
+}
