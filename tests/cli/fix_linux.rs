@@ -124,3 +124,11 @@ fn a_sealed_process_sees_its_own_masks_actions_faults_and_children() {
     assert!(expected.ends_with("given 42, caught 11\nchild: 7\n"), "{expected}");
     assert_eq!(desk.tool("qemu-mips b.elf"), expected);
 }
+
+#[test]
+fn a_handler_keeps_the_interrupted_doubles_on_hardware_that_clears() {
+    let desk = built("handler-doubles.c", "mips-linux-gnu-gcc -O2 -static", "");
+    desk.write("clears.toml", "version = 1\n[hardware]\nclears = \"and\"\n");
+    desk.run("fix a.elf -o b.elf --seal --config clears.toml").exits(0);
+    assert_eq!(desk.tool("qemu-mips b.elf"), "1.5\n");
+}

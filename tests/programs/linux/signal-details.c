@@ -5,6 +5,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/select.h>
 #include <sys/syscall.h>
@@ -57,10 +58,26 @@ static void faults(void) {
     printf("given %d, caught %d\n", given, caught);
 }
 
+static char spare[1 << 16];
+static void drop_stack(int signal) { sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, 0); }
+
+/* The return from a handler puts the alternate stack back. */
+static void stacks(void) {
+    stack_t now;
+    sigaltstack(&(stack_t){.ss_sp = spare, .ss_size = sizeof spare}, 0);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = drop_stack, .sa_flags = SA_SIGINFO}, 0);
+    raise(SIGUSR1);
+    sigaltstack(0, &now);
+    printf("stack: %d\n", now.ss_flags);
+}
+
+extern char __start[];
 static const int table[2048] __attribute__((aligned(4096))) = {1};
 
 int main(void) {
-    waits(), actions(), faults();
+    char line[16];
+    printf("%d %s", getauxval(AT_ENTRY) == (unsigned long)__start, fgets(line, sizeof line, popen("echo piped", "r")));
+    waits(), actions(), stacks(), faults();
     mprotect((void *)table, 4096, PROT_READ | PROT_WRITE);
     *(volatile int *)table = 7;
     int status, child = vfork();

@@ -56,7 +56,10 @@ impl Evidence {
             let mut heads = FxHashMap::default();
             while walk(survey, function, &mut heads, |_, _, _| {}) {}
             walk(survey, function, &mut heads, |address, op, state| {
-                for (usage, known) in uses(survey, op, state) {
+                // The state is that after the slot, and a jump reads its target before.
+                let is_late =
+                    survey.slot(address).is_some_and(|slot| !slot.op.writes().intersection(op.reads()).is_empty());
+                for (usage, known) in uses(survey, op, state).into_iter().filter(|_| !is_late) {
                     match known {
                         Known::Number(number) => evidence.uses.push((usage, address, number)),
                         Known::Near(number) if usage == Use::Narrow => evidence.uses.push((usage, address, number)),

@@ -31,6 +31,8 @@ pub(super) enum Slot {
     PageSize,
     /// Where the kernel's code to return from a signal is.
     Trampoline,
+    /// The same as a distance from the frame, in which OpenRISC's Linux puts that code.
+    TrampolineInFrame,
     /// Where the program's signal actions are.
     Actions,
     /// A word of one of the records that system calls take.

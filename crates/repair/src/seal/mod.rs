@@ -6,6 +6,7 @@
 
 mod assembler;
 mod bases;
+mod conditions;
 mod entries;
 mod evidence;
 mod fitting;
@@ -29,7 +30,7 @@ mod writer;
 use crate::elf::{Addition, Original};
 use crate::place::{Platform, Space};
 use crate::{Change, Condition, Obstacle};
-use aliasproof_isa::{Isa, Op};
+use aliasproof_isa::{Isa, LinuxCall, Op};
 use aliasproof_load::{Declarations, Image};
 use evidence::{Evidence, Use};
 use fitting::Job;
@@ -119,13 +120,23 @@ pub(crate) fn seal(
         entry: product.entry,
         patches: &product.patches,
         old_code_runs: !world.is_process(),
-        splits_doubles: plan.clears.is_none(),
+        splits_doubles: plan.clears.is_none() || world.has_handlers(),
         symbols: &product.symbols,
         origins: &product.origins,
         shifts: &product.shifts,
     };
     let bytes = original.with(&addition).map_err(|error| refuse(entry, error.to_string()))?;
     let mut conditions = [limits.conditions(&job.liveness), places.conditions].concat();
+    if world.is_process() && (limits.may_call(LinuxCall::Mmap) || limits.may_call(LinuxCall::Brk)) {
+        let (start, end) = (
+            places.window.start.min(places.code_address),
+            places.window.end.max(places.code_address + product.bytes.len() as u32),
+        );
+        let message = format!(
+            "neither its heap nor a mapping needs {start:#x} to {end:#x}, which holds the new code and its data"
+        );
+        conditions.push(Condition::new("memory-unused", message));
+    }
     if !product.patches.is_empty() {
         let message =
             "it does not read these instructions as data, as a checksum would: jumps to the new code replace them";

@@ -6,9 +6,10 @@ use crate::seal::runtime::Routine;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, LinuxCall, Reg};
 
-/// Entries of the auxiliary vector: one to skip, the size of a page, and the kernel's shared object.
+/// Entries of the auxiliary vector: one to skip, the size of a page, the entry point, and the kernel's shared object.
 const IGNORE: u32 = 1;
 const PAGE_SIZE: u32 = 6;
+const ENTRY: u32 = 9;
 const KERNEL_OBJECT: u32 = 33;
 
 /// Linux maps nothing of its own below this address before a process starts.
@@ -20,7 +21,7 @@ const PRIVATE: u32 = 2;
 const FIXED_UNLESS_TAKEN: u32 = 0x10_0000;
 
 impl Writer<'_> {
-    /// Notes the size of a page, and hides the kernel's shared object, whose code is not sealed.
+    /// Notes the size of a page, shows the old entry point, and hides the kernel's shared object, whose code is not sealed.
     pub(super) fn read_auxiliary_vector(&mut self) {
         let (regs, plain, cursor) = (self.regs, self.labels.plain, Slot::Spill(4));
         self.keep_number(1 << 12, Slot::PageSize);
@@ -49,6 +50,13 @@ impl Writer<'_> {
         });
         advance(self);
         self.recall(regs.address, Slot::Spill(3));
+        self.constant(regs.cell, ENTRY);
+        self.unless((Compare::Ne, regs.address, regs.cell), plain, |w| {
+            w.constant(regs.value, w.survey.image.entry.unwrap_or(0));
+            w.recall(regs.address, cursor);
+            w.store_word(regs.address, 0);
+            w.goto(again);
+        });
         self.branch_on(Compare::Ne, regs.address, PAGE_SIZE, again);
         self.keep(regs.value, Slot::PageSize);
         self.goto(again);

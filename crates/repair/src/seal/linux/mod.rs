@@ -38,7 +38,7 @@ pub(super) fn parked(isa: Isa) -> RegSet {
 }
 
 pub(super) fn slots() -> Vec<Slot> {
-    [Slot::Break, Slot::PageSize, Slot::Trampoline, Slot::Actions]
+    [Slot::Break, Slot::PageSize, Slot::Trampoline, Slot::TrampolineInFrame, Slot::Actions]
         .into_iter()
         .chain((0..RECORD_WORDS).map(Slot::Record))
         .collect()
@@ -279,6 +279,7 @@ impl Writer<'_> {
         self.keep(Reg::ZERO, Slot::Actions);
         let nowhere = self.nowhere(self.regs.cell);
         self.keep(nowhere, Slot::Trampoline);
+        self.keep(Reg::ZERO, Slot::TrampolineInFrame);
         self.read_auxiliary_vector();
         self.start_heap();
     }

@@ -41,6 +41,8 @@ impl Writer<'_> {
         self.stand(At::Nowhere);
         self.asm.op(Op::Const { dst: regs.private, value: self.geometry.private });
         self.keep(abi.link, Slot::Trampoline);
+        self.calc(Alu::Sub, regs.value, abi.link, stack);
+        self.keep(regs.value, Slot::TrampolineInFrame);
         self.initialise();
         self.give_back_if_borrowed();
         self.forget_progress();
@@ -204,13 +206,13 @@ impl Writer<'_> {
             return;
         }
         for (reg, offset) in frame.registers.iter().map(|(reg, offset)| (*reg, *offset as i32)) {
-            let upper = Reg(reg.0 + 32);
+            let (upper, is_lower) = (Reg(reg.0 + 32), (Reg::float(0)..=Reg::float(31)).contains(&reg));
             let data = match self.isa {
-                _ if !(Reg::float(0)..=Reg::float(31)).contains(&reg) && !matches!(self.isa, Isa::Mips(_)) => continue,
-                Isa::RiscV(riscv) if riscv.double => Data::Double { lower: reg, upper },
-                Isa::RiscV(_) if !is_store => Data::Boxed { lower: reg, upper },
-                _ if (Reg::float(0)..=Reg::float(31)).contains(&reg) => Data::Word(reg),
-                _ if (Reg::float_upper(0)..=Reg::float_upper(31)).contains(&reg) => {
+                Isa::RiscV(riscv) if is_lower && riscv.double => Data::Double { lower: reg, upper },
+                Isa::RiscV(_) if is_lower && !is_store => Data::Boxed { lower: reg, upper },
+                Isa::RiscV(_) if is_lower => Data::Word(reg),
+                // Only a copy reaches the upper word of a double in every mode of the processor.
+                Isa::Mips(_) if (Reg::float(0)..=Reg::float_upper(31)).contains(&reg) => {
                     if is_store {
                         self.copy(value, reg)
                     } else {
@@ -264,6 +266,12 @@ impl Writer<'_> {
         for (offset, slot) in blocked.chain([(frame.pc, Slot::Noted)]) {
             self.load_word(stack, offset as i32);
             self.keep(regs.value, slot);
+        }
+        if let Some(offset) = frame.alternate_stack {
+            self.calc(Alu::Add, self.argument(0), stack, offset);
+            self.constant(self.argument(1), 0);
+            self.recall(stack, Slot::Home(stack));
+            self.kernel(self.number_of(LinuxCall::Sigaltstack));
         }
         self.go_to_routine(Routine::Unpark);
     }

@@ -7,7 +7,7 @@ use crate::seal::plan::World;
 use crate::seal::spans::Piece;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Clears, Compare, Op, Reg};
+use aliasproof_isa::{Alu, Clears, Compare, Isa, Op, Reg};
 use aliasproof_seal::{Label, Map, Numbers};
 
 /// A bound on the bytes of all routines.
@@ -101,11 +101,19 @@ impl Writer<'_> {
             });
         }
         if self.plan.world == (World::Process { signals: true }) {
+            let returns_if_there = |w: &mut Self| {
+                w.unless((Compare::Ne, regs.cell, regs.address), w.labels.plain, |w| {
+                    w.keep(regs.address, Slot::Noted);
+                    w.go_to_routine(Routine::SignalReturn);
+                });
+            };
             self.recall(regs.cell, Slot::Trampoline);
-            self.unless((Compare::Ne, regs.cell, regs.address), self.labels.plain, |w| {
-                w.keep(regs.address, Slot::Noted);
-                w.go_to_routine(Routine::SignalReturn);
-            });
+            returns_if_there(self);
+            if self.isa == Isa::OpenRisc {
+                self.recall(regs.cell, Slot::TrampolineInFrame);
+                self.calc(Alu::Add, regs.cell, regs.cell, self.isa.abi().stack);
+                returns_if_there(self);
+            }
         }
         // A jump to no memory is a fault like any other.
         if self.plan.world.is_process() {

@@ -2,7 +2,8 @@
 
 use super::targets::{CODE_BYTES, DATA_BYTES, Program, symbol};
 use aliasproof_isa::{
-    Address, Alu, Combine, Compare, Condition, Data, Delay, Instruction, Isa, Op, Operand, Other, Reg, RegSet, Target,
+    Address, Alu, Combine, Compare, Condition, Data, Delay, Float, FloatUnary, Instruction, Isa, Op, Operand, Other,
+    Reg, RegSet, Rounding, Target,
 };
 use fastrand::Rng;
 
@@ -58,6 +59,16 @@ impl Generator {
         for reg in (1..32).map(Reg).filter(|reg| !self.kept.contains(*reg)).collect::<Vec<_>>() {
             let number = self.rng.u32(..);
             self.constant(reg, number);
+        }
+        // A register of RISC-V holds no single until it is given one.
+        for number in 0..32 {
+            let (dst, src) = (Float::Boxed([Reg::float(number), Reg::float_upper(number)]), Float::Int(self.free()));
+            self.try_op(Op::Other(Other::FloatUnary {
+                op: FloatUnary::Bits,
+                dst,
+                src,
+                rounding: Rounding::NearestEven,
+            }));
         }
         self.aim(self.words);
         self.aim(self.bytes);
@@ -170,7 +181,8 @@ impl Generator {
                     Op::Const { .. } | Op::Copy { .. } | Op::CopyPair { .. } | Op::Select { .. } | Op::Calc { .. }
                 ),
             };
-            let may_trap = self.isa.overflow(&bytes).is_some_and(|overflow| overflow.traps);
+            let is_lacking = matches!(self.isa, Isa::RiscV(_)) && !self.isa.has(op);
+            let may_trap = is_lacking || self.isa.overflow(&bytes).is_some_and(|overflow| overflow.traps);
             if is_plain
                 && !may_trap
                 && op.writes().intersection(self.kept).union(op.reads().intersection(kernel)).is_empty()
