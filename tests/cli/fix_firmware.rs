@@ -196,7 +196,7 @@ fn a_timer_handler_is_repaired_on_mips_and_on_openrisc() {
 #[test]
 fn a_handler_sees_the_old_addresses_and_bits_of_what_user_mode_may_not_do() {
     let desk = built("user-mode.c", &format!("{LAID_OUT} -misa-spec=2.2 -Isamples --specs=picolibc.specs"));
-    desk.run("fix a.elf -o b.elf --board virt").exits(0).says(&["[memory-not-remapped]", "[usual-vector-modes]"]);
+    desk.run("fix a.elf -o b.elf --board virt").exits(0).says(&["[usual-vector-modes]", "[memory-not-remapped]"]);
     let expected = boot(&desk, "a.elf");
     assert!(expected.contains("30200073"), "{expected}");
     assert_eq!(boot(&desk, "b.elf"), expected);

@@ -119,7 +119,7 @@ fn strip_and_objcopy_leave_a_result_working_and_certified() {
 #[test]
 fn a_sealed_process_sees_its_own_masks_actions_faults_and_children() {
     let desk = built("signal-details.c", "mips-linux-gnu-gcc -O2 -w -static", "");
-    desk.run("fix a.elf -o b.elf --seal").exits(0).says(&["[code-rights-kept]", "[direct-calls]"]);
+    desk.run("fix a.elf -o b.elf --seal").exits(0).says(&["[code-rights-kept]", "[memory-unused]"]);
     let expected = desk.tool("qemu-mips a.elf");
     assert!(expected.ends_with("given 42, caught 11\nchild: 7\n"), "{expected}");
     assert_eq!(desk.tool("qemu-mips b.elf"), expected);

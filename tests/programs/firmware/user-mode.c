@@ -15,7 +15,9 @@ int main(void) {
     /* Paging is switched off as start-up code does it, on processors with and without it. */
     __asm__ volatile("la t0, 1f; csrw mtvec, t0; csrw satp, zero; .balign 4; 1:" ::: "t0");
     CSR_WRITE(mtvec, trap);
-    CSR_WRITE(pmpaddr0, -1), CSR_WRITE(pmpcfg0, 0x1f);
-    CSR_CLEAR(mstatus, 3 << 11), CSR_WRITE(mepc, user);
+    CSR_WRITE(pmpaddr0, -1);
+    CSR_WRITE(pmpcfg0, 0x1f);
+    CSR_CLEAR(mstatus, 3 << 11);
+    CSR_WRITE(mepc, user);
     __asm__ volatile("mret");
 }
