@@ -15,7 +15,8 @@ Definition to_constant : list op :=
    Jump Always (Indirect scratch (wrap 0)) (Some back)].
 
 Definition counting (through : reg) : list op :=
-  [Copy scratch pointer] ++ to_constant ++ [Copy low scratch; Calc scratch ShiftRight pointer (number_of 2)] ++ to_constant ++
+  [Copy scratch pointer] ++ to_constant ++ [Copy low scratch;
+    Calc scratch ShiftRight pointer (number_of 2)] ++ to_constant ++
   [Calc scratch ShiftLeft scratch (number_of 2);
    Jump (Compare Equal scratch (number_of 0x4010)) (Direct (wrap 0)) None;
    Calc scratch Add low (Reg scratch);
@@ -40,14 +41,16 @@ Definition counter (through : reg) : program := {|
 Definition links : Value := Constant (numbers_of 0x1004 0xc).
 
 Definition claimed : claims := {|
-  code := [{| stretch_start := wrap 0; stretch_length := 17; labels index := if Nat.eqb index 0 then 1%nat else NO_LABEL |}];
+  code := [{| stretch_start := wrap 0; stretch_length := 17; labels index := if Nat.eqb index 0 then 1%nat
+    else NO_LABEL |}];
   types := [{| typed_registers := []; all_ready := false |}];
   maps := [];
   canon_of := Some {|
     table := numbers_of 0x1000 0xc;
     steps := [{| step_alu := ShiftLeft; step_left := links; step_right := one_constant (wrap 2) |}];
     digit := links; barred := wrap 0x4010;
-    private_of := {| private_base := wrap 0x5014; private_start := wrap 0x5014; private_cells := []; wide_end := wrap 0 |} |} |}.
+    private_of := {| private_base := wrap 0x5014; private_start := wrap 0x5014; private_cells := [];
+      wide_end := wrap 0 |} |} |}.
 
 Definition first_registers : processor :=
   {| registers r := {| number := wrap 0x24; calculation_of := Fresh r |}; controls _ := constant (wrap 0) |}.
@@ -58,7 +61,8 @@ Definition steps_taken (n : nat) : list event :=
 (** A round, an interrupt inside the link table, and two more rounds. *)
 Definition events : list event := steps_taken 23 ++ Enter (wrap 0) first_registers :: steps_taken 38.
 
-Definition on_the_model (through : reg) := run (counter through) with_owners events (start (counter through) first_registers (unowned zeros)).
+Definition on_the_model (through : reg) :=
+  run (counter through) with_owners events (start (counter through) first_registers (unowned zeros)).
 
 Definition counted_on_aliases (through : reg) : Z :=
   let apart := aliasing (fun a b => if alias_eq_dec a b then true else false) in
@@ -74,6 +78,7 @@ Proof.
 Qed.
 
 Example a_refused_program_makes_a_stale_load :
-  match validate (counter pointer) claimed with Violation a why => unsigned a = 48 /\ why = BadAccess | Sealed => False end /\
+  match validate (counter pointer) claimed with Violation a why => unsigned a = 48 /\ why = BadAccess | Sealed =>
+    False end /\
   stale (memory (on_the_model pointer)) = true /\ counted_on_aliases pointer = 0x55555556.
 Proof. now vm_compute. Qed.

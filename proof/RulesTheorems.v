@@ -2,7 +2,8 @@
 
 From Aliasproof Require Export Disciplines.
 
-Definition are_short (w : world) (v u : value) : Prop := walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u).
+Definition are_short (w : world) (v u : value) : Prop :=
+  walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u).
 
 Theorem a_reach_holds_every_byte : forall w t v b,
   is_made_at w t v -> touches (extent_of t) (number v) b ->
@@ -17,7 +18,8 @@ Proof.
   exists s, range. do 3 (split; trivial). unfold keeps_to. now rewrite ends.
 Qed.
 
-(** So the reach of the wider form holds each byte of the narrower, and what agrees with the one agrees with the other. *)
+(** So the reach of the wider form holds each byte of the narrower, and what agrees with the one agrees with the other.
+    *)
 Theorem covering_is_monotone : forall w f other v, covers f other = true -> has w other v -> has w f v.
 Proof. exact covers_sound. Qed.
 
@@ -43,7 +45,8 @@ Corollary the_array_discipline : forall w r (size : word) i j v u b,
   has w (slot r (size * i)) v -> has w (slot r (size * j)) u -> are_short w v u ->
   touches (Bytes size) (number v) b -> touches (Bytes size) (number u) b -> v = u.
 Proof.
-  intros w r size i j v u b ? ?. apply the_frame_discipline; trivial. rewrite <- !Z.mul_succ_r. pose proof (word_range size) as [].
+  intros w r size i j v u b ? ?. apply the_frame_discipline; trivial. rewrite <- !Z.mul_succ_r.
+  pose proof (word_range size) as [].
   destruct (Z.lt_total i j) as [| [-> |]]; auto using Z.mul_le_mono_nonneg_l, Zlt_le_succ.
 Qed.
 
@@ -53,14 +56,16 @@ Corollary the_string_discipline : forall w r (size bytes : word) v u b,
   touches (Bytes bytes) (number v) b -> touches (Bytes bytes) (number u) b -> v = u.
 Proof.
   intros w r size bytes v u b fits ? ? ? (i & in_i & ->) (j & in_j & shared).
-  apply (agree_sound w _ _ _ v u (j - i) (cursors_agree r size bytes fits)); trivial; clear - in_i in_j shared; cbn [extends_to] in *; lia.
+  apply (agree_sound w _ _ _ v u (j - i) (cursors_agree r size bytes fits)); trivial; clear - in_i in_j shared;
+    cbn [extends_to] in *; lia.
 Qed.
 
 (** The test does refuse: a word and its second byte, and a string that is also read by offset. *)
 Example mixed_disciplines_conflict :
   let r := {| is_frame := true; root_name := 0 |} in
   conflict (slot_access r 8 (wrap 4)) (slot_access r 9 (wrap 1)) = true /\
-  option_map (conflict (slot_access r 2 (wrap 1))) (touch_of (cursor r (wrap 1)) (Bytes (wrap 1)) (Some (0, 16))) = Some true.
+  option_map (conflict (slot_access r 2 (wrap 1))) (touch_of (cursor r (wrap 1)) (Bytes (wrap 1)) (Some (0,
+    16))) = Some true.
 Proof. now vm_compute. Qed.
 
 Fixpoint evaluated (c : calculation) : word :=
@@ -72,10 +77,13 @@ Example a_string_is_walked : exists w r v,
 Proof.
   pose (base := {| number := wrap 0x1000; calculation_of := Fresh 0 |}).
   unshelve eexists {| base_of _ := base; rebuilder := Literal; number_of := evaluated; walks := true |}; trivial.
-  exists {| is_frame := false; root_name := 0 |}, (stepped (stepped base (wrap 1) 2) (wrap 0) 1). split; [| split; [| split]]; trivial.
-  - exists (stepped base (wrap 1) 2), 1%nat. repeat split; [| easy | now left]. exists base, 2%nat. repeat split; [easy | now do 2 right].
+  exists {| is_frame := false; root_name := 0 |}, (stepped (stepped base (wrap 1) 2) (wrap 0) 1).
+  split; [| split; [| split]]; trivial.
+  - exists (stepped base (wrap 1) 2), 1%nat. repeat split; [| easy | now left]. exists base, 2%nat.
+    repeat split; [easy | now do 2 right].
   - assert (small : forall a : word, Z.abs (signed a) * 1 <= HALF) by (intro a; pose proof (signed_range a); lia).
-    intros _. cbn [stepped Nat.iter nat_rect calculated joined constant calculation_of base is_short weights fst snd last_run].
+    intros _. cbn [stepped Nat.iter nat_rect calculated joined constant calculation_of base is_short weights fst snd
+      last_run].
     repeat split; intro by_; destruct (Z.eqb_spec (wrap 1) by_) as [<-%word_eq |]; try easy;
       try destruct (wrap 0 =? by_); rewrite ?Z.mul_0_r; easy || apply small.
 Qed.

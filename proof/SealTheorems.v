@@ -26,17 +26,20 @@ Theorem without_a_stale_load_aliases_go_unseen : forall p same c bytes noise eve
   let model := run p with_owners events (start p c (unowned bytes)) in
   let real := run p (aliasing same) events (start p c (loaded_with bytes noise)) in
   let wanted := run p ordinary events (start p c bytes) in
-  stale (memory model) = false -> read_dead (memory model) = false -> cpu real = cpu wanted /\ place real = place wanted.
+  stale (memory model) = false -> read_dead (memory model) = false ->
+    cpu real = cpu wanted /\ place real = place wanted.
 Proof. intros p same c bytes noise events reflexive. now apply aliases_go_unseen. Qed.
 
 (** The two together. [Release] is the model's book-keeping, which neither of these memories has. *)
 Theorem sealed_programs_run_as_on_ordinary_memory : forall p k same c bytes noise events,
-  validate p k = Sealed -> is_run_of p k c bytes events -> (forall o, same o o = true) -> (forall a, ~ In (Release a) events) ->
+  validate p k = Sealed -> is_run_of p k c bytes events -> (forall o, same o o = true) ->
+    (forall a, ~ In (Release a) events) ->
   let real := run p (aliasing same) events (start p c (loaded_with bytes noise)) in
   let wanted := run p ordinary events (start p c bytes) in
   cpu real = cpu wanted /\ place real = place wanted.
 Proof.
-  intros. apply without_a_stale_load_aliases_go_unseen; auto using nothing_dies. now apply sealed_programs_make_no_stale_load with k.
+  intros. apply without_a_stale_load_aliases_go_unseen; auto using nothing_dies.
+  now apply sealed_programs_make_no_stale_load with k.
 Qed.
 
 (** The contract can be kept: a program that is left to itself keeps it, and so does a trap into any way in. *)
@@ -47,7 +50,8 @@ Theorem the_contract_binds_only_outside_code : forall p k c bytes events,
 Proof.
   intros p k c bytes events. unfold is_run_of. generalize (start p c (unowned bytes)).
   assert (open : forall a, first_ways p a -> first_ways p a) by trivial. revert open. generalize (first_ways p) at 2 4.
-  induction events as [| e later IH]; intros ways open m own; [easy |]. specialize (own e (or_introl eq_refl)) as first. split.
+  induction events as [| e later IH]; intros ways open m own; [easy |]. specialize (own e (or_introl eq_refl)) as first.
+  split.
   - destruct e; cbn; easy || auto.
   - apply IH; [destruct e; cbn; auto | intros; apply own; now right].
 Qed.

@@ -15,40 +15,55 @@ Definition finds (wanted : form -> Prop) (s : search) : Prop := forall effort h,
 Lemma giving_finds (wanted : form -> Prop) h : wanted h -> finds wanted (giving (Some h)).
 Proof. now intros ? ? ? [= <-]. Qed.
 
-Lemma and_then_finds part wanted first next : finds part first -> (forall h, part h -> finds wanted (next h)) -> finds wanted (and_then first next).
-Proof. intros H later effort h. unfold and_then. specialize (H effort). destruct (first effort) as [[] ?]; [apply later; auto | easy]. Qed.
+Lemma and_then_finds part wanted first next :
+  finds part first -> (forall h, part h -> finds wanted (next h)) -> finds wanted (and_then first next).
+Proof.
+  intros H later effort h. unfold and_then. specialize (H effort).
+  destruct (first effort) as [[] ?]; [apply later; auto | easy].
+Qed.
 
-Lemma or_else_finds wanted first second : finds wanted first -> finds wanted second -> finds wanted (or_else first second).
-Proof. intros H later effort h. unfold or_else. specialize (H effort). destruct (first effort) as [[] ?]; [apply H | apply later]. Qed.
+Lemma or_else_finds wanted first second :
+  finds wanted first -> finds wanted second -> finds wanted (or_else first second).
+Proof.
+  intros H later effort h. unfold or_else. specialize (H effort).
+  destruct (first effort) as [[] ?]; [apply H | apply later].
+Qed.
 
 Lemma shared_steps from by_ times shared v : 0 <= shared <= least times -> has w (Stepped from by_ times) v ->
   exists u, has w (step_form from by_ (count_less times shared)) u /\
     forall h, has w h u -> has w (step_form h by_ (from_to shared shared)) v.
 Proof.
-  intros few (u & n & ? & admitted & ->). unfold admits in admitted. exists (stepped u by_ (n - Z.to_nat shared)). split.
-  - apply step_form_has; trivial. clear - few admitted. unfold admits, count_less, UNBOUNDED in *. cbn [least most is_open].
+  intros few (u & n & ? & admitted & ->). unfold admits in admitted. exists (stepped u by_ (n - Z.to_nat shared)).
+  split.
+  - apply step_form_has; trivial. clear - few admitted. unfold admits, count_less, UNBOUNDED in *.
+    cbn [least most is_open].
     destruct (most times =? _) eqn:?; counting.
-  - intros h ?. replace n with (Z.to_nat shared + (n - Z.to_nat shared))%nat by (clear - few admitted; lia). rewrite <- stepped_twice.
+  - intros h ?. replace n with (Z.to_nat shared + (n - Z.to_nat shared))%nat by (clear - few admitted; lia).
+    rewrite <- stepped_twice.
     apply step_form_has; trivial. clear - few. unfold admits, from_to. cbn [least most]. lia.
 Qed.
 
 Lemma hull_by_sound inner f other by_ : (forall f other, finds (holds_both f other) (inner f other)) ->
   finds (holds_both f other) (hull_by inner f other by_).
 Proof.
-  intro IH. unfold hull_by. pose proof (count_of_has w f by_) as of_f. pose proof (count_of_has w other by_) as of_other.
+  intro IH. unfold hull_by. pose proof (count_of_has w f by_) as of_f.
+  pose proof (count_of_has w other by_) as of_other.
   destruct (count_of f by_) as [from ours], (count_of other by_) as [base theirs]. cbn [fst snd] in *.
-  destruct (_ =? 0); apply (and_then_finds _ _ _ _ (IH _ _)); intros h both; apply giving_finds; intros v u in_f%of_f in_other%of_other.
+  destruct (_ =? 0); apply (and_then_finds _ _ _ _ (IH _ _)); intros h both; apply giving_finds;
+    intros v u in_f%of_f in_other%of_other.
   - destruct in_f as (a & n & of_a & first & ->), in_other as (b & m & of_b & second & ->), (both a b of_a of_b).
     split; apply step_form_has; trivial; [clear - first | clear - second];
       unfold admits, count_hull, UNBOUNDED in *; counting.
-  - apply shared_steps with (shared := Z.min (least ours) (least theirs)) in in_f as (a & of_a & ?), in_other as (b & of_b & ?);
+  - apply shared_steps with (shared := Z.min (least ours) (least theirs)) in
+      in_f as (a & of_a & ?), in_other as (b & of_b & ?);
       [destruct (both a b of_a of_b); auto | clear; lia ..].
 Qed.
 
 Lemma same_number_sound input theirs u other : same_number (Rebuilt input) (Rebuilt theirs) = true ->
   has w input u -> has w theirs other -> rebuilt w u = rebuilt w other.
 Proof.
-  unfold same_number. cbn [span_of]. destruct (span_rebuilt (span_of input)) eqn:a; [| easy]. destruct (span_rebuilt (span_of theirs)) eqn:b; [| easy].
+  unfold same_number. cbn [span_of]. destruct (span_rebuilt (span_of input)) eqn:a; [| easy].
+  destruct (span_rebuilt (span_of theirs)) eqn:b; [| easy].
   apply (rebuilt_value w _ _ _ (span_of_sound w _)) in a as (r & n & -> & a), b as (r' & n' & -> & b). cbn.
   now intros [<-%same_root_eq <-%Z.eqb_eq%word_eq]%andb_prop ->%a ->%b.
 Qed.
@@ -57,13 +72,16 @@ Lemma hull_level_sound inner f other : (forall f other, finds (holds_both f othe
   finds (holds_both f other) (hull_level inner f other).
 Proof.
   intro IH. assert (nothing : finds (holds_both f other) (giving None)) by easy.
-  assert (by_steps : forall all, finds (holds_both f other) (fold_right (fun by_ => or_else (hull_by inner f other by_)) (giving None) all))
+  assert (by_steps : forall all,
+    finds (holds_both f other) (fold_right (fun by_ => or_else (hull_by inner f other by_)) (giving None) all))
     by (induction all; cbn [fold_right]; auto using or_else_finds, hull_by_sound).
   unfold hull_level. destruct form_eq_dec as [<- | _]; [now apply giving_finds |].
-  destruct f as [| | | g lhs rhs | input | greatest], other as [| | | same their_lhs their_rhs | theirs | theirs]; try apply by_steps.
+  destruct f as [| | | g lhs rhs | input | greatest], other as [| | | same their_lhs their_rhs | theirs | theirs];
+    try apply by_steps.
   - destruct alu_eq_dec as [<- |]; trivial. apply (and_then_finds _ _ _ _ (IH _ _)). intros a lefts.
     apply (and_then_finds _ _ _ _ (IH _ _)). intros b rights. apply giving_finds.
-    intros ? ? (x & y & of_x & of_y & ->) (x' & y' & of_x' & of_y' & ->). destruct (lefts x x' of_x of_x'), (rights y y' of_y of_y').
+    intros ? ? (x & y & of_x & of_y & ->) (x' & y' & of_x' & of_y' & ->).
+    destruct (lefts x x' of_x of_x'), (rights y y' of_y of_y').
     split; apply new_form_has; cbn [has]; eauto.
   - destruct same_number eqn:same; [| apply (and_then_finds _ _ _ _ (IH _ _)); intros h both]; apply giving_finds;
       intros ? ? (x & of_x & ->) (y & of_y & ->).
@@ -85,7 +103,8 @@ Fixpoint differ (all : list term) (far : Z) (same : Prop) : Prop :=
       exists others, differ rest (far - term_step t * k) others /\ (k = 0 -> others -> same)
   end.
 
-Lemma differ_inserted t sorted : forall far same, differ (t :: sorted) far same -> differ (insert_term t sorted) far same.
+Lemma differ_inserted t sorted :
+  forall far same, differ (t :: sorted) far same -> differ (insert_term t sorted) far same.
 Proof.
   induction sorted as [| next rest IH]; intros far same H; trivial. cbn [insert_term]. destruct (_ <? _); trivial.
   destruct H as (k & ? & ? & others & (j & ? & ? & more & last & ?) & ?). exists j. repeat split; trivial.
@@ -95,7 +114,8 @@ Qed.
 
 Lemma differ_sorted all : forall far same, differ all far same -> differ (fold_right insert_term [] all) far same.
 Proof.
-  induction all as [| t rest IH]; trivial. intros far same (k & ? & ? & others & ?%IH & ?). apply differ_inserted. exists k. eauto.
+  induction all as [| t rest IH]; trivial. intros far same (k & ? & ? & others & ?%IH & ?). apply differ_inserted.
+  exists k. eauto.
 Qed.
 
 (** [so_far] is the distance that the shorter steps have made, and [covered] bounds it. *)
@@ -105,27 +125,32 @@ Lemma each_clears_sound bytes sorted : 0 < bytes -> forall covered so_far far sa
 Proof.
   intro. unfold SPACE. induction sorted as [| t rest IH]; intros covered so_far far same.
   { intros _ [-> ?]. rewrite Z.add_0_r. auto. }
-  intros [clears%Z.leb_le later]%andb_prop (k & few & short & others & rest_differ & all_same) within in_space. unfold HALF in short.
+  intros [clears%Z.leb_le later]%andb_prop (k & few & short & others & rest_differ & all_same) within in_space.
+  unfold HALF in short.
   assert (moved : k = 0 /\ term_step t * k = 0 \/ Z.abs (term_step t) <= Z.abs (term_step t * k)).
   { destruct (Z.eq_dec k 0) as [-> | nonzero]; [left; split; trivial; ring | right]. rewrite Z.abs_mul.
     rewrite <- (Z.mul_1_r (Z.abs _)) at 1.
     apply Z.mul_le_mono_nonneg_l; clear - nonzero; lia. }
-  assert (Z.abs (so_far + far) + bytes <= 0x100000000 /\ (bytes <= Z.abs (so_far + far) \/ far - term_step t * k = 0 /\ others)) as [? [| [? ?]]].
+  assert (Z.abs (so_far + far) + bytes <= 0x100000000
+    /\ (bytes <= Z.abs (so_far + far) \/ far - term_step t * k = 0 /\ others)) as [? [| [? ?]]].
   { replace (so_far + far) with (so_far + term_step t * k + (far - term_step t * k)) by ring. destruct (term_open t).
-    - destruct rest; [| easy]. destruct rest_differ as [-> ?]. split; auto. clear - moved short within in_space clears. lia.
+    - destruct rest; [| easy]. destruct rest_differ as [-> ?]. split; auto. clear - moved short within in_space clears.
+      lia.
     - apply (IH _ _ _ _ later rest_differ); [| clear - moved short within in_space clears; lia].
       assert (bounded : Z.abs (term_step t * k) <= Z.abs (term_step t) * term_count t)
         by (rewrite Z.abs_mul; apply Z.mul_le_mono_nonneg_l; auto using Z.abs_nonneg).
       clear - bounded within. lia. }
   - auto.
-  - split; trivial. replace far with (term_step t * k) by (clear - H1; lia). destruct moved as [[? ->] | moved]; [auto |].
+  - split; trivial. replace far with (term_step t * k) by (clear - H1; lia).
+    destruct moved as [[? ->] | moved]; [auto |].
     left. clear - moved within clears. lia.
 Qed.
 
 Section Separation.
 Variable w : world.
 
-Lemma counts_differ v u all : (walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u)) ->
+Lemma counts_differ v u all :
+  (walks w = true -> is_short w (wrap 1) (calculation_of v) /\ is_short w (wrap 1) (calculation_of u)) ->
   Forall is_tame all -> forall ours theirs, Forall2 (takes w v) all ours -> Forall2 (takes w u) all theirs ->
   differ all (distance all ours - distance all theirs) (ours = theirs).
 Proof.
@@ -135,13 +160,17 @@ Proof.
   assert (limits : forall x k, (walks w = true -> is_short w (wrap 1) (calculation_of x)) -> takes w x t k ->
     0 <= k /\ (term_open t = false -> k <= term_count t) /\ Z.abs (term_step t) * k <= HALF).
   { intros x k ? [? [few | [| [[-> ?]%andb_prop bound]]]]; [| easy |].
-    2: { split; trivial. split; [easy |]. unfold term_step. rewrite <- (weight_one (term_bits t)), (Z.mul_comm (wrap 1)). auto. }
+    2: { split; trivial. split; [easy |]. unfold term_step.
+    rewrite <- (weight_one (term_bits t)), (Z.mul_comm (wrap 1)). auto. }
     repeat split; auto.
-    apply Z.le_trans with (Z.abs (term_step t) * term_count t); auto using Z.lt_le_incl, Z.mul_le_mono_nonneg_l, Z.abs_nonneg. }
+    apply Z.le_trans with (Z.abs (term_step t) * term_count t); auto using Z.lt_le_incl, Z.mul_le_mono_nonneg_l,
+      Z.abs_nonneg. }
   apply limits in of_n, of_m; try tauto. exists (n - m). split; [| split].
   - clear - of_n of_m. intro shut. rewrite shut in *. lia.
-  - destruct of_n as (? & _ & a), of_m as (? & _ & b). rewrite Z.abs_mul. destruct (Z.abs_spec (n - m)) as [[_ ->] | [_ ->]];
-      [refine (Z.le_trans _ _ _ _ a) | refine (Z.le_trans _ _ _ _ b)]; apply Z.mul_le_mono_nonneg_l; auto using Z.abs_nonneg; arithmetic.
+  - destruct of_n as (? & _ & a), of_m as (? & _ & b). rewrite Z.abs_mul.
+    destruct (Z.abs_spec (n - m)) as [[_ ->] | [_ ->]];
+      [refine (Z.le_trans _ _ _ _ a) | refine (Z.le_trans _ _ _ _ b)]; apply Z.mul_le_mono_nonneg_l;
+        auto using Z.abs_nonneg; arithmetic.
   - exists (ours = theirs). split; [| intros ->%Zminus_eq ->; trivial]. cbn [distance].
     replace (_ - _ - _) with (distance rest ours - distance rest theirs) by ring. auto.
 Qed.
@@ -154,7 +183,8 @@ Proof.
   destruct (span_of h) as [s |] eqn:spanned; [apply (span_of_sound w) in spanned as (stable & make & all) | easy].
   intros [is_stable%negb_true_iff clears]%andb_prop of_v of_u short near close.
   destruct (stable is_stable) as [not_wild tame], (both v u of_v of_u) as [in_v in_u].
-  destruct (all v in_v not_wild) as (ours & first & n_v & is_v), (all u in_u not_wild) as (theirs & second & n_u & is_u).
+  destruct (all v in_v not_wild) as (ours & first & n_v & is_v),
+    (all u in_u not_wild) as (theirs & second & n_u & is_u).
   pose proof (differ_sorted _ _ _ (counts_differ v u _ short tame _ _ first second)) as differs.
   apply (each_clears_sound (Z.min bytes SPACE)) with (so_far := 0) (2 := clears) in differs as [bounded [far | [_ ->]]];
     [| | clear - close; unfold SPACE; lia ..].

@@ -17,7 +17,8 @@ Record world := {
 Definition rebuilt_at (w : world) (n : word) : value := {| number := n; calculation_of := rebuilder w n |}.
 Definition rebuilt (w : world) (v : value) : value := rebuilt_at w (wrap (number v - number v mod 4)).
 
-Definition stepped (v : value) (by_ : word) (n : nat) : value := Nat.iter n (fun v => calculated Add v (constant by_)) v.
+Definition stepped (v : value) (by_ : word) (n : nat) : value :=
+  Nat.iter n (fun v => calculated Add v (constant by_)) v.
 
 (** [lia], after trying both values of each flag. *)
 Ltac counting :=
@@ -71,12 +72,16 @@ Proof.
 Qed.
 
 Lemma anything_has f other v : is_anything f = true -> has other v -> has f v.
-Proof. intros all ?%has_consistent. destruct f; try easy. split; trivial. unfold is_anything, UNBOUNDED in all. clear - all. lia. Qed.
+Proof.
+  intros all ?%has_consistent. destruct f; try easy. split; trivial. unfold is_anything, UNBOUNDED in all. clear - all.
+  lia.
+Qed.
 
 Lemma new_form_has f v : has f v -> has (new_form f) v.
 Proof. unfold new_form. destruct Nat.leb; trivial. now apply anything_has. Qed.
 
-Lemma step_form_has from by_ times u n : has from u -> admits times (Z.of_nat n) -> has (step_form from by_ times) (stepped u by_ n).
+Lemma step_form_has from by_ times u n :
+  has from u -> admits times (Z.of_nat n) -> has (step_form from by_ times) (stepped u by_ n).
 Proof.
   intros of_u counted. unfold step_form. destruct (is_none times) eqn:none.
   { now replace n with O by (unfold admits, is_none, UNBOUNDED in *; clear of_u; counting). }
@@ -92,14 +97,16 @@ Lemma count_of_has f by_ v : has f v -> has (Stepped (fst (count_of f by_)) by_ 
 Proof.
   intro H. assert (none : has (Stepped f by_ (from_to 0 0)) v).
   { cbn [has]. exists v. exists O. refine (conj H (conj _ eq_refl)). unfold admits, from_to. counting. }
-  destruct f as [| | from same | | |]; trivial. unfold count_of. destruct (Z.eqb_spec same by_) as [->%word_eq |]; trivial.
+  destruct f as [| | from same | | |]; trivial. unfold count_of.
+  destruct (Z.eqb_spec same by_) as [->%word_eq |]; trivial.
 Qed.
 
 Theorem covers_sound f : forall other v, covers f other = true -> has other v -> has f v.
 Proof.
   induction f as [| | from IH by_ times | g lhs IHl rhs IHr | input IH |]; intros other v; cbn [covers];
     (destruct form_eq_dec as [-> | _]; [trivial |]); destruct other; try apply anything_has; try easy; cbn [has].
-  - intros [[->%Z.eqb_eq%word_eq counts]%andb_prop ?]%andb_prop (u & n & ? & counted & ->). exists u, n. split; [| split]; eauto.
+  - intros [[->%Z.eqb_eq%word_eq counts]%andb_prop ?]%andb_prop (u & n & ? & counted & ->). exists u, n.
+    split; [| split]; eauto.
     clear - counts counted. unfold admits, count_covers, UNBOUNDED in *. counting.
   - destruct alu_eq_dec as [-> |]; [| easy]. intros []%andb_prop (a & b & ? & ? & ->). eauto 7.
   - intros ? (u & ? & ->). eauto.

@@ -62,7 +62,8 @@ Definition span (first count : Z) : list word :=
 
 Definition bytes_of (d : data) (a : word) : list word :=
   let part (to_end : bool) := if to_end then span a (4 - a mod 4) else span (a - a mod 4) (a mod 4 + 1) in
-  match d with LeftPart _ => part (big_endian p) | RightPart _ => part (negb (big_endian p)) | _ => span a (width d) end.
+  match d with LeftPart _ => part (big_endian p) | RightPart _ => part (negb (big_endian p)) | _ =>
+    span a (width d) end.
 
 Definition addresses (c : processor) (o : op) : list word :=
   match access_of o with Some (d, a) => bytes_of d (sum_of c a) | None => [] end.
@@ -102,7 +103,8 @@ Definition results (x : choices) (c : processor) (o : op) (bytes : list byte) : 
   | LoadLinked dst a | Atomic dst _ a _ => load (Word dst) a
   | Control access =>
       match role_of p (chosen_control c access) with
-      | Scratch | TrapReturn => (control_dst access, controls c (chosen_control c access)) :: open_ended (control_flags access)
+      | Scratch | TrapReturn =>
+        (control_dst access, controls c (chosen_control c access)) :: open_ended (control_flags access)
       | _ => open_ended (writes o)
       end
   | _ => open_ended (writes o)

@@ -20,8 +20,10 @@ Extract Constant Z.ldiff => "fun a b -> a land lnot b".
 Extract Constant Z.shiftl => "(lsl)".
 Extract Constant Z.shiftr => "(asr)".
 Extract Constant Z.testbit => "fun a i -> (a asr i) land 1 = 1".
-Extract Constant Z.pow => "fun a n -> let rec power n = if n = 0 then 1 else a * power (n - 1) in if n < 0 then 0 else power n".
-Extract Constant Z.modulo => "fun a b -> if b = 0 then a else let r = a mod b in if r <> 0 && r lxor b < 0 then r + b else r".
+Extract Constant Z.pow =>
+  "fun a n -> let rec power n = if n = 0 then 1 else a * power (n - 1) in if n < 0 then 0 else power n".
+Extract Constant Z.modulo =>
+  "fun a b -> if b = 0 then a else let r = a mod b in if r <> 0 && r lxor b < 0 then r + b else r".
 Extract Constant Z.div => "fun a b -> if b = 0 then 0 else if a mod b <> 0 && a lxor b < 0 then a / b - 1 else a / b".
 Extract Constant Z.gcd => "let rec gcd a b = if b = 0 then Int.abs a else gcd b (a mod b) in gcd".
 Extract Constant Z.of_nat => "fun n -> n".

@@ -26,13 +26,15 @@ let follow program (model, seen) = function
       (match model.place with (At a | InSlot (a, _)) when a = pc -> () | _ -> differs "control");
       let seen = Array.copy seen in
       List.iter (fun (r, value) -> seen.(r) <- value) (registers_of changed);
-      let choices = { given = (fun r -> adopted seen.(r)); succeeds = bool stored; restarted = false; second = false } in
+      let choices = { given = (fun r -> adopted seen.(r)); succeeds = bool stored; restarted = false;
+        second = false } in
       let next = happen program with_owners model (Execute choices) in
       if next.memory.stale <> bool is_stale then differs "staleness";
       let values = Array.mapi (fun r _ -> get next.cpu r) seen in
       let check r (number, identity) =
         if values.(r).number <> number then differs (Printf.sprintf "the number of register %d" r);
-        if not (matches identity values.(r).calculation_of) then differs (Printf.sprintf "the calculation of register %d" r)
+        if not (matches identity values.(r).calculation_of) then
+          differs (Printf.sprintf "the calculation of register %d" r)
       in
       if not next.memory.stale then Array.iteri check seen;
       ({ next with cpu = { next.cpu with registers = Array.get values } }, seen)
@@ -46,7 +48,8 @@ let compare program first data steps =
   let base, bytes = pair int (list int) data in
   let cpu = { registers = Array.get values; controls = (fun _ -> constant 0) } in
   (* The rest of the data's page is zero. *)
-  let model = start program cpu (unowned (fun a -> Initial (Option.value (List.nth_opt bytes (a - base)) ~default:0))) in
+  let model = start program cpu
+    (unowned (fun a -> Initial (Option.value (List.nth_opt bytes (a - base)) ~default:0))) in
   match List.fold_left (follow program) (model, seen) (list Fun.id steps) with
   | _ -> "same"
   | exception Differs difference -> difference

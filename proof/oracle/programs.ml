@@ -30,7 +30,8 @@ let alu = function
           ("MulHighMixed", MulHighMixed); ("Div", Div); ("DivUnsigned", DivUnsigned); ("Rem", Rem);
           ("RemUnsigned", RemUnsigned); ("Extract", Extract); ("SignExtend", SignExtend);
           ("LeadingZeros", LeadingZeros); ("LeadingOnes", LeadingOnes); ("SwapBytesInHalves", SwapBytesInHalves);
-          ("TrailingZeros", TrailingZeros); ("CountOnes", CountOnes); ("SwapBytes", SwapBytes); ("FillBytes", FillBytes);
+          ("TrailingZeros", TrailingZeros); ("CountOnes", CountOnes); ("SwapBytes", SwapBytes);
+            ("FillBytes", FillBytes);
           ("Shift1Add", Shift1Add); ("Shift2Add", Shift2Add); ("Shift3Add", Shift3Add); ("AndNot", AndNot);
           ("OrNot", OrNot); ("XorNot", XorNot); ("RotateLeft", RotateLeft); ("Min", Min); ("Max", Max);
           ("MinUnsigned", MinUnsigned); ("MaxUnsigned", MaxUnsigned); ("ClearBit", ClearBit); ("SetBit", SetBit);
@@ -39,7 +40,8 @@ let alu = function
 
 let combine =
   named "atomic operation"
-    [ ("Swap", Swap); ("Add", Sum); ("And", BitsAnd); ("Or", BitsOr); ("Xor", BitsXor); ("Min", Least); ("Max", Greatest);
+    [ ("Swap", Swap); ("Add", Sum); ("And", BitsAnd); ("Or", BitsOr); ("Xor", BitsXor); ("Min", Least);
+      ("Max", Greatest);
       ("MinUnsigned", LeastUnsigned); ("MaxUnsigned", GreatestUnsigned) ]
 
 let condition = function
@@ -73,7 +75,8 @@ let op = function
   | T ("Nop", []) -> Nop
   | T ("Const", [ dst; N number ]) -> Const (reg dst, number)
   | T ("Copy", [ dst; src ]) -> Copy (reg dst, reg src)
-  | T ("CopyPair", [ T ("", [ a; b ]); T ("", [ c; d ]); test ]) -> CopyPair (reg a, reg b, reg c, reg d, condition test)
+  | T ("CopyPair", [ T ("", [ a; b ]); T ("", [ c; d ]); test ]) ->
+    CopyPair (reg a, reg b, reg c, reg d, condition test)
   | T ("Select", [ dst; test; yes; no ]) -> Select (reg dst, condition test, reg yes, reg no)
   | T ("Calc", [ dst; f; lhs; rhs ]) -> Calc (reg dst, alu f, reg lhs, operand rhs)
   | T ("Load", [ d; a ]) -> Load (data d, address a)
@@ -107,7 +110,8 @@ let role =
 let numbers = function T ("Numbers", [ N base; N free ]) -> { base; free } | tree -> unexpected "set of numbers" tree
 
 let isa = function
-  | T ("", [ big; clears_bit; returns; bases; offsets; fixed; T ("", [ call; first; second ]); T ("Handlers", [ calls; indirect; N offset ]) ]) ->
+  | T ("", [ big; clears_bit; returns; bases; offsets; fixed; T ("", [ call; first; second ]);
+    T ("Handlers", [ calls; indirect; N offset ]) ]) ->
       { big_endian = bool big; jumps_clear_bit_0 = bool clears_bit; return_registers = list int returns;
         role_of = remembered (Hashtbl.create 16) (fun number -> role (ask "role" number));
         vector_bases = numbers bases; vector_offsets = list int offsets; fixed_vectors = list int fixed;

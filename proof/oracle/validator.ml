@@ -34,14 +34,16 @@ let recipe_step = function
   | tree -> unexpected "step" tree
 
 let canon = function
-  | T ("Canon", [ table; steps; digit; N barred; T ("Private", [ N private_base; N private_start; cells; N wide_end ]) ]) ->
+  | T ("Canon", [ table; steps; digit; N barred;
+    T ("Private", [ N private_base; N private_start; cells; N wide_end ]) ]) ->
       { table = numbers table; steps = list recipe_step steps; digit = value digit; barred;
         private_of = { private_base; private_start; private_cells = list value cells; wide_end } }
   | tree -> unexpected "canon" tree
 
 let claims = function
   | T ("Claims", [ code; types; maps; method_ ]) ->
-      { code = list stretch code; types = list landing_type types; maps = list landing_map maps; canon_of = option canon method_ }
+      { code = list stretch code; types = list landing_type types; maps = list landing_map maps;
+        canon_of = option canon method_ }
   | tree -> unexpected "claims" tree
 
 let verdict program claims =
@@ -49,4 +51,5 @@ let verdict program claims =
     | BadClaims -> "Claims" | BadInstruction -> "Instruction" | BadAccess -> "Access"
     | BadLanding -> "Landing" | BadEntry -> "Entry"
   in
-  match validate program claims with Sealed -> "sealed" | Violation (a, why) -> Printf.sprintf "%s at 0x%x" (cause why) a
+  match validate program claims with Sealed -> "sealed" | Violation (a, why) ->
+    Printf.sprintf "%s at 0x%x" (cause why) a

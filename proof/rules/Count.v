@@ -15,7 +15,8 @@ Definition count_plus (c more : count) : count :=
      is_open := is_open c || is_open more |}.
 
 Definition count_less (c : count) (steps : Z) : count :=
-  {| least := wrap (least c - steps); most := if most c =? UNBOUNDED then most c else wrap (most c - steps); is_open := is_open c |}.
+  {| least := wrap (least c - steps); most := if most c =? UNBOUNDED then most c else wrap (most c - steps);
+    is_open := is_open c |}.
 
 Definition count_hull (c other : count) : count :=
   {| least := wrap (Z.min (least c) (least other)); most := wrap (Z.max (most c) (most other));

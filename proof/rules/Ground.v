@@ -14,7 +14,8 @@ Fixpoint covers (f other : form) : bool :=
   end.
 
 Definition same_root (a b : option root) : bool :=
-  match a, b with Some r, Some other => if root_eq_dec r other then true else false | None, None => true | _, _ => false end.
+  match a, b with Some r, Some other => if root_eq_dec r other then true else false | None, None => true | _, _ =>
+    false end.
 
 Definition same_number (f other : form) : bool :=
   match span_of f, span_of other with
@@ -45,7 +46,8 @@ Variable inner : form -> form -> search.
 Definition hull_by (f other : form) (by_ : word) : search :=
   let '((from, ours), (base, theirs)) := (count_of f by_, count_of other by_) in
   let shared := Z.min (least ours) (least theirs) in
-  if shared =? 0 then and_then (inner from base) (fun h => giving (Some (step_form h by_ (count_hull ours theirs)))) else
+  if shared =? 0 then and_then (inner from base)
+    (fun h => giving (Some (step_form h by_ (count_hull ours theirs)))) else
   and_then (inner (step_form from by_ (count_less ours shared)) (step_form base by_ (count_less theirs shared)))
     (fun h => giving (Some (step_form h by_ (from_to shared shared)))).
 
@@ -54,10 +56,12 @@ Definition hull_level (f other : form) : search :=
   match f, other with
   | Calculated g lhs rhs, Calculated same their_lhs their_rhs =>
       if alu_eq_dec g same then
-        and_then (inner lhs their_lhs) (fun a => and_then (inner rhs their_rhs) (fun b => giving (Some (new_form (Calculated g a b)))))
+        and_then (inner lhs their_lhs)
+          (fun a => and_then (inner rhs their_rhs) (fun b => giving (Some (new_form (Calculated g a b)))))
       else giving None
   | Rebuilt input, Rebuilt theirs =>
-      if same_number f other then giving (Some f) else and_then (inner input theirs) (fun h => giving (Some (new_form (Rebuilt h))))
+      if same_number f other then giving (Some f) else
+        and_then (inner input theirs) (fun h => giving (Some (new_form (Rebuilt h))))
   | Unknown greatest, Unknown theirs => giving (Some (if theirs <=? greatest then f else other))
   | _, _ => fold_right (fun by_ => or_else (hull_by f other by_)) (giving None) (last_steps f other)
   end.

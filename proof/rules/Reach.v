@@ -40,7 +40,8 @@ Definition reach_of (s : span_of_form) (e : extent) (range : option (Z * Z)) : o
   end.
 
 Definition overlaps (one other : reach_of_access) : bool :=
-  same_root (reach_root one) (reach_root other) && (bytes_start other <? bytes_end one) && (bytes_start one <? bytes_end other) &&
+  same_root (reach_root one) (reach_root other) && (bytes_start other <? bytes_end one)
+    && (bytes_start one <? bytes_end other) &&
   let period := Z.gcd (stride one) (stride other) in
   let ahead := (phase one - phase other) mod period in
   (period =? 0) || (ahead <? reach_width other) || (period - ahead <? reach_width one).

@@ -1,4 +1,5 @@
-(** crates/rules/src/span.rs. Where the Rust names the part of a form that is at fault, this says only that there is one. *)
+(** crates/rules/src/span.rs. Where the Rust names the part of a form that is at fault, this says only that there is
+    one. *)
 
 From Aliasproof Require Export Shape.
 
@@ -16,7 +17,8 @@ Definition span_at (r : option root) (n : word) : span_of_form :=
   {| span_root := r; offset := n; terms := []; unstable := false; wild := false |}.
 
 Definition up_to (greatest : word) : span_of_form :=
-  {| span_root := None; offset := wrap 0; terms := [{| term_bits := wrap 1; term_count := greatest; term_open := false |}];
+  {| span_root := None; offset := wrap 0;
+    terms := [{| term_bits := wrap 1; term_count := greatest; term_open := false |}];
      unstable := true; wild := false |}.
 
 Definition wraps (t : term) : bool := (term_count t =? UNBOUNDED) || goes_round (term_step t) (term_count t).
@@ -53,7 +55,8 @@ Definition span_times (found : option span_of_form) (factor : word) : option spa
   match found with
   | Some s =>
       if has_root s then None else
-      Some (add_terms {| span_root := None; offset := wrap (offset s * factor); terms := []; unstable := unstable s; wild := wild s |}
+      Some (add_terms {| span_root := None; offset := wrap (offset s * factor); terms := []; unstable := unstable s;
+        wild := wild s |}
               (map (scaled factor) (terms s)))
   | None => None
   end.
@@ -120,7 +123,8 @@ Fixpoint span_of (f : form) : option span_of_form :=
 
 (** The greatest common divisor with 2^32 is the Rust's lowest set bit. *)
 Definition term_length (t : term) : Z :=
-  if (term_count t =? UNBOUNDED) && negb (term_step t =? 0) then Z.gcd (term_step t) 0x100000000 else Z.abs (term_step t).
+  if (term_count t =? UNBOUNDED) && negb (term_step t =? 0) then Z.gcd (term_step t) 0x100000000 else
+    Z.abs (term_step t).
 
 Definition stride_of (s : span_of_form) : Z := fold_right (fun t => Z.gcd (term_length t)) (Z.b2z (wild s)) (terms s).
 
@@ -135,7 +139,8 @@ Fixpoint each_clears (covered : Z) (sorted : list term) : bool :=
   | [] => true
   | t :: rest =>
       (covered <=? Z.abs (term_step t)) &&
-      if term_open t then (if rest then true else false) else each_clears (covered + Z.abs (term_step t) * term_count t) rest
+      if term_open t then (if rest then true else false) else
+        each_clears (covered + Z.abs (term_step t) * term_count t) rest
   end.
 
 Definition separates (s : span_of_form) (bytes : Z) : bool :=

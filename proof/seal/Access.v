@@ -13,12 +13,14 @@ Definition private_access (c : canon) (a : word) (bytes : Z) : result reach :=
   require is_private r a else BadAccess in
   require negb wide || is_private r (a + 4) else BadAccess in
   let index := (a - private_start c) / 4 in
-  Ok (if (private_start c <=? a) && (index <? Z.of_nat (length (private_cells c))) then Cell (Z.to_nat index) else Elsewhere).
+  Ok (if (private_start c <=? a) && (index <? Z.of_nat (length (private_cells c))) then Cell (Z.to_nat index)
+    else Elsewhere).
 
 Definition declared_access (from : Value) (offset : word) (bytes : Z) : result reach :=
   let s := calculate_numbers Add (numbers_in r from) (exactly offset) in
   let? highest := ok_or (last_number s) BadAccess in
-  require existsb (fun g => (region_start g <=? base s) && (highest + bytes <=? region_end g)) (regions p) else BadAccess in
+  require existsb (fun g => (region_start g <=? base s) && (highest + bytes <=? region_end g)) (regions p) else
+    BadAccess in
   Ok Elsewhere.
 
 Definition is_part (d : data) : bool := match d with LeftPart _ | RightPart _ => true | _ => false end.
@@ -50,7 +52,8 @@ Definition check_private : result unit :=
   | Some c =>
       let cells_end := private_start c + 4 * Z.of_nat (length (private_cells c)) in
       let apart g := (region_end g <=? private_start c) || (cells_end <=? region_start g) in
-      require (private_start c mod 4 =? 0) && (wide_end c mod 8 =? 0) && (wide_end c <=? private_start c) else BadClaims in
+      require (private_start c mod 4 =? 0) && (wide_end c mod 8 =? 0) && (wide_end c <=? private_start c) else
+        BadClaims in
       require forallb apart (regions p) else BadClaims in
       Ok tt
   end.

@@ -93,13 +93,15 @@ Definition check_jump (s : state) (j : jump) (a : word) : result (option state) 
   let before_slot := linked s j (one_constant next) in
   let? stepped := step p r before_slot (slot j) in
   let after_slot := with_recent stepped Nothing in
-  if is_always (test j) && match canon_of r with Some c => within (numbers_in r there) (table c) | None => false end then
+  if is_always (test j) && match canon_of r with Some c => within (numbers_in r there) (table c) | None =>
+    false end then
     let? after := through_table after_slot (numbers_in r there) next in Ok (Some after)
   else
     require lands r after_slot there else BadLanding in
     let untaken := match jump_delay j with DelayIfTaken => before_slot | _ => after_slot end in
     let refined := match when_unequal s (test j), link j with
-      | Some (register, v), None => if existsb (Z.eqb register) (writes (slot j)) then untaken else learn untaken register v
+      | Some (register, v), None => if existsb (Z.eqb register) (writes (slot j)) then untaken else
+        learn untaken register v
       | _, _ => untaken
       end in
     Ok (if is_always (test j) then None else Some refined).

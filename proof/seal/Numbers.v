@@ -8,7 +8,8 @@ Definition exactly (n : word) : numbers := {| base := n; free := wrap 0 |}.
 
 Definition exact (s : numbers) : option word := if free s =? 0 then Some (base s) else None.
 
-Definition last_number (s : numbers) : option Z := if base s + free s <=? 0xffffffff then Some (base s + free s) else None.
+Definition last_number (s : numbers) : option Z := if base s + free s <=? 0xffffffff then Some (base s + free s) else
+  None.
 
 Definition within (s other : numbers) : bool :=
   let distance := wrap (base s - base other) in

@@ -3,7 +3,8 @@
 From Aliasproof Require Export State.
 
 Definition is_among (n : word) (list : list word) : bool := existsb (fun other : word => n =? other) list.
-Definition is_some (found : option word) (n : word) : bool := match found with Some other => other =? n | None => false end.
+Definition is_some (found : option word) (n : word) : bool := match found with Some other => other =? n | None =>
+  false end.
 
 Section Pass.
 Variables (p : program) (r : recipe).
@@ -18,7 +19,8 @@ Definition check_entries : result unit :=
 Definition indexed_control (s : state) (access : control) : result state :=
   let chosen := numbers_in r (known s (control_index access)) in
   let harmless (index : word) :=
-    match role_of p (Z.land (Z.lor (control_number access) index) 0xffff) with TrapVector | Redirecting => false | _ => true end in
+    match role_of p (Z.land (Z.lor (control_number access) index) 0xffff) with TrapVector | Redirecting => false | _ =>
+      true end in
   require free chosen <=? 0xffff else BadEntry in
   require all_members chosen harmless else BadEntry in
   Ok (with_returns s (fun _ => ANY)).
@@ -26,7 +28,8 @@ Definition indexed_control (s : state) (access : control) : result state :=
 Definition check_vectors (written : Value) : result unit :=
   let? from := ok_or (exact (numbers_in r written)) BadEntry in
   require within (exactly from) (vector_bases p) else BadEntry in
-  require forallb (fun offset : word => is_entry (one_constant (wrap (from + offset)))) (vector_offsets p) else BadEntry in
+  require forallb (fun offset : word => is_entry (one_constant (wrap (from + offset)))) (vector_offsets p) else
+    BadEntry in
   Ok tt.
 
 Definition control_register (s : state) (access : control) : result state :=
@@ -49,7 +52,8 @@ Definition is_outside (goals : numbers) : bool :=
   | Some highest =>
       let misses (first past : Z) := (highest <? first) || (past <=? base goals) in
       forallb (fun s => misses (stretch_start s) (stretch_end s)) (code r)
-      && match canon_of r with Some c => misses (base (table c)) (base (table c) + free (table c) + 8) | None => true end
+      && match canon_of r with Some c => misses (base (table c)) (base (table c) + free (table c) + 8) | None =>
+        true end
   end.
 
 Definition return_from_trap (s : state) (through : list Z) : result unit :=
@@ -66,7 +70,8 @@ Definition check_action (s : state) : bool :=
       (record =? 0) ||
       match recent_of s with
       | JustStored a handler =>
-          (a =? wrap (record + handler_offset p)) && (within (numbers_in r handler) (numbers_of 0 1) || is_entry handler)
+          (a =? wrap (record + handler_offset p))
+            && (within (numbers_in r handler) (numbers_of 0 1) || is_entry handler)
       | _ => false
       end
   end.

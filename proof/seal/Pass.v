@@ -14,7 +14,8 @@ Fixpoint in_order (all : list stretch) : bool :=
   end.
 
 Definition is_labelled (m : landing_map) : bool :=
-  negb (Nat.eqb (map_label m) NO_LABEL) && all_members (map_addresses m) (fun a => Nat.eqb (label_at r a) (map_label m)).
+  negb (Nat.eqb (map_label m) NO_LABEL)
+    && all_members (map_addresses m) (fun a => Nat.eqb (label_at r a) (map_label m)).
 
 (** Gives the link table's entry. *)
 Definition check_claims : result (option jump) :=
@@ -36,8 +37,8 @@ Definition arrive (l : label) (before : option state) : result (option state) :=
   require match before with Some s => satisfies r s t | None => true end else BadLanding in
   Ok (Some (state_of r t)).
 
-(** Gives the state after the instruction, and whether it has a delay slot. [slot_is_free] says that the next place is in
-    the stretch and is no landing. *)
+(** Gives the state after the instruction, and whether it has a delay slot. [slot_is_free] says that the next place is
+    in the stretch and is no landing. *)
 Definition check_instruction (s : state) (a : word) (slot_is_free : bool) : result (option state * bool) :=
   let? i := instruction_at p a in
   match operation i with
@@ -75,7 +76,8 @@ Fixpoint walk (s : stretch) (remaining index : nat) (previous : word) (before : 
 Fixpoint walk_all (all : list stretch) : verdict :=
   match all with
   | [] => Sealed
-  | s :: rest => match walk s (stretch_length s) 0 (stretch_start s) None with Sealed => walk_all rest | refused => refused end
+  | s :: rest => match walk s (stretch_length s) 0 (stretch_start s) None with Sealed => walk_all rest | refused =>
+    refused end
   end.
 
 End Pass.

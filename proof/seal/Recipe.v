@@ -52,7 +52,8 @@ Definition label_of (v : Value) : label :=
   | Landing l, _ => l
   | _, Some a => label_at r a
   | _, None =>
-      match find (fun m => within (numbers_in v) (map_addresses m)) (maps r) with Some m => map_label m | None => NO_LABEL end
+      match find (fun m => within (numbers_in v) (map_addresses m)) (maps r) with Some m => map_label m | None =>
+        NO_LABEL end
   end.
 
 Definition implies (v wanted : Value) : bool :=
@@ -70,7 +71,8 @@ Definition calculate (f : alu) (lhs rhs : Value) : Value :=
   match canon_of r with
   | Some c =>
       if is f Add && same_value rhs Window && implies lhs (digit c) then Canonical else
-      match position_of (fun s => is (step_alu s) f && implies lhs (step_left s) && implies rhs (step_right s)) (steps c) with
+      match position_of (fun s => is (step_alu s) f && implies lhs (step_left s) && implies rhs (step_right s))
+        (steps c) with
       | Some index => Step index
       | None => otherwise tt
       end

@@ -13,13 +13,15 @@ Definition unknown (cells_ready : nat) : state :=
 Definition known (s : state) (r : reg) : Value :=
   if r =? ZERO then one_constant (wrap 0) else if r <? 32 then general s r else ANY.
 
-Definition known_operand (s : state) (o : operand) : Value := match o with Reg r => known s r | Imm n => one_constant n end.
+Definition known_operand (s : state) (o : operand) : Value := match o with Reg r => known s r | Imm n =>
+  one_constant n end.
 
 Definition learn (s : state) (r : reg) (v : Value) : state :=
   {| general other := if other =? r then v else general s other;
      returns := returns s; ready := ready s; recent_of := recent_of s |}.
 
-Definition learn_all (s : state) (written : list reg) (v : Value) : state := fold_left (fun s r => learn s r v) written s.
+Definition learn_all (s : state) (written : list reg) (v : Value) : state :=
+  fold_left (fun s r => learn s r v) written s.
 
 Definition with_recent (s : state) (x : recent) : state :=
   {| general := general s; returns := returns s; ready := ready s; recent_of := x |}.

@@ -6,7 +6,8 @@ Section Pass.
 Variables (p : program) (r : recipe).
 
 Definition is_clearing (f : alu) : bool :=
-  match canon_of r, clears p with None, Some clearing => if alu_eq_dec f clearing then true else false | _, _ => false end.
+  match canon_of r, clears p with None, Some clearing => if alu_eq_dec f clearing then true else false | _, _ =>
+    false end.
 
 Definition store (s : state) (d : data) (a : address) : result state :=
   let v := match d with Word src => known s src | _ => ANY end in

@@ -10,4 +10,5 @@ Notation "'let?' x := e 'in' rest" := (match e with Ok x => rest | Err why => Er
 Notation "'require' holds 'else' why 'in' rest" := (if holds then rest else Err why)
   (at level 200, holds at level 100, why at level 100, rest at level 200, only parsing).
 
-Definition ok_or {A} (found : option A) (why : cause) : result A := match found with Some a => Ok a | None => Err why end.
+Definition ok_or {A} (found : option A) (why : cause) : result A := match found with Some a => Ok a | None =>
+  Err why end.

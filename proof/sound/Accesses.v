@@ -1,4 +1,5 @@
-(** seal/Access.v is sound: each byte has one proper alias, each access uses it, and only a private one reaches a cell. *)
+(** seal/Access.v is sound: each byte has one proper alias, each access uses it, and only a private one reaches a cell.
+    *)
 
 From Aliasproof Require Export States Bytes Access.
 
@@ -36,7 +37,8 @@ Proof.
   intros g apart%held0. clear - apart. lia.
 Qed.
 
-Lemma canonical_misses_private k v at_ bytes a : canon_of r = Some k -> is_canonical r k v -> is_private_access k at_ bytes ->
+Lemma canonical_misses_private k v at_ bytes a :
+  canon_of r = Some k -> is_canonical r k v -> is_private_access k at_ bytes ->
   In a (span p (number v) 4) -> In a (span p at_ bytes) -> False.
 Proof.
   intros has_canon canonical [first rest] (i & ? & ->)%in_span (j & ? & same)%in_span.
@@ -49,7 +51,8 @@ Proof.
 Qed.
 
 Lemma private_accesses_coincide k one bytes other more a : canon_of r = Some k ->
-  is_private_access k one bytes -> is_private_access k other more -> In a (span p one bytes) -> In a (span p other more) ->
+  is_private_access k one bytes -> is_private_access k other more -> In a (span p one bytes) ->
+    In a (span p other more) ->
   one = other.
 Proof.
   intros has_canon [?%(private_aligned r checked k has_canon) first] [?%(private_aligned r checked k has_canon) second].
@@ -66,7 +69,8 @@ Proof.
     rewrite ?Z.add_0_r, ?wrap_word in *; try solve [exfalso; eauto using canonical_misses_private].
   - f_equal. apply (canonical_by_number p r checked k has_canon); trivial.
     apply (canonical_aligned p r checked k has_canon) in first, second.
-    apply in_span in in_first as (i & in_i & ->), in_second as (j & in_j & same). clear - first second in_i in_j same. lia.
+    apply in_span in in_first as (i & in_i & ->), in_second as (j & in_j & same). clear - first second in_i in_j same.
+    lia.
   - pose proof (private_accesses_coincide _ _ _ _ _ _ has_canon first second in_first in_second) as same.
     do 2 f_equal. clear - same. lia.
 Qed.
@@ -96,7 +100,8 @@ Qed.
 Definition reaches (from : value) (offset : word) (d : data) (where_to : reach) : Prop :=
   let sum := wrap (number from + offset) in
   (forall a, In a (bytes_of p d sum) -> is_proper a (alias_at p from (constant offset) a)) /\
-  (forall index cell a, is_cell r index cell -> In a (span p cell 4) -> In a (bytes_of p d sum) -> where_to = Cell index) /\
+  (forall index cell a, is_cell r index cell -> In a (span p cell 4) -> In a (bytes_of p d sum) ->
+    where_to = Cell index) /\
   (forall index, where_to = Cell index -> is_cell r index sum /\ is_part d = false /\ width d = 4).
 
 Lemma whole_bytes d a : is_part d = false -> bytes_of p d a = span p a (width d).
@@ -106,7 +111,8 @@ Lemma declared_access_sound claim from offset d where_to : holds p r claim from 
   declared_access p r claim offset (width d) = Ok where_to -> reaches from offset d where_to.
 Proof.
   intros known whole H. unfold declared_access in H. passed H. injection H as <-.
-  assert (declared : forall a, In a (bytes_of p d (wrap (number from + offset))) -> existsb (in_region a) (regions p) = true).
+  assert (declared : forall a, In a (bytes_of p d (wrap (number from + offset))) ->
+    existsb (in_region a) (regions p) = true).
   { rewrite whole_bytes by trivial. intros ? (i & small & ->)%in_span. apply existsb_exists in held as (g & ? & inside).
     apply existsb_exists. exists g. split; trivial.
     apply last_sound with (n := wrap (number from + offset)) in got.
@@ -141,10 +147,12 @@ Proof.
     + clear - low below inside. lia.
 Qed.
 
-Lemma canonical_access_sound k from d : canon_of r = Some k -> is_part d = false -> width d = 4 -> is_canonical r k from ->
+Lemma canonical_access_sound k from d :
+  canon_of r = Some k -> is_part d = false -> width d = 4 -> is_canonical r k from ->
   reaches from (wrap 0) d Elsewhere.
 Proof.
-  intros has_canon whole four canonical. unfold reaches. rewrite whole_bytes, four by trivial. split; [| split; [| easy]].
+  intros has_canon whole four canonical. unfold reaches. rewrite whole_bytes, four by trivial.
+  split; [| split; [| easy]].
   - intros. apply permitted_proper with k 4; auto using canonically.
   - rewrite Z.add_0_r, wrap_word. intros index cell a (k' & ? & ?)%cell_is_private_access ? ?.
     replace k' with k in * by congruence. exfalso. eauto using canonical_misses_private.

@@ -13,7 +13,8 @@ Qed.
 Lemma jump_at_sound p a j : jump_at p a = Ok j ->
   exists i, instruction_at p a = Ok i /\ operation i = Jump (test j) (goal j) (link j) /\ delay_of i = jump_delay j /\
     if has_slot (jump_delay j)
-    then links_its_target (goal j) (link j) = false /\ exists next, fetch p (wrap (a + 4)) = Some next /\ operation next = slot j
+    then links_its_target (goal j) (link j) = false /\ exists next,
+      fetch p (wrap (a + 4)) = Some next /\ operation next = slot j
     else slot j = Nop.
 Proof.
   unfold jump_at. intro H. passed H. exists a0. destruct (operation a0); try easy.
@@ -27,7 +28,8 @@ Lemma screened_more (all : list word) : forall count n other,
 Proof.
   induction all as [| first rest IH]; intros [| count] n other; try easy.
   - intros [= ->] _ ? [| []]. congruence.
-  - intros found absent ? [| later]; [apply absent; now left |]. apply (IH count n other); trivial. intro. apply absent. now right.
+  - intros found absent ? [| later]; [apply absent; now left |]. apply (IH count n other); trivial. intro. apply absent.
+    now right.
 Qed.
 
 Section Control.
@@ -42,7 +44,8 @@ Hypothesis table_checked : forall k j a, canon_of r = Some k -> table_entry = So
 Local Notation is_checked := (is_checked p r table_entry).
 Local Notation describes := (describes p r).
 
-Definition steps_into (next : processor -> position -> plain -> Prop) (c : processor) (here : position) (m : plain) : Prop :=
+Definition steps_into (next : processor -> position -> plain -> Prop) (c : processor) (here : position) (m : plain) :
+  Prop :=
   forall x (o := fst (decide p x c here)),
     is_harmless p r c m o /\ next (cpu_after p x c m o) (snd (decide p x c here)) (memory_after p x c m o).
 
@@ -69,25 +72,31 @@ Lemma target_sound s c t : registers_hold p r s c ->
   exists v, holds p r (target_value r s t) v /\ (number v mod 2 = 0 -> destination p c t = number v).
 Proof.
   intro known. destruct t as [a | through distance]; [exists (constant a); split; [apply holds_constant | trivial] |].
-  assert (exists v, holds p r (target_value r s (Indirect through distance)) v /\ number v = wrap (number (get c through) + distance))
+  assert (exists v, holds p r (target_value r s (Indirect through distance)) v
+    /\ number v = wrap (number (get c through) + distance))
     as (v & ? & sum).
   { cbn [target_value]. destruct (Z.eqb_spec distance 0) as [-> |].
     - exists (get c through). now rewrite Z.add_0_r, wrap_word.
     - exists (calculated Add (get c through) (constant distance)). split; trivial.
       apply (calculate_numbers_sound Add); [now apply (numbers_in_sound p) | apply exactly_contains]. }
-  exists v. split; trivial. cbn [destination]. rewrite <- sum. intros ->. rewrite Z.sub_0_r, wrap_word. now destruct jumps_clear_bit_0.
+  exists v. split; trivial. cbn [destination]. rewrite <- sum. intros ->. rewrite Z.sub_0_r, wrap_word.
+  now destruct jumps_clear_bit_0.
 Qed.
 
 Lemma when_unequal_sound s c m condition register claim : describes s c m ->
-  when_unequal p r s condition = Some (register, claim) -> is_met c condition = false -> holds p r claim (get c register).
+  when_unequal p r s condition = Some (register, claim) ->
+    is_met c condition = false -> holds p r claim (get c register).
 Proof.
   intros (known & _ & _ & last) H unmet. unfold when_unequal in H. cbv zeta in H.
-  match type of H with match ?compared with _ => _ end = _ => destruct compared as [[tested n] |] eqn:found; [| easy] end.
+  match type of H with match ?compared with _ => _ end = _ =>
+    destruct compared as [[tested n] |] eqn:found; [| easy] end.
   assert (differs : number (get c tested) <> n).
   { clear H. destruct condition as [| [] flag other |]; try easy; cbn [is_met compares] in unmet.
     - destruct exact eqn:is_exact; [| easy]. injection found as -> ->.
-      rewrite (exact_number p r checked _ _ _ (operand_holds p r s c other known) is_exact) in unmet. clear - unmet. lia.
-    - destruct other as [zero |], (recent_of s); try easy. destruct (_ && _) eqn:both; [| easy]. injection found as -> ->.
+      rewrite (exact_number p r checked _ _ _ (operand_holds p r s c other known) is_exact) in unmet. clear - unmet.
+      lia.
+    - destruct other as [zero |], (recent_of s); try easy. destruct (_ && _) eqn:both; [| easy].
+      injection found as -> ->.
       apply andb_prop in both as [->%Z.eqb_eq ->%Z.eqb_eq]. cbn [recent_holds] in last. intro same.
       rewrite last, same in unmet. unfold apply, compares in unmet. now rewrite (Z.eqb_refl n) in unmet. }
   destruct is_window_unless eqn:window; [injection H as <- <-; eauto using is_window_unless_sound |].
@@ -95,7 +104,8 @@ Proof.
   apply (screened_more _ _ _ _ next); trivial. specialize (known tested). now destruct (State.known s tested).
 Qed.
 
-Definition link_op (j : jump) (next : word) : op := match link j with Some register => Const register next | None => Nop end.
+Definition link_op (j : jump) (next : word) : op := match link j with Some register => Const register next | None =>
+  Nop end.
 
 Lemma link_step s c m j claim next : describes s c m -> holds p r claim (constant next) ->
   step_is_right p r c m (link_op j next) (linked s j claim).
@@ -112,25 +122,29 @@ Lemma jump_steps (a : word) j s c m claim stepped (next := wrap (a + jump_size j
   (forall c' m', describes (with_recent stepped Nothing) c' m' -> safe c' (At (destination p c (goal j))) m') ->
   (forall c' m', test j <> Always ->
      describes match jump_delay j with DelayIfTaken => linked s j claim | _ => with_recent stepped Nothing end c' m' ->
-     (link j = None -> is_met c (test j) = false /\ forall register, ~ In register (writes (slot j)) -> get c' register = get c register) ->
+     (link j = None -> is_met c (test j) = false /\ forall register, ~ In register (writes (slot j)) ->
+       get c' register = get c register) ->
      safe c' (At next) m') ->
   steps_into safe c (At a) m.
 Proof.
-  intros (i & (fetched & four & _)%instruction_at_sound & is_jump & delay & shape)%jump_at_sound before is_link slot_passes taken untaken x.
+  intros (i & (fetched & four & _)%instruction_at_sound & is_jump & delay & shape)%jump_at_sound before is_link
+    slot_passes taken untaken x.
   cbn [decide]. rewrite fetched, is_jump, four, delay. unfold decide_jump.
   replace (match jump_delay j with NoDelay => wrap (a + 4) | _ => _ end) with next
     by (unfold next, jump_size; clear; destruct (jump_delay j); cbn [has_slot]; lia).
   fold (link_op j next). set (seen := match link j with Some _ => _ | None => c end). cbn [fst snd].
   destruct (link_step s c m j claim next before is_link) as [? after_link]. split; trivial. specialize (after_link x).
   set (c1 := cpu_after p x c m _) in *. set (m1 := memory_after p x c m _) in *.
-  destruct (step_sound p r checked private_checked has_method _ _ _ _ _ after_link slot_passes) as (stays & harmless & after_slot).
+  destruct (step_sound p r checked private_checked has_method _ _ _ _ _ after_link slot_passes) as
+    (stays & harmless & after_slot).
   assert (unlinked : link j = None -> seen = c /\ forall register, get c1 register = get c register).
   { intro none. unfold seen, c1, link_op. now rewrite none. }
   assert (same_goal : destination p seen (goal j) = destination p c (goal j)).
   { unfold seen. destruct (link j) as [register |], (jump_delay j), (restarted x), (goal j) as [| through]; trivial;
       destruct shape as [other _]; cbn [destination links_its_target] in *; now rewrite get_set, other. }
   assert (slot_runs : has_slot (jump_delay j) = true -> forall there,
-    (forall y, safe (cpu_after p y c1 m1 (slot j)) (At there) (memory_after p y c1 m1 (slot j))) -> safe c1 (InSlot (wrap (a + 4)) there) m1).
+    (forall y, safe (cpu_after p y c1 m1 (slot j)) (At there) (memory_after p y c1 m1 (slot j))) ->
+      safe c1 (InSlot (wrap (a + 4)) there) m1).
   { intros slotted there arrives. rewrite slotted in shape. destruct shape as (_ & ? & in_slot & is_slot).
     apply Control.in_slot. intro y. cbn [decide]. rewrite in_slot, is_slot, stays. now split. }
   rewrite same_goal. clearbody seen c1 m1. destruct (is_met seen (test j)) eqn:met.
@@ -147,11 +161,13 @@ Lemma through_table_sound k s entries next after a c m : canon_of r = Some k ->
   through_table p r table_entry s entries next = Ok after -> contains entries a -> contains (table k) a ->
   (forall c m, describes after c m -> is_checked next c m) -> describes s c m -> a mod 2 = 0 /\ safe c (At a) m.
 Proof.
-  intros has_canon H chosen in_table goes_on before. unfold through_table in H. passed H. injection H as <-. rename a0 into j.
+  intros has_canon H chosen in_table goes_on before. unfold through_table in H. passed H. injection H as <-.
+  rename a0 into j.
   destruct (table_checked _ _ _ has_canon got in_table) as [is_jump always]. split.
   { now apply jump_at_sound in is_jump as (? & ?%instruction_at_sound & _). }
   apply Control.in_table. refine (jump_steps _ _ _ _ _ _ _ is_jump before _ got0 _ _); [| | easy].
-  - apply made_constant. apply contains_elim in chosen as (x & ? & ->). apply contains_intro with x; trivial. cbn [base]. clear. lia.
+  - apply made_constant. apply contains_elim in chosen as (x & ? & ->). apply contains_intro with x; trivial.
+    cbn [base]. clear. lia.
   - intros c' m' arrived%goes_on. destruct (target_sound s c (goal j)) as (v & known & goes); [apply before |].
     rewrite (exact_number p r checked _ _ _ known (is_some_sound _ _ held)) in goes.
     rewrite goes; eauto using at_checked, checked_is_even.
@@ -161,7 +177,8 @@ Lemma check_jump_sound a j s c m after : jump_at p a = Ok j -> check_jump p r ta
   (forall next c m, after = Some next -> describes next c m -> is_checked (wrap (a + jump_size j)) c m) ->
   describes s c m -> steps_into safe c (At a) m.
 Proof.
-  intros is_jump H goes_on before. unfold check_jump in H. cbv zeta in H. destruct step as [stepped |] eqn:slot_passes; [| easy].
+  intros is_jump H goes_on before. unfold check_jump in H. cbv zeta in H.
+  destruct step as [stepped |] eqn:slot_passes; [| easy].
   destruct (target_sound s c (goal j)) as (v & known & goes); [apply before |].
   destruct (_ && _) eqn:into_table; passed H; injection H as <-;
     apply (jump_steps _ _ _ _ _ _ _ is_jump before (holds_constant p r _) slot_passes); intros c' m'.
@@ -169,7 +186,8 @@ Proof.
     apply numbers_in_sound in known; trivial. intro arrived.
     destruct (through_table_sound k _ _ _ _ (number v) c' m' has_canon got) as [->%goes ?]; eauto using within_sound.
   - now destruct (test j).
-  - intros arrived%(lands_sound p r checked _ _ v _ _ held known)%welcome_is_checked. rewrite goes; eauto using at_checked, checked_is_even.
+  - intros arrived%(lands_sound p r checked _ _ v _ _ held known)%welcome_is_checked.
+    rewrite goes; eauto using at_checked, checked_is_even.
   - intros conditional untaken unlinked. replace (is_always (test j)) with false in goes_on by now destruct (test j).
     apply at_checked, (goes_on _ _ _ eq_refl). destruct when_unequal as [[register claim] |] eqn:refined; trivial.
     destruct (link j) in unlinked |- *; trivial. destruct existsb eqn:overwritten; trivial.
@@ -178,8 +196,12 @@ Proof.
 Qed.
 
 Lemma comes_back s a c c' m : describes s c m ->
-  (forall next c m, Some (leave_and_come_back s) = Some next -> describes next c m -> is_checked a c m) -> safe c' (InKernel a) m.
-Proof. intros (_ & _ & ? & _) goes_on. apply in_kernel with (ready s); trivial. intros. now apply (goes_on _ _ _ eq_refl), describes_unknown. Qed.
+  (forall next c m, Some (leave_and_come_back s) = Some next -> describes next c m -> is_checked a c m) ->
+    safe c' (InKernel a) m.
+Proof.
+  intros (_ & _ & ? & _) goes_on. apply in_kernel with (ready s); trivial. intros.
+  now apply (goes_on _ _ _ eq_refl), describes_unknown.
+Qed.
 
 Lemma last_is_listed {A} (more : list A) : forall first, In (last more first) (first :: more).
 Proof.
@@ -204,7 +226,8 @@ Proof.
   - split; [easy | now apply (comes_back s _ c)].
   - split; [easy | now apply (comes_back s _ c)].
   - destruct a0, through as [| first more]; [unfold return_from_trap in got; now passed got |]. split; [easy |].
-    apply returned. intros own other. apply welcome_is_checked, (return_from_trap_sound p r checked _ _ _ _ _ before got); trivial.
+    apply returned. intros own other.
+    apply welcome_is_checked, (return_from_trap_sound p r checked _ _ _ _ _ before got); trivial.
     destruct (second x); [apply last_is_listed | now left].
 Qed.
 

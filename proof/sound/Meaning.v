@@ -15,11 +15,13 @@ Record well_formed (r : recipe) : Prop := {
   steps_fit : forall i s, nth_error (steps_of r) i = Some s ->
     exists found, nth_error (step_results r) i = Some found /\ step_fits (step_results r) s found;
   sum_fits : forall c, canon_of r = Some c ->
-    exists words, step_fits (step_results r) {| step_alu := Add; step_left := digit c; step_right := last_step r |} words
+    exists words, step_fits (step_results r) {| step_alu := Add; step_left := digit c;
+      step_right := last_step r |} words
       /\ base words mod 4 = 0 /\ free words mod 4 = 0 /\ contains (numbers_in r (last_step r)) (barred c);
   maps_fit : forall m a, In m (maps r) -> contains (map_addresses m) a -> label_at r a = map_label m }.
 
-Lemma operand_numbers_later results more v s : operand_numbers results v = Ok s -> operand_numbers (results ++ more) v = Ok s.
+Lemma operand_numbers_later results more v s :
+  operand_numbers results v = Ok s -> operand_numbers (results ++ more) v = Ok s.
 Proof.
   destruct v; trivial. cbn. intros found%ok_or_some. rewrite nth_error_app1, found; trivial.
   apply nth_error_Some. congruence.
@@ -37,7 +39,8 @@ Proof.
 Qed.
 
 Lemma new_recipe_sound k r : new_recipe k = Ok r ->
-  claims_of r = k /\ ((forall m a, In m (maps r) -> contains (map_addresses m) a -> label_at r a = map_label m) -> well_formed r).
+  claims_of r = k /\ ((forall m a, In m (maps r) -> contains (map_addresses m) a -> label_at r a = map_label m) ->
+    well_formed r).
 Proof.
   unfold new_recipe. destruct (canon_of k) as [c |] eqn:has_canon; intro H; passed H; injection H as <-;
     (split; [reflexivity |]); split; trivial; unfold steps_of; cbn [claims_of step_results]; rewrite has_canon.
@@ -96,7 +99,8 @@ Proof. now destruct claim. Qed.
 
 Hypothesis checked : well_formed r.
 
-Lemma made_numbers claim v : made claim v -> forall s, operand_numbers (step_results r) claim = Ok s -> contains s (number v).
+Lemma made_numbers claim v :
+  made claim v -> forall s, operand_numbers (step_results r) claim = Ok s -> contains s (number v).
 Proof.
   induction 1 as [| i step a b is_step]; cbn [operand_numbers]; intros found is_found; [now injection is_found as <- |].
   apply ok_or_some in is_found. destruct (steps_fit r checked _ _ is_step) as (? & ? & lhs & rhs & ? & ? & ?).
@@ -122,7 +126,8 @@ Qed.
 Lemma exact_number claim v n : holds claim v -> exact (numbers_in r claim) = Some n -> number v = n.
 Proof. eauto using exact_sound, numbers_in_sound. Qed.
 
-Lemma label_of_sound claim v : holds claim v -> label_of r claim <> NO_LABEL -> label_at r (number v) = label_of r claim.
+Lemma label_of_sound claim v :
+  holds claim v -> label_of r claim <> NO_LABEL -> label_at r (number v) = label_of r claim.
 Proof.
   intro H. pose proof (numbers_in_sound _ _ H) as inside. unfold label_of.
   destruct claim; trivial; (destruct exact eqn:known; [now rewrite (exact_sound _ _ _ known inside) |]);
@@ -139,11 +144,13 @@ Qed.
 
 Lemma calculate_sound f lhs rhs a b : holds lhs a -> holds rhs b -> holds (calculate r f lhs rhs) (calculated f a b).
 Proof.
-  intros of_a of_b. pose proof (calculate_numbers_sound f _ _ _ _ (numbers_in_sound _ _ of_a) (numbers_in_sound _ _ of_b)).
+  intros of_a of_b. pose proof
+    (calculate_numbers_sound f _ _ _ _ (numbers_in_sound _ _ of_a) (numbers_in_sound _ _ of_b)).
   unfold calculate. destruct (canon_of r) as [c |] eqn:has_canon; trivial. destruct (_ && _) eqn:is_sum.
   - apply andb_prop in is_sum as [[? ->%same_value_eq]%andb_prop ?]. destruct alu_eq_dec as [-> |]; [| easy].
     destruct (sum_fits r checked c has_canon) as (_ & (? & _ & ? & _) & _), of_b as (c' & ? & ?).
-    replace c' with c in * by congruence. cbn [holds]. rewrite has_canon. exists a, b. eauto using holds_operand, implies_sound.
+    replace c' with c in * by congruence. cbn [holds]. rewrite has_canon. exists a, b.
+    eauto using holds_operand, implies_sound.
   - destruct position_of as [i |] eqn:found; trivial. apply position_of_sound in found as (s & is_step & ?). conjuncts.
     destruct (alu_eq_dec (step_alu s) f) as [<- |]; [| easy].
     assert (listed : nth_error (steps_of r) i = Some s) by (unfold steps_of; now rewrite has_canon).
@@ -151,10 +158,12 @@ Proof.
     apply made_step; eauto using holds_operand, implies_sound.
 Qed.
 
-Lemma is_window_unless_sound claim v n : is_window_unless r claim n = true -> holds claim v -> number v <> n -> holds Window v.
+Lemma is_window_unless_sound claim v n :
+  is_window_unless r claim n = true -> holds claim v -> number v <> n -> holds Window v.
 Proof.
   unfold is_window_unless. destruct claim; try easy. destruct (canon_of r) as [c |] eqn:?; [| easy].
-  intros [last%Nat.eqb_eq <-%Z.eqb_eq%word_eq]%andb_prop ? ?. exists c. unfold is_window, last_step. now rewrite <- last.
+  intros [last%Nat.eqb_eq <-%Z.eqb_eq%word_eq]%andb_prop ? ?. exists c. unfold is_window, last_step.
+  now rewrite <- last.
 Qed.
 
 Section Canon.
@@ -205,7 +214,8 @@ Lemma canonical_by_number v other : is_canonical c v -> is_canonical c other -> 
 Proof.
   intros (d & w & of_d & of_w & ->) (d' & w' & of_d' & of_w' & ->) same.
   pose proof (made_splits _ _ of_d of_w) as first. rewrite same in first.
-  destruct (splits_once _ _ _ _ _ first (made_splits _ _ of_d' of_w')), of_w, of_w'. f_equal; eauto using made_by_number.
+  destruct (splits_once _ _ _ _ _ first (made_splits _ _ of_d' of_w')), of_w, of_w'.
+  f_equal; eauto using made_by_number.
 Qed.
 
 Lemma canonical_not_private v : is_canonical c v -> is_private r (number v) = true -> False.

@@ -55,7 +55,8 @@ Proof.
         intros [[]%among ?]%andb_prop; [split; trivial; lia | trivial].
       * rewrite <- Z.sub_nocarry_ldiff; [ring |]. now rewrite <- (among_land _ _ single), Z.ldiff_land, <- Z.land_assoc,
           Z.land_lnot_diag, Z.land_0_r.
-    + apply IH; trivial. intros i ? set. assert (i <> k) by congruence. destruct (among i); trivial. split; trivial. lia.
+    + apply IH; trivial. intros i ? set. assert (i <> k) by congruence. destruct (among i); trivial. split; trivial.
+      lia.
 Qed.
 
 (* Unfolding all 32 levels would take for ever. *)
@@ -119,7 +120,8 @@ Proof.
   - destruct (shift_of rhs) as [k |] eqn:shift; [| easy]. destruct (shift_of_sound _ _ _ shift in_rhs) as [_ ->].
     destruct (_ && _) eqn:both; [| easy]. apply andb_prop in both as [?%Z.eqb_eq ?%Z.leb_le]. injection found as <-.
     apply contains_elim in in_lhs as (x & ? & ->).
-    apply numbers_of_intro with (Z.shiftr x k); [apply among_shiftr; [apply word_range | trivial] | now rewrite shiftr_split].
+    apply numbers_of_intro with (Z.shiftr x k);
+      [apply among_shiftr; [apply word_range | trivial] | now rewrite shiftr_split].
 Qed.
 
 Lemma reversible_one_to_one f lhs rhs s a b a' b' :
@@ -149,7 +151,8 @@ Qed.
 Lemma calculate_numbers_sound f lhs rhs a b :
   contains lhs a -> contains rhs b -> contains (calculate_numbers f lhs rhs) (apply f a b).
 Proof.
-  intros in_lhs in_rhs. unfold calculate_numbers. destruct (reversible f lhs rhs) eqn:found; [eauto using reversible_sound |].
+  intros in_lhs in_rhs. unfold calculate_numbers.
+  destruct (reversible f lhs rhs) eqn:found; [eauto using reversible_sound |].
   clear found. destruct f; try apply any_contains; unfold apply.
   - destruct (exact rhs) as [mask |] eqn:known; [| apply any_contains]. rewrite (exact_sound _ _ _ known in_rhs).
     apply numbers_of_intro with (Z.land a mask); trivial. intros i _. rewrite Z.land_spec. now intros []%andb_prop.

@@ -7,7 +7,8 @@ Lemma fold_keeps {A B} (P : A -> Prop) (f : A -> B -> A) items :
 Proof. induction items; cbn; auto. Qed.
 
 Lemma fold_relates {A A' B} (R : A -> A' -> Prop) (f : A -> B -> A) (g : A' -> B -> A') items :
-  (forall a a' b, R a a' -> R (f a b) (g a' b)) -> forall a a', R a a' -> R (fold_left f items a) (fold_left g items a').
+  (forall a a' b, R a a' -> R (f a b) (g a' b)) -> forall a a', R a a' ->
+    R (fold_left f items a) (fold_left g items a').
 Proof. induction items; cbn; auto. Qed.
 
 Section Owners.
@@ -21,18 +22,22 @@ Proof. cbn. destruct (owner m a); trivial. now destruct alias_eq_dec. Qed.
 Lemma cpu_with_owners x c m o : fst (perform p with_owners x c m o) = fst (perform p ordinary x c (contents m) o).
 Proof. reflexivity. Qed.
 
-Lemma contents_with_owners x c m o : contents (snd (perform p with_owners x c m o)) = snd (perform p ordinary x c (contents m) o).
+Lemma contents_with_owners x c m o :
+  contents (snd (perform p with_owners x c m o)) = snd (perform p ordinary x c (contents m) o).
 Proof.
   apply (fold_relates (fun m bytes => contents m = bytes)); [now intros ? ? ? <- |].
   apply (fold_relates (fun m bytes => contents m = bytes)); trivial. intros ? ? ? <-. apply touch_keeps_contents.
 Qed.
 
-Definition without_owners (m : machine owned) : machine plain := {| cpu := cpu m; place := place m; memory := contents (memory m) |}.
+Definition without_owners (m : machine owned) : machine plain :=
+  {| cpu := cpu m; place := place m; memory := contents (memory m) |}.
 
-Lemma run_without_owners events m : without_owners (run p with_owners events m) = run p ordinary events (without_owners m).
+Lemma run_without_owners events m :
+  without_owners (run p with_owners events m) = run p ordinary events (without_owners m).
 Proof.
   apply (fold_relates (fun m other => without_owners m = other)); trivial. clear. intros m ? e <-.
-  destruct e; trivial; [| now destruct m as [? [] ?] ..]. unfold happen, execute, without_owners. cbn [cpu place memory].
+  destruct e; trivial; [| now destruct m as [? [] ?] ..]. unfold happen, execute, without_owners.
+  cbn [cpu place memory].
   now rewrite contents_with_owners.
 Qed.
 
@@ -61,10 +66,12 @@ Lemma touch_spoils m a o : is_spoilt (touch with_owners m a o) = false -> is_spo
 Proof. unfold is_spoilt. cbn. destruct (owner m a); [| | destruct alias_eq_dec]; cbn; rewrite ?orb_true_r; easy. Qed.
 
 Lemma touch_agrees m h a o : agrees m h -> is_spoilt (touch with_owners m a o) = false ->
-  look (aliasing same) h a o = contents m a /\ forall b, agrees_at (touch with_owners m a o) (touch (aliasing same) h a o) b.
+  look (aliasing same) h a o =
+    contents m a /\ forall b, agrees_at (touch with_owners m a o) (touch (aliasing same) h a o) b.
 Proof.
   intros all unspoilt. specialize (all (touch_spoils _ _ _ unspoilt)). pose proof (all a) as here.
-  unfold agrees_at in here. unfold is_spoilt in unspoilt. cbn [touch look aliasing with_owners] in *. destruct (owner m a).
+  unfold agrees_at in here. unfold is_spoilt in unspoilt. cbn [touch look aliasing with_owners] in *.
+  destruct (owner m a).
   - rewrite here. split; trivial. at_each_byte all a.
   - cbn in unspoilt. now rewrite orb_true_r in unspoilt.
   - destruct alias_eq_dec as [-> |]; [| easy]. now destruct here as [-> ?].
@@ -85,7 +92,8 @@ Lemma load_agrees (through : word -> alias) read : forall m h
 Proof.
   induction read as [| a rest IH]; intros m h; cbn [fold_left map]; [auto |].
   intros [unspoilt later]%(IH _ (touch (aliasing same) h a (through a))). split; [eauto using touch_spoils |].
-  intros [-> next]%(touch_agrees _ _ a (through a)); trivial. destruct (later (fun _ => next)) as [bytes ?]. split; trivial.
+  intros [-> next]%(touch_agrees _ _ a (through a)); trivial. destruct (later (fun _ => next)) as [bytes ?].
+  split; trivial.
   rewrite touch_keeps_contents in bytes. rewrite <- bytes. f_equal. apply map_ext. intro. now rewrite touch_keeps_looks.
 Qed.
 
@@ -99,7 +107,8 @@ Lemma release_agrees m h a : agrees m h -> agrees (release with_owners m a) h.
 Proof. intros all unspoilt. specialize (all unspoilt). at_each_byte all a. Qed.
 
 Lemma perform_agrees x c m h o (model := perform p with_owners x c m o) (real := perform p (aliasing same) x c h o) :
-  is_spoilt (snd model) = false -> is_spoilt m = false /\ (agrees m h -> fst real = fst model /\ agrees (snd model) (snd real)).
+  is_spoilt (snd model) = false ->
+    is_spoilt m = false /\ (agrees m h -> fst real = fst model /\ agrees (snd model) (snd real)).
 Proof.
   subst model real. unfold perform. cbn [fst snd]. set (touched := fold_left _ (if loads o then _ else _) m).
   replace (is_spoilt (fold_left _ _ touched)) with (is_spoilt touched)
@@ -131,10 +140,12 @@ Theorem aliases_go_unseen c bytes noise events
   (model := run p with_owners events (start p c (unowned bytes)))
   (real := run p (aliasing same) events (start p c (loaded_with bytes noise)))
   (wanted := run p ordinary events (start p c bytes)) :
-  stale (memory model) = false -> read_dead (memory model) = false -> cpu real = cpu wanted /\ place real = place wanted.
+  stale (memory model) = false -> read_dead (memory model) = false ->
+    cpu real = cpu wanted /\ place real = place wanted.
 Proof.
   intros fresh alive. unfold wanted. change (start p c bytes) with (without_owners (start p c (unowned bytes))).
-  rewrite <- run_without_owners. assert (together : in_step model real) by (apply (fold_relates in_step); [apply happen_in_step | easy]).
+  rewrite <- run_without_owners.
+  assert (together : in_step model real) by (apply (fold_relates in_step); [apply happen_in_step | easy]).
   destruct together as (? & ? & _); [unfold is_spoilt; now rewrite fresh | auto].
 Qed.
 

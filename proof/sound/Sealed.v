@@ -12,10 +12,12 @@ Record accepted (p : program) (r : recipe) (table_entry : option jump) : Prop :=
     jump_at p a = Ok j /\ test j = Always;
   entries_checked : forall a, first_ways p a -> is_entry r (one_constant a) = true }.
 
-Lemma check_table_sound p entries j a : check_table p entries = Ok j -> contains entries a -> jump_at p a = Ok j /\ test j = Always.
+Lemma check_table_sound p entries j a :
+  check_table p entries = Ok j -> contains entries a -> jump_at p a = Ok j /\ test j = Always.
 Proof.
   unfold check_table. intros H inside. passed H. injection H as ->. split; [| now destruct (test j)].
-  apply all_members_sound with (n := a) in held2; trivial. destruct (jump_at p a); [| easy]. now destruct jump_eq_dec as [-> |].
+  apply all_members_sound with (n := a) in held2; trivial. destruct (jump_at p a); [| easy].
+  now destruct jump_eq_dec as [-> |].
 Qed.
 
 Lemma check_entries_sound p r a : check_entries p r = Ok tt -> first_ways p a -> is_entry r (one_constant a) = true.
@@ -24,9 +26,11 @@ Proof.
   cbn [In]. rewrite in_app_iff, filter_In. destruct way; auto.
 Qed.
 
-Lemma validate_sound p k : validate p k = Sealed -> exists r table_entry, new_recipe k = Ok r /\ accepted p r table_entry.
+Lemma validate_sound p k :
+  validate p k = Sealed -> exists r table_entry, new_recipe k = Ok r /\ accepted p r table_entry.
 Proof.
-  unfold validate. destruct new_recipe as [r |] eqn:made; [| easy]. destruct check_claims as [table_entry |] eqn:H; [| easy].
+  unfold validate. destruct new_recipe as [r |] eqn:made; [| easy].
+  destruct check_claims as [table_entry |] eqn:H; [| easy].
   exists r, table_entry. split; trivial. unfold check_claims in H. passed H. injection H as ->. destruct a0, a1.
   split; auto using (check_entries_sound p).
   - apply (new_recipe_sound _ _ made). rewrite forallb_forall in held0. intros m a [_ all]%held0%andb_prop inside.
@@ -39,10 +43,12 @@ Section Runs.
 Variables (p : program) (r : recipe) (table_entry : option jump).
 Hypothesis is_accepted : accepted p r table_entry.
 
-Definition owners_are_proper (m : owned) : Prop := stale m = false /\ forall a o, owner m a = Owner o -> is_proper p r a o.
+Definition owners_are_proper (m : owned) : Prop :=
+  stale m = false /\ forall a o, owner m a = Owner o -> is_proper p r a o.
 
 Lemma with_owner_proper m bytes a next :
-  owners_are_proper m -> (forall o, next = Owner o -> is_proper p r a o) -> owners_are_proper (with_owner m bytes a next).
+  owners_are_proper m -> (forall o, next = Owner o -> is_proper p r a o) ->
+    owners_are_proper (with_owner m bytes a next).
 Proof.
   intros [? all] ?. split; trivial. intros b o. cbn. unfold update. destruct (Z.eqb_spec b a) as [->%word_eq |]; auto.
 Qed.
@@ -51,10 +57,12 @@ Lemma touch_proper m a o : owners_are_proper m -> is_proper p r a o -> owners_ar
 Proof.
   intros before proper. cbn [touch with_owners]. destruct (owner m a) as [| | other] eqn:owned.
   1, 2: apply (with_owner_proper m (contents m) a (Owner o)); congruence.
-  destruct alias_eq_dec as [| differ]; trivial. destruct differ, is_accepted. apply before in owned. eapply one_proper_alias; eauto.
+  destruct alias_eq_dec as [| differ]; trivial. destruct differ, is_accepted. apply before in owned.
+  eapply one_proper_alias; eauto.
 Qed.
 
-Lemma perform_proper x c m o : owners_are_proper m -> (forall a, In a (addresses p c o) -> is_proper p r a (alias_of p c o a)) ->
+Lemma perform_proper x c m o :
+  owners_are_proper m -> (forall a, In a (addresses p c o) -> is_proper p r a (alias_of p c o a)) ->
   owners_are_proper (snd (perform p with_owners x c m o)).
 Proof.
   intros before proper. apply (fold_keeps owners_are_proper).
@@ -69,7 +77,8 @@ Definition invariant (ways : word -> Prop) (m : machine owned) : Prop :=
 Lemma written_from_outside c here m a b :
   safe p r table_entry c here m -> may_write (terms_of p r) here a -> safe p r table_entry c here (update m a b).
 Proof.
-  destruct 1 as [| | | ? ? ? count written | |]; try easy; intro free; [| constructor]. apply in_kernel with count; trivial.
+  destruct 1 as [| | | ? ? ? count written | |]; try easy; intro free; [| constructor].
+  apply in_kernel with count; trivial.
   intros index (cell & v & ? & bytes & ?)%written. exists cell, v. repeat split; trivial. rewrite <- bytes.
   apply map_ext_in. intros ? ?. apply update_other. intros ->. apply free. now exists index, cell.
 Qed.
@@ -83,8 +92,10 @@ Proof.
     unfold execute. cbn [cpu place memory]. now rewrite cpu_with_owners, contents_with_owners, perform_ordinary.
   - refine (conj entries (conj _ proper)). now apply at_checked, welcome_is_checked, entries.
   - refine (conj entries (conj _ proper)). constructor.
-  - destruct m as [c [] bytes]; try easy. refine (conj entries (conj _ proper)). inversion is_safe. apply at_checked. auto.
-  - destruct m as [? [] bytes]; try easy. refine (conj entries (conj _ proper)). inversion is_safe. apply at_checked. auto.
+  - destruct m as [c [] bytes]; try easy. refine (conj entries (conj _ proper)). inversion is_safe. apply at_checked.
+    auto.
+  - destruct m as [? [] bytes]; try easy. refine (conj entries (conj _ proper)). inversion is_safe. apply at_checked.
+    auto.
   - refine (conj entries (conj _ _)); [now apply written_from_outside | now apply with_owner_proper].
   - destruct may. refine (conj entries (conj _ _)); [now apply written_from_outside | apply with_owner_proper; trivial].
     now intros ? [= <-].

@@ -6,7 +6,8 @@ Lemma get_set c written v other :
   get (set c (written, v)) other = if (other =? written) && negb (other =? ZERO) then v else get c other.
 Proof. unfold get. cbn. now destruct (other =? ZERO), (other =? written). Qed.
 
-Lemma get_unset results other : ~ In other (map fst results) -> forall c, get (fold_left set results c) other = get c other.
+Lemma get_unset results other :
+  ~ In other (map fst results) -> forall c, get (fold_left set results c) other = get c other.
 Proof.
   induction results as [| [written v] rest IH]; cbn [fold_left map fst In]; trivial. intros absent c.
   rewrite IH, get_set by tauto. destruct (Z.eqb_spec other written) as [-> |]; tauto.
@@ -14,8 +15,10 @@ Qed.
 
 Lemma results_are_written p x c o bytes : incl (map fst (results p x c o bytes)) (writes o).
 Proof.
-  assert (open : forall all, map fst (map (fun r => (r, given x r)) all) = all) by (intro; rewrite map_map; apply map_id).
-  destruct o; cbn [results]; try destruct (is_met c _); try destruct (existsb _ _); try destruct (role_of p _); cbn [map fst];
+  assert (open : forall all, map fst (map (fun r => (r, given x r)) all) = all)
+    by (intro; rewrite map_map; apply map_id).
+  destruct o; cbn [results]; try destruct (is_met c _); try destruct (existsb _ _); try destruct (role_of p _);
+    cbn [map fst];
     rewrite ?open; try apply incl_refl; try apply incl_nil_l.
   destruct d; apply incl_refl.
 Qed.
@@ -27,7 +30,8 @@ Section States.
 Variables (p : program) (r : recipe).
 Hypothesis checked : well_formed r.
 
-Definition registers_hold (s : state) (c : processor) : Prop := forall register, holds p r (known s register) (get c register).
+Definition registers_hold (s : state) (c : processor) : Prop :=
+  forall register, holds p r (known s register) (get c register).
 
 Definition returns_hold (s : state) (c : processor) : Prop := forall n, holds p r (returns s n) (controls c n).
 
@@ -53,7 +57,8 @@ Lemma operand_holds s c o : registers_hold s c -> holds p r (known_operand s o) 
 Proof. destruct o; cbn [known_operand get_operand]; auto using holds_constant. Qed.
 
 Lemma known_learn s written v other :
-  known (learn s written v) other = if (other =? written) && negb (other =? ZERO) && (other <? 32) then v else known s other.
+  known (learn s written v) other = if (other =? written) && negb (other =? ZERO) && (other <? 32) then v else
+    known s other.
 Proof. unfold known. cbn. now destruct (other =? ZERO), (other =? written), (other <? 32). Qed.
 
 (** The registers that change are all among those of which something new is learnt. *)

@@ -27,10 +27,12 @@ Definition is_welcome (a : word) (c : processor) (m : plain) : Prop :=
 
 Definition is_way_in (a : word) : Prop := forall c m, is_welcome a c m.
 
-Lemma lands_sound s goal v c m : lands r s goal = true -> holds p r goal v -> describes p r s c m -> is_welcome (number v) c m.
+Lemma lands_sound s goal v c m :
+  lands r s goal = true -> holds p r goal v -> describes p r s c m -> is_welcome (number v) c m.
 Proof.
   unfold lands. destruct (type_of r (label_of r goal)) as [t |] eqn:typed; [| easy]. intros ? known ?. exists t.
-  rewrite (label_of_sound p r checked _ _ known); [eauto using satisfies_sound |]. intro none. now rewrite none in typed.
+  rewrite (label_of_sound p r checked _ _ known); [eauto using satisfies_sound |]. intro none.
+  now rewrite none in typed.
 Qed.
 
 Lemma is_entry_sound goal v : is_entry r goal = true -> holds p r goal v -> is_way_in (number v).
@@ -48,7 +50,8 @@ Definition step_is_right (c : processor) (m : plain) (o : op) (after : state) : 
 
 Lemma learn_results s x c m o claim : describes p r s c m -> recent_of s = Nothing ->
   memory_after p x c m o = m -> returns_hold p r s (cpu_after p x c m o) ->
-  (forall register, In register (writes o) -> register <> ZERO -> holds p r claim (get (cpu_after p x c m o) register)) ->
+  (forall register, In register (writes o) -> register <> ZERO ->
+    holds p r claim (get (cpu_after p x c m o) register)) ->
   describes p r (learn_all s (writes o) claim) (cpu_after p x c m o) (memory_after p x c m o).
 Proof.
   intros (known & _ & ? & _) nothing -> ? ?. unfold describes, returns_hold.
@@ -56,11 +59,13 @@ Proof.
   apply learn_all_sound; trivial. intros. unfold cpu_after. rewrite get_finish by trivial. apply known.
 Qed.
 
-Definition is_inner (o : op) : Prop := access_of o = None /\ match o with Control _ | SystemCall => False | _ => True end.
+Definition is_inner (o : op) : Prop := access_of o = None /\ match o with Control _ | SystemCall => False | _ =>
+  True end.
 
 (** An operation on the registers alone. *)
 Lemma inner_step s c m o claim : describes p r s c m -> is_inner o ->
-  (forall x register, In register (writes o) -> register <> ZERO -> holds p r claim (get (cpu_after p x c m o) register)) ->
+  (forall x register, In register (writes o) -> register <> ZERO ->
+    holds p r claim (get (cpu_after p x c m o) register)) ->
   step_is_right c m o (learn_all (with_recent s Nothing) (writes o) claim).
 Proof.
   intros H%describes_forget [no_access plain] ?. split; [now destruct o |]. intro x.
@@ -97,7 +102,8 @@ Qed.
 Lemma access_is_harmless s c m o d a where_to : describes p r s c m -> access_of o = Some (d, a) ->
   access p r s d a = Ok where_to -> is_harmless c m o.
 Proof.
-  intros [known _] is_access (offset & immediate & proper & _)%(access_sound p r checked private_checked has_method s c); trivial.
+  intros [known _] is_access
+    (offset & immediate & proper & _)%(access_sound p r checked private_checked has_method s c); trivial.
   split; [| now destruct o]. unfold addresses, alias_of, sum_of. now rewrite is_access, immediate.
 Qed.
 
@@ -105,16 +111,19 @@ Lemma same_cell index a other : is_cell r index a -> is_cell r index other -> a 
 Proof. intros (k & ? & _ & ? & _) (k' & ? & _ & ? & _). apply word_eq. congruence. Qed.
 
 Lemma load_cell s x c m dst a index : describes p r s c m -> access p r s (Word dst) a = Ok (Cell index) ->
-  (index < ready s)%nat -> dst <> ZERO -> holds p r (nth index (cells r) ANY) (get (cpu_after p x c m (Load (Word dst) a)) dst).
+  (index < ready s)%nat -> dst <> ZERO ->
+    holds p r (nth index (cells r) ANY) (get (cpu_after p x c m (Load (Word dst) a)) dst).
 Proof.
   intros (known & _ & written & _) H is_ready ?.
-  apply (access_sound p r checked private_checked has_method s c) in H as (offset & immediate & _ & _ & is_one); trivial.
+  apply (access_sound p r checked private_checked has_method s c) in
+    H as (offset & immediate & _ & _ & is_one); trivial.
   assert (is_sum : is_cell r index (sum_of c a)) by (unfold sum_of; rewrite immediate; now apply is_one).
   destruct (written _ is_ready) as (? & v & <-%(same_cell _ _ _ is_sum) & bytes & ?).
   rewrite (get_result _ _ _ _ _ v); trivial. cbn [results]. destruct existsb eqn:device.
   - exfalso. apply (cell_is_undeclared p r private_checked _ _ (sum_of c a) is_sum); [clear; lia |]. rewrite wrap_word.
     apply existsb_exists in device as (g & ? & []%andb_prop). apply existsb_exists. eauto.
-  - change (bytes_read _ _ _ _) with (map m (span p (sum_of c a) 4)). rewrite bytes. unfold loaded. now rewrite assemble_lanes.
+  - change (bytes_read _ _ _ _) with (map m (span p (sum_of c a) 4)). rewrite bytes. unfold loaded.
+    now rewrite assemble_lanes.
 Qed.
 
 Lemma load_stores_nothing x c m d a : memory_after p x c m (Load d a) = m.
@@ -123,7 +132,8 @@ Proof. unfold memory_after, overwrite. cbn [stores]. now rewrite combine_nil. Qe
 Definition stored_claim (s : state) (d : data) : Value := match d with Word src => known s src | _ => ANY end.
 
 Lemma store_word s x c m d a : registers_hold p r s c -> is_part d = false -> width d = 4 ->
-  exists v, map (memory_after p x c m (Store d a)) (span p (sum_of c a) 4) = lanes v 0 4 /\ holds p r (stored_claim s d) v.
+  exists v,
+    map (memory_after p x c m (Store d a)) (span p (sum_of c a) 4) = lanes v 0 4 /\ holds p r (stored_claim s d) v.
 Proof.
   intros known ? ?. destruct d as [| | src | src | | |]; try easy; exists (get c src);
     (split; [| apply known || apply holds_any]); unfold memory_after, stores, addresses; cbn [access_of bytes_of width];
@@ -136,12 +146,14 @@ Lemma store_cells s x c m d a where_to count : describes p r s c m -> access p r
   cells_hold p r count (memory_after p x c m (Store d a)).
 Proof.
   intros (known & _ & written & _) H fits counted index small.
-  apply (access_sound p r checked private_checked has_method s c) in H as (offset & immediate & _ & only & is_one); trivial.
+  apply (access_sound p r checked private_checked has_method s c) in
+    H as (offset & immediate & _ & only & is_one); trivial.
   replace (wrap (_ + offset)) with (sum_of c a) in * by (unfold sum_of; now rewrite immediate).
   assert ({where_to = Cell index} + {where_to <> Cell index}) as [hit | missed] by repeat decide equality.
   - destruct (is_one _ hit) as (? & whole & four), (store_word s x c m d a known whole four) as (v & ? & ?).
     eauto 7 using implies_sound.
-  - destruct (counted _ small) as [(cell & v & ? & bytes & ?)%written |]; [| easy]. exists cell, v. repeat split; trivial.
+  - destruct (counted _ small) as [(cell & v & ? & bytes & ?)%written |]; [| easy]. exists cell, v.
+    repeat split; trivial.
     rewrite <- bytes. apply map_ext_in. intros. apply overwrite_other. eauto.
 Qed.
 
@@ -152,21 +164,26 @@ Proof.
   split; [now apply (access_is_harmless s _ _ (Store d a) d a _ before eq_refl got) |]. intro x.
   pose proof before as (known & ? & _). rename a0 into where_to, a1 into counted.
   assert (stored : describes p r counted (cpu_after p x c m (Store d a)) (memory_after p x c m (Store d a))).
-  { destruct where_to as [index |]; passed got0; injection got0 as <-; [destruct (Nat.eqb_spec index (ready s)) as [-> |] |];
+  { destruct where_to as [index |]; passed got0; injection got0 as <-;
+    [destruct (Nat.eqb_spec index (ready s)) as [-> |] |];
       (repeat split; trivial; [| cbn [recent_of with_ready]; now rewrite nothing]);
       apply (store_cells _ _ _ _ _ _ _ _ before got); auto; try congruence.
     intros index [| ->]%le_S_n%Nat.lt_eq_cases; auto. }
-  specialize (known (base_register a)) as of_base. destruct (State.known s (base_register a)) as [| from | | | | |]; trivial.
-  destruct (offset_operand a) as [| offset] eqn:immediate; trivial. destruct (exact from) as [n |] eqn:is_exact; trivial.
+  specialize (known (base_register a)) as of_base.
+  destruct (State.known s (base_register a)) as [| from | | | | |]; trivial.
+  destruct (offset_operand a) as [| offset] eqn:immediate; trivial.
+  destruct (exact from) as [n |] eqn:is_exact; trivial.
   destruct stored as (? & ? & ? & _). repeat split; trivial. cbn [recent_of with_recent recent_holds].
   destruct d as [| | src | | | |]; try apply holds_any.
   destruct (store_word s x c m (Word src) a known eq_refl eq_refl) as (v & bytes & ?). unfold word_at, sum_of in *.
-  rewrite immediate, (holds_exact_constant _ _ _ _ _ is_exact of_base) in bytes. cbn [number constant get_operand] in bytes.
+  rewrite immediate, (holds_exact_constant _ _ _ _ _ is_exact of_base) in bytes.
+  cbn [number constant get_operand] in bytes.
   now rewrite bytes, assemble_lanes.
 Qed.
 
 Lemma check_vectors_sound claim v : check_vectors p r claim = Ok tt -> holds p r claim v ->
-  contains (vector_bases p) (number v) /\ forall offset, In offset (vector_offsets p) -> is_way_in (wrap (number v + offset)).
+  contains (vector_bases p) (number v) /\ forall offset, In offset (vector_offsets p) ->
+    is_way_in (wrap (number v + offset)).
 Proof.
   intros H known. unfold check_vectors in H. passed H. rewrite (exact_number p r checked _ _ _ known got).
   rewrite forallb_forall in held0. eauto using within_sound, exactly_contains, constant_entry.
@@ -179,7 +196,8 @@ Proof.
   intros (known & kept & _). unfold control_register, control_opens, controls_after, chosen_control.
   destruct (control_change access) eqn:how.
   1: { intros [= <-]. split; [easy |]. exists (returns s). now destruct s. }
-  all: destruct (control_index access =? ZERO); cbn [negb]; unfold indexed_control; intro H; passed H; injection H as <-.
+  all: destruct (control_index access =? ZERO); cbn [negb]; unfold indexed_control; intro H; passed H;
+    injection H as <-.
   2, 4: apply all_members_sound with (n := number (get c (control_index access))) in held0;
     [split; [now destruct role_of | eauto using holds_any] | now apply (numbers_in_sound p)].
   all: destruct a; split;
@@ -209,22 +227,29 @@ Proof.
       right. now rewrite (exact_number p r checked _ _ _ (operand_holds p r s c rhs known) is_exact).
     + apply single_step with (calculated f (get c lhs) (get_operand c rhs)); try easy.
       apply calculate_sound; [trivial | apply known | apply (operand_holds p r s c rhs known)].
-  - passed H. injection H as <-. split; [now apply (access_is_harmless _ _ _ (Load d a) d a _ forgotten eq_refl got) |]. intro x.
+  - passed H. injection H as <-. split; [now apply (access_is_harmless _ _ _ (Load d a) d a _ forgotten eq_refl got) |].
+    intro x.
     apply (learn_results _ x c m (Load d a)); auto using load_stores_nothing; [apply before |].
     destruct a0 as [index |], d; auto using holds_any. cbn [ready with_recent].
-    destruct (Nat.ltb_spec index (ready s)); auto using holds_any. intros ? [<- | []]. now apply (load_cell _ _ _ _ _ _ _ forgotten).
+    destruct (Nat.ltb_spec index (ready s)); auto using holds_any. intros ? [<- | []].
+    now apply (load_cell _ _ _ _ _ _ _ forgotten).
   - now apply store_step with (with_recent s Nothing).
   - passed H. injection H as <-. apply (control_register_sound _ c m) in got as (? & later & -> & after); trivial.
     split; [easy |]. intro x. destruct forgotten as (_ & _ & written & _). unfold describes, returns_hold.
     change (learn_all (learn ?s ?first ANY) ?rest ANY) with (learn_all s (writes (Control access)) ANY).
-    destruct (learn_all_keeps (writes (Control access)) ANY (with_returns (with_recent s Nothing) later)) as (-> & -> & ->).
+    destruct (learn_all_keeps (writes (Control access)) ANY (with_returns (with_recent s Nothing) later)) as (-> & ->
+      & ->).
     repeat split; [| apply after | trivial]. apply learn_all_sound; auto using holds_any.
     intros. unfold cpu_after. rewrite get_finish by trivial. apply known.
 Qed.
 
 Lemma screened_sound s c register : registers_hold p r s c ->
-  same_value (known s register) (Screened (length (signal_calls p))) = true -> ~ In (number (get c register)) (signal_calls p).
-Proof. intros all screened%same_value_eq. specialize (all register). rewrite screened in all. cbn in all. now rewrite firstn_all in all. Qed.
+  same_value (known s register) (Screened (length (signal_calls p))) =
+    true -> ~ In (number (get c register)) (signal_calls p).
+Proof.
+  intros all screened%same_value_eq. specialize (all register). rewrite screened in all. cbn in all.
+  now rewrite firstn_all in all.
+Qed.
 
 Lemma check_action_sound s c m (record := number (get c (second_argument p))) : describes p r s c m ->
   check_action p r s = true -> record <> wrap 0 ->
@@ -241,7 +266,8 @@ Qed.
 Lemma system_call_sound s c m after : describes p r s c m -> system_call p r s = Ok after ->
   after = leave_and_come_back s /\ is_harmless c m SystemCall.
 Proof.
-  intros before H. pose proof before as [known _]. unfold system_call in H. passed H. injection H as <-. do 2 (split; [easy |]).
+  intros before H. pose proof before as [known _]. unfold system_call in H. passed H. injection H as <-.
+  do 2 (split; [easy |]).
   intros a (linux%negb_true_iff & chooses & indirect & action). rewrite linux in held.
   apply orb_prop in held as [screened | H]; [now apply (screened_sound _ c) in screened |].
   destruct exact eqn:is_exact; [| easy]. apply (exact_number p r checked _ _ _ (known _)) in is_exact as <-.
@@ -260,10 +286,12 @@ Proof.
   - clear - table inside. destruct (canon_of r); lia.
 Qed.
 
-Lemma return_from_trap_sound s c m through n : describes p r s c m -> return_from_trap p r s through = Ok tt -> In n through ->
+Lemma return_from_trap_sound s c m through n :
+  describes p r s c m -> return_from_trap p r s through = Ok tt -> In n through ->
   is_own terms_of (number (controls c n)) -> forall other, is_welcome (number (controls c n)) other m.
 Proof.
-  intros (_ & known & ? & _) check listed own other. unfold return_from_trap in check. passed check. rewrite forallb_forall in held1.
+  intros (_ & known & ? & _) check listed own other. unfold return_from_trap in check. passed check.
+  rewrite forallb_forall in held1.
   apply held1, orb_prop in listed as [outside | ?]; [| eauto using lands_sound, describes_unknown].
   cbn [is_own terms_of] in own. rewrite (is_outside_sound _ _ outside) in own; [easy | now apply (numbers_in_sound p)].
 Qed.
