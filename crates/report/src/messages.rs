@@ -75,6 +75,9 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::AlignedStackPassed => {
             (BrokenConvention, "the stack pointer is not known to be aligned, which rebuilt frame addresses rely on")
         }
+        Rule::StartsWithoutHome => {
+            (UnwrittenSlot, "it reads the room for its arguments, which its caller does not write")
+        }
         Rule::StartsWithoutAddress => {
             (BrokenConvention, "it calculates from its own address, which no loader or interrupt passes")
         }

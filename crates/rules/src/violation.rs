@@ -55,6 +55,8 @@ pub enum Rule {
     AlignedStackPassed,
     /// A function that a loader or a trap starts does not need its own address.
     StartsWithoutAddress,
+    /// A `main` that is the entry point does not read the room for its arguments, which its caller leaves unwritten.
+    StartsWithoutHome,
     /// A function that is started from outside does not need a rebuilt stack pointer.
     StartsWithoutRebuiltStack,
     /// An entry point that moves to a stack at a constant address is not called.

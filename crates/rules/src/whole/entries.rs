@@ -42,6 +42,11 @@ impl Pool<'_> {
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
                 (
+                    program.image.entry == Some(entry)
+                        && needs.reads.iter().any(|it| i64::from(it.offset) < loaders_words(program)),
+                    Rule::StartsWithoutHome,
+                ),
+                (
                     summary.needs_no_caller && (is_called(entry) || self.vectors.contains(&entry)),
                     Rule::FixedStackEnteredOnce,
                 ),
@@ -95,10 +100,16 @@ pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool
     }
 }
 
+/// How far above the entry point's stack pointer the loader's words start.
+fn loaders_words(program: &Checkable) -> i64 {
+    if program.image.entry_returns { program.abi.home_area.into() } else { 0 }
+}
+
 /// What code outside the input passes in these `bytes` of the stack. Of a loader's words, only the two after the count of
 /// arguments are sure to be strings or null: a later one may be a number, or a pointer into the program.
 pub(super) fn stack_argument(program: &Checkable, function: u32, bytes: Range<i64>) -> Form {
-    let is_string = program.image.entry == Some(function) && matches!((bytes.start, bytes.end), (4, 8) | (8, 12));
+    let words = [bytes.start, bytes.end].map(|at| at - loaders_words(program));
+    let is_string = program.image.entry == Some(function) && matches!(words, [4, 8] | [8, 12]);
     let root = Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None };
     if is_string {
         Form::either([Shape::Root(root), Shape::Const(0)].map(|shape| Form::new(shape, function)), function)
