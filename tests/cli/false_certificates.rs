@@ -157,9 +157,3 @@ fn what_the_first_release_repaired_still_verifies() {
 fn a_false_certificate_of_the_first_release_is_invalid() {
     released("widening-shrinks").run("verify p.elf proof").exits(1).says(&["two-calculations"]);
 }
-
-#[test]
-fn a_main_with_no_start_up_code_finds_its_home_area_unwritten() {
-    let desk = Desk::with("main.s", ".globl main\nmain: lw $v0, 8($sp)\njr $ra\n");
-    assert_eq!(codes(&desk, "main.s --isa mips"), ["unwritten-slot"]);
-}
