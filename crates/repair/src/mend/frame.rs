@@ -12,8 +12,12 @@ enum Kept {
     /// The function restores it already, and has it in a register where it reads its caller's frame.
     Already,
     Register(Reg),
-    /// In a new word above the old frame, which it gets to through this register.
-    Slot(Reg),
+    /// In a new word above the old frame, which it gets to through `spare`. If that `is_own`, the function has no other
+    /// use for it, and it keeps the copy up to the next call.
+    Slot {
+        spare: Reg,
+        is_own: bool,
+    },
 }
 
 pub(crate) struct Mender<'a> {
@@ -42,14 +46,24 @@ impl Mender<'_> {
             return None;
         }
         let kept = if self.needs_copy() { self.keep()? } else { Kept::Already };
-        let growth = if let Kept::Slot(_) = kept { self.isa.abi().stack_alignment } else { 0 };
-        let taken = if let Kept::Register(reg) = kept { RegSet::of(&[reg]) } else { RegSet::EMPTY };
-        let mut edits = Edits { growth, taken, ..Edits::default() };
-        for step in self.function.steps() {
-            let pieces = self.pieces(step, kept)?;
-            if pieces != [Piece::Same] {
-                edits.pieces.insert(step.address, pieces);
+        let growth = if let Kept::Slot { .. } = kept { self.isa.abi().stack_alignment } else { 0 };
+        let taken = match kept {
+            Kept::Register(reg) | Kept::Slot { spare: reg, is_own: true } => RegSet::of(&[reg]),
+            _ => RegSet::EMPTY,
+        };
+        let (mut edits, targets) = (Edits { growth, taken, ..Edits::default() }, self.function.targets());
+        // Whether a spare register of its own still has the entry stack pointer.
+        let mut is_held = false;
+        for (address, node) in &self.function.nodes {
+            is_held &= !targets.contains(address);
+            for step in node.steps() {
+                let pieces = self.pieces(step, kept, is_held)?;
+                if pieces != [Piece::Same] {
+                    edits.pieces.insert(step.address, pieces);
+                }
             }
+            let is_loaded = is_held || self.is_push(&node.step) || is_incoming(&node.step);
+            is_held = is_loaded && node.calls().next().is_none() && node.step.op != Op::SystemCall;
         }
         Some(edits)
     }
@@ -76,7 +90,8 @@ impl Mender<'_> {
         let needs_register = |step: &Action| self.is_push(step) || is_incoming(step) && step.stores();
         let nodes = function.nodes.iter().filter(|(_, node)| node.steps().any(needs_register));
         let free = nodes.fold(temporaries(abi), |free, (address, _)| free.minus(self.live.before(*address)));
-        free.iter().next().filter(|_| self.may_grow()).map(Kept::Slot)
+        let spare = unused.iter().next().or(free.iter().next()).filter(|_| self.may_grow())?;
+        Some(Kept::Slot { spare, is_own: unused.contains(spare) })
     }
 
     /// The frame's objects move away from the entry stack pointer, so nothing may reach across the new gap.
@@ -108,8 +123,8 @@ impl Mender<'_> {
         indexed.is_some_and(|height| height.saturating_add(added).saturating_add(offset) >= 0)
     }
 
-    /// What takes the place of a step.
-    fn pieces(&self, step: &Action, kept: Kept) -> Option<Vec<Piece>> {
+    /// What takes the place of a step. See [`Mender::edits`] for `is_held`.
+    fn pieces(&self, step: &Action, kept: Kept, is_held: bool) -> Option<Vec<Piece>> {
         let (stack, op) = (self.stack(), step.op);
         let depth = if let Number::Stack(depth) = step.stack { Some(depth) } else { None };
         let load = |dst| Some(Op::Load { data: Data::Word(dst), address: at(stack, -depth?) });
@@ -119,14 +134,17 @@ impl Mender<'_> {
             _ if self.is_push(step) => return self.push(step, kept),
             _ if is_level && depth == Some(0) && matches!(op, Op::Calc { .. }) => Op::Nop,
             (Kept::Register(src), _) if is_level && depth != Some(0) => Op::Copy { dst: stack, src },
-            (Kept::Slot(_), _) if is_level && depth != Some(0) => load(stack)?,
+            (Kept::Slot { .. }, _) if is_level && depth != Some(0) => load(stack)?,
             (Kept::Already, Some(height)) if is_incoming(step) && base == Some(stack) => {
                 moved(op, at(self.own_copy(step)?, height))
             }
             (Kept::Register(copy), Some(height)) if is_incoming(step) => moved(op, at(copy, height)),
-            (Kept::Slot(spare), Some(height)) if is_incoming(step) => {
+            (Kept::Slot { spare, is_own: true }, Some(height)) if is_incoming(step) && is_held => {
+                moved(op, at(spare, height))
+            }
+            (Kept::Slot { spare, is_own }, Some(height)) if is_incoming(step) => {
                 let own = op.writes().minus(op.reads().without(stack)).iter().find(|reg| reg.is_general());
-                let copy = if step.stores() { spare } else { own? };
+                let copy = if is_own || step.stores() { spare } else { own? };
                 let mut pieces = vec![Piece::Added(load(copy)?)];
                 pieces.extend(self.isa.has_load_delay().then_some(Piece::Added(Op::Nop)));
                 pieces.push(Piece::Instead(moved(op, at(copy, height))));
@@ -153,11 +171,13 @@ impl Mender<'_> {
         let mut pieces = match (kept, step.op) {
             (Kept::Already, _) => vec![Piece::Same],
             (Kept::Register(reg), _) => vec![copy(reg), Piece::Same],
-            (Kept::Slot(reg), Op::Calc { alu: Alu::Add, left, right: Operand::Imm(_), .. }) if left == stack => {
+            (Kept::Slot { spare: reg, .. }, Op::Calc { alu: Alu::Add, left, right: Operand::Imm(_), .. })
+                if left == stack =>
+            {
                 let right = Operand::Imm((depth as u32).wrapping_sub(self.isa.abi().stack_alignment));
                 vec![copy(reg), Piece::Instead(Op::Calc { dst: stack, alu: Alu::Add, left, right }), store(reg, -depth)]
             }
-            (Kept::Slot(_), _) => return None,
+            (Kept::Slot { .. }, _) => return None,
         };
         let unwritten = self.function.unwritten.range(depth..0).filter(|_| !self.function.is_shared);
         pieces.extend(unwritten.map(|word| store(Reg::ZERO, word - depth)));

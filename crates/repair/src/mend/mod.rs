@@ -32,7 +32,7 @@ pub(crate) struct Edits {
     pub pieces: BTreeMap<u32, Vec<Piece>>,
     /// The bytes that the frame gains at its top.
     pub growth: u32,
-    /// The register that keeps the entry stack pointer throughout, if one does.
+    /// The register that is kept for the entry stack pointer, if one is.
     pub taken: RegSet,
 }
 

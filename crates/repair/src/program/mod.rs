@@ -6,7 +6,7 @@ mod liveness;
 pub(crate) use lift::lift;
 pub(crate) use liveness::{Live, liveness};
 
-use aliasproof_isa::{Abi, Address, Condition, Delay, Op, Operand, Overflow, Reg, RegSet};
+use aliasproof_isa::{Abi, Address, Condition, Delay, Op, Operand, Overflow, Reg, RegSet, Target};
 use aliasproof_rules::{Callee, Number};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -131,6 +131,17 @@ impl Function {
 
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
         self.nodes.values().flat_map(Node::calls)
+    }
+
+    /// Where control comes otherwise than from the instruction before.
+    pub fn targets(&self) -> BTreeSet<u32> {
+        let exits = self.nodes.values().flat_map(|node| &node.exits);
+        let chosen = exits.flat_map(|exit| if let Exit::Goto(targets) = exit { &targets[..] } else { &[] });
+        let direct = self.steps().filter_map(|step| match step.op {
+            Op::Jump { target: Target::Direct(target), .. } => Some(target),
+            _ => None,
+        });
+        chosen.copied().chain(direct).chain([self.entry]).collect()
     }
 
     /// Whether it reads the carry flag, which any addition changes.

@@ -4,3 +4,5 @@ __start:
         lw      $t0, 0($sp)
         mul     $t0, $t0, $t0
         jr      $t0
+        li      $v0, 4001
+        syscall

@@ -66,7 +66,9 @@ fn the_result_keeps_to_the_level_and_off_the_kernels_registers() {
         let before: Vec<Op> = executed(&image(&original)).into_iter().map(|(op, _)| op).collect();
         for (op, _) in executed(&fixed.image).into_iter().filter(|(op, _)| !before.contains(op)) {
             assert!(isa.has(op), "{op:?} is outside the level of {isa:?}");
-            assert_eq!(op.reads().union(op.writes()).intersection(isa.abi().reserved), RegSet::EMPTY, "{op:?}");
+            // Only on MIPS does Linux change registers of a process at any moment.
+            let kernels = if let aliasproof_isa::Isa::Mips(_) = isa { isa.abi().reserved } else { RegSet::EMPTY };
+            assert_eq!(op.reads().union(op.writes()).intersection(kernels), RegSet::EMPTY, "{op:?}");
         }
     }
 }
@@ -118,7 +120,8 @@ fn a_global_gets_one_calculation_without_tables() {
 
 #[test]
 fn a_jump_table_of_a_program_that_is_followed_whole_needs_no_seal() {
-    for target in TARGETS {
+    // GCC makes no jump tables for OpenRISC.
+    for target in [MIPS, MIPSEL, RV32IM, RV32IMAC] {
         let (original, fixed) = repaired(target, "switch.c", "-O2");
         let is_computed = |(op, _): &(Op, u64)| matches!(op, Op::Jump { target: aliasproof_isa::Target::Indirect(reg, _), link: None, .. } if *reg != fixed.image.isa.abi().link);
         assert!(executed(&image(&original)).iter().any(is_computed), "{target:?}");
