@@ -141,6 +141,7 @@ fn a_function_that_runs_from_ram_is_not_moved_to_flash() {
     let desk = built("ram-function.c", LAID_OUT);
     desk.write("chip.toml", memories(256 << 10, 64 << 10));
     desk.run("fix a.elf --board virt --config chip.toml -o b.elf").exits(1).says(&["`erase`", "runs from RAM"]);
+    desk.run("fix a.elf --board virt -o b.elf").exits(0).says(&["[ram-code-moves]", "at erase"]);
     desk.run("fix a.elf --config samples/board.toml -o b.elf").exits(1).says(&["`erase`", "runs from RAM"]);
 }
 

@@ -218,22 +218,33 @@ impl<'a> Board<'a> {
         tried.reduce(Result::or).expect("there is a layout without a window")
     }
 
+    fn is_declared_ram(&self, address: u64) -> bool {
+        self.bank(address).is_some_and(|bank| bank.writable)
+    }
+
+    /// Whether the memory at `address` is stored apart from the code that starts the program.
+    fn is_copied(&self, address: u32) -> bool {
+        self.space.original.loads().any(|load| load.holds(address) && storage_of(load) != self.storage)
+    }
+
+    /// A function in the first section of code whose start is `wanted`.
+    fn function_in(&self, wanted: impl Fn(u32) -> bool) -> Option<u32> {
+        let image = self.space.original.image;
+        let section = image.sections.iter().find(|it| it.kind == SectionKind::Code && wanted(it.range.start))?;
+        let starts = || image.function_starts.iter().copied().filter(|start| section.range.contains(start));
+        let reached = starts().find(|start| self.space.start.reached.contains(start));
+        Some(reached.or(starts().next()).unwrap_or(section.range.start))
+    }
+
     /// Code that is copied to RAM to run there may have to: it may erase the flash.
     fn check_ram_code(&self, code: Stretch) -> Result<(), NoRoom> {
-        let is_declared_ram = |address: u64| self.bank(address).is_some_and(|bank| bank.writable);
-        let original = self.space.original;
-        let is_copied = |at: u32| original.loads().any(|load| load.holds(at) && storage_of(load) != self.storage);
-        let sections = original.image.sections.iter().filter(|section| section.kind == SectionKind::Code);
-        let mut in_ram =
-            sections.filter(|section| is_copied(section.range.start) || is_declared_ram(section.range.start.into()));
-        let Some(section) = in_ram.next().filter(|_| !is_declared_ram(code.start)) else { return Ok(()) };
-        let starts = || original.image.function_starts.iter().filter(|start| section.range.contains(start));
-        let first = starts().find(|start| self.space.start.reached.contains(start)).or(starts().next());
+        let in_ram = self.function_in(|start| self.is_copied(start) || self.is_declared_ram(start.into()));
+        let Some(function) = in_ram.filter(|_| !self.is_declared_ram(code.start)) else { return Ok(()) };
         let reason = format!(
             "it runs from RAM, and its new code would run from where the program is stored, at {:#x}",
             code.start
         );
-        Err(NoRoom { lack: Lack::RamCode(*first.unwrap_or(&section.range.start)), reason })
+        Err(NoRoom { lack: Lack::RamCode(function), reason })
     }
 
     fn find_window(&self, code: Stretch) -> Result<Stretch, NoRoom> {
@@ -282,6 +293,10 @@ impl<'a> Board<'a> {
                     if is_unclaimed { "neither the heap nor the stack grows into" } else { "no heap or stack uses" };
                 conditions.push(Condition::new("memory-unused", format!("{users} {used}, which holds {what}")));
             }
+        }
+        if let Some(function) = self.function_in(|start| self.is_copied(start)) {
+            let message = format!("the code that is copied to RAM to run there may as well run from {code}");
+            conditions.push(Condition { places: vec![function], ..Condition::new("ram-code-moves", message) });
         }
         conditions
     }

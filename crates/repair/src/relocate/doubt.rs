@@ -3,10 +3,10 @@
 use crate::Doubt;
 use crate::mend::Mender;
 use crate::program::{Action, Exit, Function, Node};
-use aliasproof_isa::{Abi, Op, Other, Target};
+use aliasproof_isa::{Abi, Op, Other, Service, Target};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_report::{Code, Finding};
-use aliasproof_rules::{Callee, Number};
+use aliasproof_rules::Callee;
 use rustc_hash::FxHashSet;
 
 /// Only findings that leave the control flow known can be mended by small edits.
@@ -40,9 +40,10 @@ pub(super) fn of_program(image: &Image, declarations: &Declarations, functions: 
 }
 
 fn of_step(step: &Action, abi: &Abi) -> Option<&'static str> {
-    let is_known_call = matches!(step.number, Number::Known(number) if abi.system_call.service(number).is_some());
+    let service = step.number.known().and_then(|number| abi.system_call.service(number));
     match step.op {
-        Op::SystemCall if !is_known_call => Some("this system call may start a thread or install a handler"),
+        Op::SystemCall if service == Some(Service::Break) => Some("the heap would start after the new code"),
+        Op::SystemCall if service.is_none() => Some("this system call may start a thread or install a handler"),
         Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Privileged { .. } | Other::Wait) => {
             Some("the program may take traps")
         }

@@ -270,3 +270,11 @@ fn constants_after_the_last_call_are_not_taken_for_code() {
     assert_succeeded(&fixed, "trailing.s");
     assert_behaves(MIPS.qemu, &original, &fixed, "trailing.s");
 }
+
+#[test]
+fn the_heap_stays_after_the_data() {
+    let original = link(&format!("{} -nostdlib", MIPS.compiler), &[source("heap.s")]);
+    let fixed = fix(&original);
+    assert_succeeded(&fixed, "heap.s");
+    assert_behaves(MIPS.qemu, &original, &fixed, "heap.s");
+}
