@@ -18,8 +18,7 @@ Proof.
   exists s, range. do 3 (split; trivial). unfold keeps_to. now rewrite ends.
 Qed.
 
-(** So the reach of the wider form holds each byte of the narrower, and what agrees with the one agrees with the other.
-    *)
+(** So the reach of the wider form holds each byte of the narrower. *)
 Theorem covering_is_monotone : forall w f other v, covers f other = true -> has w other v -> has w f v.
 Proof. exact covers_sound. Qed.
 
@@ -64,8 +63,8 @@ Qed.
 Example mixed_disciplines_conflict :
   let r := {| is_frame := true; root_name := 0 |} in
   conflict (slot_access r 8 (wrap 4)) (slot_access r 9 (wrap 1)) = true /\
-  option_map (conflict (slot_access r 2 (wrap 1))) (touch_of (cursor r (wrap 1)) (Bytes (wrap 1)) (Some (0,
-    16))) = Some true.
+  option_map (conflict (slot_access r 2 (wrap 1)))
+    (touch_of (cursor r (wrap 1)) (Bytes (wrap 1)) (Some (0, 16))) = Some true.
 Proof. now vm_compute. Qed.
 
 Fixpoint evaluated (c : calculation) : word :=

@@ -18,12 +18,12 @@ Inductive alu :=
 | SetIf (c : compare) | Extract | SignExtend | LeadingZeros | LeadingOnes | SwapBytesInHalves
 | TrailingZeros | CountOnes | SwapBytes | FillBytes | Shift1Add | Shift2Add | Shift3Add | AndNot | OrNot | XorNot
 | RotateLeft | Min | Max | MinUnsigned | MaxUnsigned | ClearBit | SetBit | FlipBit | TakeBit | KeepIfZero
-  | KeepIfNonZero.
+| KeepIfNonZero.
 
 Inductive combine := Swap | Sum | BitsAnd | BitsOr | BitsXor | Least | Greatest | LeastUnsigned | GreatestUnsigned.
 
-Inductive condition := Always | Compare (c : compare) (r : reg) (other : operand)
-  | Bit (r : reg) (bit : Z) (set : bool).
+Inductive condition :=
+| Always | Compare (c : compare) (r : reg) (other : operand) | Bit (r : reg) (bit : Z) (set : bool).
 
 Record address := { base_register : reg; offset_operand : operand }.
 

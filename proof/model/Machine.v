@@ -62,8 +62,11 @@ Definition span (first count : Z) : list word :=
 
 Definition bytes_of (d : data) (a : word) : list word :=
   let part (to_end : bool) := if to_end then span a (4 - a mod 4) else span (a - a mod 4) (a mod 4 + 1) in
-  match d with LeftPart _ => part (big_endian p) | RightPart _ => part (negb (big_endian p)) | _ =>
-    span a (width d) end.
+  match d with
+  | LeftPart _ => part (big_endian p)
+  | RightPart _ => part (negb (big_endian p))
+  | _ => span a (width d)
+  end.
 
 Definition addresses (c : processor) (o : op) : list word :=
   match access_of o with Some (d, a) => bytes_of d (sum_of c a) | None => [] end.

@@ -34,8 +34,8 @@ Definition with_owners : memory_kind owned := {|
   touch m a o :=
     match owner m a with
     | Nobody => with_owner m (contents m) a (Owner o)
-    | Released => {| contents := contents m; owner := update (owner m) a (Owner o); stale := stale m;
-      read_dead := true |}
+    | Released =>
+        {| contents := contents m; owner := update (owner m) a (Owner o); stale := stale m; read_dead := true |}
     | Owner other =>
         if alias_eq_dec other o then m
         else {| contents := contents m; owner := owner m; stale := true; read_dead := read_dead m |}
