@@ -83,7 +83,7 @@ pub(crate) fn set_against_run(analysis: &Analysis, built: &Built, verifies: bool
         Ok(bounds) => bounds,
         Err(invalid) => return Verdict::Defect(Defect::Certificate(invalid.to_string())),
     };
-    let (watched, is_strict) = (watch::watch(analysis, &bounds, built), !analysis.outcome().assumes_pointers());
+    let (watched, is_strict) = (watch::watch(analysis, Some(&bounds), built), !analysis.outcome().assumes_pointers());
     match watched.end {
         Ok(end) => Verdict::Certified { end, states: watched.steps, is_strict },
         Err((contradiction, Some(breach))) if !is_strict => Verdict::Excused(breach, contradiction),

@@ -5,7 +5,7 @@ use crate::mutate::DEVIATIONS;
 use crate::shapes::SHAPES;
 use crate::shrink::shrink;
 use crate::watch::{Watched, watch};
-use crate::{Breach, Built, Case, Contradiction, Defect, Table, Tally, Verdict, round};
+use crate::{Breach, Built, Case, Contradiction, Defect, Table, Verdict, round};
 use aliasproof_infer::{Analysis, analyse};
 use aliasproof_isa::Isa;
 use aliasproof_machine::End;
@@ -27,7 +27,7 @@ fn analysis(built: &Built) -> Analysis<'_> {
 /// The run of a program, held to what the checker makes of it even if that is a refusal.
 fn watched(built: &Built) -> Option<Watched> {
     let analysis = analysis(built);
-    Some(watch(&analysis, &analysis.bounds().ok()?, built))
+    Some(watch(&analysis, Some(&analysis.bounds().ok()?), built))
 }
 
 fn stale_mutants() -> impl Iterator<Item = Case> {
@@ -119,23 +119,20 @@ fn each_kind_of_wrong_type_is_seen() {
         "has another owner",
         "none of the calculations",
     ]);
-    let (mut rng, mut tally) = (Rng::with_seed(1), Tally::default());
+    let mut rng = Rng::with_seed(1);
     for case in (0..2000).map(Case::new).filter(|case| case.deviation.is_none()) {
         let types = analysis(&case.built);
         for _ in 0..8 {
             let (_, mutant, _) = crate::mutate::mutant(&case.program, &mut rng);
-            let verdict = set_against_run(&types, &mutant, false);
-            if let Verdict::Defect(Defect::Unsound(Contradiction::Types(_, wrong))) = &verdict {
+            if let Err((Contradiction::Types(_, wrong), _)) = watch(&types, None, &mutant).end {
                 unseen.retain(|words| !wrong.contains(words));
             }
-            tally = tally.with(&case, verdict);
         }
         if unseen.is_empty() {
             break;
         }
     }
     assert_eq!(unseen, BTreeSet::new());
-    assert!(tally.defects().next().is_some());
 }
 
 #[test]
@@ -154,4 +151,10 @@ fn a_shrunk_program_is_small_and_still_goes_wrong() {
         (before, after) = (before + case.program.instructions(), after + shrunk.instructions());
     }
     assert!(after * 3 < before, "{before} instructions shrank to {after}");
+}
+
+#[test]
+fn a_step_from_one_printed_range_into_another_is_excused() {
+    let verdict = crate::judge::judge(&Case::new(13238).built, false);
+    assert!(matches!(verdict, Verdict::Excused(Breach::LeftRange, Contradiction::Stale(_))), "{verdict:?}");
 }

@@ -74,7 +74,7 @@ fn after(image: &Image, site: u32) -> u32 {
 #[derive(Debug)]
 pub struct Watch<'a> {
     bounds: &'a Bounds,
-    /// The roots in the stack that are alive, oldest first, each with its address and the bytes that were carved for it.
+    /// The roots in the stack that may be alive, oldest first, each with its address and the bytes that were carved for it.
     stack: Vec<(Root, u32, i64)>,
     allocated: FxHashMap<Root, Vec<u32>>,
     /// The stack pointer at the start, and before the last instruction.
@@ -92,9 +92,12 @@ impl<'a> Watch<'a> {
         let (bounds, stack) = (self.bounds, number(self.bounds.abi.stack));
         let (first, last) = self.stack_pointers.unwrap_or((stack, stack));
         self.stack_pointers = Some((first, stack));
-        // A switch to another stack ends nothing.
-        while self.stack.last().is_some_and(|(_, base, _)| (last..stack).contains(base) && self.stack.len() > 1) {
-            self.stack.pop();
+        // A switch to another stack ends nothing. Carved space lasts until its frame ends or it is carved again.
+        while last < stack
+            && let Some(top @ 1..) = self.stack.iter().rposition(|(root, ..)| matches!(root, Root::Frame(_)))
+            && (last..stack).contains(&self.stack[top].1)
+        {
+            self.stack.truncate(top);
         }
         let frame = (Root::Frame(address), stack, OPEN_END);
         if bounds.functions.contains(&address)
@@ -104,7 +107,14 @@ impl<'a> Watch<'a> {
         }
         for &root in bounds.births.get(&address).into_iter().flatten() {
             match root {
-                Root::Carved { .. } => self.stack.push((root, stack, last.wrapping_sub(stack).into())),
+                Root::Carved { .. } => {
+                    while self
+                        .stack
+                        .pop_if(|(old, base, _)| matches!(old, Root::Carved { .. }) && *base < last)
+                        .is_some()
+                    {}
+                    self.stack.push((root, stack, last.wrapping_sub(stack).into()));
+                }
                 _ => self.allocated.entry(root).or_default().push(number(bounds.abi.results[0])),
             }
         }

@@ -65,7 +65,9 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::StackElsewhere => {
             "the stack does not lie at the constant addresses of these accesses, which are outside the program's memory"
         }
-        Reliance::Range { .. } => "an access whose steps nothing bounds stays within its assumed range",
+        Reliance::Range { .. } => {
+            "an access whose steps nothing bounds stays within the assumed range that it starts in"
+        }
         Reliance::PrivateSlots => "an access whose pointer is not followed reaches no private slot of a frame",
         Reliance::Alive => "a pointer is not used once its object's life has ended",
         Reliance::Written => "the result does not depend on bytes of a local object that were never written",

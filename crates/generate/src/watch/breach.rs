@@ -9,6 +9,7 @@ use crate::Built;
 use aliasproof_isa::{Alu, Op, Reg};
 use aliasproof_machine::{Access, End, Machine, Value};
 use aliasproof_report::Assumption;
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// The size of what the allocator returns.
@@ -17,7 +18,7 @@ const PAGE: u32 = 4096;
 /// A broken assumption.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Breach {
-    /// An access left the range that the report prints for it.
+    /// An access left the range that the report prints for it, if only for another.
     LeftRange,
     /// A pointer from the allocator reached outside what it returned.
     LeftAllocation,
@@ -64,6 +65,16 @@ pub(super) fn of_range(found: &Contradiction, assumptions: &[Assumption]) -> Opt
     ranges.any(|range| range.places.contains(site)).then_some(Breach::LeftRange)
 }
 
+/// Whether the access at `site` has ranges of addresses, and none of them holds both of these.
+fn are_apart(assumptions: &[Assumption], site: u32, addresses: [u32; 2]) -> bool {
+    let ranges = assumptions.iter().filter(|it| it.code == Breach::LeftRange.code()).flat_map(|it| &it.ranges);
+    let ranges = ranges.filter(|range| range.base.is_none() && range.places.contains(&site));
+    let held: Vec<_> = ranges
+        .map(|range| addresses.map(|at| (range.start..range.end.unwrap_or(i64::MAX)).contains(&at.into())))
+        .collect();
+    held.contains(&[true, false]) && !held.contains(&[true, true])
+}
+
 /// The first other assumption that is broken in the first `steps` instructions.
 pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Option<Breach> {
     let (options, stack) = (super::options(built), built.image.isa.abi().stack);
@@ -71,6 +82,7 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
     let history = History::new(built, &machine);
     let mut replay =
         Replay { built, history, locals: Vec::new(), stacks: vec![machine.register(stack)], dangling: Vec::new() };
+    let mut latest = FxHashMap::<u32, (Value, u32)>::default();
     (0..steps).find_map(|_| {
         let (site, instruction, old_stack) =
             (machine.pc(), built.image.instruction(machine.pc()), machine.register(stack));
@@ -85,6 +97,13 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
         let end = replay.history.step(&mut machine, instruction);
         let mut broken =
             pointer.zip(machine.last_access()).map_or(Vec::new(), |(by, access)| replay.of_access(by, access));
+        if let Some((pointer, access)) = pointer.zip(machine.last_access())
+            && let Some((before, address)) = latest.insert(site, (pointer, access.address))
+            && replay.history.made(pointer).is_some_and(|made| made.left == before)
+            && are_apart(assumptions, site, [address, access.address])
+        {
+            broken.push(Breach::LeftRange);
+        }
         if let Some(End::UnwrittenLoad { byte }) = end {
             let is_in_object = replay.locals.iter().any(|local| local.contains(&byte));
             broken.push(if is_in_object { Breach::UnwrittenObject } else { Breach::UnwrittenBesideObjects });

@@ -61,20 +61,21 @@ pub fn options(built: &Built) -> RunOptions {
 }
 
 /// Runs `built`, and holds each access to `bounds` and each state to the types of `analysis`.
-pub fn watch(analysis: &Analysis, bounds: &Bounds, built: &Built) -> Watched {
+pub fn watch(analysis: &Analysis, bounds: Option<&Bounds>, built: &Built) -> Watched {
     let options = options(built);
     let mut machine = Machine::new(&built.image, &options);
     let typings = typing::of_each_function(analysis);
     let (mut history, mut types) = (History::new(built, &machine), Types::new(analysis, &typings, &machine));
-    let mut claims = Watch::new(bounds);
+    let mut claims = bounds.map(Watch::new);
     let end = loop {
         let (address, instruction) = (machine.pc(), built.image.instruction(machine.pc()));
         if let Err(violation) = types.check(&machine, &history, instruction) {
             break Err(Contradiction::Types(address, violation));
         }
-        claims.before(address, |reg| machine.register(reg).number);
+        claims.iter_mut().for_each(|claims| claims.before(address, |reg| machine.register(reg).number));
         let end = history.step(&mut machine, instruction);
-        if let Some(byte) = machine.last_access().and_then(|it| claims.unclaimed(address, it.address, it.width.into()))
+        if let Some(byte) =
+            machine.last_access().and_then(|it| claims.as_ref()?.unclaimed(address, it.address, it.width.into()))
         {
             break Err(Contradiction::Unclaimed(address, byte));
         }
