@@ -8,6 +8,7 @@ use crate::shapes::shaped_program;
 use crate::shrink::shrink;
 use aliasproof_isa::Isa;
 use aliasproof_machine::{End, Limit};
+use aliasproof_report::Code;
 use fastrand::Rng;
 
 /// One in this many programs has its certificate verified. It is prime to the number of ISAs, and odd.
@@ -66,7 +67,9 @@ impl Case {
         let stripped = self.is_stripped().then(|| self.program.build()).flatten();
         match (stripped.map(|built| self.judge_built(&built.stripped())), &verdict) {
             (Some(defect @ Verdict::Defect(_)), _) => defect,
-            (Some(Verdict::Certified { .. } | Verdict::Excused(..)), Verdict::Refused { finding, .. }) => {
+            (Some(Verdict::Certified { .. } | Verdict::Excused(..)), Verdict::Refused { finding, .. })
+                if is_of_reach(finding.code) =>
+            {
                 Verdict::Defect(Defect::CertifiedStripped(finding.message.clone()))
             }
             _ => verdict,
@@ -112,4 +115,10 @@ fn is_alike(one: &Verdict, other: &Verdict) -> bool {
         (Verdict::Excused(one, _), Verdict::Excused(other, _)) => one == other,
         _ => false,
     }
+}
+
+/// Other findings may rightly go with the symbols, since a tail call is then followed as a jump.
+fn is_of_reach(code: Code) -> bool {
+    use Code::*;
+    matches!(code, TwoCalculations | OverlappingAccesses | UnstableIndex | UnknownAddress | OverwrittenConstant)
 }

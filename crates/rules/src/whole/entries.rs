@@ -101,7 +101,7 @@ pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool
 }
 
 /// How far above the entry point's stack pointer the loader's words start.
-fn loaders_words(program: &Checkable) -> i64 {
+pub(super) fn loaders_words(program: &Checkable) -> i64 {
     if program.image.entry_returns { program.abi.home_area.into() } else { 0 }
 }
 

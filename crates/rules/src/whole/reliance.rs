@@ -1,5 +1,6 @@
 //! What a verdict takes on trust, each with the instructions that rely on it.
 
+use super::entries::loaders_words;
 use super::{Index, Placement, Pool, Touch};
 use crate::written::is_written;
 use crate::{Callee, Effect, Extent, Root, Route, Solution, Span};
@@ -145,9 +146,14 @@ impl Pool<'_> {
                 }
                 Some(Root::Frame(function) | Root::Carved { function, .. }) => {
                     let Some(summary) = self.summaries.get(&function) else { continue };
+                    let is_in_home = root == self.program.image.entry.map(Root::Frame)
+                        && bytes.start.max(0) < bytes.end.min(loaders_words(self.program));
                     let is_alive = lives.as_mut().is_some_and(|lives| lives.is_alive(touch, summary));
                     rely(Reliance::Alive, access.route == Route::Pointer && !is_alive);
-                    rely(Reliance::Written, touch.reads_local() && !is_written(touch, &summary.exposures));
+                    rely(
+                        Reliance::Written,
+                        touch.reads_local() && (is_in_home || !is_written(touch, &summary.exposures)),
+                    );
                 }
             }
         }
