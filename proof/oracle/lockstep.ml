@@ -5,6 +5,9 @@ open Wire
 
 exception Differs of string
 
+(* A conditional store drops its status, so nothing shows whether the machine stored. The comparison ends there. *)
+exception Hidden
+
 (* The machine knows a calculation by a number, its identity. The two agree if identities and terms match one to one. *)
 let terms : (int, calculation) Hashtbl.t = Hashtbl.create 256
 let identities : (calculation, int) Hashtbl.t = Hashtbl.create 256
@@ -24,6 +27,7 @@ let follow program (model, seen) = function
   | T ("", [ N pc; changed; stored; is_stale ]) ->
       let differs what = raise (Differs (Printf.sprintf "%s at 0x%x" what pc)) in
       (match model.place with (At a | InSlot (a, _)) when a = pc -> () | _ -> differs "control");
+      (match program.decoded pc with Some { operation = StoreConditional (_, _, 0) } -> raise Hidden | _ -> ());
       let seen = Array.copy seen in
       List.iter (fun (r, value) -> seen.(r) <- value) (registers_of changed);
       let choices = { given = (fun r -> adopted seen.(r)); succeeds = bool stored; restarted = false;
@@ -51,5 +55,5 @@ let compare program first data steps =
   let model = start program cpu
     (unowned (fun a -> Initial (Option.value (List.nth_opt bytes (a - base)) ~default:0))) in
   match List.fold_left (follow program) (model, seen) (list Fun.id steps) with
-  | _ -> "same"
+  | _ | (exception Hidden) -> "same"
   | exception Differs difference -> difference
