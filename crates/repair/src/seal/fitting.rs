@@ -91,7 +91,10 @@ impl Job<'_> {
             let product =
                 produce(self.survey, &self.liveness, self.declarations, plan, geometry).map_err(Failure::Obstacle)?;
             needs.code_bytes = needs.code_bytes.max(product.bytes.len() as u32);
-            if plan.world == (World::Machine { loads_code: true }) && code_end < product.code_end {
+            // No outside code can be entered below the assumed end, so that must not lie far past the real one.
+            let limit = (geometry.code + product.bytes.len() as u32).max(product.code_end.saturating_add(1 << 14));
+            let is_apt = (product.code_end..=limit).contains(&product.assumed_end);
+            if plan.world == (World::Machine { loads_code: true }) && !is_apt {
                 // The code that returns to outside code grows a little with the blocks that it must tell apart.
                 code_end = product.code_end.saturating_add(1 << 12).next_multiple_of(1 << 12);
             }

@@ -6,7 +6,7 @@ use super::flags::Liveness;
 use super::limits::obstacle;
 use super::memory::Slot;
 use super::plan::{Plan, World};
-use super::runtime::{Routine, stand_table};
+use super::runtime::{MOST_ROUTINE_BYTES, Routine, stand_table};
 use super::spans::Piece;
 use super::stand::At;
 use super::survey::Survey;
@@ -28,6 +28,8 @@ pub(super) struct Product {
     pub code_bytes: u32,
     /// Where the instructions end.
     pub code_end: u32,
+    /// Where the code that returns to outside code takes them to end.
+    pub assumed_end: u32,
     pub entry: u32,
     pub patches: Vec<Patch>,
     pub symbols: Vec<NewSymbol>,
@@ -57,7 +59,10 @@ pub(super) fn produce(
     let mut w = may_be_near.then(|| translate(false)).flatten().or_else(|| translate(true)).expect("far entries reach");
     let mut bytes = if plan.clears.is_none() { w.link_table() } else { Vec::new() };
     let (table_bytes, start) = (bytes.len() as u32, geometry.code.wrapping_add(bytes.len() as u32));
-    let entries = w.write_entries(declarations);
+    if geometry.code_end == 0 {
+        w.geometry.code_end = start.saturating_add(w.asm.most_bytes() + MOST_ROUTINE_BYTES).next_multiple_of(1 << 12);
+    }
+    let (entries, assumed_end) = (w.write_entries(declarations), w.geometry.code_end);
     w.write_routines();
 
     let canon = plan.clears.is_none().then(|| w.canon());
@@ -135,6 +140,7 @@ pub(super) fn produce(
         bytes,
         code_bytes,
         code_end,
+        assumed_end,
         entry,
         patches,
         symbols,

@@ -225,8 +225,12 @@ impl Assembler {
         jump.taken = jump.taken.or_else(|| later.iter().rev().find_map(last_stand));
         let form = if jump.condition == Condition::Always { Form::Direct } else { Form::Branch };
         self.jumps.push((jump, form));
-        let is_near = jump.after == NO_LABEL && form == Form::Branch;
-        self.push(Item::Jump(self.jumps.len() as u32 - 1), if is_near { 8 } else { 16 });
+        let longest = match form {
+            Form::Branch if jump.after == NO_LABEL => Form::Branch,
+            _ if self.isa.has_delay_slots() => Form::Direct,
+            _ => Form::ThroughRegister,
+        };
+        self.push(Item::Jump(self.jumps.len() as u32 - 1), self.size(&(jump, longest)));
         self.items.extend(later);
         if jump.link.is_some() {
             self.label(jump.after);

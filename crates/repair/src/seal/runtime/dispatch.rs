@@ -11,7 +11,7 @@ use aliasproof_isa::{Alu, Clears, Compare, Isa, Op, Reg};
 use aliasproof_seal::{Label, Map, Numbers};
 
 /// A bound on the bytes of all routines.
-const MOST_ROUTINE_BYTES: u64 = 1 << 17;
+pub(in crate::seal) const MOST_ROUTINE_BYTES: u32 = 1 << 17;
 
 /// One entry for each address at which an old instruction could start, in the order of their numbers.
 #[derive(Clone, Default)]
@@ -42,7 +42,7 @@ impl Writer<'_> {
     /// The map follows the translations. It says whether its entries reach them.
     pub fn write_map(&mut self) -> bool {
         let (spans, map) = (&self.survey.spans, self.map.clone());
-        let farthest = u64::from(self.asm.most_bytes()) + MOST_ROUTINE_BYTES + 4 * spans.count as u64;
+        let farthest = u64::from(self.asm.most_bytes() + MOST_ROUTINE_BYTES) + 4 * spans.count as u64;
         if map.entry_bits == 2 && farthest > self.isa.jump_reach().into() {
             return false;
         }

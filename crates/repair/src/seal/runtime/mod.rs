@@ -11,7 +11,7 @@ mod traps;
 mod windback;
 
 pub(super) use accessors::Accessor;
-pub(super) use dispatch::JumpMap;
+pub(super) use dispatch::{JumpMap, MOST_ROUTINE_BYTES};
 pub(super) use doubles::OTHER_WORD;
 pub(super) use parts::Part;
 pub(super) use traps::EntryPatch;

@@ -2,7 +2,7 @@
 //! it must have the state that the original has there.
 
 use super::random::DOUBLES;
-use super::targets::{DATA_BYTES, Host, Program, SIGNAL, symbol};
+use super::targets::{DATA_BYTES, Host, Linked, SIGNAL, symbol};
 use crate::elf::Original;
 use crate::seal::product::Product;
 use crate::seal::stand::{At, Stand};
@@ -138,7 +138,7 @@ fn random_data(rng: &mut Rng, big_endian: bool) -> Vec<u8> {
     data
 }
 
-pub fn compare(program: &Program, host: Host, setting: Setting, what: &str) -> Tally {
+pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Tally {
     let (old, mut rng) = (program.image(), Rng::with_seed(setting.seed));
     let board = (host == Host::Board).then_some(Board::Virt);
     let (memories, regions) = board.map(|board| (board.memories(), board.devices())).unwrap_or_default();
@@ -146,7 +146,7 @@ pub fn compare(program: &Program, host: Host, setting: Setting, what: &str) -> T
     let wishes = Wishes { code_address: board.map(|_| 0x8020_0000), small: setting.small };
     let sealed = seal(&Original::parse(&program.bytes, &old).unwrap(), &old, &declarations, wishes);
     let sealed = sealed.unwrap_or_else(|obstacles| panic!("{what}: {obstacles:#x?}"));
-    let (new, view) = (Program { bytes: sealed.bytes, host }.image(), sealed.view);
+    let (new, view) = (Linked { bytes: sealed.bytes, host }.image(), sealed.view);
     let verdict = validate(&new, &declarations, &Claims::find(&new).unwrap());
     verdict.unwrap_or_else(|violation| panic!("{what}: {violation:x?} at `{}`", new.text(violation.address)));
 

@@ -1,6 +1,6 @@
 //! Seeded random machine code. It uses every register, and its accesses and jumps are held to where they can go.
 
-use super::targets::{CODE_BYTES, DATA_BYTES, Program, symbol};
+use super::targets::{CODE_BYTES, DATA_BYTES, Linked, symbol};
 use aliasproof_isa::{
     Address, Alu, Combine, Compare, Condition, Data, Delay, Float, FloatUnary, Instruction, Isa, Op, Operand, Other,
     Reg, RegSet, Rounding, Target,
@@ -35,7 +35,7 @@ struct Generator {
 }
 
 /// The template with random code in it.
-pub fn program(template: &Program, seed: u64) -> Program {
+pub fn program(template: &Linked, seed: u64) -> Linked {
     let image = template.image();
     let (isa, mut rng) = (image.isa, Rng::with_seed(seed));
     let kernel = if matches!(isa, Isa::Mips(_)) { isa.abi().reserved } else { RegSet::EMPTY };

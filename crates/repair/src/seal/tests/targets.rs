@@ -47,12 +47,12 @@ pub const TARGETS: [Target; 8] = [
 
 /// A linked program.
 #[derive(Clone)]
-pub struct Program {
+pub struct Linked {
     pub bytes: Vec<u8>,
     pub host: Host,
 }
 
-impl Program {
+impl Linked {
     pub fn image(&self) -> Image {
         let board = (self.host == Host::Board).then_some(Board::Virt);
         load_bytes("program", &self.bytes, &LoadOptions { board, ..LoadOptions::default() }).unwrap()
@@ -64,17 +64,17 @@ pub fn symbol(image: &Image, name: &str) -> Option<u32> {
 }
 
 impl Target {
-    fn link(&self, options: &str, files: &[PathBuf], host: Host) -> Program {
+    fn link(&self, options: &str, files: &[PathBuf], host: Host) -> Linked {
         let (folder, mut words) = (tempfile::tempdir().unwrap(), self.compiler.split(' '));
         let mut command = Command::new(words.next().unwrap());
         command.args(words).args(files).args(options.split_whitespace()).current_dir(&folder);
         command.args(["-static", "-nostdlib", "-Wl,-e,_start", "-o", "program"]);
         let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; scripts/test installs it"));
         assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
-        Program { bytes: std::fs::read(folder.path().join("program")).unwrap(), host }
+        Linked { bytes: std::fs::read(folder.path().join("program")).unwrap(), host }
     }
 
-    pub fn workload(&self, name: &str) -> Program {
+    pub fn workload(&self, name: &str) -> Linked {
         let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../corpus");
         let headers = PathBuf::from(format!("-I{}", corpus.join("rt/include").display()));
         let options =
@@ -87,7 +87,7 @@ impl Target {
     }
 
     /// A program with room for random code at `code`, and a `handler` that changes what it may.
-    pub fn template(&self, host: Host) -> Program {
+    pub fn template(&self, host: Host) -> Linked {
         let (start, install, exit, handler) = match self.family {
             Family::RiscV if host == Host::Board => (
                 "li sp, 0x80100000; li t0, 0x2008; csrs mstatus, t0",

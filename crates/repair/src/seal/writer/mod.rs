@@ -24,7 +24,7 @@ pub(super) struct Geometry {
     pub barred: u32,
     /// The constant in the private register.
     pub private: u32,
-    /// An address past the last instruction, for a program that enters code that it has loaded.
+    /// An address past the last instruction, for a program that enters code that it has loaded. With 0, a bound is taken.
     pub code_end: u32,
 }
 
