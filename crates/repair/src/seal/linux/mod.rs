@@ -159,7 +159,7 @@ impl Writer<'_> {
             w.calc(Alu::Add, regs.address, start, size);
             for segment in w.survey.image.segments.iter().filter(|segment| segment.executable && !segment.writable) {
                 let code = w.survey.units.iter().filter(|unit| unit.wrapping_sub(segment.start) < segment.size);
-                let Some((first, last)) = code.clone().next().zip(code.last()) else { continue };
+                let Some((first, last)) = code.clone().next().zip(code.clone().next_back()) else { continue };
                 let apart = w.asm.spot(plain);
                 w.branch_on(Compare::GeUnsigned, start, last + 1, apart);
                 w.branch_on(Compare::LtUnsigned, regs.address, first + 1, apart);
