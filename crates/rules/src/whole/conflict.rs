@@ -107,7 +107,7 @@ impl Pool<'_> {
         let is_wild = placement.wild_store().is_some();
         let loads =
             placement.touches.iter().filter(|touch| touch.reads_local() && !touch.is_canonical).filter(is_local);
-        let unwritten = loads.filter(|load| !(is_wild && self.is_exposed(load)) && !is_all_written(load));
+        let unwritten = loads.filter(|load| !(is_wild && self.is_exposed(load))).filter(|load| !is_all_written(load));
         unwritten.map(|load| violation(Rule::LocalWritten, load, None)).collect()
     }
 }
