@@ -99,7 +99,8 @@ pub(super) fn first(built: &Built, assumptions: &[Assumption], steps: u64) -> Op
             pointer.zip(machine.last_access()).map_or(Vec::new(), |(by, access)| replay.of_access(by, access));
         if let Some((pointer, access)) = pointer.zip(machine.last_access())
             && let Some((before, address)) = latest.insert(site, (pointer, access.address))
-            && replay.history.made(pointer).is_some_and(|made| made.left == before)
+            && let Some(made) = replay.history.made(pointer)
+            && (made.left == before || replay.history.made(before).is_some_and(|old| old.left == made.left))
             && are_apart(assumptions, site, [address, access.address])
         {
             broken.push(Breach::LeftRange);

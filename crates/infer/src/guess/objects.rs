@@ -38,7 +38,7 @@ impl Guesser<'_> {
             self.pointers(&walk.address.base_and_offset().0, root, &mut pointers);
         }
         if let Some(Root::Carved { sized: true, .. }) = root {
-            return pointers.into_iter().fold(first, i64::min).max(0)..OPEN_END;
+            return if step < 0 { 0 } else { pointers.into_iter().fold(first, i64::min).max(0) }..OPEN_END;
         }
         let (lowest, highest) = span.shown();
         let starts = [lowest, highest].map(|start| start.max(walk.above.unwrap_or(i64::MIN)));

@@ -25,7 +25,7 @@ pub use place::{Endless, Placed, Ranges, Stray};
 pub use reliance::Reliance;
 pub use touch::{Footprint, Touch};
 
-use crate::ranges::merged;
+use crate::ranges::{lies_in, merged};
 use crate::{
     Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Rule, Shape, Solution, Summary, Unmet,
     Violation,
@@ -164,7 +164,11 @@ impl<'a> Pool<'a> {
         let escaped = image.code_pointers.iter().chain(functions.iter().flat_map(|summary| &summary.escaped_code));
         let mut escaped: FxHashSet<u32> = escaped.copied().filter(|_| program.is_open() || calls_out).collect();
         if calls_out && !program.is_library() {
-            escaped.extend(program.data_words().filter(|word| image.function_starts.binary_search(word).is_ok()));
+            // With no symbols, any code may be a function that is not a label of one.
+            let is_label = |word: u32| functions.iter().any(|it| it.entry != word && lies_in(&it.reached, word));
+            let may_be_function = |word: u32| image.symbols.is_empty() && image.is_code(word) && !is_label(word);
+            let is_function = |word: &u32| image.function_starts.binary_search(word).is_ok() || may_be_function(*word);
+            escaped.extend(program.data_words().filter(is_function));
         }
         let named =
             image.symbols.iter().filter(|symbol| symbol.exported && program.is_open()).map(|symbol| symbol.address);
