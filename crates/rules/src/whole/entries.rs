@@ -102,7 +102,8 @@ pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool
 
 /// How far above the entry point's stack pointer the loader's words start.
 pub(super) fn loaders_words(program: &Checkable) -> i64 {
-    if program.image.entry_returns { program.abi.home_area.into() } else { 0 }
+    let is_called = program.image.entry_returns && program.image.isa != aliasproof_isa::Isa::Paper;
+    if is_called { program.abi.home_area.into() } else { 0 }
 }
 
 /// What code outside the input passes in these `bytes` of the stack. Of a loader's words, only the two after the count of
