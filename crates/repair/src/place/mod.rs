@@ -8,6 +8,8 @@ mod process;
 mod start;
 mod stretch;
 
+pub(crate) use start::is_privileged;
+
 use crate::Condition;
 use crate::elf::{Original, Patch};
 use aliasproof_isa::{self as isa, Isa, Op, Reg, Target};

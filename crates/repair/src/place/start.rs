@@ -85,7 +85,8 @@ impl Start {
     }
 }
 
-fn is_privileged(op: Op) -> bool {
+/// Whether it faults in a process.
+pub(crate) fn is_privileged(op: Op) -> bool {
     matches!(op, Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait | Other::Privileged { .. }))
 }
 

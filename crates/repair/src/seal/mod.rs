@@ -28,7 +28,7 @@ mod translate;
 mod writer;
 
 use crate::elf::{Addition, Original};
-use crate::place::{Platform, Space};
+use crate::place::{Platform, Space, is_privileged};
 use crate::{Change, Condition, Obstacle};
 use aliasproof_isa::{Isa, LinuxCall, Op};
 use aliasproof_load::{Declarations, Image};
@@ -159,7 +159,7 @@ fn world(survey: &Survey, evidence: &Evidence, platform: Platform) -> World {
             let installs = evidence.of(Use::CallNumber).any(|(_, number)| linux::concerns_signals(survey.isa, number));
             World::Process { signals: installs || !evidence.open_calls.is_empty() }
         }
-        Platform::BareMetal if has(survey::is_privileged) => {
+        Platform::BareMetal if has(is_privileged) => {
             World::Machine { loads_code: matches!(survey.isa, Isa::RiscV(_)) && has(plan::syncs_code) }
         }
         Platform::BareMetal => World::Unprivileged,

@@ -309,8 +309,3 @@ impl<'a> Survey<'a> {
 pub(super) fn ends_run(op: Op) -> bool {
     matches!(op, Op::Jump { condition: Condition::Always, link: None, .. } | Op::ExceptionReturn)
 }
-
-/// Whether it faults in a process.
-pub(super) fn is_privileged(op: Op) -> bool {
-    matches!(op, Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait | Other::Privileged { .. }))
-}
