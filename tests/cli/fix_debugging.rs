@@ -9,15 +9,19 @@ const RV32: &str = "riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32 -Wl,--no
 const FRAMES: &str = "";
 const SEAL: &str = "--seal";
 const SMALL_SEAL: &str = "--seal --optimize size";
+const STEPPED_SEAL: &str = "--seal --optimize debugging";
 
 /// A desk with `lines.c` built as `a.elf`, and repaired as `b.elf`.
 fn repaired(compiler: &str, wish: &str) -> Desk {
     let desk = Desk::with("lines.c", std::fs::read(repository("tests/programs/linux/lines.c")).unwrap());
     let runtime = format!("-I'{0}/include' '{0}/rt.c'", repository("corpus/rt").display());
-    let flags = "-w -static -nostdlib -ffreestanding -ffunction-sections -Wl,-e,_start,--gc-sections";
+    // With the whole runtime, it is large enough for a small seal to have an interpreter.
+    let trimmed = if wish == SMALL_SEAL { "" } else { ",--gc-sections" };
+    let flags = format!("-w -static -nostdlib -ffreestanding -ffunction-sections -Wl,-e,_start{trimmed}");
     let (define, method) = if wish == FRAMES { ("", "frames") } else { ("-DSEALED", "seal") };
     desk.tool(&format!("{compiler} {flags} {define} lines.c {runtime} -o a.elf"));
     assert_eq!(desk.run(&format!("fix a.elf -o b.elf --format json {wish}")).exits(0).json()["method"], method);
+    assert_eq!(desk.tool("readelf -sW b.elf").contains("aliasproof.interpret"), wish == SMALL_SEAL);
     desk
 }
 
@@ -38,7 +42,7 @@ fn breakpoints_backtraces_and_variables_work() {
         (format!("{RV32} -O2 -g3"), "qemu-riscv32"),
         ("clang --target=riscv32 -march=rv32im -mno-relax -fuse-ld=lld -O0 -g".to_owned(), "qemu-riscv32"),
     ] {
-        for wish in [FRAMES, SEAL] {
+        for wish in [FRAMES, SEAL, SMALL_SEAL] {
             eprintln!("{compiler} {wish}");
             let commands = ["break lines.c:11", "continue", "backtrace", "print local", "up", "print kept"];
             let commands = [&commands[..], &["continue", "backtrace", "continue"]].concat();
@@ -62,7 +66,7 @@ fn breakpoints_backtraces_and_variables_work() {
 #[test]
 fn a_debugger_steps_over_calls_into_them_and_out_of_them() {
     for (compiler, qemu) in [(MIPS, "qemu-mips"), (RV32, "qemu-riscv32")] {
-        for wish in [FRAMES, SMALL_SEAL] {
+        for wish in [FRAMES, STEPPED_SEAL] {
             let commands = ["break outer", "continue", "next", "next", "print first", "step", "finish", "continue"];
             let said = debug(&repaired(&format!("{compiler} -O0 -g"), wish), qemu, &commands);
             let steps = ["\n15\t", "\n16\t", "\n17\t", "$1 = 7\n", "inner (count=7, step=5)", "returned is $2 = 36"];

@@ -45,4 +45,4 @@ pub use mips::{Mips, MipsLevel};
 pub use other::{Accumulate, Float, FloatBinary, FloatUnary, Other, Relation, Rounding, StatusChange};
 pub use reg::{Reg, RegSet};
 pub use riscv::{Convention, Extensions, RiscV};
-pub use table::{Encoded, Spelling, Written};
+pub use table::{Encoded, Extraction, Pattern, Spelling, Written};

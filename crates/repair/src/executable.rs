@@ -18,10 +18,22 @@ const USUALLY_UNMAPPED: u32 = 1 << 16;
 pub struct Wishes {
     /// Whether to seal it even if it needs less.
     pub seal: bool,
-    /// Whether fewer bytes matter more than fewer instructions run.
-    pub small: bool,
+    /// What a seal is made for.
+    pub goal: Goal,
     /// Where the new code must start.
     pub code_address: Option<u32>,
+}
+
+/// What a seal is made for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Goal {
+    /// Few instructions run.
+    #[default]
+    Speed,
+    /// Few bytes. Some of the old code may be interpreted.
+    Size,
+    /// A debugger's steps: every address is translated once, and every return goes through the map.
+    Debugging,
 }
 
 /// The best that could be made of an executable.
@@ -154,7 +166,9 @@ impl Job<'_> {
     }
 
     fn seal(&self) -> Result<Result<Fixed, Vec<Obstacle>>, Error> {
-        let wishes = seal::Wishes { code_address: self.wishes.code_address, small: self.wishes.small };
+        let Wishes { code_address, goal, .. } = self.wishes;
+        let budget = (goal != Goal::Debugging).then(|| seal::budget(code_bytes(self.original.image)));
+        let wishes = seal::Wishes { code_address, small: goal != Goal::Speed, budget };
         let new = match seal::seal(&self.original, self.original.image, &self.declarations, wishes) {
             Ok(new) => new,
             Err(obstacles) => return Ok(Err(obstacles)),

@@ -19,7 +19,7 @@ mod seal;
 mod source;
 mod trailing;
 
-pub use executable::{Fixed, Wishes, fix_executable};
+pub use executable::{Fixed, Goal, Wishes, fix_executable};
 pub use report::{Change, Condition, Doubt, Method, Obstacle};
 pub use source::{Edit, FixedSource, fix_source};
 

@@ -287,8 +287,10 @@ pub struct Fix {
 pub enum Goal {
     /// The fewest instructions run, among the forms that fit
     Speed,
-    /// The fewest bytes
+    /// Few bytes: what does not fit in three times the old code is interpreted
     Size,
+    /// Steps over and out of calls in a debugger
+    Debugging,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -123,6 +123,16 @@ impl Table {
         })
     }
 
+    /// The same for a full-size calculation, whose overflow `traps`, sets the carry, or does nothing.
+    pub fn encode_overflowing(&self, isa: Isa, op: Op, traps: Option<bool>) -> Option<Encoded> {
+        let parts = Parts::of(op);
+        let entries = self.shapes.get_or_init(|| self.sample_shapes(isa.fullest())).get(&parts.shape)?;
+        entries.iter().filter(|entry| entry.group.size == 4).find_map(|entry| {
+            let word = self.spell(entry, &parts, isa, 0)?;
+            ((entry.group.allowed)(word) && entry.overflow_traps(word) == traps).then(|| Encoded::new(word, 4))
+        })
+    }
+
     pub fn encode_as(&self, isa: Isa, op: Op, address: u32, Spelling(entry): Spelling) -> Option<Encoded> {
         Some(Encoded::new(self.spell(&entry, &Parts::of(op), isa, address)?, entry.group.size))
     }

@@ -16,8 +16,8 @@ pub(crate) type Piece = (u8, u8, u8);
 /// The bits of one operand. A field with no pieces is an operand that the opcode implies.
 #[derive(Clone, Copy)]
 pub(crate) struct Field {
-    pieces: &'static [Piece],
-    signed: bool,
+    pub(super) pieces: &'static [Piece],
+    pub(super) signed: bool,
     /// What the field's number counts from, given the instruction's address.
     origin: fn(u32) -> u32,
     pub kind: Kind,
@@ -80,12 +80,17 @@ impl Field {
     /// The number that `bits` hold, before the origin is added.
     #[inline(always)]
     pub fn gather(&self, bits: u32) -> u32 {
+        Field::gather_from(self.pieces, self.signed, bits)
+    }
+
+    #[inline(always)]
+    pub(super) fn gather_from(pieces: &[Piece], signed: bool, bits: u32) -> u32 {
         let (mut number, mut top) = (0, 1);
-        for &(at, width, to) in self.pieces {
+        for &(at, width, to) in pieces {
             number |= (bits >> at & ones(width)) << to;
             top = top.max(to + width);
         }
-        if self.signed { ((number << (32 - top)) as i32 >> (32 - top)) as u32 } else { number }
+        if signed { ((number << (32 - top)) as i32 >> (32 - top)) as u32 } else { number }
     }
 
     /// The operand's number: for a register, its index.
@@ -101,7 +106,7 @@ impl Field {
     }
 
     #[inline(always)]
-    fn start(&self, address: u32) -> u32 {
+    pub(super) fn start(&self, address: u32) -> u32 {
         match self.kind {
             Kind::Register(first) => first.0.into(),
             Kind::UpperWord => Reg::float(0).0.into(),

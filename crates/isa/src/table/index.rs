@@ -54,8 +54,8 @@ impl Index {
     }
 
     #[inline]
-    pub fn find(&self, bits: u32) -> Option<&Entry> {
+    pub fn matching(&self, bits: u32) -> impl Iterator<Item = &Entry> {
         let (start, end) = self.spans[self.key.of(bits)];
-        self.entries[start.into()..end.into()].iter().find(|entry| bits & entry.mask == entry.bits)
+        self.entries[start.into()..end.into()].iter().filter(move |entry| bits & entry.mask == entry.bits)
     }
 }

@@ -5,6 +5,7 @@ mod assemble;
 mod encode;
 mod field;
 mod index;
+mod pattern;
 mod text;
 
 use crate::{Delay, Instruction, Isa, Overflow};
@@ -14,6 +15,7 @@ use std::sync::OnceLock;
 pub use assemble::Written;
 pub use encode::{Encoded, Spelling};
 pub(crate) use field::{Field, Kind, Place, Typed, Word, register, signed, unsigned};
+pub use pattern::{Extraction, Pattern};
 pub(crate) use text::Style;
 
 /// One encoding. Every bit that is in no operand is fixed.
@@ -97,6 +99,10 @@ impl Entry {
         (self.meaning)(word, self.group.size, self.delay(word.isa))
     }
 
+    fn overflow_traps(&self, word: Word) -> Option<bool> {
+        Some(self.row.overflow.first()?(word)?.traps)
+    }
+
     #[inline]
     fn delay(&self, isa: Isa) -> Delay {
         if isa.has_delay_slots() { self.group.delay } else { Delay::None }
@@ -129,7 +135,12 @@ impl Table {
 
     #[inline]
     fn find(&self, bits: u32) -> Option<&Entry> {
-        self.index.get_or_init(|| Index::new(self.key, self.entries())).find(bits)
+        self.matching(bits).next()
+    }
+
+    #[inline]
+    fn matching(&self, bits: u32) -> impl Iterator<Item = &Entry> {
+        self.index.get_or_init(|| Index::new(self.key, self.entries())).matching(bits)
     }
 
     #[cfg(test)]

@@ -92,6 +92,11 @@ impl<'a> Original<'a> {
         self.segments.iter().any(|segment| segment.kind == elf::PT_GNU_STACK && segment.may(elf::PF_X))
     }
 
+    /// Whether every segment that may run may be read too.
+    pub fn can_read_code(&self) -> bool {
+        self.loads().all(|load| load.may(elf::PF_R) || !load.may(elf::PF_X))
+    }
+
     /// The bytes of the new file.
     pub fn with(&self, addition: &Addition) -> Result<Vec<u8>, Error> {
         let (page, mut segments) = (self.page(), self.segments.clone());

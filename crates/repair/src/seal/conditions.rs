@@ -11,7 +11,21 @@ const PROTECTION: std::ops::Range<u32> = 0x3a0..0x3f0;
 const MEMORY_UNITS: std::ops::Range<u32> = 0x800..0x1800;
 const PAGE_ENTRY: u32 = 8 * 2;
 
+fn writes(op: Op, wanted: &dyn Fn(Control) -> bool) -> bool {
+    matches!(op, Op::Other(Other::Control(access)) if access.change != StatusChange::Keep && wanted(access))
+}
+
 impl Limits<'_> {
+    /// The instructions that set up memory protection or paging.
+    pub fn protections(&self) -> Vec<u32> {
+        let protects = |access: Control| match self.survey.isa {
+            Isa::RiscV(_) => PROTECTION.contains(&access.number),
+            Isa::OpenRisc => access.index != Reg::ZERO || MEMORY_UNITS.contains(&access.number),
+            _ => access.number == PAGE_ENTRY,
+        };
+        self.survey.operations().filter(|(_, op)| writes(*op, &protects)).map(|(address, _)| address).collect()
+    }
+
     /// What must hold for the result to behave as the input does.
     pub fn conditions(&self, liveness: &Liveness) -> Vec<Condition> {
         let (survey, isa, world) = (self.survey, self.survey.isa, self.world);
@@ -131,7 +145,6 @@ impl Limits<'_> {
             "it has the time: its code runs several times the instructions, and each trap or signal costs some hundreds more",
         );
         let is_riscv = matches!(isa, Isa::RiscV(_)) && matches!(world, World::Machine { .. });
-        let writes = |op, wanted: &dyn Fn(Control) -> bool| matches!(op, Op::Other(Other::Control(access)) if access.change != StatusChange::Keep && wanted(access));
         let vectors = sites(&|op| writes(op, &|access| isa.role(access) == Role::TrapVector));
         note(
             is_riscv && !vectors.is_empty(),
@@ -139,11 +152,7 @@ impl Limits<'_> {
             vectors,
             "its trap vector is direct or vectored; any other mode stops at `aliasproof.stop.unsupported_instruction`",
         );
-        let protects = sites(&|op| match isa {
-            Isa::RiscV(_) => writes(op, &|access| PROTECTION.contains(&access.number)),
-            Isa::OpenRisc => writes(op, &|access| access.index != Reg::ZERO || MEMORY_UNITS.contains(&access.number)),
-            _ => writes(op, &|access| access.number == PAGE_ENTRY),
-        });
+        let protects = self.protections();
         note(
             !world.is_process() && !protects.is_empty(),
             "memory-not-remapped",

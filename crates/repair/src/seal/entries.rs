@@ -9,13 +9,23 @@ use crate::Obstacle;
 use crate::elf::Patch;
 use crate::place::jump_patch;
 use aliasproof_isa::{Op, Reg, Role, StatusChange};
-use aliasproof_load::{Declarations, SectionKind};
+use aliasproof_load::{Declarations, Image, SectionKind};
 use aliasproof_seal::{NO_LABEL, Stretch, vectors};
 
 /// Where a run starts, and where the hardware enters the old code.
 pub(super) struct Entries {
     pub start: Spot,
     patches: Vec<EntryPatch>,
+}
+
+/// No jump from an old entry to the new code is longer.
+pub(super) const PATCH_BYTES: u32 = 32;
+
+/// Where the hardware enters a program on bare metal.
+pub(super) fn patched_addresses(image: &Image, declarations: &Declarations) -> Vec<u32> {
+    let has_code = |address: &u32| image.segment(*address).is_some_and(|segment| segment.executable);
+    let fixed: Vec<u32> = vectors(image.isa).fixed_addresses().filter(has_code).collect();
+    image.entry.iter().chain(&declarations.entries).copied().chain(fixed).collect()
 }
 
 impl Writer<'_> {
@@ -27,9 +37,7 @@ impl Writer<'_> {
             return entries;
         }
         entries.patches.push(EntryPatch { address: entry, target: entries.start });
-        let has_code = |address: &u32| image.segment(*address).is_some_and(|segment| segment.executable);
-        let fixed: Vec<u32> = vectors(self.isa).fixed_addresses().filter(has_code).collect();
-        for &address in declarations.entries.iter().chain(&fixed) {
+        for address in patched_addresses(image, declarations) {
             if entries.patches.iter().any(|patch| patch.address == address) {
                 continue;
             }
@@ -85,7 +93,7 @@ impl Entries {
 
 /// What the jumps are made with.
 pub(super) struct Patching<'a> {
-    pub image: &'a aliasproof_load::Image,
+    pub image: &'a Image,
     pub is_machine: bool,
     /// A register that holds nothing of the program's.
     pub scratch: Reg,

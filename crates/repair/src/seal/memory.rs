@@ -18,6 +18,13 @@ pub(super) enum Slot {
     NearDevice,
     /// What one routine keeps for a moment.
     Spill(u8),
+    /// The address of the word that is being interpreted, and that at which the program goes on after it.
+    Fetched,
+    Following,
+    /// The number of the register that it writes, or zero.
+    Destination,
+    /// A number in that word, or the value of the register with that number.
+    Operand(u8),
     /// The program's value of a control register.
     Control(u32),
     /// The old handler that a trap is for.

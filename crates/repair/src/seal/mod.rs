@@ -6,12 +6,14 @@
 
 mod assembler;
 mod bases;
+mod budget;
 mod conditions;
 mod entries;
 mod evidence;
 mod fitting;
 mod flags;
 mod habits;
+mod interpret;
 mod limits;
 mod linux;
 mod memory;
@@ -26,6 +28,8 @@ mod survey;
 mod tests;
 mod translate;
 mod writer;
+
+pub(crate) use budget::budget;
 
 use crate::elf::{Addition, Original};
 use crate::place::{Platform, Space, is_privileged};
@@ -47,6 +51,8 @@ pub(crate) struct Wishes {
     pub code_address: Option<u32>,
     /// Whether bytes count for more than speed.
     pub small: bool,
+    /// The bytes that it may take if it interprets some of the old code. Without them, it translates every address.
+    pub budget: Option<u32>,
 }
 
 /// A sealed file.
@@ -109,7 +115,10 @@ pub(crate) fn seal(
         return Err(obstacles);
     }
     let job = Job { survey: &survey, liveness: Liveness::of(&survey), declarations, space };
-    let (plan, places, product) = job.best(world, wishes).map_err(|obstacle| vec![obstacle])?;
+    // An interpreter must be able to read the old code.
+    let is_readable = original.can_read_code() && (world.is_process() || limits.protections().is_empty());
+    let wishes = Wishes { budget: wishes.budget.filter(|_| is_readable), ..wishes };
+    let (plan, places, product) = job.best(world, &evidence, wishes).map_err(|obstacle| vec![obstacle])?;
 
     let addition = Addition {
         platform: job.space.platform,
@@ -145,10 +154,10 @@ pub(crate) fn seal(
     }
     Ok(Sealed {
         #[cfg(test)]
-        view: tests::View::of(places.code_address, &product),
+        view: tests::View::of(places.code_address, &plan, &product),
         bytes,
         conditions,
-        figures: figures(&plan, places.code_address, product),
+        figures: figures(&survey, &plan, places.code_address, product),
     })
 }
 
@@ -166,10 +175,13 @@ fn world(survey: &Survey, evidence: &Evidence, platform: Platform) -> World {
     }
 }
 
-fn figures(plan: &Plan, code_address: u32, product: Product) -> Figures {
+fn figures(survey: &Survey, plan: &Plan, code_address: u32, product: Product) -> Figures {
+    let is_interpreted =
+        |unit: &&u32| plan.coverage.as_ref().is_some_and(|coverage| !coverage.is_translated(survey, **unit));
     let counts = product.counts;
     let changes = [
         (counts.addresses, "addresses translated"),
+        (survey.units.iter().filter(is_interpreted).count(), "instructions left to an interpreter"),
         (counts.fast, "instructions given a fast translation too"),
         (counts.inline, "accesses made canonical in line"),
         (counts.grouped, "accesses through kept addresses"),

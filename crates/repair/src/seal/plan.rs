@@ -2,6 +2,7 @@
 
 use super::bases::Bases;
 use super::flags::FLAGS;
+use super::interpret::{self, Coverage};
 use super::linux;
 use super::memory::{Cell, Private, Slot};
 use super::registers::{Choice, Registers};
@@ -9,6 +10,7 @@ use super::survey::Survey;
 use aliasproof_isa::{Alu, Clears, Data, Isa, Op, Operand, Other, Reg, Role, Target};
 use aliasproof_load::Declarations;
 use std::ops::Range;
+use std::rc::Rc;
 
 /// What runs the program, and what can interrupt it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +79,8 @@ pub(super) struct Plan {
     pub pools: Pools,
     pub bases: Bases,
     pub devices: Vec<Range<u32>>,
+    /// Without one, every address is translated.
+    pub coverage: Option<Rc<Coverage>>,
 }
 
 /// The doublewords through which RV32D moves a double: the double itself, and two borrowed registers.
@@ -88,7 +92,13 @@ const MOST_CELLS: usize = 4096;
 
 impl Plan {
     /// There is none if registers or private memory do not suffice.
-    pub fn new(survey: &Survey, declarations: &Declarations, world: World, effort: Effort) -> Option<Plan> {
+    pub fn new(
+        survey: &Survey,
+        declarations: &Declarations,
+        world: World,
+        effort: Effort,
+        coverage: Option<Rc<Coverage>>,
+    ) -> Option<Plan> {
         let (isa, clears) = (survey.isa, declarations.clears);
         let mask = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(word_mask(effort)) };
         let needs_mask = clears.is_none() && !isa.has(mask);
@@ -96,7 +106,8 @@ impl Plan {
         let registers = Registers::choose(survey, Choice { needs_mask, has_kernel: world.is_process(), small })?;
         let has_doubles = matches!(isa, Isa::RiscV(riscv) if riscv.double) && clears.is_none();
         let doublewords = if has_doubles { DOUBLEWORDS } else { 0 };
-        let slots = slots(survey, world, &registers, has_doubles);
+        let mut slots = slots(survey, world, &registers, has_doubles);
+        slots.extend(coverage.iter().flat_map(|_| interpret::SLOTS));
 
         let reach = isa.immediates().start().unsigned_abs().min(1 << effort.window_bits) as usize / 4;
         let mut cells =
@@ -117,7 +128,7 @@ impl Plan {
 
         let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
         let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
-        Some(Plan { world, effort, clears, registers, private, pools, bases, devices })
+        Some(Plan { world, effort, clears, registers, private, pools, bases, devices, coverage })
     }
 }
 

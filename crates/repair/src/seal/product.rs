@@ -113,8 +113,9 @@ pub(super) fn produce(
 
     let regs = plan.registers;
     let home = |reg| (reg, geometry.private.wrapping_add_signed(plan.private.slot(Slot::Home(reg))));
+    let old_range = |piece: &Piece| piece.start.into()..u64::from(piece.start) + (1 << piece.bits);
     let mirror = |(piece, start): (&Piece, &Spot)| Mirror {
-        old: piece.start.into()..u64::from(piece.start) + (1 << piece.bits),
+        old: old_range(piece),
         start: layout.address(*start).into(),
         spread: map.entry_bits - survey.spans.grain,
     };
@@ -125,15 +126,23 @@ pub(super) fn produce(
         start if start == geometry.code && table_bytes > 0 => Some((symbol.range.clone(), regs.back)),
         start => called.contains(&start).then(|| (symbol.range.clone(), regs.link)),
     };
+    // Without an entry for each address, a debugger is shown the old return addresses as they are.
+    let itself = |piece: &Piece| Mirror { old: old_range(piece), start: piece.start.into(), spread: 0 };
+    let pieces = survey.spans.pieces.iter();
+    let maps = if plan.coverage.is_some() {
+        pieces.map(itself).collect()
+    } else {
+        pieces.zip(&map.starts).map(mirror).collect()
+    };
     let shifts = Shifts {
         homes: regs.all.iter().map(home).collect(),
-        maps: survey.spans.pieces.iter().zip(&map.starts).map(mirror).collect(),
+        maps,
         routines: symbols.iter().filter_map(link_of).collect(),
         ..Shifts::default()
     };
 
     let entry = if plan.world.is_process() { layout.address(entries.start) } else { survey.image.entry.unwrap_or(0) };
-    let code_bytes = code_end.wrapping_sub(start) - ((survey.spans.count as u32) << map.entry_bits);
+    let code_bytes = code_end.wrapping_sub(start) - map.bytes(survey.spans.count);
     Ok(Product {
         #[cfg(test)]
         stands,

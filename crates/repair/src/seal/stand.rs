@@ -28,12 +28,15 @@ pub(super) enum At {
     BeforeCall,
     /// In a routine after its commit: all is as after the call.
     AfterCall,
-    /// In the link table: all is as at the jump to it.
+    /// In the link table, or in the interpreter's tables of registers: all is as at the jump to it.
     InTable,
     /// In the map of jumps, whose entries are in the order of the old code.
     InMap,
     /// The system call at the noted address has been made.
     AfterNoted,
+    /// An interpreted instruction has been committed. Private memory has the address that follows, and the number of the
+    /// register that waits for its value.
+    Finishing,
     /// The program has stopped, or no trap can come.
     Nowhere,
 }

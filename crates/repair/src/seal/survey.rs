@@ -5,7 +5,7 @@
 
 use super::spans::Spans;
 use crate::trailing;
-use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target};
+use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target, TrapKind};
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::FxHashMap;
 use std::ops::RangeInclusive;
@@ -98,6 +98,18 @@ impl<'a> Survey<'a> {
         match self.instruction(address) {
             Some(found) => Some(u32::from(found.size) + if found.delay == Delay::None { 0 } else { 4 }),
             None => self.isa.semihosting(self.image.bytes_from(address)).map(|call| call.size.into()),
+        }
+    }
+
+    /// Whether `address` can have a translation of its own. Illegal encodings off the main line share a trap.
+    pub fn has_translation(&self, address: u32) -> bool {
+        let place = self.place(address);
+        match place.instruction {
+            Some(found) if found.op == Op::Trap(Condition::Always) && !place.reached => {
+                self.isa.trap_kind(self.image.bytes_from(address)) != TrapKind::Illegal || place.on_main_line
+            }
+            Some(_) => true,
+            None => self.spans.index(address).is_some() && self.extent(address).is_some(),
         }
     }
 

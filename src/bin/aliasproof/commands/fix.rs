@@ -15,11 +15,18 @@ pub fn execute(arguments: &Fix) -> Result<u8> {
     input.output(arguments.output.as_deref(), std::slice::from_ref(file))?;
     let bytes = read_bytes(file)?;
     let original = aliasproof_load::load_bytes(file, &bytes, &input.load_options())?;
-    let wishes =
-        Wishes { seal: arguments.seal, small: arguments.optimize == Goal::Size, code_address: arguments.code_address };
+    let goal = match arguments.optimize {
+        Goal::Speed => repair::Goal::Speed,
+        Goal::Size => repair::Goal::Size,
+        Goal::Debugging => repair::Goal::Debugging,
+    };
+    let wishes = Wishes { seal: arguments.seal, goal, code_address: arguments.code_address };
     let mended = if is_source(file, &bytes, input) {
-        let given =
-            [(wishes.seal, "--seal"), (wishes.small, "--optimize"), (wishes.code_address.is_some(), "--code-address")];
+        let given = [
+            (wishes.seal, "--seal"),
+            (goal != repair::Goal::Speed, "--optimize"),
+            (wishes.code_address.is_some(), "--code-address"),
+        ];
         if let Some((_, option)) = given.into_iter().find(|(is_given, _)| *is_given) {
             bail!("{option} is for executables, and {} is source; link it statically first", file.display());
         }

@@ -26,6 +26,7 @@ pub fn write(out: &mut Sink, image: &Image, counts: impl Iterator<Item = (u32, u
         let cause = match (function.strip_prefix(ROUTINE), image.instruction(address).map(|found| found.op)) {
             (Some("link_table"), _) => "added: the link table",
             (Some("map" | "dispatch" | "lookup"), _) => "added: finding the targets of computed jumps",
+            (Some("interpret"), _) => "added: the interpreter",
             (Some(_), _) => "added: other routines",
             (_, Some(Op::Load { address, .. } | Op::Store { address, .. })) if Some(address.base) == private => {
                 "added: accesses to private memory"

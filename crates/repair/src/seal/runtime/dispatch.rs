@@ -1,5 +1,6 @@
 //! Computed jumps. Registers and memory hold old addresses, and a map of jumps leads from each to its translation.
 
+use super::search::{Search, Table};
 use super::{Accessor, Part, Routine, Stop};
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::memory::Slot;
@@ -20,6 +21,10 @@ pub(in crate::seal) struct JumpMap {
     pub starts: Vec<Spot>,
     /// An entry has `1 << entry_bits` bytes.
     pub entry_bits: u32,
+    /// What a seal that interprets has in place of those entries.
+    pub(super) search: Option<Search>,
+    /// The other tables that computed jumps choose from.
+    pub(super) tables: Vec<Table>,
 }
 
 impl JumpMap {
@@ -28,15 +33,26 @@ impl JumpMap {
             base: address(*start),
             free: ((1 << (piece.bits - grain)) - 1) << self.entry_bits,
         };
-        pieces.iter().zip(&self.starts).map(addresses).map(|addresses| Map { addresses, label }).collect()
+        let whole = pieces.iter().zip(&self.starts).map(addresses).map(|addresses| Map { addresses, label });
+        whole.chain(self.tables.iter().map(|table| table.claim(&address))).collect()
+    }
+
+    /// The bytes of its entries, where so many addresses have numbers.
+    pub fn bytes(&self, addresses: usize) -> u32 {
+        self.search.as_ref().map_or((addresses as u32) << self.entry_bits, Search::table_bytes)
     }
 }
 
 impl Writer<'_> {
     /// Makes the map's spots. Its entries are one instruction each unless they must be `far`.
     pub fn foresee_map(&mut self, far: bool) {
-        let starts = self.survey.spans.pieces.iter().map(|_| self.asm.spot(self.labels.plain)).collect();
-        self.map = JumpMap { starts, entry_bits: if far || self.isa.has_delay_slots() { 3 } else { 2 } };
+        self.map.entry_bits = if far || self.isa.has_delay_slots() { 3 } else { 2 };
+        match &self.plan.coverage {
+            Some(coverage) => self.map.search = Some(self.foresee_search(coverage)),
+            None => {
+                self.map.starts = self.survey.spans.pieces.iter().map(|_| self.asm.spot(self.labels.plain)).collect()
+            }
+        }
     }
 
     /// The map follows the translations. It says whether its entries reach them.
@@ -46,6 +62,7 @@ impl Writer<'_> {
         if map.entry_bits == 2 && farthest > self.isa.jump_reach().into() {
             return false;
         }
+        map.search.iter().for_each(|search| self.write_search_table(search));
         self.stand(At::InMap);
         for (piece, &start) in spans.pieces.iter().zip(&map.starts) {
             if piece.first == 0 {
@@ -90,7 +107,10 @@ impl Writer<'_> {
         let regs = self.regs;
         self.stand(At::InAddress);
         let again = self.here(inside);
-        for index in 0..self.survey.spans.pieces.len() {
+        if let Some((search, coverage)) = self.map.search.clone().zip(self.plan.coverage.as_ref()) {
+            self.search_map(&search, coverage);
+        }
+        for index in 0..self.map.starts.len() {
             self.through_piece(index, regs.address, inside, if returns { regs.link } else { regs.back });
         }
         // The lowest bit of a target counts for nothing on RISC-V.

@@ -6,6 +6,7 @@ mod dispatch;
 mod doubles;
 mod outside;
 mod parts;
+mod search;
 mod start;
 mod traps;
 mod windback;
@@ -14,6 +15,7 @@ pub(super) use accessors::Accessor;
 pub(super) use dispatch::{JumpMap, MOST_ROUTINE_BYTES};
 pub(super) use doubles::OTHER_WORD;
 pub(super) use parts::Part;
+pub(super) use search::Table;
 pub(super) use traps::EntryPatch;
 pub(super) use windback::{DELIVER, MOST_ADDRESSES, PARKED, stand_table};
 
@@ -40,6 +42,8 @@ pub(super) enum Routine {
     Dispatch,
     /// Gives `back` that translation.
     Lookup,
+    /// Runs the old instruction at `address`, which the map does not have.
+    Interpret,
     /// Makes a double from two words, and the reverse.
     Join,
     Split,
@@ -109,6 +113,7 @@ impl Routine {
             }
             Routine::Dispatch => "dispatch".into(),
             Routine::Lookup => "lookup".into(),
+            Routine::Interpret => "interpret".into(),
             Routine::Join => "join_double".into(),
             Routine::Split => "split_double".into(),
             Routine::Gate => "system_call".into(),
@@ -140,7 +145,9 @@ impl Writer<'_> {
             Routine::Access(_) | Routine::Join | Routine::Split | Routine::Special { .. } | Routine::TrapReturn => {
                 (labels.routine, labels.plain)
             }
-            Routine::Dispatch | Routine::Gate | Routine::SignalReturn | Routine::Unpark => (labels.plain, NO_LABEL),
+            Routine::Dispatch | Routine::Interpret | Routine::Gate | Routine::SignalReturn | Routine::Unpark => {
+                (labels.plain, NO_LABEL)
+            }
             Routine::SignalEntry | Routine::TrapEntry | Routine::Vectors => (labels.entry, NO_LABEL),
             // Entries of the map lead to these two.
             Routine::Stop(Stop::JumpOutside | Stop::Undecoded) => (labels.plain, NO_LABEL),
@@ -197,6 +204,7 @@ impl Writer<'_> {
                 Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
                 Routine::Dispatch => self.write_lookup(inside, false),
                 Routine::Lookup => self.write_lookup(inside, true),
+                Routine::Interpret => self.write_interpreter(),
                 Routine::Join => self.write_join(),
                 Routine::Split => self.write_split(),
                 Routine::Gate => self.write_gate(),

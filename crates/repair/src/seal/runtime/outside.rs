@@ -2,14 +2,13 @@
 
 use super::{Routine, Stop};
 use crate::seal::assembler::Spot;
+use crate::seal::entries::PATCH_BYTES;
 use crate::seal::memory::Slot;
 use crate::seal::writer::{Writer, aligned_blocks};
 use aliasproof_isa::{Alu, Compare, Reg, Role};
 
 /// The bits of RISC-V's status with the mode that a return goes to.
 const PREVIOUS_MODE: u32 = 3 << 11;
-/// No jump from an old entry to the new code is longer.
-const PATCH_BYTES: u32 = 32;
 /// Code is compared with the file's in blocks of `1 << BLOCK_BITS` bytes.
 const BLOCK_BITS: u32 = 5;
 

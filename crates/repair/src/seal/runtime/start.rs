@@ -33,6 +33,7 @@ impl Writer<'_> {
         }
         let target = self.entrance(entry);
         self.goto(target);
+        self.write_exits();
         start
     }
 

@@ -20,8 +20,17 @@ const FLAG_IN_HARDWARE: u32 = 0x100;
 const PLACE_SHIFT: u32 = 9;
 
 /// The places that are no old address. An old address's number counts on from theirs.
-const PLACES: [At; 8] =
-    [At::BeforeCall, At::AfterCall, At::InTable, At::InAddress, At::InMap, At::Noted, At::AfterNoted, At::Nowhere];
+const PLACES: [At; 9] = [
+    At::BeforeCall,
+    At::AfterCall,
+    At::InTable,
+    At::InAddress,
+    At::InMap,
+    At::Noted,
+    At::AfterNoted,
+    At::Finishing,
+    At::Nowhere,
+];
 
 /// The most addresses that entries can tell apart.
 pub(in crate::seal) const MOST_ADDRESSES: usize = (1 << (32 - PLACE_SHIFT)) - PLACES.len();
@@ -71,7 +80,8 @@ impl Writer<'_> {
         self.calc(Alu::Add, value, value, (PLACES.len() as u32).wrapping_neg());
         self.branch(Compare::Ge, value, Reg::ZERO, numbered);
         let call_size = if self.isa.has_delay_slots() { -8i32 } else { -4 } as u32;
-        for (code, place) in PLACES.into_iter().enumerate() {
+        let absent = if self.plan.coverage.is_some() { At::InMap } else { At::Finishing };
+        for (code, place) in PLACES.into_iter().enumerate().filter(|(_, place)| *place != absent) {
             self.constant(cell, (code as u32).wrapping_sub(PLACES.len() as u32));
             self.unless((Compare::Ne, value, cell), plain, |w| {
                 let (from, distance, next) = match place {
@@ -81,6 +91,13 @@ impl Writer<'_> {
                     At::InAddress => (Slot::Caught(address), 0, done),
                     At::Noted => (Slot::Spill(5), 0, done),
                     At::AfterNoted => (Slot::Spill(5), 4, done),
+                    At::Finishing => {
+                        w.recall(value, Slot::Stand);
+                        w.recall(cell, Slot::Destination);
+                        w.calc(Alu::Or, value, value, cell);
+                        w.keep(value, Slot::Stand);
+                        (Slot::Following, 0, done)
+                    }
                     At::InMap => {
                         w.recall(value, Slot::Noted);
                         w.asm.address(cell, w.map.starts[0]);

@@ -4,6 +4,7 @@
 use super::random::DOUBLES;
 use super::targets::{DATA_BYTES, Host, Linked, SIGNAL, symbol};
 use crate::elf::Original;
+use crate::seal::plan::Plan;
 use crate::seal::product::Product;
 use crate::seal::stand::{At, Stand};
 use crate::seal::{Wishes, seal};
@@ -23,16 +24,24 @@ const SOFTWARE_INTERRUPT: u32 = 3;
 pub struct View {
     start: u32,
     stands: Vec<(u32, Stand)>,
+    /// Where the interpreter starts on an instruction, and the register with that one's address.
+    interpreter: Option<(u32, Reg)>,
     homes: Vec<(Reg, u32)>,
 }
 
 impl View {
-    pub(in crate::seal) fn of(start: u32, product: &Product) -> View {
-        View { start, stands: product.stands.clone(), homes: product.shifts.homes.clone() }
+    pub(in crate::seal) fn of(start: u32, plan: &Plan, product: &Product) -> View {
+        let interpreter = product.symbols.iter().find(|symbol| symbol.name == "aliasproof.interpret");
+        let interpreter = interpreter.map(|symbol| (symbol.range.start, plan.registers.address));
+        View { start, interpreter, stands: product.stands.clone(), homes: product.shifts.homes.clone() }
     }
 
     /// The old instruction at which the program stands, if no register waits for its value.
-    fn old_address(&self, pc: u32) -> Option<u32> {
+    fn old_address(&self, machine: &Machine) -> Option<u32> {
+        let pc = machine.pc();
+        if let Some((_, address)) = self.interpreter.filter(|(start, _)| *start == pc) {
+            return Some(machine.register(address).number);
+        }
         let after = self.stands.partition_point(|(index, _)| *index <= pc.wrapping_sub(self.start) / 4);
         match self.stands[after.checked_sub(1)?].1 {
             Stand { at: At::Old(address), deliver: Reg::ZERO, .. } => Some(address),
@@ -46,9 +55,10 @@ impl View {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Setting {
     pub small: bool,
+    pub budget: Option<u32>,
     pub clears: Option<Clears>,
     pub seed: u64,
 }
@@ -57,6 +67,7 @@ pub struct Setting {
 pub struct Tally {
     pub instructions: u64,
     pub interrupts: u64,
+    pub interpreted: u64,
 }
 
 /// The original, which is moved on to where the sealed program is.
@@ -143,7 +154,7 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
     let board = (host == Host::Board).then_some(Board::Virt);
     let (memories, regions) = board.map(|board| (board.memories(), board.devices())).unwrap_or_default();
     let declarations = Declarations { memories, regions, clears: setting.clears, ..Declarations::default() };
-    let wishes = Wishes { code_address: board.map(|_| 0x8020_0000), small: setting.small };
+    let wishes = Wishes { code_address: board.map(|_| 0x8020_0000), small: setting.small, budget: setting.budget };
     let sealed = seal(&Original::parse(&program.bytes, &old).unwrap(), &old, &declarations, wishes);
     let sealed = sealed.unwrap_or_else(|obstacles| panic!("{what}: {obstacles:#x?}"));
     let (new, view) = (Linked { bytes: sealed.bytes, host }.image(), sealed.view);
@@ -189,12 +200,13 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
                 follower.raise_signal(SIGNAL)
             };
         }
-        let Some(address) = view.old_address(follower.pc()).filter(|_| !follower.in_delay_slot()) else { continue };
+        let Some(address) = view.old_address(&follower).filter(|_| !follower.in_delay_slot()) else { continue };
         // The two files get different auxiliary vectors, and so different stacks.
         if !std::mem::replace(&mut has_started, true) && host != Host::Board {
             let top = (leader.machine.register(stack).number & !0xfff) - 0x1000;
             [&mut leader.machine, &mut follower].into_iter().for_each(|machine| machine.set_register(stack, top));
         }
+        tally.interpreted += u64::from(view.interpreter.is_some_and(|(start, _)| start == follower.pc()));
         is_installed |= Some(address) == code;
         let is_entry = address == handler.start && !was_in_handler;
         was_in_handler = handler.contains(&address);

@@ -17,19 +17,31 @@ fn rounds(quick: u64) -> u64 {
 /// The kinds of seal, in turn.
 fn setting(seed: u64) -> Setting {
     let clears = [None, None, None, Some(Clears::And), None, None, Some(Clears::Xor), None, Some(Clears::Sll)];
-    Setting { small: seed % 4 == 3, clears: clears[seed as usize % clears.len()], seed }
+    Setting { small: seed % 4 == 3, budget: None, clears: clears[seed as usize % clears.len()], seed }
+}
+
+/// Seals that interpret all that they can, about half of it, and only what is off the main line.
+fn interpreting(seed: u64) -> Setting {
+    Setting { small: true, budget: Some([0, 12_000, 0, u32::MAX][seed as usize % 4]), ..setting(seed) }
 }
 
 fn random_programs(targets: &[Target], host: Host, quick: u64) {
     for target in targets {
-        let (template, mut compared, mut interrupts) = (target.template(host), 0, 0);
-        for seed in 0..rounds(quick) {
-            let program = random::program(&template, seed);
-            let tally = compare(&program, host, setting(seed), &format!("{} {host:?}, seed {seed}", target.name));
-            (compared, interrupts) = (compared + tally.instructions, interrupts + tally.interrupts);
+        let template = target.template(host);
+        for (setting, count) in [(setting as fn(u64) -> Setting, rounds(quick)), (interpreting, rounds(quick) / 2)] {
+            let (mut compared, mut interrupts, mut interpreted) = (0, 0, 0);
+            for setting in (0..count).map(setting) {
+                let what = format!("{} {host:?}, {setting:?}", target.name);
+                let tally = compare(&random::program(&template, setting.seed), host, setting, &what);
+                compared += tally.instructions;
+                interrupts += tally.interrupts;
+                interpreted += tally.interpreted;
+            }
+            let name = target.name;
+            assert!(compared > 300 * count, "{name}: only {compared} instructions were compared");
+            assert_eq!(interrupts > 5 * count, host != Host::Quiet, "{name}: {interrupts} interrupts");
+            assert_eq!(interpreted > compared / 4, setting(0).budget.is_some(), "{name}: {interpreted} interpreted");
         }
-        assert!(compared > 300 * rounds(quick), "{}: only {compared} instructions were compared", target.name);
-        assert_eq!(interrupts > 5 * rounds(quick), host != Host::Quiet, "{}: {interrupts} interrupts", target.name);
     }
 }
 
@@ -52,8 +64,11 @@ fn an_interrupt_at_any_instruction_sees_the_original_and_changes_nothing() {
 fn the_workloads_have_the_originals_state_at_each_instruction() {
     for (index, name) in ["cipher", "decoder", "interpreter", "matrix", "sorting", "states"].into_iter().enumerate() {
         for (seed, target) in (0..).zip(&TARGETS).filter(|(seed, _)| rounds(1) > 1 || seed % 3 == index as u64 % 3) {
-            let tally = compare(&target.workload(name), Host::Quiet, setting(seed), &format!("{} {name}", target.name));
-            assert!(tally.instructions > 10_000, "{} {name}: {} instructions", target.name, tally.instructions);
+            let program = target.workload(name);
+            for setting in [setting(seed), interpreting(seed + index as u64)] {
+                let tally = compare(&program, Host::Quiet, setting, &format!("{} {name}, {setting:?}", target.name));
+                assert!(tally.instructions > 10_000, "{} {name}: {} instructions", target.name, tally.instructions);
+            }
         }
     }
 }

@@ -10,6 +10,7 @@ mod control;
 mod jump;
 mod plain;
 mod prepare;
+mod sparse;
 
 pub(super) use control::is_supported;
 
@@ -20,7 +21,7 @@ use super::runtime::{Routine, Stop};
 use super::stand::{At, Flag, Stand};
 use super::survey::ends_run;
 use super::writer::Writer;
-use aliasproof_isa::{Condition, Instruction, Op, Reg, RegSet, TrapKind};
+use aliasproof_isa::{Condition, Instruction, Op, Reg, RegSet};
 use fixedbitset::FixedBitSet;
 use prepare::{GroupMiss, WindowMiss};
 use rustc_hash::FxHashMap;
@@ -58,6 +59,8 @@ pub(super) struct Translation {
     /// The addresses whose compact translation is written, and the heads whose compact one is needed.
     written: FixedBitSet,
     needed: FixedBitSet,
+    /// The addresses at which code leaves for the interpreter, each with the spot that is yet to lead there.
+    exits: Vec<(u32, Spot)>,
     heads: FxHashMap<u32, Head>,
     prepared: Prepared,
     /// The base and offset whose canonical word is in the register for cells.
@@ -109,22 +112,14 @@ impl Writer<'_> {
         }
     }
 
-    /// Whether `address` has a translation of its own. Illegal encodings off the main line share a trap.
-    fn is_translated(&self, address: u32) -> bool {
-        let place = self.survey.place(address);
-        match place.instruction {
-            Some(found) if found.op == Op::Trap(Condition::Always) && !place.reached => {
-                self.isa.trap_kind(self.survey.image.bytes_from(address)) != TrapKind::Illegal || place.on_main_line
-            }
-            Some(_) => true,
-            None => self.survey.spans.index(address).is_some() && self.survey.extent(address).is_some(),
-        }
-    }
-
     /// The compact translation of `address`.
     fn compact(&mut self, address: u32) -> Spot {
         match self.survey.spans.index(address) {
-            Some(index) if self.is_translated(address) => Spot(self.translation.first_compact + index as u32),
+            Some(index) if self.survey.has_translation(address) => {
+                let spot = Spot(self.translation.first_compact + index as u32);
+                self.note_exit(address, index, spot);
+                spot
+            }
             Some(_) if !self.survey.image.bytes_from(address).is_empty() => {
                 self.routine(Routine::Stop(Stop::Undecoded))
             }
@@ -159,6 +154,9 @@ impl Writer<'_> {
     }
 
     pub fn write_translations(&mut self) {
+        if let Some(coverage) = &self.plan.coverage {
+            return self.write_sparse(coverage);
+        }
         let survey = self.survey;
         let mut addresses = survey.spans.addresses().peekable();
         let mut units = if self.plan.effort.fast { &survey.units[..] } else { &[] };
@@ -235,7 +233,7 @@ impl Writer<'_> {
     fn write_compact_portion(&mut self, addresses: &[u32]) {
         let last = addresses.last().copied().unwrap_or(0);
         let is_due = |w: &mut Self, address: u32| {
-            let index = w.survey.spans.index(address).filter(|_| w.is_translated(address))?;
+            let index = w.survey.spans.index(address).filter(|_| w.survey.has_translation(address))?;
             let is_used = w.translation.needed[index] || w.entrance(address) == w.compact(address);
             (is_used && !w.translation.written[index] && address <= last).then_some(index)
         };
@@ -283,7 +281,7 @@ impl Writer<'_> {
                 self.jump(Site { instruction: Instruction { op: jump, ..instruction }, ..site }, address + size)
             }
             (Op::Jump { .. }, _) => self.jump(site, next),
-            (Op::Const { .. }, _) if fast && self.fuse_constant(site).is_some() => {
+            (Op::Const { .. }, _) if self.fuse_constant(site).is_some() => {
                 return Some(next.wrapping_add(survey.extent(next)?));
             }
             _ => self.single(site),

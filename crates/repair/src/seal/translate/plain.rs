@@ -94,7 +94,7 @@ impl Writer<'_> {
     pub(super) fn fuse_constant(&mut self, site: Site) -> Option<()> {
         let (Op::Const { dst, value }, Isa::RiscV(_)) = (site.instruction.op, self.isa) else { return None };
         let second = site.address.wrapping_add(site.instruction.size.into());
-        let place = Some(self.survey.place(second)).filter(|place| place.on_main_line && !place.is_head)?;
+        let place = Some(self.survey.place(second)).filter(|_| self.runs_into(site, second))?;
         let Op::Calc { dst: sum, alu: Alu::Add, left, right: Operand::Imm(rest) } = place.instruction?.op else {
             return None;
         };
@@ -108,12 +108,12 @@ impl Writer<'_> {
 
     /// Whether fast code comes from this comparison to the only test of its flag, and keeps the flag on the way.
     fn is_tested_at_once(&self, site: Site) -> bool {
-        if !site.fast || site.next.at != crate::seal::stand::At::Old(site.address.wrapping_add(4)) {
+        if site.next.at != crate::seal::stand::At::Old(site.address.wrapping_add(4)) {
             return false;
         }
         for address in (site.address + 4..).step_by(4).take(FARTHEST_TEST) {
             let place = self.survey.place(address);
-            let Some(found) = place.instruction.filter(|_| place.on_main_line && !place.is_head) else { return false };
+            let Some(found) = place.instruction.filter(|_| self.runs_into(site, address)) else { return false };
             let (reads, writes) = flags::uses(self.survey, address);
             match found.op {
                 Op::Jump { condition: Condition::Compare(..), .. } => {
