@@ -3,7 +3,7 @@
 //! They are evidence for refusing a program early, with a reason. No translation rests on them.
 
 use super::survey::{Survey, ends_run};
-use aliasproof_isa::{Alu, Data, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Alu, Data, LinuxCall, Op, Operand, Reg, RegSet, Target};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A constant this large, plus an unknown number, is taken to be an address and an index.
@@ -200,6 +200,12 @@ fn uses(survey: &Survey, op: Op, state: &State) -> Vec<(Use, Known)> {
     }
 }
 
+/// Whether a system call in this state never comes back.
+fn ends_process(survey: &Survey, state: &State) -> bool {
+    let number = state[survey.isa.abi().system_call.number.index()];
+    matches!(number, Known::Number(number) if survey.isa.linux().call(number) == Some(LinuxCall::Exit))
+}
+
 /// One pass over a function, which visits each operation with the state before it, and a jump after its slot. It says
 /// whether the state at an earlier head has changed.
 fn walk(
@@ -227,6 +233,7 @@ fn walk(
             let result = result(survey, op, &state).filter(|(dst, _)| dst.is_general());
             let lost = match op {
                 Op::Jump { link: Some(_), .. } => RegSet::ALL.minus(abi.preserved),
+                Op::SystemCall if ends_process(survey, &state) => RegSet::EMPTY,
                 Op::SystemCall => abi.system_call.clobbered,
                 _ => op.writes(),
             };

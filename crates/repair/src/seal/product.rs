@@ -16,6 +16,7 @@ use crate::Obstacle;
 use crate::elf::{Mirror, NewSymbol, Origin, Patch, Shifts, moved_functions};
 use aliasproof_load::Declarations;
 use aliasproof_seal::{Claims, Stretch};
+use std::ops::Range;
 
 /// An entry of the map, and a translation.
 const LEAST_BYTES_PER_ADDRESS: usize = 8;
@@ -126,11 +127,14 @@ pub(super) fn produce(
         start if start == geometry.code && table_bytes > 0 => Some((symbol.range.clone(), regs.back)),
         start => called.contains(&start).then(|| (symbol.range.clone(), regs.link)),
     };
-    // Without an entry for each address, a debugger is shown the old return addresses as they are.
-    let itself = |piece: &Piece| Mirror { old: old_range(piece), start: piece.start.into(), spread: 0 };
+    // Without an entry for each address, a debugger is shown return addresses at a distance, where nothing lies. It
+    // would take the old ones for data.
+    let distance = unused_distance(survey, geometry.code..code_end);
+    let afar =
+        |piece: &Piece| Mirror { old: old_range(piece), start: piece.start.wrapping_add(distance).into(), spread: 0 };
     let pieces = survey.spans.pieces.iter();
     let maps = if plan.coverage.is_some() {
-        pieces.map(itself).collect()
+        pieces.map(afar).collect()
     } else {
         pieces.zip(&map.starts).map(mirror).collect()
     };
@@ -157,4 +161,16 @@ pub(super) fn produce(
         shifts,
         counts: translation.counts,
     })
+}
+
+/// A round distance from the old code at which there is no segment, and none of the `new` code.
+fn unused_distance(survey: &Survey, new: Range<u32>) -> u32 {
+    let segments = survey.image.segments.iter().map(|segment| segment.start..segment.start + segment.size);
+    let used: Vec<Range<u32>> = segments.chain([new]).collect();
+    let is_free = |piece: &Piece, distance: u32| {
+        let start = piece.start.wrapping_add(distance);
+        start.checked_add(1 << piece.bits).is_some_and(|end| used.iter().all(|it| it.end <= start || end <= it.start))
+    };
+    let mut distances = (1..16).map(|step| step << 28);
+    distances.find(|distance| survey.spans.pieces.iter().all(|piece| is_free(piece, *distance))).unwrap_or(0)
 }

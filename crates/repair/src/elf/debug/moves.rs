@@ -60,11 +60,7 @@ impl Moves {
 
     /// Those that have all of `old`: its map, and the old code itself.
     pub fn mirrors(&self, old: &Range<u64>) -> impl Iterator<Item = Mirror> + use<> {
-        self.map(old).filter(|map| map.start != map.old.start).cloned().into_iter().chain([Mirror {
-            old: old.clone(),
-            start: old.start,
-            spread: 0,
-        }])
+        self.map(old).cloned().into_iter().chain([Mirror { old: old.clone(), start: old.start, spread: 0 }])
     }
 
     fn within(&self, old: Range<u64>) -> &[Run] {
