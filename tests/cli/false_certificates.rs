@@ -154,6 +154,18 @@ fn what_the_first_release_repaired_still_verifies() {
 }
 
 #[test]
+fn a_walk_that_the_first_release_took_on_trust_still_verifies_and_says_so() {
+    let desk = released("skip");
+    desk.run("verify p.elf proof").exits(0).says(&["at table", "round the address space, as version 1 assumed"]);
+    desk.run("verify p.elf proof --strict").exits(1);
+    desk.run("run p.elf --certificate proof").exits(3);
+    desk.run("check p.elf").exits(1);
+}
+
+#[test]
 fn a_false_certificate_of_the_first_release_is_invalid() {
     released("widening-shrinks").run("verify p.elf proof").exits(1).says(&["two-calculations"]);
+    for name in ["biased-base", "index-wraps", "null-with-steps"] {
+        released(name).run("verify p.elf proof").exits(1).says(&["the rules refuse"]);
+    }
 }

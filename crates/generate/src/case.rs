@@ -6,10 +6,12 @@ use crate::program::{Built, Source};
 use crate::safe::{Features, safe_program};
 use crate::shapes::shaped_program;
 use crate::shrink::shrink;
+use aliasproof_infer::analyse;
 use aliasproof_isa::Isa;
 use aliasproof_machine::{End, Limit};
-use aliasproof_report::Code;
+use aliasproof_report::Related;
 use fastrand::Rng;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// One in this many programs has its certificate verified. It is prime to the number of ISAs, and odd.
 const VERIFIED: u64 = 15;
@@ -63,13 +65,16 @@ impl Case {
 
     /// Checks and runs it.
     pub fn judge(&self) -> Verdict {
-        let verdict = self.judge_built(&self.built);
-        let stripped = self.is_stripped().then(|| self.program.build()).flatten();
-        match (stripped.map(|built| self.judge_built(&built.stripped())), &verdict) {
+        self.judge_version(&self.program, &self.built, |built| self.judge_built(built))
+    }
+
+    /// The verdict on `program`, which is this case's or a part of it, with its symbols and perhaps without.
+    fn judge_version(&self, program: &Source, built: &Built, judge: impl Fn(&Built) -> Verdict) -> Verdict {
+        let verdict = judge(built);
+        let stripped = self.is_stripped().then(|| program.build()).flatten();
+        match (stripped.map(|built| judge(&built.stripped())), &verdict) {
             (Some(defect @ Verdict::Defect(_)), _) => defect,
-            (Some(Verdict::Certified { .. } | Verdict::Excused(..)), Verdict::Refused { finding, .. })
-                if is_of_reach(finding.code) =>
-            {
+            (Some(Verdict::Certified { .. } | Verdict::Excused(..)), Verdict::Refused { finding, .. }) => {
                 Verdict::Defect(Defect::CertifiedStripped(finding.message.clone()))
             }
             _ => verdict,
@@ -87,22 +92,36 @@ impl Case {
         }
     }
 
-    /// Its seed, verdict and listing. If it `shrinks`, one that went wrong is cut down while it still does.
+    /// Its seed, verdict, findings, assumed ranges and listing. If it `shrinks`, one that went wrong is cut down while it
+    /// still does.
     pub fn report(&self, shrinks: bool) -> String {
         let whole = self.judge();
-        let shows = |built: &Built| is_alike(&judge(built, self.is_verified()), &whole);
-        let shrunk = (shrinks && shows(&self.built)).then(|| shrink(self.program.clone(), shows).build()).flatten();
-        let (built, verdict) = match &shrunk {
-            Some(built) => (built, judge(built, self.is_verified())),
-            None => (&self.built, whole.clone()),
+        let judged = |program: &Source| {
+            let built = program.build()?;
+            Some((self.judge_version(program, &built, |built| judge(built, self.is_verified())), built))
         };
+        let shows = |program: &Source| judged(program).is_some_and(|(verdict, _)| is_alike(&verdict, &whole));
+        let shrunk = (shrinks && shows(&self.program)).then(|| judged(&shrink(self.program.clone(), shows))).flatten();
+        let (verdict, built) = shrunk.as_ref().map_or((&whole, &self.built), |(verdict, built)| (verdict, built));
         let (isa, kind) = (built.image.isa.name(), self.deviation.unwrap_or("safe by construction"));
-        format!(
-            "seed {} ({isa}, {kind}{})\n{verdict:x?}\n{built}",
-            self.seed,
-            shrunk.as_ref().map_or("", |_| ", shrunk")
-        )
+        let size = if shrunk.is_some() { ", shrunk" } else { "" };
+        format!("seed {} ({isa}, {kind}{size})\n{verdict:x?}\n{}{built}", self.seed, account(built))
     }
+}
+
+/// What the checker's report says of `built`: its findings, or else its assumed ranges.
+fn account(built: &Built) -> String {
+    let analysis = catch_unwind(AssertUnwindSafe(|| analyse(&built.image, &built.declarations, &|_| ())));
+    let Ok(Ok(analysis)) = analysis else { return String::new() };
+    let (outcome, mut lines) = (analysis.outcome(), String::new());
+    for finding in &outcome.findings {
+        lines += &format!("{:x}: {}\n", finding.address, finding.message);
+        for Related { address, message, calculation } in &finding.related {
+            lines += &format!("  {address:x}: {message} {}\n", calculation.as_deref().unwrap_or_default());
+        }
+    }
+    let ranges = outcome.assumptions.iter().filter(|_| outcome.findings.is_empty()).flat_map(|it| &it.ranges);
+    ranges.fold(lines, |lines, range| lines + &format!("assumed of {:x?}: {range}\n", range.places))
 }
 
 fn is_clean(end: &End) -> bool {
@@ -111,14 +130,9 @@ fn is_clean(end: &End) -> bool {
 
 fn is_alike(one: &Verdict, other: &Verdict) -> bool {
     match (one, other) {
+        (Verdict::Defect(one @ Defect::CertifiedStripped(_)), Verdict::Defect(other)) => one == other,
         (Verdict::Defect(one), Verdict::Defect(other)) => one.kind() == other.kind(),
         (Verdict::Excused(one, _), Verdict::Excused(other, _)) => one == other,
         _ => false,
     }
-}
-
-/// Other findings may rightly go with the symbols, since a tail call is then followed as a jump.
-fn is_of_reach(code: Code) -> bool {
-    use Code::*;
-    matches!(code, TwoCalculations | OverlappingAccesses | UnstableIndex | UnknownAddress | OverwrittenConstant)
 }

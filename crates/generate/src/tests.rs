@@ -9,10 +9,11 @@ use crate::{Breach, Built, Case, Contradiction, Defect, Table, Verdict, round};
 use aliasproof_infer::{Analysis, analyse};
 use aliasproof_isa::Isa;
 use aliasproof_machine::End;
+use aliasproof_report::Assumption;
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
-const QUICK_ROUND: u64 = 8000;
+const QUICK_ROUND: u64 = 16_000;
 /// The least share of the safe programs that must certify. `docs/testing.md` says why the others do not.
 const LEAST_CERTIFIED: f64 = 0.98;
 /// The least share of those that must certify with `--strict`.
@@ -51,10 +52,8 @@ fn no_generated_program_is_certified_and_goes_wrong() {
     assert_eq!(tally.rows(Table::MutantsByIsa).count(), Isa::NAMED.len());
     for (isa, count) in tally.rows(Table::MutantsByIsa) {
         assert!(count.caught * 10 > count.programs, "too few mutants go wrong on {isa}\n{tally}");
+        assert!(count.excused * 10 < count.caught, "too many mutants are excused on {isa}\n{tally}");
     }
-    // One ISA's share of a quick round is too small a sample for this bound.
-    let mutants = tally.total(Table::MutantsByIsa);
-    assert!(mutants.excused * 10 < mutants.caught, "too many mutants are excused\n{tally}");
 }
 
 #[test]
@@ -148,7 +147,7 @@ fn the_certificate_of_another_program_is_seen() {
 fn a_shrunk_program_is_small_and_still_goes_wrong() {
     let (mut before, mut after) = (0, 0);
     for case in stale_mutants().take(8) {
-        let shrunk = shrink(case.program.clone(), |built| run(built) == End::StaleLoad);
+        let shrunk = shrink(case.program.clone(), |it| it.build().is_some_and(|it| run(&it) == End::StaleLoad));
         assert_eq!(run(&shrunk.build().unwrap()), End::StaleLoad);
         (before, after) = (before + case.program.instructions(), after + shrunk.instructions());
     }
@@ -156,7 +155,20 @@ fn a_shrunk_program_is_small_and_still_goes_wrong() {
 }
 
 #[test]
-fn a_step_from_one_printed_range_into_another_is_excused() {
-    let verdict = crate::judge::judge(&Case::new(13238).built, false);
+fn a_step_from_one_printed_range_into_another_breaks_what_the_report_prints() {
+    let case = Case::new(13238);
+    let verdict = crate::judge::judge(&case.built, false);
     assert!(matches!(verdict, Verdict::Excused(Breach::LeftRange, Contradiction::Stale(_))), "{verdict:?}");
+    let is_printed = |assumption: &Assumption| assumption.message.ends_with("the assumed range that it starts in");
+    assert!(analysis(&case.built).outcome().assumptions.iter().any(is_printed));
+}
+
+/// In the first, a walk goes down a frame that was pushed below carved space. The others have a tail call, which is
+/// followed as a jump once they are stripped.
+#[test]
+fn the_seeds_that_long_rounds_have_found_show_no_defect() {
+    for seed in [547_114, 163_492, 334_488, 487_907] {
+        let case = Case::new(seed);
+        assert!(!matches!(case.judge(), Verdict::Defect(_)), "{}", case.report(false));
+    }
 }

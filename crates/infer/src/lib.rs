@@ -119,8 +119,28 @@ pub fn analyse_as<'a>(
     rigour: Rigour,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Result<Analysis<'a>, TooLarge> {
-    let judged = |program| Walks { rigour, ..Walks::new(program, progress)? }.judge(progress);
-    let first = judged(Checkable::new(image, declarations))?;
+    let first = analyse_with(image, declarations, rigour, false, progress)?;
+    if !first.may_hold_without_symbols() {
+        return Ok(first);
+    }
+    let second = analyse_with(image, declarations, rigour, true, progress);
+    Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
+}
+
+/// The same, with a choice of whether a jump into another function is followed or is a tail call.
+fn analyse_with<'a>(
+    image: &'a Image,
+    declarations: &Declarations,
+    rigour: Rigour,
+    follows_jumps: bool,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Analysis<'a>, TooLarge> {
+    let judged = |follows_rebuilt| {
+        let mut program = Checkable::new(image, declarations);
+        (program.follows_rebuilt, program.follows_jumps) = (follows_rebuilt, follows_jumps);
+        Walks { rigour, ..Walks::new(program, progress)? }.judge(progress)
+    };
+    let first = judged(false)?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
     let is_mixed =
         first.outcome.findings.iter().any(|finding| {
@@ -129,10 +149,7 @@ pub fn analyse_as<'a>(
     if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(Summary::is_refused) {
         return Ok(first);
     }
-    let mut program = Checkable::new(image, declarations);
-    program.follows_rebuilt = true;
-    let second = judged(program);
-    Ok(second.ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
+    Ok(judged(true).ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))
 }
 
 impl<'a> Walks<'a> {
@@ -228,6 +245,23 @@ impl<'a> Deref for Analysis<'a> {
 }
 
 impl Analysis<'_> {
+    /// Whether this is a refusal that the symbols of the code may have caused. They are only hints at where functions
+    /// start, so a proof that is found once they are stripped must be found with them too.
+    fn may_hold_without_symbols(&self) -> bool {
+        let returns = |entry: &u32| self.interface(*entry).is_some_and(|interface| interface.returns);
+        // A wrong stack pointer at a return is wrong in whichever function that is followed.
+        let is_final = |finding: &Finding| {
+            let summary = self.functions.summaries.get(&finding.function);
+            finding.code == Code::StackRestoredByArithmetic
+                && summary.is_some_and(|it| it.interface.returns && it.callees.iter().all(returns))
+        };
+        let (program, findings) = (&self.program, &self.outcome.findings);
+        !findings.is_empty()
+            && !program.is_open()
+            && !program.image.function_starts.is_empty()
+            && !findings.iter().any(is_final)
+    }
+
     /// The rules' verdict.
     pub fn outcome(&self) -> &Outcome {
         &self.outcome

@@ -110,6 +110,8 @@ struct Progress<'a> {
     /// A store that may reach any object.
     wild_store: Option<u32>,
     effort: usize,
+    /// Whether rebuilt pointers are followed.
+    follows: bool,
     /// Whether the function at hand is refused already, so that what is given up needs no finding.
     is_refused: bool,
 }
@@ -123,7 +125,8 @@ pub(crate) fn is_refused(pool: &Pool) -> bool {
 pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, ranges: &Ranges, abandoned: &[Var]) -> Solution {
     let (is_refused, refuses) = (is_refused(pool), |function| pool.summary(function).is_some_and(|it| it.is_refused()));
     let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
-    let mut progress = Progress { effort: spare + per_fact * pool.facts().count(), ..Progress::default() };
+    let (effort, follows) = (spare + per_fact * pool.facts().count(), pool.program.follows_rebuilt);
+    let mut progress = Progress { effort, follows, ..Progress::default() };
     let mut uses = Vec::new();
     for fact in pool.facts() {
         match fact {
@@ -189,8 +192,6 @@ impl<'a> Progress<'a> {
     }
 
     fn run(&mut self, pool: &'a Pool<'a>, ranges: &Ranges) {
-        let follows = pool.program.follows_rebuilt;
-
         loop {
             while let Some(var) = self.needed.pop() {
                 if self.effort == 0 {
@@ -208,7 +209,7 @@ impl<'a> Progress<'a> {
             let Some(number) = self.queue.pop_front() else { return };
             self.open_cycle(number);
             let work = self.tasks[number].work;
-            for form in self.news(number, follows) {
+            for form in self.news(number) {
                 match work {
                     Work::Flow(var, is_paced) => self.insert(var, form, is_paced),
                     Work::Place(access) if self.placed.insert((number, form.clone())) => {
@@ -221,11 +222,11 @@ impl<'a> Progress<'a> {
     }
 
     /// The ground forms of a task's form that are new since it last ran, and perhaps some old ones.
-    fn news(&mut self, number: usize, follows: bool) -> Vec<Form> {
+    fn news(&mut self, number: usize) -> Vec<Form> {
         let (task, unknowns) = (&mut self.tasks[number], &self.unknowns);
         task.is_queued = false;
         let is_product = task.done.len() > 1 && has_product(&task.form);
-        let forms = task.form.grounded_by(follows, &|wanted| {
+        let forms = task.form.grounded_by(self.follows, &|wanted| {
             let (_, position, done) = task.done.iter().find(|(var, ..)| *var == wanted)?;
             Some(&unknowns[*position].forms.all()[if is_product { 0 } else { *done }..])
         });
@@ -254,6 +255,11 @@ impl<'a> Progress<'a> {
         if let (Work::Flow(_, true), Shape::Either(all)) = (work, form.shape()) {
             return all.iter().for_each(|part| self.add(work, part));
         }
+        if let (Work::Flow(_, true), &Shape::Step { ref from, by, count }) = (work, form.shape())
+            && let Shape::Either(all) = from.shape()
+        {
+            return all.iter().for_each(|part| self.add(work, &Form::step(part.clone(), by, count, form.site())));
+        }
         if let Work::Flow(var, is_paced) = work {
             let is_given_up = self.effort == 0 && self.unknowns[self.positions[&var]].forms.has_anything();
             if form.is_ground() {
@@ -261,6 +267,10 @@ impl<'a> Progress<'a> {
             } else if is_given_up || !self.flows.insert((var, is_paced, form.clone())) {
                 return;
             }
+        }
+        // No open count may absorb what comes from no variable.
+        if let Work::Flow(var, true) = work {
+            form.grounded_by(self.follows, &|_| Some(&[])).into_iter().for_each(|start| self.insert(var, start, false));
         }
         let (number, mut done) = (self.tasks.len(), Vec::new());
         self.need(form, |var, position| done.push((var, position, 0)));

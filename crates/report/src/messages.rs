@@ -121,6 +121,13 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::Agreement => (TwoCalculations, "{} is reached through two different calculations"),
         Rule::AgreementWithWild => (TwoCalculations, "{} is reached by a calculation that is not canonical"),
         Rule::ApartFromRoots => (TwoCalculations, "{} lies where callees have their frames"),
+        Rule::BelowStrings => (
+            TwoCalculations,
+            "this access goes so far above the first stack pointer that it may reach a string from the loader",
+        ),
+        Rule::ListKept => {
+            (OverwrittenConstant, "this store may change the null that ends the loader's list of arguments")
+        }
         Rule::PrivateSlotKept => (OverwrittenConstant, "a store through a pointer can change a saved word in {}"),
         Rule::ConstantKept => {
             (OverwrittenConstant, "{} may be written, and holds code or a constant that control depends on")
@@ -271,10 +278,10 @@ impl Words<'_> {
             (Rule::LocalWritten | Rule::FewInterleaved, _) => return,
             _ => self.note(touch.access.site, verb(touch.access), Some(&touch.address)),
         }
-        let part = if self.rule == Rule::ApartFromRoots {
-            "this access may go there"
-        } else {
-            "this access may reach any object"
+        let part = match self.rule {
+            Rule::ApartFromRoots | Rule::BelowStrings => "this access may go there",
+            Rule::ListKept => "this walk relies on it",
+            _ => "this access may reach any object",
         };
         other.into_iter().for_each(|site| self.note(site, part, None));
     }

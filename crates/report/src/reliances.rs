@@ -16,7 +16,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
     match reliance {
         CodeUnchanged | LayoutKept => "code-unchanged",
         StackApart | CarvingFits | StackElsewhere => "stack-apart",
-        Range { .. } | PrivateSlots => IN_RANGE,
+        Range { .. } | ShortSteps | PrivateSlots => IN_RANGE,
         Alive => "object-alive",
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
@@ -68,9 +68,14 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::Range { .. } => {
             "an access whose steps nothing bounds stays within the assumed range that it starts in"
         }
+        Reliance::ShortSteps => {
+            "the steps between two uses of a pointer do not take it round the address space, as version 1 assumed"
+        }
         Reliance::PrivateSlots => "an access whose pointer is not followed reaches no private slot of a frame",
         Reliance::Alive => "a pointer is not used once its object's life has ended",
-        Reliance::Written => "the result does not depend on bytes of a local object that were never written",
+        Reliance::Written => {
+            "the result does not depend on bytes of a local object that were never written, where all that these accesses read of the stack counts as local objects"
+        }
         Reliance::NullFaults => "there is no memory within 4096 bytes of address 0, so an access there ends the run",
         Reliance::ObjectsHold => {
             "an object that comes from outside or from an allocator holds all the offsets that are used of it"
@@ -87,11 +92,12 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::Callers => {
             "callers keep the calling convention; they reach what they share with the library, its own data included, only \
              by the calculations listed here, and store pointers only in its exported data; the objects that they pass or \
-             publish, and those found through them, overlap neither each other nor the library's own"
+             publish, and those found through them, overlap neither each other nor the library's own; \
+             they pass one object to several functions only if the calculations of those agree wherever they overlap"
         }
         Reliance::Loader => {
             "the loader passes an aligned stack that lies apart from the program's memory, with a count and a list of \
-             strings of their own; a return from the entry point ends the run"
+             strings of their own, which lie past the end of any range in that stack; a return from the entry point ends the run"
         }
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"

@@ -111,6 +111,13 @@ pub struct Setting {
     pub rebuilder: Option<(u32, Reg)>,
     /// Whether rebuilt pointers are followed to their objects. Otherwise they may reach any object.
     pub follows_rebuilt: bool,
+    /// Whether a jump into another function is followed as any other is, as if the file had no symbols for its code.
+    #[serde(skip_serializing_if = "is_false")]
+    pub follows_jumps: bool,
+    /// Whether short steps are assumed not to take a pointer round the address space between its uses. No file can
+    /// claim this. Only the migration of a certificate of version 1 does.
+    #[serde(skip)]
+    pub trusts_steps: bool,
 }
 
 /// Every calculation that each variable can hold. One that is left out can hold anything.

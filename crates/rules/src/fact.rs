@@ -39,15 +39,6 @@ pub enum Route {
     UnwrittenSlot,
 }
 
-/// Where a function's stack pointer stands when an access is made to its frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Depth {
-    pub function: u32,
-    pub height: i32,
-    /// Whether a callee's frame lies below it.
-    pub in_callee: bool,
-}
-
 /// An address takes `step` only if the `width` bytes at `distance` from it are not zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]
@@ -76,7 +67,6 @@ pub struct Access {
     pub route: Route,
     /// What else is known of it.
     pub(crate) signs: Signs,
-    pub(crate) depth: Option<Depth>,
     /// Set if the address steps from a start that is fixed, but for its variables, and only until it finds a zero.
     pub sentinel: Option<Sentinel>,
     /// The last function that passed the address on, and its call.
@@ -153,7 +143,7 @@ pub enum Fact {
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, Signs, Option<Depth>, Option<Sentinel>),
+    Access(Form, Extent, Effect, Route, Signs, Option<Sentinel>),
     Flow(Flow),
     Jump(Jump),
 }
@@ -177,9 +167,7 @@ impl Fact {
 
     pub(crate) fn gist(&self) -> Gist {
         match self.clone() {
-            Fact::Access(it) => {
-                Gist::Access(it.address, it.extent, it.effect, it.route, it.signs, it.depth, it.sentinel)
-            }
+            Fact::Access(it) => Gist::Access(it.address, it.extent, it.effect, it.route, it.signs, it.sentinel),
             Fact::Flow(flow) => Gist::Flow(flow),
             Fact::Jump(jump) => Gist::Jump(jump),
         }

@@ -24,11 +24,7 @@ pub struct Frame {
     pub lowest: i32,
     /// Below this, callees or `alloca` may be using the stack.
     pub floor: i32,
-    /// The heights that only the stack pointer is set to. What is derived from one lives until the stack pointer rises.
-    pub levels: BTreeSet<i32>,
-    /// The same, as distances from a stack pointer that was lowered by an unknown amount.
-    pub(crate) carved_levels: BTreeSet<i32>,
-    /// The floor as a distance from such a one.
+    /// The floor as a distance from a stack pointer that was lowered by an unknown amount.
     pub carved_floor: i32,
     /// Each instruction that lowers it so, with the least amount, and the height before if that is exact.
     pub carvings: Vec<(u32, u32, Option<i32>)>,
@@ -240,16 +236,11 @@ fn frame(program: &Checkable, trace: &Trace, mut anchors: Option<(i32, i32)>) ->
     let stacks = deep_calls().map(|call| call.regs[abi.stack.index()]).chain(carved_from());
     let carved = stacks.filter(|stack| matches!(trace.values.number(*stack), Number::Below(_)));
     let exact = |stack| if let Number::Stack(height) = trace.values.number(stack) { Some(height) } else { None };
-    let inexact = trace.levels.iter().filter(|stack| exact(**stack).is_none());
-    let mut levels: BTreeSet<i32> = trace.levels.iter().filter_map(|stack| exact(*stack)).collect();
-    trace.early.iter().for_each(|height| _ = levels.remove(height));
     Frame {
         anchors,
         saves,
         open,
         exposed,
-        levels,
-        carved_levels: inexact.map(|stack| above_carving(trace, *stack)).collect(),
         lowest: trace.lowest.min(anchors.map_or(0, |(lowest, _)| lowest)),
         floor: heights
             .chain(carved_from().filter_map(|from| trace.values.number(from).height()))
@@ -295,7 +286,7 @@ fn outgoing_top(program: &Checkable, trace: &Trace) -> Option<i32> {
 }
 
 /// How far a stack pointer is above the carved one that it derives from; 0 if that is not plain.
-fn above_carving(trace: &Trace, mut stack: Value) -> i32 {
+pub fn above_carving(trace: &Trace, mut stack: Value) -> i32 {
     let mut distance = 0i32;
     loop {
         match *trace.values.node(stack) {

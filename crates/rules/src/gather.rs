@@ -1,9 +1,10 @@
 //! The facts of one function: its own accesses and jumps, and its callees' signatures applied to its arguments.
 
-use crate::fact::{Depth, Gist, Signs, Unreleased, is_unknown};
+use crate::exposure::Deal;
+use crate::fact::{Gist, Signs, Unreleased, is_unknown};
 use crate::{
     Access, Call, Callee, Count, Effect, Extent, Fact, Form, Frame, Guard, Jump, Lifter, Motion, Node, Number, Place,
-    Root, Route, Sentinel, Shape, SlotAccess, Spelling, Transfer, Value, Var,
+    Route, Sentinel, Shape, SlotAccess, Spelling, Transfer, Value, Var,
 };
 use aliasproof_isa::Reg;
 use aliasproof_load::Argument;
@@ -42,12 +43,16 @@ impl Lifter<'_> {
         let mut facts: Vec<Fact> = Vec::with_capacity(trace.accesses.len() + slots.len());
         for index in 0..trace.accesses.len() {
             facts.push(self.pointer_access(index));
-            self.expose(&facts[index], trace.accesses[index].guard);
+            self.expose(&facts[index], trace.accesses[index].guard, false);
         }
         for access in &slots {
             facts.push(self.slot_access(access));
-            if access.shared && (access.unwritten || matches!(access.motion, Motion::Store(_))) {
-                self.expose(&facts[facts.len() - 1], access.guard);
+            match facts[facts.len() - 1].access().filter(|_| access.shared && !self.is_refused()) {
+                Some(Access { effect: Effect::Store(Some(value)), .. }) => {
+                    self.expose_form(value, Deal::HandOn, access.guard, false)
+                }
+                Some(load) if access.unwritten => self.expose_form(&load.address, Deal::Load, access.guard, false),
+                _ => {}
             }
         }
         let own = facts.len();
@@ -147,7 +152,6 @@ impl Lifter<'_> {
             effect,
             route: Route::Pointer,
             signs,
-            depth: None,
             sentinel: None,
             passed_at: None,
         }
@@ -158,20 +162,10 @@ impl Lifter<'_> {
         self.access(site, Form::step(pointer, 1, Count::OPEN, site), Extent::Bytes(1), effect)
     }
 
-    /// Notes where the stack pointer stands, if the access may go to this function's frame.
-    fn at_depth(&self, mut access: Access, stack: Value, in_callee: bool) -> Fact {
-        let function = self.annotation.entry;
-        if let Some(carving) = self.trace.carvings_over(stack).next().filter(|_| self.is_nested) {
-            access.signs.under = Some(Unreleased { function, site: carving.site, repeats: carving.repeats });
-        }
-        if let (None, Number::Stack(height)) = (access.depth, self.trace.values.number(stack)) {
-            access.address.leaves(&mut |leaf| {
-                if *leaf.shape() == Shape::Root(Root::Frame(function)) {
-                    access.depth = Some(Depth { function, height, in_callee });
-                }
-            });
-        }
-        Fact::Access(access)
+    /// The carving that is sure to be in place while the stack pointer is `stack`, if there is one.
+    fn unreleased(&self, stack: Value) -> Option<Unreleased> {
+        let carving = self.trace.carvings_over(stack).next().filter(|_| self.is_nested)?;
+        Some(Unreleased { function: self.annotation.entry, site: carving.site, repeats: carving.repeats })
     }
 
     fn pointer_access(&mut self, index: usize) -> Fact {
@@ -192,8 +186,9 @@ impl Lifter<'_> {
         signs.is_on_own_stack =
             signs.is_literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
         signs.is_clean = self.is_clean(access.base);
-        signs.is_paced = matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, site));
-        self.at_depth(made, access.stack, false)
+        signs.is_paced = matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, Some(access.stretch)));
+        signs.under = self.unreleased(access.stack);
+        Fact::Access(made)
     }
 
     fn is_clean(&self, base: Value) -> bool {
@@ -224,7 +219,7 @@ impl Lifter<'_> {
         }
         let mut made = Access { route, ..self.access(access.site, address, Extent::Bytes(width), effect) };
         made.signs.is_paced = access.shared
-            && matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, access.site));
+            && matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, Some(access.stretch)));
         Fact::Access(made)
     }
 
@@ -276,17 +271,17 @@ impl Lifter<'_> {
         }
         for fact in &mut facts[first..] {
             if let Fact::Access(access) = fact {
-                *fact = self.at_depth(access.clone(), stack, call.uses_stack);
+                access.signs.under = self.unreleased(stack).or(access.signs.under);
             }
             // The frame is gone when the callee of a tail call starts.
-            self.expose(fact, if call.tail { Guard::NONE } else { call.guard });
+            self.expose(fact, if call.tail { Guard::NONE } else { call.guard }, call.uses_stack);
         }
     }
 
     /// Adds to `applied` what the caller knows of the argument that the callee's `general` fact is a distance from.
     fn add_from_call(&mut self, call: &Call, general: &Fact, applied: &mut Fact) {
         let is_paced = |form: &Form| {
-            from_argument(form).is_some_and(|(place, _)| self.is_paced_step(call.input(place), call.guard, call.site))
+            from_argument(form).is_some_and(|(place, _)| self.is_paced_step(call.input(place), call.guard, None))
         };
         match (general, applied) {
             (Fact::Flow(general), Fact::Flow(flow)) => flow.is_paced |= is_paced(&general.form),

@@ -105,10 +105,11 @@ impl Form {
         self.matches(other, Count::covers)
     }
 
-    /// The same, but an open count takes in any further steps. Their bytes are then no longer shown.
+    /// The same, but an open count takes in a few further steps. Their bytes are then no longer shown.
     pub fn absorbs(&self, other: &Form) -> bool {
         self.matches(other, |ours, theirs| {
-            ours.covers(theirs) || (ours.open && ours.min <= theirs.min && theirs.max != crate::UNBOUNDED)
+            let is_near = theirs.max != crate::UNBOUNDED && theirs.max <= ours.max.saturating_add(crate::pace::HOP);
+            ours.covers(theirs) || (ours.open && ours.min <= theirs.min && is_near)
         })
     }
 

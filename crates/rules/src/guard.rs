@@ -1,6 +1,7 @@
 //! What holds on every path to a point: the tests that were passed, and the deeds that were done.
 //!
-//! Each is a list, latest first. Where paths meet, only the tail that their lists share is kept.
+//! Each is a list, latest first. Where paths meet, only the tail that their lists share is kept. An edge back to a loop's
+//! top may come from a second way in, and the deeds before the top that it lacks are then struck from every list.
 
 use crate::{Node, Number, Value, Values};
 use aliasproof_isa::{Alu, Compare};
@@ -10,16 +11,20 @@ const MEMORY: usize = 16;
 /// How many items are passed in search of a shared tail.
 const LONGEST_SEARCH: usize = 256;
 
-/// The heads of the two lists.
+/// The heads of the two lists, and bounds on the stack pointer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Guard {
     pub(crate) tests: u32,
     pub(crate) deeds: u32,
+    /// The frame is in place from this distance from the entry stack pointer upwards.
+    pub(crate) height: i32,
+    /// The stack pointer is at most this far from the carved one that it derives from, if there is one.
+    pub(crate) above_carving: i32,
 }
 
 impl Guard {
-    /// Two empty lists.
-    pub const NONE: Guard = Guard { tests: 0, deeds: 0 };
+    /// Two empty lists, and no frame.
+    pub const NONE: Guard = Guard { tests: 0, deeds: 0, height: 0, above_carving: 0 };
 }
 
 /// Something that has been done, by its position in a list of [`crate::Trace`].
@@ -62,18 +67,28 @@ impl Test {
 
 /// Lists that share their tails. Each is named by the position of its head, counting from 1.
 #[derive(Debug)]
-pub(crate) struct Lists<T>(Vec<(T, u32)>);
+pub(crate) struct Lists<T>(Vec<(Option<T>, u32)>);
 
 impl<T: Copy> Lists<T> {
     pub fn with(&mut self, rest: u32, head: T) -> u32 {
-        self.0.push((head, rest));
+        self.0.push((Some(head), rest));
         self.0.len() as u32
     }
 
     /// The items of a list, each with the list that it heads.
     pub fn items(&self, list: u32) -> impl Iterator<Item = (u32, T)> + Clone {
         let head = |list: u32| Some((list, *self.0.get((list as usize).checked_sub(1)?)?));
-        std::iter::successors(head(list), move |(_, (_, rest))| head(*rest)).map(|(list, (item, _))| (list, item))
+        std::iter::successors(head(list), move |(_, (_, rest))| head(*rest))
+            .filter_map(|(list, (item, _))| Some((list, item?)))
+    }
+
+    /// Strikes the items of `list` that `other` does not share.
+    pub fn strike(&mut self, mut list: u32, other: u32) {
+        let shared = self.common(list, other);
+        while list > shared {
+            let (item, rest) = &mut self.0[list as usize - 1];
+            (*item, list) = (None, *rest);
+        }
     }
 
     /// What both lists hold, as far as that is quickly found.
@@ -107,7 +122,12 @@ impl Guards {
     }
 
     pub fn common(&self, one: Guard, other: Guard) -> Guard {
-        Guard { tests: self.tests.common(one.tests, other.tests), deeds: self.deeds.common(one.deeds, other.deeds) }
+        Guard {
+            tests: self.tests.common(one.tests, other.tests),
+            deeds: self.deeds.common(one.deeds, other.deeds),
+            height: one.height.max(other.height),
+            above_carving: one.above_carving.max(other.above_carving),
+        }
     }
 
     /// Whether a test fails on known numbers, so that control cannot be here.

@@ -1,10 +1,11 @@
 //! From the values of one function to forms, which mean the same everywhere.
 
+use crate::exposure::Exposure;
 use crate::form::LARGEST_FORM;
 use crate::induction::{self, Bound, Scan};
 use crate::rebuilder::choices::rebuilt_choices;
 use crate::whole::outside_argument;
-use crate::written::Exposure;
+use crate::written::Written;
 use crate::{
     Annotation, Call, Callee, Checkable, Count, Fact, Flow, Form, Guard, Node, Number, Place, Root, Sentinel, Shape,
     Signature, Trace, UNBOUNDED, Value, Var,
@@ -12,13 +13,16 @@ use crate::{
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Returns;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 /// The most values that a join may choose between and still be written out as a choice.
 const WIDEST_CHOICE: usize = 8;
 /// How many operations below an address a loop's counter or a bounded index is looked for.
 const GUARDED_DEPTH: u32 = 6;
+
+/// The most deeds and stores that are looked at to find the written bytes of one function.
+const EFFORT: u32 = 1 << 20;
 
 /// The signature of each function that has one so far.
 pub type Signatures<'a> = dyn Fn(u32) -> Option<&'a Signature> + 'a;
@@ -42,7 +46,10 @@ pub struct Lifter<'a> {
     unstated: Vec<(Var, Value)>,
     pub(crate) exposures: Vec<Exposure>,
     /// The bytes from each stack pointer that are written where each guard holds.
-    pub(crate) written: FxHashMap<(Value, Guard), Arc<BTreeSet<i32>>>,
+    pub(crate) written: FxHashMap<(Value, Guard), Arc<Written>>,
+    /// Whether each place of a loop that has been asked about is itself used at each of its steps.
+    pub(crate) paces_itself: RefCell<FxHashMap<Value, bool>>,
+    effort: Cell<u32>,
     /// What has been taken from each callee's results, and what tail calls get from this function.
     pub(crate) survivors: Vec<(u32, Form)>,
     /// Whether the stack pointer, once it has left a carving, comes back to it only by carving again.
@@ -76,6 +83,8 @@ impl<'a> Lifter<'a> {
             unstated: Vec::new(),
             exposures: Vec::new(),
             written: FxHashMap::default(),
+            paces_itself: RefCell::default(),
+            effort: Cell::new(EFFORT),
             survivors: Vec::new(),
             is_nested: trace.moves.iter().all(|&(old, new)| {
                 trace
@@ -104,6 +113,11 @@ impl<'a> Lifter<'a> {
         }
     }
 
+    /// Whether there is effort left for one more step of a search, which is then spent.
+    pub(crate) fn spend(&self) -> bool {
+        self.effort.replace(self.effort.get().saturating_sub(1)) > 0
+    }
+
     /// Whether any form mentions `value`.
     pub(crate) fn is_used(&self, value: Value) -> bool {
         value != Value::NONE && self.forms[value.index()].is_some()
@@ -127,23 +141,17 @@ impl<'a> Lifter<'a> {
     pub(crate) fn flows(&mut self) -> Vec<Fact> {
         let (trace, mut flows) = (self.trace, Vec::new());
         while let Some((var, value)) = self.unstated.pop() {
-            let mut inputs = trace.edges_into(value).to_vec();
-            match *trace.values.node(value) {
-                Node::Entry(place) => flows.push(Fact::flow(var, Form::new(Shape::Entry(place), var.site()))),
-                Node::Varying { header, .. } => {
-                    let header = &trace.loops[header as usize];
-                    let guards = [header.guard].into_iter().chain(header.back_guards.iter().copied());
-                    inputs.extend(trace.alternatives(value).zip(guards));
-                }
-                _ => {}
+            if let Node::Entry(place) = *trace.values.node(value) {
+                flows.push(Fact::flow(var, Form::new(Shape::Entry(place), var.site())));
             }
+            let mut inputs = trace.inflows(value);
             inputs.sort_unstable_by_key(|(input, _)| *input);
             for alike in inputs.chunk_by(|one, next| one.0 == next.0).filter(|alike| alike[0].0 != value) {
                 let guard = alike.iter().fold(alike[0].1, |guard, (_, other)| trace.guards.common(guard, *other));
                 let (input, form) = (alike[0].0, self.form(alike[0].0));
-                let is_paced = self.is_paced_step(input, guard, trace.values.site(input));
+                let is_paced = self.is_paced_step(input, guard, None);
                 flows.push(Fact::Flow(Flow { var, form, is_paced }));
-                self.expose(&flows[flows.len() - 1], guard);
+                self.expose(&flows[flows.len() - 1], guard, false);
             }
         }
         flows

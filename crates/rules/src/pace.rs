@@ -1,8 +1,13 @@
 //! Pointers that are used at each of their steps.
 //!
 //! A loop that nothing counts may step a pointer from far outside its object, or round the address space, and use it
-//! only later. So its steps count as [open](Count::OPEN) only if on every path round the loop that takes one, the
-//! pointer is used: a load or a store is made near it, by the function or by a callee that always does.
+//! only later. So its steps count as [open](Count::OPEN) only if there are at most [`HOP`] in a round, and on every path
+//! round the loop that takes one, the pointer is used: a load or a store is made near it, by the function or by a callee
+//! that always does. A pointer that is stepped through a variable must be used, and an open count then absorbs at most
+//! as many steps. So fewer than [`STEPS_BETWEEN_USES`] lie between one use and the next.
+//!
+//! A certificate of version 1 took that on trust. Where its [setting](crate::Setting::trusts_steps) says so, every step
+//! counts as open, and the verdict rests on [one more assumption](crate::Reliance::ShortSteps).
 
 use crate::guard::Deed;
 use crate::trace::Header;
@@ -11,8 +16,14 @@ use aliasproof_isa::Alu;
 
 /// How far from a pointer an access counts as a use of it.
 pub(crate) const NEAR: u32 = 2048;
+/// The most steps in one round of a loop, or from a variable back into one.
+pub(crate) const HOP: u32 = 8;
+/// A bound on the steps in the rest of one round, on the way through a variable, and in the first round of another loop.
+pub(crate) const STEPS_BETWEEN_USES: u32 = 4 * HOP;
 /// How many operations below a pointer its counter is looked for, and how many joins above a step.
 const DEPTH: u32 = 6;
+/// The most values that are looked at for one step that is handed on.
+const EFFORT: u32 = 16;
 /// How many deeds are searched for a use.
 const LONGEST_SEARCH: usize = 256;
 
@@ -27,7 +38,7 @@ pub(crate) struct Use {
 
 /// The uses of a function's arguments.
 pub(crate) fn uses(trace: &Trace) -> Vec<Use> {
-    let done = trace.at_returns.filter(|_| !trace.is_tangled).map_or(0, |guard| guard.deeds);
+    let done = trace.at_returns.map_or(0, |guard| guard.deeds);
     let of_deed = |(_, deed)| {
         let Deed::Access(index) = deed else { return None };
         let (access, stored) = (&trace.accesses[index as usize], trace.accesses[index as usize].stored());
@@ -45,7 +56,7 @@ impl<'a> Lifter<'a> {
         let site = form.site();
         let inner = |operand| self.known(operand).map(|form| self.paced(operand, form, pointer, depth + 1));
         let paced = match *self.trace.values.node(value) {
-            _ if !form.has_any_count() || depth == DEPTH || self.trace.is_tangled => return form,
+            _ if !form.has_any_count() || depth == DEPTH => return form,
             Node::Offset(base, by) => inner(base).map(|base| Form::offset(base, by, site)),
             // An operand that was open before is a pointer in its own right, and this is not that pointer.
             Node::Calc(alu, left, right) => {
@@ -56,7 +67,11 @@ impl<'a> Lifter<'a> {
             }
             Node::Varying { header, index } if self.is_uncounted(header) && self.paces(header, index, pointer) => {
                 let varying = &self.trace.loops[header as usize].places[index as usize];
-                let Some(by) = induction::steps(self.trace, varying).and_then(|steps| steps.by) else { return form };
+                let Some(by) =
+                    induction::steps(self.trace, varying).and_then(|steps| steps.by.filter(|_| steps.max <= HOP))
+                else {
+                    return form;
+                };
                 inner(varying.initial).map(|initial| Form::step(initial, by, Count::OPEN, site))
             }
             _ => return form,
@@ -69,7 +84,15 @@ impl<'a> Lifter<'a> {
         let Header { places, back_guards, guard, .. } = &self.trace.loops[header as usize];
         let varying = &places[index as usize];
         let mut edges = varying.next.iter().zip(back_guards);
-        edges.all(|(next, back)| self.is_used_on_way(varying.value, (*next, *back), (pointer, guard.deeds), 0))
+        self.program.trusts_steps
+            || edges.all(|(next, back)| self.is_used_on_way(varying.value, (*next, *back), (pointer, guard.deeds), 0))
+    }
+
+    fn paces_itself(&self, header: u32, index: u32, value: Value) -> bool {
+        let known = self.paces_itself.borrow().get(&value).copied();
+        let paces = known.unwrap_or_else(|| self.paces(header, index, value));
+        self.paces_itself.borrow_mut().insert(value, paces);
+        paces
     }
 
     fn is_used_on_way(&self, top: Value, (next, guard): (Value, Guard), used: (Value, u32), depth: u32) -> bool {
@@ -110,7 +133,7 @@ impl<'a> Lifter<'a> {
             match *self.trace.values.node(value) {
                 _ if value == pointer => return distance.unsigned_abs() < NEAR,
                 Node::Offset(base, by) => (value, distance) = (base, distance.saturating_add(by as i32)),
-                Node::Varying { header, index } if value > pointer && self.paces(header, index, value) => {
+                Node::Varying { header, index } if value > pointer && self.paces_itself(header, index, value) => {
                     let varying = &self.trace.loops[header as usize].places[index as usize];
                     value = induction::steps(self.trace, varying).map_or(Value::NONE, |_| varying.initial);
                 }
@@ -120,25 +143,45 @@ impl<'a> Lifter<'a> {
         false
     }
 
-    /// Whether `value`, which is handed on at `site` where `guard` holds, is a step from a pointer that has been used, or
-    /// that the same block goes on to use.
-    pub(crate) fn is_paced_step(&self, value: Value, guard: Guard, site: u32) -> bool {
-        let trace = self.trace;
-        let pointers = match *trace.values.node(value) {
-            Node::Offset(base, _) => [base, value],
-            Node::Calc(Alu::Add, left, right) => [left, right],
-            Node::Join(_) => [value, value],
+    /// Whether `value`, which is handed on where `guard` holds, is a step from a pointer that has been used, or that the
+    /// same `stretch` goes on to use.
+    pub(crate) fn is_paced_step(&self, value: Value, guard: Guard, stretch: Option<u32>) -> bool {
+        let accesses = &self.trace.accesses;
+        let base = match *self.trace.values.node(value) {
+            Node::Offset(base, _) | Node::Calc(Alu::Add, base, _) => base,
+            Node::Join(_) => value,
             _ => return false,
         };
-        let is_used_later = |pointer| {
-            let block = trace.reached.iter().find(|block| block.contains(&site));
-            let is_in_block = |index: &usize| block.is_some_and(|block| block.contains(&trace.accesses[*index].site));
-            (0..trace.accesses.len()).filter(is_in_block).any(|index| self.is_use(index, pointer))
+        let is_used_in = |stretch: u32, pointer| {
+            let later =
+                (accesses.partition_point(|access| access.stretch < stretch)..accesses.len()).take(LONGEST_SEARCH);
+            later.take_while(|index| accesses[*index].stretch == stretch).any(|index| self.is_use(index, pointer))
         };
         let is_used = |pointer| {
-            let is_from_afar = self.known(pointer).is_ok_and(|form| form.has_var() || form.has_entry());
-            is_from_afar && (self.has_used(guard, pointer, 0) || (!self.is_refused() && is_used_later(pointer)))
+            self.program.trusts_steps
+                || self.is_by_use(pointer, guard, 0, &mut { EFFORT })
+                || stretch.is_some_and(|stretch| is_used_in(stretch, pointer))
         };
-        !trace.is_tangled && pointers.into_iter().any(is_used)
+        let is_from_afar = self.known(base).is_ok_and(|form| form.has_var() || form.has_entry());
+        is_from_afar && (is_used(base) || is_used(value))
+    }
+
+    /// Whether on every path to `guard`, `pointer` is a start or lies near an address that has been used, if it is
+    /// moved by `distance`. A start comes from no variable and no caller, so it is in no cycle of steps.
+    fn is_by_use(&self, pointer: Value, guard: Guard, distance: u32, effort: &mut u32) -> bool {
+        let Some(left) = effort.checked_sub(1).filter(|_| distance < NEAR) else { return false };
+        *effort = left;
+        let is_start = self.known(pointer).is_ok_and(|form| form.is_ground() && !form.has_entry());
+        let each = |edges: Vec<(Value, Guard)>, effort: &mut u32| {
+            !edges.is_empty() && edges.into_iter().all(|(input, guard)| self.is_by_use(input, guard, distance, effort))
+        };
+        is_start
+            || self.has_used(guard, pointer, 0)
+            || match *self.trace.values.node(pointer) {
+                Node::Offset(base, by) => {
+                    self.is_by_use(base, guard, distance.saturating_add((by as i32).unsigned_abs()), effort)
+                }
+                _ => each(self.trace.inflows(pointer), effort),
+            }
     }
 }

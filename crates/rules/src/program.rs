@@ -20,6 +20,10 @@ pub struct Checkable<'a> {
     pub rebuilder: Option<Rebuilder>,
     /// See [`Setting::follows_rebuilt`].
     pub follows_rebuilt: bool,
+    /// See [`Setting::follows_jumps`].
+    pub follows_jumps: bool,
+    /// See [`Setting::trusts_steps`].
+    pub trusts_steps: bool,
     pub(crate) convention: Interface,
     never_returning: Interface,
     decoded: Decoded,
@@ -54,6 +58,8 @@ impl<'a> Checkable<'a> {
             abi,
             rebuilder: None,
             follows_rebuilt: false,
+            follows_jumps: false,
+            trusts_steps: false,
             imports: image
                 .imports
                 .first()
@@ -78,7 +84,8 @@ impl<'a> Checkable<'a> {
     /// The claims about the program as a whole.
     pub fn setting(&self) -> Setting {
         let rebuilder = self.rebuilder.as_ref().map(|rebuilder| (rebuilder.entry, rebuilder.link));
-        Setting { rebuilder, follows_rebuilt: self.follows_rebuilt }
+        let &Checkable { follows_rebuilt, follows_jumps, trusts_steps, .. } = self;
+        Setting { rebuilder, follows_rebuilt, follows_jumps, trusts_steps }
     }
 
     /// Whether callers outside the input start its functions, rather than a loader its entry.
@@ -108,18 +115,23 @@ impl<'a> Checkable<'a> {
 
     /// Whether a jump to `address` may be a tail call.
     pub fn starts_function(&self, address: u32) -> bool {
-        self.starts.contains(&address) || self.is_trusted(address)
+        (!self.follows_jumps && self.starts.contains(&address)) || self.is_trusted(address)
+    }
+
+    /// The symbol with a size that holds the instruction at `site`.
+    fn function_around(&self, site: u32) -> Option<&Range<u32>> {
+        self.sized_object(site).filter(|_| !self.follows_jumps)
     }
 
     /// Whether `address` starts no function, and lies in the same symbol with a size as `entry`.
     pub(crate) fn is_label_of(&self, entry: u32, address: u32) -> bool {
-        let is_inside = self.sized_object(entry).is_some_and(|function| function.contains(&address));
+        let is_inside = self.function_around(entry).is_some_and(|function| function.contains(&address));
         is_inside && address != entry && !self.starts_function(address)
     }
 
     /// The first start of a function past `address`.
     pub fn next_function(&self, address: u32) -> u32 {
-        let starts = &self.image.function_starts;
+        let starts = if self.follows_jumps { &[] } else { &self.image.function_starts[..] };
         starts.get(starts.partition_point(|start| *start <= address)).copied().unwrap_or(u32::MAX)
     }
 
@@ -136,7 +148,7 @@ impl<'a> Checkable<'a> {
     /// Whether the call at `site`, which would return to `next`, is the last thing in its function.
     pub fn ends_function(&self, site: u32, next: u32) -> bool {
         let section_ends = self.image.section(site).is_some_and(|section| section.range.end <= next);
-        section_ends || self.sized_object(site).is_some_and(|function| function.end <= next)
+        section_ends || self.function_around(site).is_some_and(|function| function.end <= next)
     }
 
     /// The interface of a callee that is taken on trust.
@@ -189,6 +201,13 @@ impl<'a> Checkable<'a> {
         is_in_file || declared.any(meets)
     }
 
+    /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says.
+    pub(crate) fn is_writable(&self, address: u32) -> bool {
+        let is_in_ram =
+            self.declarations.memories.iter().any(|memory| memory.writable && memory.range.contains(&address));
+        is_in_ram || self.image.segment(address).is_none_or(|segment| segment.writable)
+    }
+
     /// Whether a jump to address 0 finds no code.
     pub(crate) fn runs_nothing_at_null(&self) -> bool {
         !self.image.is_code(0) && !self.is_trusted(0) && (self.is_library() || !self.names_any(&(0..4)))
@@ -223,7 +242,8 @@ impl<'a> Checkable<'a> {
 
     /// Whether `address` is in a symbol with a size that is no function.
     pub(crate) fn is_data(&self, address: u32) -> bool {
-        self.sized_object(address).is_some_and(|object| !self.starts_function(object.start))
+        self.sized_object(address)
+            .is_some_and(|object| !self.starts.contains(&object.start) && !self.is_trusted(object.start))
     }
 
     /// The symbols that have a size, merged where they overlap, in address order.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// The same addresses, in order, in as few ranges as can be.
-pub fn merged(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
+pub fn merged<T: Ord + Copy>(mut ranges: Vec<Range<T>>) -> Vec<Range<T>> {
     ranges.retain(|range| !range.is_empty());
     ranges.sort_unstable_by_key(|range| range.start);
     ranges.dedup_by(|next, kept| {

@@ -1,10 +1,10 @@
 //! All that is kept of a function once it has been checked.
 
+use crate::exposure::Exposure;
 use crate::frame::stack_at;
 use crate::gather::Gathered;
 use crate::pace::{self, Use};
 use crate::ranges::merged;
-use crate::written::Exposure;
 use crate::{
     Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Shape, Signatures,
     Targets, Trace, Transfer, Var, Violation,
@@ -124,7 +124,10 @@ pub struct Summary {
     pub(crate) survivors: Vec<(u32, Form)>,
     /// See [`Trace::released`].
     pub(crate) released: i32,
+    /// In order of height.
     pub(crate) exposures: Vec<Exposure>,
+    /// See [`Trace::labels`].
+    pub(crate) labels: Vec<u32>,
     pub(crate) vectors: Vec<u32>,
     pub(crate) resumes: Option<u32>,
     pub(crate) needs_no_caller: bool,
@@ -196,6 +199,7 @@ impl Summary {
             _ => None,
         });
         let slots = trace.slot_accesses.iter().filter(|_| !program.is_library());
+        lifter.exposures.sort_by_key(|exposure| exposure.height);
         let is_plain = |base| !matches!(trace.values.node(base), Node::Rebuilt(_));
         Summary {
             entry,
@@ -223,6 +227,7 @@ impl Summary {
             survivors,
             released: trace.released,
             exposures: lifter.exposures,
+            labels: trace.labels.clone(),
             vectors: trace.vectors.clone(),
             resumes: trace.resumes,
             needs_no_caller: trace.needs_no_caller,

@@ -67,19 +67,17 @@ pub struct Trace {
     /// An access to a slot that may keep its owner, since the stack pointer never rises past it.
     pub(crate) litter: Option<u32>,
     /// The stack addresses that the stack pointer is set to.
-    pub(crate) levels: Vec<Value>,
+    pub levels: Vec<Value>,
     /// Each old stack pointer, with the new one or with what a new one is carved from.
     pub(crate) moves: Vec<(Value, Value)>,
-    /// The heights of the addresses that were made while the stack pointer was above them.
-    pub(crate) early: Vec<i32>,
     /// The calls to the rebuilder.
     pub(crate) rebuilds: usize,
     /// What every return has been through.
     pub(crate) at_returns: Option<Guard>,
-    /// Whether a loop has a second way in, so that what was done before its top may not have been.
-    pub(crate) is_tangled: bool,
     /// The bytes below this height may be released while the function still uses memory.
     pub(crate) released: i32,
+    /// Where it jumps through a register while it has a frame or has made a call, so that no function starts there.
+    pub(crate) labels: Vec<u32>,
     /// The addresses that the function has traps go to.
     pub(crate) vectors: Vec<u32>,
     /// A return from a trap that goes back to what the trap interrupted.
@@ -164,6 +162,8 @@ pub struct PointerAccess {
     pub motion: Motion,
     pub(crate) guard: Guard,
     pub(crate) stack: Value,
+    /// The accesses of one stretch are all made if any is, unless the run ends.
+    pub(crate) stretch: u32,
 }
 
 impl PointerAccess {
@@ -190,6 +190,7 @@ pub struct SlotAccess {
     pub unwritten: bool,
     /// For a store, whether it saves the register that the ABI keeps the global pointer in.
     pub(crate) saves_global: bool,
+    pub(crate) stretch: u32,
     pub(crate) guard: Guard,
 }
 
@@ -324,7 +325,6 @@ impl Trace {
             unfollowed: Vec::new(),
             levels: Vec::new(),
             moves: Vec::new(),
-            early: Vec::new(),
             guards: Guards::new(blocks),
             returns: Vec::new(),
             changed: RegSet::EMPTY,
@@ -343,8 +343,8 @@ impl Trace {
             carvings: Vec::new(),
             rebuilds: 0,
             at_returns: None,
-            is_tangled: false,
             released: i32::MIN,
+            labels: Vec::new(),
             vectors: Vec::new(),
             resumes: None,
         }
@@ -424,6 +424,13 @@ impl Trace {
             Node::Join(inputs) => &self.join_inputs[inputs.start as usize..inputs.end as usize],
             _ => &[],
         }
+    }
+
+    /// The same for a place that varies round a loop too.
+    pub(crate) fn inflows(&self, value: Value) -> Vec<(Value, Guard)> {
+        let Node::Varying { header, .. } = *self.values.node(value) else { return self.edges_into(value).to_vec() };
+        let Header { guard, back_guards, .. } = &self.loops[header as usize];
+        self.alternatives(value).zip(std::iter::once(guard).chain(back_guards).copied()).collect()
     }
 
     /// The values that a join or a varying place can take its own from.

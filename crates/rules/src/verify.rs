@@ -93,7 +93,9 @@ impl Claims {
 
     /// Gives `program` the claimed setting, and checks each function of it.
     pub fn check_functions(&self, program: &mut Checkable) -> Result<Summaries, Unmet> {
-        program.follows_rebuilt = self.setting.follows_rebuilt;
+        let Setting { follows_rebuilt, follows_jumps, trusts_steps, .. } = self.setting;
+        (program.follows_rebuilt, program.follows_jumps, program.trusts_steps) =
+            (follows_rebuilt, follows_jumps, trusts_steps);
         if let Some((entry, link)) = self.setting.rebuilder {
             let proved = link.is_general().then(|| Rebuilder::prove(program.image, entry, link)).flatten();
             program.rebuilder = Some(proved.ok_or(Unmet::Rebuilder(entry))?);

@@ -97,6 +97,10 @@ pub enum Rule {
     AgreementWithWild,
     /// A constant address lies neither in a callee's frame nor where a mapping may lie.
     ApartFromRoots,
+    /// No known distance from the entry point's stack pointer reaches the loader's strings.
+    BelowStrings,
+    /// No store changes the loader's list, where a walk takes its words for strings.
+    ListKept,
     /// No store changes a private slot.
     PrivateSlotKept,
     /// No store changes code, or a constant that control depends on.

@@ -1,14 +1,14 @@
 //! The bytes of a frame or of carved space that are certainly written when a pointer into it is used or handed on.
 //!
 //! They are those of the stores that every path has made: to slots, by callees that always make them, and in the rounds
-//! of a loop that has run to its count. A load through a pointer reads only written bytes if they are written wherever
-//! its function makes it, and wherever a pointer that it can derive from is handed on.
+//! of a loop that has run to its count. A load through a pointer reads only written bytes if they are written at each
+//! [exposure](crate::exposure) that it may come from.
 
 use crate::guard::{Deed, Test};
 use crate::trace::Header;
-use crate::{Effect, Fact, Form, Guard, Lifter, Node, Number, Reach, Root, Shape, Touch, Value, induction};
+use crate::{Guard, Lifter, Node, Number, Reach, Root, Summary, Touch, Value, induction, merged};
 use aliasproof_isa::{Alu, Compare};
-use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The most deeds, tests and bytes that are looked at for one point.
@@ -18,14 +18,8 @@ const MOST_POINTS: usize = 256;
 /// How many operations below an address a counter is looked for.
 const DEPTH: u32 = 6;
 
-/// A pointer into a frame, with the bytes that are written when it is loaded through or handed on.
-#[derive(Debug)]
-pub(crate) struct Exposure {
-    root: Root,
-    form: Form,
-    is_load: bool,
-    written: Arc<BTreeSet<i32>>,
-}
+/// Bytes, as ranges that are apart and in order.
+pub(crate) type Written = Vec<Range<i64>>;
 
 /// The number `start + step × round`, counted from a stack pointer `stacks` times.
 #[derive(Clone, Copy)]
@@ -36,46 +30,40 @@ struct Line {
 }
 
 impl Lifter<'_> {
-    /// Notes what `fact`, which holds where `guard` does, does with pointers into the function's own frame.
-    pub(crate) fn expose(&mut self, fact: &Fact, guard: Guard) {
-        let (form, is_load) = match fact {
-            Fact::Access(access) if let Effect::Store(Some(value)) = &access.effect => (value, false),
-            Fact::Access(access) if !access.writes() => (&access.address, true),
-            Fact::Flow(flow) => (&flow.form, false),
-            _ => return,
-        };
-        if self.is_refused() {
-            return;
+    /// The bytes of `root`, which is in the function's stack, that are written where `guard` holds.
+    pub(crate) fn written(&mut self, root: Root, guard: Guard) -> Arc<Written> {
+        let trace = self.trace;
+        let carving = trace.carvings.iter().find(|it| matches!(root, Root::Carved { site, .. } if site == it.site));
+        let key = (carving.map_or(trace.entry_stack, |carving| carving.value), guard);
+        if !self.written.contains_key(&key) {
+            let written = if self.written.len() < MOST_POINTS { self.written_at(key.0, guard) } else { Vec::new() };
+            self.written.insert(key, Arc::new(written));
         }
-        let (trace, function, mut roots) = (self.trace, self.annotation.entry, Vec::new());
-        form.leaves(&mut |leaf| match *leaf.shape() {
-            Shape::Root(root) if root.function() == Some(function) && !roots.contains(&root) => roots.push(root),
-            _ => {}
-        });
-        for root in roots {
-            let carving = trace.carvings.iter().find(|it| matches!(root, Root::Carved { site, .. } if site == it.site));
-            let key = (carving.map_or(trace.entry_stack, |carving| carving.value), guard);
-            if !self.written.contains_key(&key) {
-                let is_known = self.written.len() < MOST_POINTS && !trace.is_tangled;
-                self.written
-                    .insert(key, Arc::new(if is_known { self.written_at(key.0, guard) } else { BTreeSet::new() }));
-            }
-            self.exposures.push(Exposure { root, form: form.clone(), is_load, written: self.written[&key].clone() });
-        }
+        self.written[&key].clone()
     }
 
     /// Distances from `base`, which is the entry stack pointer or a carved one.
-    fn written_at(&self, base: Value, guard: Guard) -> BTreeSet<i32> {
-        let (trace, mut bytes) = (self.trace, BTreeSet::new());
-        let mut write = |start: i32, width: u32| bytes.extend((0..width as i32).map(|byte| start.wrapping_add(byte)));
-        let deeds = |list| trace.guards.deeds.items(list).take(EFFORT);
+    fn written_at(&self, base: Value, guard: Guard) -> Written {
+        let (trace, mut bytes) = (self.trace, Vec::new());
+        let lowest = i64::from(if base == trace.entry_stack { trace.released } else { 0 });
+        // The stores of some rounds, which are one range if there is no gap between them.
+        let mut write = |Line { start, step, .. }: Line, width: u32, rounds: Range<u32>| {
+            let at = |round: u32| i64::from(start) + i64::from(step) * i64::from(round);
+            let mut add =
+                |one: i64, other: i64| bytes.push(one.min(other).max(lowest)..one.max(other) + i64::from(width));
+            match step.unsigned_abs() <= width {
+                true => rounds.clone().last().into_iter().for_each(|last| add(at(rounds.start), at(last))),
+                false => rounds.take(EFFORT).take_while(|_| self.spend()).for_each(|round| add(at(round), at(round))),
+            }
+        };
+        let deeds = |list| trace.guards.deeds.items(list).take(EFFORT).take_while(|_| self.spend());
         for (_, deed) in deeds(guard.deeds) {
             if let (Deed::Put(index), true) = (deed, base == trace.entry_stack) {
                 let slot = &trace.slot_accesses[index as usize].bytes;
-                write(slot.start, slot.len() as u32);
+                write(Line { stacks: 1, start: slot.start, step: 0 }, slot.len() as u32, 0..1);
             }
             for (line, width) in self.stores(deed, (base, None)) {
-                write(line.start, width);
+                write(line, width, 0..1);
             }
         }
         for (header, rounds) in
@@ -92,12 +80,11 @@ impl Lifter<'_> {
             for (list, rounds) in [(each_round.unwrap_or(0), 0..rounds), (guard.deeds, last)] {
                 let done = deeds(list).take_while(|(list, _)| *list > way_in.deeds);
                 for (line, width) in done.flat_map(|(_, deed)| self.stores(deed, (base, Some(header)))) {
-                    let starts = rounds.clone().take(EFFORT).map(|round| line.step.wrapping_mul(round as i32));
-                    starts.for_each(|distance| write(line.start.wrapping_add(distance), width));
+                    write(line, width, rounds.clone());
                 }
             }
         }
-        bytes.split_off(if base == trace.entry_stack { &trace.released } else { &0 })
+        merged(bytes)
     }
 
     /// The stores that `deed` makes, each with its width, in terms of a stack pointer and the rounds of a loop.
@@ -170,44 +157,24 @@ impl Lifter<'_> {
     }
 }
 
-/// Whether all that `load` reads of carved space, or of a frame below its top, is written.
-pub(crate) fn is_written(load: &Touch, exposures: &[Exposure]) -> bool {
-    let Reach { root, ref bytes, phase, stride, width } = load.reach;
-    let end = if let Some(Root::Frame(_)) = root { bytes.end.min(0) } else { bytes.end };
-    let is_read = |byte: &i64| stride == 0 || (byte - phase).rem_euclid(stride.into()) < width.into();
-    let read = || (bytes.start..end).filter(is_read);
-    let matters = |exposure: &&Exposure| match exposure.is_load {
-        true => exposure.form == load.access.address,
-        false => load.access.address.has_var() && may_lead_to(&exposure.form, &load.address),
-    };
-    let mut exposures = exposures.iter().filter(|it| Some(it.root) == root).filter(matters).peekable();
-    let is_small = end - bytes.start <= 1 << 20;
-    let has_all = |exposure: &Exposure| read().all(|byte| exposure.written.contains(&(byte as i32)));
-    bytes.start >= end || (is_small && !load.is_moved && exposures.peek().is_some() && exposures.all(has_all))
-}
-
-/// Whether `address` may be calculated from `pointer`: the steps that both are sure to take from the root are the same.
-fn may_lead_to(pointer: &Form, address: &Form) -> bool {
-    match pointer.shape() {
-        Shape::Either(all) => all.iter().any(|pointer| may_lead_to(pointer, address)),
-        _ => first_steps(pointer).0.into_iter().zip(first_steps(address).0).all(|(ours, theirs)| ours == theirs),
+impl Summary {
+    /// Whether all that `load` reads of this function's carved space, or of its frame below the top, is written.
+    pub(crate) fn has_written(&self, load: &Touch) -> bool {
+        let Reach { root, ref bytes, phase, stride, width } = load.reach;
+        let end = if let Some(Root::Frame(_)) = root { bytes.end.min(0) } else { bytes.end };
+        let is_read = |byte: &i64| stride == 0 || (byte - phase).rem_euclid(stride.into()) < width.into();
+        let has_all = |written: &Arc<Written>| {
+            let has_each = || (bytes.start..end).filter(is_read).all(|byte| holds(written, byte..byte + 1));
+            holds(written, bytes.start..end) || (end - bytes.start <= EFFORT as i64 && has_each())
+        };
+        let mut points: Vec<_> = self.exposures_of(load).filter_map(|exposure| exposure.written.as_ref()).collect();
+        points.sort_unstable_by_key(|written| Arc::as_ptr(written));
+        points.dedup_by_key(|written| Arc::as_ptr(written));
+        bytes.start >= end || (!load.is_moved && !points.is_empty() && points.into_iter().all(has_all))
     }
 }
 
-/// The different steps that a form is sure to start with, and whether it takes no others.
-fn first_steps(form: &Form) -> (Vec<u32>, bool) {
-    match *form.shape() {
-        Shape::Root(_) => (Vec::new(), true),
-        Shape::Step { ref from, by, count } => {
-            let (mut steps, is_all) = first_steps(from);
-            steps.extend((is_all && count.min > 0).then_some(by));
-            (steps, is_all && count.min > 0)
-        }
-        Shape::Calc(Alu::Add, ref left, ref right)
-            if !right.mentions(|_| true) && !right.has_var() && !right.has_entry() =>
-        {
-            (first_steps(left).0, false)
-        }
-        _ => (Vec::new(), false),
-    }
+fn holds(written: &Written, bytes: Range<i64>) -> bool {
+    let first = written.partition_point(|range| range.end <= bytes.start);
+    written.get(first).is_some_and(|range| range.start <= bytes.start && bytes.end <= range.end)
 }

@@ -27,7 +27,7 @@ pub enum Breach {
     /// A byte of a local object was read before it was written.
     UnwrittenObject,
     /// A byte of no local object was read before it was written, by an instruction that the report says reads one.
-    /// Machine code does not show where a local object ends, so the checker assumes more here than the generator keeps.
+    /// Machine code does not show where a local object ends, so the report says that all which it reads counts as one.
     UnwrittenBesideObjects,
     /// The size of an `alloca` took the stack pointer up.
     StackWrapped,

@@ -1,13 +1,17 @@
 //! What the code of one function suggests of where objects end.
 
 use aliasproof_load::{Image, SectionKind};
-use aliasproof_rules::{Checkable, Frame, Motion, Trace};
+use aliasproof_rules::{Checkable, Frame, Motion, Number, Trace, above_carving};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Default)]
 pub(crate) struct Hints {
     /// The saved words of its frame that a stepped pointer is taken not to pass.
     pub walls: BTreeSet<i32>,
+    /// The heights that its stack pointer is set to.
+    pub levels: BTreeSet<i32>,
+    /// The same, as distances from a stack pointer that was lowered by an unknown amount.
+    pub carved_levels: BTreeSet<i32>,
     /// The linker's labels whose addresses it has.
     pub marks: Vec<u32>,
 }
@@ -16,7 +20,15 @@ impl Hints {
     pub fn of(program: &Checkable, trace: &Trace, frame: &Frame) -> Hints {
         let values = trace.values.all().take_while(|_| !program.is_library() || program.image.relocatable);
         let numbers = values.filter_map(|value| trace.values.number(value).known());
-        Hints { walls: walls(trace, frame), marks: numbers.filter(|number| is_mark(program.image, *number)).collect() }
+        let marks = numbers.filter(|number| is_mark(program.image, *number)).collect();
+        let mut hints = Hints { walls: walls(trace, frame), marks, ..Hints::default() };
+        for &stack in &trace.levels {
+            match trace.values.number(stack) {
+                Number::Stack(height) => hints.levels.insert(height),
+                _ => hints.carved_levels.insert(above_carving(trace, stack)),
+            };
+        }
+        hints
     }
 }
 

@@ -37,8 +37,17 @@ impl Guesser<'_> {
         if walk.access.is_own() {
             self.pointers(&walk.address.base_and_offset().0, root, &mut pointers);
         }
-        if let Some(Root::Carved { sized: true, .. }) = root {
-            return if step < 0 { 0 } else { pointers.into_iter().fold(first, i64::min).max(0) }..OPEN_END;
+        if let Some(Root::Carved { function, sized: true, .. }) = root {
+            // Below the carved space lie the frames that were pushed on it.
+            let levels = (self.hints)(function).into_iter().flat_map(|hints| &hints.carved_levels);
+            let floor = levels.map(|level| i64::from(*level)).filter(|level| *level <= first).max();
+            let start = match (first < 0, step < 0) {
+                (true, true) => floor.unwrap_or(first),
+                (true, false) => first,
+                (false, true) => 0,
+                (false, false) => pointers.into_iter().fold(first, i64::min).max(0),
+            };
+            return start..OPEN_END;
         }
         let (lowest, highest) = span.shown();
         let starts = [lowest, highest].map(|start| start.max(walk.above.unwrap_or(i64::MIN)));
@@ -66,6 +75,20 @@ impl Guesser<'_> {
         }
     }
 
+    /// The range of a walk that may take steps before its first access. Unless it starts at one end of an object, it may
+    /// be meant for any that lies ahead.
+    pub(super) fn object_or_all_ahead(&self, walk: &Endless) -> Range<i64> {
+        let (object, first) = (self.object_of(walk), walk.span.first());
+        let step = walk.span.terms.iter().find(|term| term.is_endless()).map_or(1, |term| i64::from(term.step));
+        let segment = self.pool.program.image.segment(first as u32).filter(|_| walk.span.root.is_none());
+        let own = self.global(first as u32);
+        match segment.map(bytes_of) {
+            Some(segment) if step > 0 && first - own.start > 2 * step => hull(object, first..segment.end),
+            Some(segment) if step < 0 && own.end - first > -3 * step => hull(object, segment.start..first),
+            _ => object,
+        }
+    }
+
     /// Adds the first numbers of `address` and of the stepped pointers that it is calculated from.
     fn pointers(&self, address: &Form, root: Option<Root>, found: &mut Vec<i64>) {
         let Ok(span) = Span::of(address) else { return };
@@ -90,7 +113,7 @@ impl Guesser<'_> {
             (&Shape::Const(number), _) => is_upper_half(number),
             (_, Ok(span @ Span { root: Some(Root::Frame(function)), .. })) if span.is_single() => {
                 span.offset == 0
-                    || self.pool.frame(function).is_some_and(|frame| frame.levels.contains(&(span.offset as i32)))
+                    || (self.hints)(function).is_some_and(|hints| hints.levels.contains(&(span.offset as i32)))
             }
             _ => false,
         };

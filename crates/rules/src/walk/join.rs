@@ -109,6 +109,9 @@ impl Walk<'_> {
             };
             self.state.guard.tests = self.trace.guards.tests.with(self.state.guard.tests, test);
         }
+        if claims.registers.contains(self.program.abi.stack) {
+            self.state.guard.above_carving = self.state.guard.above_carving.max(0);
+        }
         self.state.recent = None;
         self.trace.loops.push(Header {
             address,
@@ -161,7 +164,7 @@ impl Walk<'_> {
         if tests != 0 && trace.guards.tests.common(tests, state.guard.tests) != tests {
             trace.gaps.push(Gap::Forgets(address));
         }
-        trace.is_tangled |= deeds != 0 && trace.guards.deeds.common(deeds, state.guard.deeds) != deeds;
+        trace.guards.deeds.strike(deeds, state.guard.deeds);
         trace.released = trace.released.max(state.popped);
         let header = &mut trace.loops[*header];
         header.back_guards.push(state.guard);
@@ -180,7 +183,7 @@ impl Walk<'_> {
         let (before, after) = (trace.values.number(top.get(stack)), trace.values.number(state.get(stack)));
         match before.either(after) {
             _ if after == Number::Unknown => {}
-            covering if covering == before => {}
+            covering if covering == before && state.guard.height <= top.guard.height => {}
             Number::Below(height) if before == Number::Stack(height) => trace.gaps.push(Gap::Descends(address)),
             _ => self.fault(Rule::StackSteadyInLoop),
         }

@@ -39,6 +39,7 @@ impl Walk<'_> {
         }
         let mut skipping = None;
         if jump.delay == Delay::IfTaken {
+            self.stretch += 1;
             skipping = not_taken.map(|guard| (guard, self.state.clone()));
         }
         let slot_goes_on = slot.is_none_or(|(address, instruction)| {
@@ -196,6 +197,9 @@ impl Walk<'_> {
 
     fn go_to_each(&mut self, addresses: Vec<u32>, destination: Destination) {
         let (callees, labels): (Vec<u32>, _) = addresses.into_iter().partition(|address| self.is_tail_call(*address));
+        if !self.is_as_on_entry() {
+            self.trace.labels.extend(&labels);
+        }
         labels.iter().for_each(|label| self.edge(*label));
         if !labels.is_empty() || callees.is_empty() {
             self.trace.transfers.push((self.site, Transfer::Goto(labels)));

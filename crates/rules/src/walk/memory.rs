@@ -205,7 +205,16 @@ impl Walk<'_> {
             self.state.recent = None;
         }
         let (site, guard, stack) = (self.site, self.state.guard, self.stack());
-        self.trace.accesses.push(PointerAccess { site, base, address, extent, motion, guard, stack });
+        self.trace.accesses.push(PointerAccess {
+            site,
+            base,
+            address,
+            extent,
+            motion,
+            guard,
+            stack,
+            stretch: self.stretch,
+        });
         self.note(Deed::Access(self.trace.accesses.len() as u32 - 1));
     }
 
@@ -284,8 +293,10 @@ impl Walk<'_> {
         self.expect_incoming(&bytes, spelling);
         self.check_slot_place(bytes.start);
         self.trace.lowest = self.trace.lowest.min(bytes.start);
-        let shared = self.annotation.shares(&bytes) || self.is_canonical(spelling);
         let slots = &self.state.slots;
+        // A caller answers only for the calculation that is claimed, so its words are never left to the whole program.
+        let is_forgotten = bytes.start >= 0 && !slots.cover(&bytes);
+        let shared = (self.annotation.shares(&bytes) || self.is_canonical(spelling)) && !is_forgotten;
         if let Some(slot) = slots.overlapping(&bytes).iter().find(|slot| slot.owner != spelling) {
             let from_caller = bytes.start >= 0 && self.trace.values.number(spelling.base) != Number::Stack(0);
             let rule = match slot.owner.base == spelling.base {
@@ -322,6 +333,7 @@ impl Walk<'_> {
             shared,
             unwritten,
             saves_global: false,
+            stretch: self.stretch,
             guard: self.state.guard,
         });
         if unwritten {
@@ -357,6 +369,7 @@ impl Walk<'_> {
             shared,
             unwritten: false,
             saves_global,
+            stretch: self.stretch,
             guard: self.state.guard,
         });
         if shared && is_above_stack {

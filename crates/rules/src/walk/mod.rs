@@ -70,6 +70,7 @@ pub fn walk<'a>(
         site: entry,
         starts,
         here: 0,
+        stretch: 0,
         next_block: 0,
         waiting: vec![Vec::new(); annotation.blocks.len()],
         spare: Vec::new(),
@@ -103,6 +104,8 @@ struct Walk<'a> {
     starts: Vec<(u32, usize)>,
     /// Where the block at hand is in `starts`.
     here: usize,
+    /// See [`crate::PointerAccess::stretch`].
+    stretch: u32,
     /// The position of the first block that has not been visited.
     next_block: usize,
     /// The states on the forward edges to each block.
@@ -127,7 +130,7 @@ impl Walk<'_> {
             if states.is_empty() {
                 continue;
             }
-            self.site = start;
+            (self.site, self.stretch) = (start, self.stretch + 1);
             self.join(&mut states);
             states.clear();
             self.spare.push(states);

@@ -1,9 +1,10 @@
 //! The rules for the stack pointer: `push`, `cspf`, `rspf` and `mspt`.
 
 use super::Walk;
+use crate::frame::above_carving;
 use crate::trace::{Detail, Fault};
 use crate::{Gap, Node, Number, Rule, Value};
-use aliasproof_isa::{Alu, Op, Reg};
+use aliasproof_isa::Alu;
 use rustc_hash::FxHashSet;
 
 impl Walk<'_> {
@@ -38,6 +39,10 @@ impl Walk<'_> {
             if height > 0 {
                 value = self.lose_stack(old, Rule::StackBelowCaller);
             }
+            // A switch of stacks has released nothing of the frame that was there.
+            if matches!(old, Number::Known(_)) && self.trace.lowest < 0 {
+                self.trace.litter.get_or_insert(self.site);
+            }
             self.state.litter.take_if(|(lowest, _)| height <= *lowest);
             self.trace.lowest = self.trace.lowest.min(height);
             self.trace.levels.push(value);
@@ -46,6 +51,12 @@ impl Walk<'_> {
             }
             self.state.slots.forget(old.height().unwrap_or(height)..height.min(0));
         }
+        let guard = &mut self.state.guard;
+        (guard.height, guard.above_carving) = match new {
+            Number::Stack(height) => (height, 0),
+            Number::Below(height) => (guard.height.max(height), above_carving(&self.trace, value)),
+            Number::Known(_) | Number::Unknown => (0, 0),
+        };
         self.state.hold(self.program.abi.stack, value);
         self.state.stack_set_at = Some(self.site);
     }
@@ -70,21 +81,6 @@ impl Walk<'_> {
     fn relies_on_no_caller(&mut self) -> bool {
         self.trace.needs_no_caller = self.program.image.entry == Some(self.annotation.entry);
         self.trace.needs_no_caller
-    }
-
-    /// Notes an address below the stack pointer, unless the next instruction makes it the stack pointer. A pointer that
-    /// derives from it may be used before there is a frame.
-    pub(super) fn note_early_address(&mut self, reg: Reg, value: Value) {
-        let values = &self.trace.values;
-        let Number::Stack(height) = values.number(value) else { return };
-        let is_pushed = || {
-            let next = self.program.instruction(self.site).map(|this| self.site.wrapping_add(this.size.into()));
-            let push = Op::Copy { dst: self.program.abi.stack, src: reg };
-            next.and_then(|next| self.program.instruction(next)).is_some_and(|next| next.op == push)
-        };
-        if matches!(values.number(self.stack()), Number::Stack(top) if height < top) && !is_pushed() {
-            self.trace.early.push(height);
-        }
     }
 
     /// Notes an access below the stack pointer. Its bytes keep their owner unless a frame is made over them.

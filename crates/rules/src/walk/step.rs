@@ -96,7 +96,6 @@ impl Walk<'_> {
             return self.set_stack(value);
         }
         self.trace.changed.insert(reg);
-        self.note_early_address(reg, value);
         // Joins and calls do not follow the other registers, so what goes into them has leaked.
         if !reg.is_general() {
             self.trace.sinks.push(value);

@@ -31,6 +31,14 @@ impl Walk<'_> {
                 self.set(Reg::THREAD, area);
             }
             Some((Some(Service::Map), _)) if self.maps_new_memory() => is_fresh = true,
+            // It may replace whole pages, also those that no store could change.
+            Some((Some(Service::Map), _)) => {
+                let (address, length) = (self.argument(0), self.number(convention.arguments[1]).known());
+                let pages = length.and_then(|length| length.checked_next_multiple_of(4096));
+                if self.trace.values.number(address) != Number::Known(0) {
+                    self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(pages));
+                }
+            }
             Some((Some(Service::Allocate), _)) => is_fresh = true,
             Some((_, Writes::Through(arguments))) => arguments.iter().for_each(|index| self.lend(*index)),
             Some((_, Writes::Found)) if !self.program.is_library() => {

@@ -41,7 +41,7 @@ impl Pool<'_> {
             }
             _ => None,
         });
-        let relied = self.relied().find(|(bytes, _)| self.is_writable(bytes));
+        let relied = self.relied().find(|(bytes, _)| self.program.is_writable(bytes.start));
         let overwrites =
             store.zip(relied).map(|(store, (_, site))| Violation::of(Rule::ConstantKept, store, Evidence::Site(*site)));
         clashes.chain(overwrites)
@@ -49,10 +49,6 @@ impl Pool<'_> {
 
     fn relied(&self) -> impl Iterator<Item = &(Range<u32>, u32)> {
         self.functions.iter().flat_map(|summary| &summary.relied)
-    }
-
-    fn is_writable(&self, bytes: &Range<u32>) -> bool {
-        self.program.image.segment(bytes.start).is_some_and(|segment| segment.writable)
     }
 
     /// The memory at constant addresses that callees have their frames in. Of a stack with no bound, it is the first frame.
@@ -67,7 +63,7 @@ impl Pool<'_> {
 
     fn check_constant_addresses<'p>(&self, placement: &'p Placement<'p>) -> impl Iterator<Item = Violation<'p>> {
         let relied = || self.relied().map(|(bytes, _)| bytes.clone());
-        let constants = merged(relied().filter(|bytes| self.is_writable(bytes)).collect());
+        let constants = merged(relied().filter(|bytes| self.program.is_writable(bytes.start)).collect());
         let (fixed, stacks) = (merged(relied().chain(self.reached_code()).collect()), self.fixed_stacks());
         let mapped =
             placement.touches.iter().find(|touch| self.is_mapping(touch.reach.root)).map(|touch| touch.access.site);
@@ -77,14 +73,15 @@ impl Pool<'_> {
             let is_near_null =
                 touch.range.is_none() && (bytes.start < NULL_PAGES.end || bytes.end > SPACE + NULL_PAGES.start);
             match touch.access.effect {
-                Effect::Lend => meets(&constants, bytes).then(|| violation(Rule::ConstantKept, touch, None)),
                 _ if meets(&stacks, bytes) => Some(violation(Rule::ApartFromRoots, touch, None)),
+                Effect::Lend if meets(&constants, bytes) => Some(violation(Rule::ConstantKept, touch, None)),
+                Effect::Lend if self.is_under_contract(touch.access) => None,
                 Effect::Store(_) | Effect::SystemWrite if meets(&fixed, bytes) => {
                     Some(violation(Rule::ConstantKept, touch, None))
                 }
                 _ if self.program.names(bytes) => None,
                 _ => mapped
-                    .or(null.filter(|_| is_near_null))
+                    .or(null.filter(|_| is_near_null && touch.access.effect != Effect::Lend))
                     .map(|site| violation(Rule::ApartFromRoots, touch, Some(site))),
             }
         })

@@ -4,6 +4,7 @@
 //! returns from one.
 
 use super::Pool;
+use super::loader::{self, loaders_words};
 use crate::ranges::lies_in;
 use crate::{Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
 use rustc_hash::FxHashSet;
@@ -100,23 +101,12 @@ pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool
     }
 }
 
-/// How far above the entry point's stack pointer the loader's words start.
-pub(super) fn loaders_words(program: &Checkable) -> i64 {
-    let is_called = program.image.entry_returns && program.image.isa != aliasproof_isa::Isa::Paper;
-    if is_called { program.abi.home_area.into() } else { 0 }
-}
-
-/// What code outside the input passes in these `bytes` of the stack. Of a loader's words, only the two after the count of
-/// arguments are sure to be strings or null: a later one may be a number, or a pointer into the program.
+/// What code outside the input passes in these `bytes` of the stack.
 pub(super) fn stack_argument(program: &Checkable, function: u32, bytes: Range<i64>) -> Form {
-    let words = [bytes.start, bytes.end].map(|at| at - loaders_words(program));
-    let is_string = program.image.entry == Some(function) && matches!(words, [4, 8] | [8, 12]);
     let root = Root::Outside { origin: function, place: Some(Place::Reg(program.abi.stack)), field: None };
-    if is_string {
-        Form::either([Shape::Root(root), Shape::Const(0)].map(|shape| Form::new(shape, function)), function)
-    } else if !is_started(program, function) {
-        Form::new(Shape::Root(root), function)
-    } else {
-        Form::unknown(function)
+    match is_started(program, function) {
+        true if program.image.entry == Some(function) => loader::word(program, function, root, bytes),
+        true => Form::unknown(function),
+        false => Form::new(Shape::Root(root), function),
     }
 }

@@ -32,9 +32,7 @@ impl Pool<'_> {
         match load.reach.root {
             _ if load.is_checked_slot() => Vec::new(),
             Some(Root::Frame(function)) if bytes.end > 0 && self.entered.contains(&function) => {
-                let stops = load.access.sentinel.is_some_and(|it| (it.step, it.distance, it.width) == (4, 0, 4));
-                let is_in_list = bytes.start == 4 && stops && !load.access.address.has_var();
-                let words = if is_in_list { 4..8 } else { bytes.clone() };
+                let words = if self.is_in_list(load) { 4..8 } else { bytes.clone() };
                 vec![super::stack_argument(self.program, function, words)]
             }
             Some(Root::Frame(_)) if bytes.start >= 0 => Vec::new(),
@@ -54,7 +52,7 @@ impl Pool<'_> {
     }
 
     fn is_written(&self, function: u32, load: &Touch) -> bool {
-        self.summaries.get(&function).is_some_and(|summary| crate::written::is_written(load, &summary.exposures))
+        self.summaries.get(&function).is_some_and(|summary| summary.has_written(load))
     }
 
     fn initial_words(&self, load: &Touch) -> Option<Vec<Form>> {
@@ -111,9 +109,16 @@ impl Pool<'_> {
             .collect();
         let require = |var: Var, inflow: &Form, is_paced: bool| {
             let Some((forms, exact)) = bounded.get(&var) else { return Ok(()) };
-            let holds = if is_paced && inflow.has_var() { Form::absorbs } else { Form::covers };
-            let is_held = |form: &Form| exact.contains(form) || forms.iter().any(|held| holds(held, form));
-            match inflow.grounded(solution, self.program.follows_rebuilt).iter().all(is_held) {
+            let hold = |inflows: Vec<Form>, holds: fn(&Form, &Form) -> bool| {
+                inflows.iter().all(|form| exact.contains(form) || forms.iter().any(|held| holds(held, form)))
+            };
+            let follows = self.program.follows_rebuilt;
+            let (all, starts) = (inflow.grounded(solution, follows), || inflow.grounded_by(follows, &|_| Some(&[])));
+            match if is_paced {
+                hold(all, Form::absorbs) && hold(starts(), Form::covers)
+            } else {
+                hold(all, Form::covers)
+            } {
                 true => Ok(()),
                 false => Err(Unmet::Variable(var)),
             }

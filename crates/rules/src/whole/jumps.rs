@@ -1,12 +1,12 @@
 //! The rule for numbers that choose where control goes: all that they can be is known.
 //!
 //! A jump through a pointer goes only where it is claimed to. A system call whose number comes from a caller is one that
-//! writes only through its argument registers.
+//! writes only through its argument registers, and maps nothing.
 
 use super::Pool;
 use crate::annotation::ANY_OUTSIDE;
 use crate::{Callee, Evidence, Fact, Form, Jump, Purpose, Root, Rule, Shape, Solution, Span, Violation};
-use aliasproof_isa::Writes;
+use aliasproof_isa::{Service, Writes};
 
 /// The most targets that one stepped pointer may have.
 const MOST_STEPS: i64 = 256;
@@ -76,7 +76,8 @@ impl Pool<'_> {
             let registers = self.program.abi.system_call.arguments.len();
             let is_plain =
                 |writes| matches!(writes, Writes::Through(arguments) if arguments.iter().all(|it| *it < registers));
-            let is_known = |to: &Destination| matches!(*to, Destination::At(number) if is_plain(self.program.image.isa.writes(number)));
+            let maps = |number| self.program.abi.system_call.service(number) == Some(Service::Map);
+            let is_known = |to: &Destination| matches!(*to, Destination::At(number) if is_plain(self.program.image.isa.writes(number)) && !maps(number));
             return (!destinations.iter().all(is_known)).then_some((Rule::KnownSystemCall, Evidence::None));
         }
         if let Some(Destination::Unknown(cause)) = destinations.iter().find(|to| matches!(to, Destination::Unknown(_)))

@@ -3,7 +3,6 @@
 //! Bytes lose their owners only when the stack pointer rises past them. Those that were used below it keep theirs, and
 //! a later frame may have an object there. Its bytes may be loaded before they are written, as padding is in a copy.
 
-use super::place::derived_level;
 use super::{Placement, Pool, Touch};
 use crate::{Evidence, Root, Route, Rule, Violation};
 
@@ -26,20 +25,8 @@ impl Pool<'_> {
     }
 
     fn is_below_stack(&self, touch: &Touch) -> bool {
-        let level = match touch
-            .reach
-            .root
-            .filter(|_| touch.has_calculation() && !touch.is_moved && touch.access.route == Route::Pointer)
-        {
-            Some(Root::Frame(function)) => match touch.access.depth.filter(|depth| depth.function == function) {
-                Some(depth) => depth.height,
-                None => self.frame(function).map_or(0, |frame| derived_level(&frame.levels, &touch.address)),
-            },
-            Some(Root::Carved { function, .. }) => {
-                self.frame(function).map_or(0, |frame| derived_level(&frame.carved_levels, &touch.address))
-            }
-            _ => return false,
-        };
-        touch.reach.bytes.start < level.into()
+        let is_pointer = touch.has_calculation() && !touch.is_moved && touch.access.route == Route::Pointer;
+        let owner = touch.reach.root.and_then(Root::function).and_then(|function| self.summary(function));
+        is_pointer && owner.is_some_and(|owner| owner.exposures_above(touch).next().is_some())
     }
 }

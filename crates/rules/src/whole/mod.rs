@@ -11,6 +11,7 @@ mod index;
 mod jumps;
 mod life;
 mod litter;
+mod loader;
 mod place;
 mod reliance;
 mod terminator;
@@ -25,7 +26,7 @@ pub use place::{Endless, Placed, Ranges, Stray};
 pub use reliance::Reliance;
 pub use touch::{Footprint, Touch};
 
-use crate::ranges::{lies_in, merged};
+use crate::ranges::merged;
 use crate::{
     Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Rule, Shape, Solution, Summary, Unmet,
     Violation,
@@ -164,9 +165,10 @@ impl<'a> Pool<'a> {
         let escaped = image.code_pointers.iter().chain(functions.iter().flat_map(|summary| &summary.escaped_code));
         let mut escaped: FxHashSet<u32> = escaped.copied().filter(|_| program.is_open() || calls_out).collect();
         if calls_out && !program.is_library() {
-            // With no symbols, any code may be a function that is not a label of one.
-            let is_label = |word: u32| functions.iter().any(|it| it.entry != word && lies_in(&it.reached, word));
-            let may_be_function = |word: u32| image.symbols.is_empty() && image.is_code(word) && !is_label(word);
+            // With no symbols, any code may be a function unless it is seen to be a label.
+            let labels: FxHashSet<u32> = functions.iter().flat_map(|summary| &summary.labels).copied().collect();
+            let may_be_function =
+                |word: u32| image.symbols.is_empty() && image.is_code(word) && !labels.contains(&word);
             let is_function = |word: &u32| image.function_starts.binary_search(word).is_ok() || may_be_function(*word);
             escaped.extend(program.data_words().filter(is_function));
         }
@@ -284,7 +286,13 @@ impl<'a> Pool<'a> {
             Ok((self.check_written(placement, &stores), self.reliances(placement, &stores, solution)))
         };
         let others = || {
-            [self.conflicts(placement), self.check_jumps(solution), self.check_entries(), self.check_litter(placement)]
+            [
+                self.conflicts(placement),
+                self.check_jumps(solution),
+                self.check_entries(),
+                self.check_litter(placement),
+                self.check_loaders_words(placement),
+            ]
         };
         let (with_stores, others) = rayon::join(with_stores, others);
         let (unwritten, reliances) = with_stores?;

@@ -8,11 +8,13 @@
 //! again in the frame above. An address that is no plain constant lies in memory that the file or the user names.
 
 use super::{Pool, Touch};
-use crate::pace::NEAR;
-use crate::{Access, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span};
+use crate::exposure::Exposure;
+use crate::pace::{HOP, NEAR, STEPS_BETWEEN_USES};
+use crate::{
+    Access, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span, Summary,
+};
 use aliasproof_isa::Op;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// Where there is no memory, unless the file or the user names some.
@@ -105,12 +107,24 @@ impl Pool<'_> {
         let is_canonical = access.is_own() && (rebuilt_from.is_some() || access.signs.is_clean);
         let is_by_number = access.effect == Effect::Lend || (!access.is_own() && program.rebuilder.is_some());
         let astray = |rule, cause: &Form| {
-            if is_canonical || is_by_number { Placed::Anywhere } else { stray(rule, address, cause) }
+            let culprit = || self.summary(access.passed_at.map_or(access.function, |(function, _)| function));
+            match is_canonical || is_by_number {
+                // A library is refused with that function, and its others need not suffer from the write.
+                true if program.is_library() && culprit().is_some_and(Summary::is_refused) => {
+                    stray(rule, address, &Form::new(Shape::Lost, access.site))
+                }
+                true => Placed::Anywhere,
+                false => stray(rule, address, cause),
+            }
         };
+        let longest_step = if program.trusts_steps { NEAR } else { FAR as u32 / STEPS_BETWEEN_USES };
         let span = match self.span_of(access, rebuilt_from.unwrap_or(address)) {
             _ if *address.shape() == Shape::Unwritten => return Placed::Unwritten,
             Err(_) if self.is_under_contract(access) => return Placed::NotLent,
             Err(cause) => return astray(Rule::KnownAddress, &cause),
+            Ok(span) if span.terms.iter().any(|term| term.open && term.step.unsigned_abs() >= longest_step) => {
+                return astray(Rule::RangedWalk, address);
+            }
             Ok(span) if self.is_null(access, rebuilt_from.unwrap_or(address), &span) => return Placed::Null,
             Ok(span) if access.effect == Effect::Lend && self.is_read_only(&span) => return Placed::NotLent,
             Ok(span) => span,
@@ -199,7 +213,7 @@ impl Pool<'_> {
 
     /// Whether outside code that starts to write at one of these numbers faults at once.
     fn is_read_only(&self, span: &Span) -> bool {
-        let segment = self.program.image.segment(span.offset).filter(|segment| !segment.writable);
+        let segment = self.program.image.segment(span.offset).filter(|_| !self.program.is_writable(span.offset));
         let is_plain = span.root.is_none() && span.unstable.is_none() && span.terms.len() == 1;
         is_plain && segment.is_some_and(|it| span.shown().1 < i64::from(it.start) + i64::from(it.size))
     }
@@ -213,8 +227,9 @@ impl Pool<'_> {
         let is_pointer = !access.signs.is_literal && *pointer.start().shape() == Shape::Const(0);
         (span.root.is_none() && span.unstable.is_none() && is_near(lowest) && is_near(highest))
             && (is_pointer || !access.is_own())
-            && pointer.steps_all(&|by, _| (by as i32).unsigned_abs() < NEAR)
-            && (!span.is_endless() || steps(pointer).map(travel).sum::<u64>() < NEAR.into())
+            && pointer.steps_all(&|by, count| (by as i32).unsigned_abs() < if count.open { NEAR / HOP } else { NEAR })
+            && (!span.is_endless()
+                || (!self.program.trusts_steps && steps(pointer).map(travel).sum::<u64>() < NEAR.into()))
             && !self.program.names_any(&if span.is_endless() && !self.program.is_library() {
                 NULL_PAGES
             } else {
@@ -246,12 +261,17 @@ impl Pool<'_> {
         let (floor, is_open) = match touch.reach.root? {
             Root::Frame(_) if touch.access.route != Route::Pointer => return None,
             Root::Frame(function) => {
-                let frame = self.frame(function)?;
-                let floor = match touch.access.depth.filter(|depth| depth.function == function) {
-                    Some(depth) if depth.in_callee => depth.height,
-                    Some(depth) => depth.height.min(frame.floor),
-                    None => derived_level(&frame.levels, &touch.address).min(frame.floor),
+                let summary = self.summary(function)?;
+                let frame = &summary.frame;
+                let floor_at = |it: &Exposure| if it.in_callee { it.height } else { it.height.min(frame.floor) };
+                // Below the floor, a pointer is sound only if it was made while the stack pointer was lower still.
+                let is_made_below = || {
+                    bytes.start >= frame.floor.into()
+                        || summary.is_refused()
+                        || summary.exposures_of(touch).next().is_some()
                 };
+                let floor = summary.exposures_above(touch).map(floor_at).max();
+                let floor = floor.unwrap_or_else(|| if is_made_below() { i32::MIN } else { frame.floor });
                 (floor.max(frame.lowest), frame.open)
             }
             Root::Carved { function, site, sized } => {
@@ -262,7 +282,9 @@ impl Pool<'_> {
                 }
                 (frame.carved_floor, sized)
             }
-            Root::Fresh(_) => return (bytes.start < 0 && touch.access.is_own()).then_some(Rule::WithinSpace),
+            Root::Fresh(_) => {
+                return (bytes.start < 0 && !self.is_under_contract(touch.access)).then_some(Rule::WithinSpace);
+            }
             Root::Outside { .. } => return None,
         };
         if bytes.end > 0 && !is_open {
@@ -308,9 +330,10 @@ fn to_the_end(span: &Span, extent: Extent, address: &Form) -> Option<Reach> {
         return None;
     };
     reach.bytes = if term.step < 0 { 0..reach.bytes.end } else { reach.bytes.start..SPACE };
+    let is_short = term.step.unsigned_abs() < NEAR / STEPS_BETWEEN_USES;
     let after_walk = steps(address).position(|(_, count)| count.open)? + 1;
     let is_near = steps(address).take(after_walk).map(travel).sum::<u64>() < NEAR.into();
-    Some(reach).filter(|_| span.root.is_none() && span.unstable.is_none() && term.step.unsigned_abs() < NEAR && is_near)
+    Some(reach).filter(|_| span.root.is_none() && span.unstable.is_none() && is_short && is_near)
 }
 
 /// The steps that `form` ends in, last first.
@@ -332,13 +355,4 @@ fn rebuilt_input<'f>(access: &Access, address: &'f Form) -> Option<&'f Form> {
     let Shape::Step { from, by: 0, count: Count::ONCE } = address.shape() else { return None };
     let Shape::Rebuilt(input) = from.shape() else { return None };
     matches!(access.extent, Extent::Bytes(..=4)).then_some(input)
-}
-
-/// The lowest of the stack pointer's `levels` that `address` is calculated from.
-pub(super) fn derived_level(levels: &BTreeSet<i32>, address: &Form) -> i32 {
-    let (Shape::Step { from: base, .. } | Shape::Calc(_, base, _) | Shape::Rebuilt(base)) = address.shape() else {
-        return 0;
-    };
-    let height = Span::of(base).ok().filter(|span| span.root.is_some()).map(|span| span.offset as i32);
-    derived_level(levels, base).min(height.filter(|height| levels.contains(height)).unwrap_or(0))
 }

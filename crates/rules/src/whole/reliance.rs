@@ -1,9 +1,8 @@
 //! What a verdict takes on trust, each with the instructions that rely on it.
 
-use super::entries::loaders_words;
+use super::loader::loaders_words;
 use super::{Index, Placement, Pool, Touch};
-use crate::written::is_written;
-use crate::{Callee, Effect, Extent, Root, Route, Solution, Span};
+use crate::{Callee, Effect, Form, Root, Route, Solution, Span};
 use aliasproof_isa::Service;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
@@ -29,6 +28,8 @@ pub enum Reliance {
 
     /// An access stays within the bytes from `start` to `end` of `root`. The end of carved or allocated space is its own.
     Range { root: Option<Root>, start: i64, end: i64 },
+    /// The steps between two uses of a pointer do not take it round the address space. See [`crate::Setting::trusts_steps`].
+    ShortSteps,
     /// An access that may go anywhere reaches no private slot.
     PrivateSlots,
     /// A pointer is not used once its object's life has ended.
@@ -69,7 +70,8 @@ pub enum Reliance {
 impl Reliance {
     /// Whether it is a part of the model's third assumption, that pointers behave.
     pub fn is_of_pointers(self) -> bool {
-        matches!(self, Reliance::Range { .. } | Reliance::PrivateSlots | Reliance::Alive | Reliance::Written)
+        use Reliance::*;
+        matches!(self, Range { .. } | ShortSteps | PrivateSlots | Alive | Written)
     }
 }
 
@@ -115,22 +117,30 @@ impl Pool<'_> {
     fn rely_on_pointers(&self, placement: &Placement, stores: &Index, solution: &Solution, used: &mut Used) {
         let functions = || self.functions.iter();
         let mut lives = (!functions().any(|summary| summary.is_refused())).then(|| self.lives(placement, solution));
-        let may_release = self.may_release();
+        let (may_release, keeps_strings) = (self.may_release(), self.keeps_strings(placement));
         for touch in placement.touches.iter().filter(|touch| !touch.is_checked_slot()) {
             let (access, root, bytes) = (touch.access, touch.reach.root, &touch.reach.bytes);
             let mut rely = |reliance, is_used: bool| used.at(reliance, is_used.then_some(access.site));
-            let (start, end) =
-                (touch.range.as_ref().filter(|_| is_carved(root)).map_or(bytes.start, |it| it.start), bytes.end);
+            let (start, end) = (
+                touch.range.as_ref().filter(|_| is_carved(root) && bytes.start >= 0).map_or(bytes.start, |it| it.start),
+                bytes.end,
+            );
             if self.is_under_contract(access) {
                 rely(Reliance::Lent { root, start, end }, touch.range.is_some());
                 continue;
             }
             let is_assumed = match root {
-                Some(Root::Outside { origin, .. }) => Some(origin) == self.program.image.entry && !is_in_string(touch),
+                Some(Root::Outside { .. }) => {
+                    self.is_in_strings(touch) && !Self::is_in_one_string(touch, keeps_strings)
+                }
                 _ if touch.range.is_some() => !self.is_bounded(touch, placement, stores, solution),
                 _ => self.is_mapping(root) && bytes.end > PAGE,
             };
             rely(Reliance::Range { root, start, end }, is_assumed);
+            rely(
+                Reliance::ShortSteps,
+                self.program.trusts_steps && Span::of(&touch.address).is_ok_and(|it| it.is_endless()),
+            );
             rely(
                 Reliance::NullFaults,
                 !is_assumed && root.is_none() && touch.range.is_some() && !self.program.names(bytes),
@@ -150,14 +160,20 @@ impl Pool<'_> {
                         && bytes.start.max(0) < bytes.end.min(loaders_words(self.program));
                     let is_alive = lives.as_mut().is_some_and(|lives| lives.is_alive(touch, summary));
                     rely(Reliance::Alive, access.route == Route::Pointer && !is_alive);
-                    rely(
-                        Reliance::Written,
-                        touch.reads_local() && (is_in_home || !is_written(touch, &summary.exposures)),
-                    );
+                    rely(Reliance::Written, touch.reads_local() && (is_in_home || !summary.has_written(touch)));
                 }
             }
         }
-        // Where all the stack is canonical, such an access does no harm wherever it goes.
+        // Where all the stack is canonical, such an access makes no load stale, but a store may still change a value.
+        let is_followed = |load: &Touch| {
+            let Effect::Load(Some(var)) = load.access.effect else { return false };
+            solution.get(&var).is_some_and(|forms| !forms.iter().any(Form::is_anything))
+        };
+        if placement.wild_store().is_some()
+            && placement.touches.iter().any(|it| is_followed(it) && !self.is_exposed(it))
+        {
+            used.at(Reliance::PrivateSlots, placement.anywhere.iter().filter(|it| it.writes()).map(|it| it.site));
+        }
         if functions().any(|summary| summary.has_plain_slots) {
             let wild = || placement.anywhere.iter();
             used.at(Reliance::PrivateSlots, wild().map(|access| access.site));
@@ -246,15 +262,4 @@ impl Twins {
 
 fn is_carved(root: Option<Root>) -> bool {
     matches!(root, Some(Root::Carved { .. }))
-}
-
-/// Whether a touch is of the first byte of a string, or of one byte after another up to its zero.
-fn is_in_string(touch: &Touch) -> bool {
-    let stops = |span: &Span| {
-        let has_one_start = span.terms == [crate::Term { step: 1, count: 0, open: true }];
-        touch.access.sentinel.is_some_and(|it| has_one_start && (it.step, it.width) == (1, 1) && it.distance == 0)
-    };
-    let is_from_start =
-        Span::of(&touch.address).is_ok_and(|span| span.offset == 0 && (span.is_single() || stops(&span)));
-    touch.access.extent == Extent::Bytes(1) && is_from_start && !touch.access.writes()
 }

@@ -46,7 +46,7 @@ impl Pool<'_> {
             };
             may_be_zero && writers().all(stores_zero)
         };
-        let is_read_only = || self.program.image.segment(reach.phase as u32).is_some_and(|segment| !segment.writable);
+        let is_read_only = || [reach.phase, reach.bytes.end - 1].iter().all(|at| !self.program.is_writable(*at as u32));
         (placement.wild_store().is_none() || (reach.root.is_none() && is_read_only())).then_some(())?;
         let steps = (0..LONGEST_WALK.min((reach.bytes.end - reach.phase) / step + 2)).find(is_terminator)?;
         Some(reach.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(reach.width))
