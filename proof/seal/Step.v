@@ -9,6 +9,12 @@ Definition is_clearing (f : alu) : bool :=
   match canon_of r, clears p with None, Some clearing => if alu_eq_dec f clearing then true else false | _, _ =>
     false end.
 
+Definition is_bound (s : state) (f : alu) (lhs : reg) (rhs : operand) : bool :=
+  match f, exact (numbers_in r (known_operand s rhs)) with
+  | And, Some mask => (mask <? 0x80000000) && match rhs with Reg other => negb (other =? lhs) | Imm _ => true end
+  | _, _ => false
+  end.
+
 Definition store (s : state) (d : data) (a : address) : result state :=
   let v := match d with Word src => known s src | _ => ANY end in
   let? reached := access p r s d a in
@@ -31,7 +37,7 @@ Definition step (before : state) (o : op) : result state :=
   | Const dst n => Ok (learn s dst (one_constant n))
   | Copy dst src => Ok (learn s dst (known s src))
   | Calc dst f lhs rhs =>
-      if is_clearing f then Ok (learn s dst Canonical)
+      if is_clearing f && negb (is_bound s f lhs rhs) then Ok (learn s dst Canonical)
       else if (dst =? FLAG) && if alu_eq_dec f (SetIf Equal) then true else false then
         Ok match exact (numbers_in r (known_operand s rhs)) with
            | Some n => if lhs <? 32 then with_recent s (Compared lhs n) else s

@@ -218,8 +218,9 @@ Proof.
     try (injection H as <-; now apply opaque); clear opaque.
   - injection H as <-. now apply single_step with (constant n), holds_constant.
   - injection H as <-. now apply single_step with (get c src), known.
-  - destruct (is_clearing p r f) eqn:clearing; [| destruct (_ && _) eqn:comparing]; injection H as <-.
-    + apply single_step with (calculated f (get c lhs) (get_operand c rhs)); try easy. revert clearing.
+  - destruct (is_clearing p r f && _) eqn:clearing; [| clear clearing; destruct (_ && _) eqn:comparing]; injection H as <-.
+    + apply single_step with (calculated f (get c lhs) (get_operand c rhs)); try easy.
+      apply andb_prop in clearing as [clearing _]. revert clearing.
       unfold is_clearing, holds, is_clean. destruct (canon_of r), (clears p); easy.
     + apply andb_prop in comparing as [->%Z.eqb_eq ?]. destruct alu_eq_dec as [-> |]; [| easy].
       destruct exact eqn:is_exact; [destruct (lhs <? 32) eqn:? |];

@@ -6,7 +6,7 @@ use crate::access::Reach;
 use crate::pass::Pass;
 use crate::state::{Recent, State};
 use crate::verdict::{Cause, require};
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Op, Other, Reg};
+use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Op, Operand, Other, Reg};
 
 impl Pass<'_> {
     /// Any instruction that may stand in a delay slot.
@@ -15,7 +15,11 @@ impl Pass<'_> {
         match op {
             Op::Nop => {}
             Op::Const { dst, value } => state.set(dst, Value::constant(value)),
-            Op::Calc { dst, alu, .. } if self.clearing == Some(alu) => state.set(dst, Value::Canonical),
+            Op::Calc { dst, alu, left, right }
+                if self.clearing == Some(alu) && !self.is_bound(state, alu, left, right) =>
+            {
+                state.set(dst, Value::Canonical)
+            }
             Op::Copy { dst, src } => state.set(dst, state.get(src)),
             Op::Calc { dst: Reg::FLAG, alu: Alu::Set(Compare::Eq), left, right } => {
                 let number = self.recipe.numbers(state.operand(right)).exact().filter(|_| left.is_general());
@@ -43,6 +47,12 @@ impl Pass<'_> {
             _ => return Err(Cause::Instruction),
         }
         Ok(())
+    }
+
+    /// A mask that cuts off the top bit. Its range is worth more than its being clean.
+    fn is_bound(&self, state: &State, alu: Alu, left: Reg, right: Operand) -> bool {
+        let mask = self.recipe.numbers(state.operand(right)).exact();
+        alu == Alu::And && right != left.into() && mask.is_some_and(|mask| mask >> 31 == 0)
     }
 
     fn store(&mut self, state: &mut State, data: Data, address: Address) -> Result<(), Cause> {

@@ -38,8 +38,8 @@ pub(super) struct Bases {
     members: FxHashMap<u32, GroupId>,
     /// What pays for each other access, if anything does.
     habits: FxHashMap<u32, Habit>,
-    /// What is prepared at each head, and whether it starts a loop.
-    heads: FxHashMap<u32, (Prepared, bool)>,
+    /// What is worth having prepared at each head.
+    heads: FxHashMap<u32, Prepared>,
 }
 
 /// Whether other code may run before the next instruction.
@@ -114,7 +114,7 @@ impl Bases {
                     }
                     _ => Prepared::new(),
                 };
-                self.heads.extend((!wanted.is_empty()).then(|| (unit, (wanted.clone(), ends.contains_key(&unit)))));
+                self.heads.extend((!wanted.is_empty()).then(|| (unit, wanted.clone())));
                 prepared = Some(wanted);
             }
             let mut now = prepared.take().unwrap_or_default();
@@ -152,9 +152,9 @@ impl Bases {
         self.habits.get(&address).copied().unwrap_or_default()
     }
 
-    /// What should be prepared at a head, and whether code that has not prepared it may enter there.
-    pub fn at_head(&self, address: u32) -> (&[(Reg, GroupId)], bool) {
-        self.heads.get(&address).map_or((&[], true), |(wanted, is_loop)| (wanted, *is_loop))
+    /// What should be prepared at a head.
+    pub fn at_head(&self, address: u32) -> &[(Reg, GroupId)] {
+        self.heads.get(&address).map_or(&[], Vec::as_slice)
     }
 }
 

@@ -128,8 +128,7 @@ fn source_of(op: Op, known: impl Fn(Reg) -> Source, stepped: Option<&Sources>) -
 /// The last thing that a loop gives each register.
 fn written_in(survey: &Survey, (head, end): (u32, u32)) -> Sources {
     let (mut written, abi) = ([None; 32], survey.isa.abi());
-    let units = &survey.units[survey.units.partition_point(|unit| *unit < head)..];
-    for (_, op) in units.iter().take_while(|unit| **unit <= end).flat_map(|unit| survey.unit(*unit)) {
+    for (_, op) in survey.operations_in(head..=end) {
         let source =
             source_of(op, |reg| written.get(reg.index()).copied().flatten().unwrap_or(Source::Calculated), None);
         let changed = if leaves(op) { RegSet::ALL.minus(abi.preserved) } else { op.writes() };

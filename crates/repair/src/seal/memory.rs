@@ -53,6 +53,8 @@ pub(super) enum Slot {
 pub(super) enum Cell {
     /// Where `find` returns to.
     FindLink,
+    /// Where a function that calls no other returns to.
+    Return,
     /// The window that `find` tries first.
     LastWindow,
     /// The window of the last address of some word accesses.

@@ -7,6 +7,7 @@
 mod assembler;
 mod bases;
 mod budget;
+mod calls;
 mod conditions;
 mod entries;
 mod evidence;

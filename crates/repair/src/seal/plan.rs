@@ -1,6 +1,7 @@
 //! The choices that shape a seal, made before any code is written.
 
 use super::bases::Bases;
+use super::calls::Calls;
 use super::flags::FLAGS;
 use super::interpret::{self, Coverage};
 use super::linux;
@@ -78,6 +79,9 @@ pub(super) struct Plan {
     pub private: Private,
     pub pools: Pools,
     pub bases: Bases,
+    pub calls: Calls,
+    /// The bits that tell the words of a window apart. Without windows, those that do so for a piece of the map.
+    pub mask: u32,
     pub devices: Vec<Range<u32>>,
     /// Without one, every address is translated.
     pub coverage: Option<Rc<Coverage>>,
@@ -100,8 +104,9 @@ impl Plan {
         coverage: Option<Rc<Coverage>>,
     ) -> Option<Plan> {
         let (isa, clears) = (survey.isa, declarations.clears);
-        let mask = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(word_mask(effort)) };
-        let needs_mask = clears.is_none() && !isa.has(mask);
+        let mask = if clears.is_some() { survey.spans.mask(0) } else { word_mask(effort) };
+        let masking = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(mask) };
+        let needs_mask = (clears.is_none() || effort.fast) && !isa.has(masking);
         let small = !effort.fast && world != World::Process { signals: true };
         let registers = Registers::choose(survey, Choice { needs_mask, has_kernel: world.is_process(), small })?;
         let has_doubles = matches!(isa, Isa::RiscV(riscv) if riscv.double) && clears.is_none();
@@ -112,6 +117,7 @@ impl Plan {
         let reach = isa.immediates().start().unsigned_abs().min(1 << effort.window_bits) as usize / 4;
         let mut cells =
             if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow, Cell::StackWindow] } else { Vec::new() };
+        cells.extend((effort.fast && clears.is_none()).then_some(Cell::Return));
         let room = reach.checked_sub(slots.len() + cells.len() + 2 * doublewords as usize + 1)?.min(MOST_CELLS);
         let room = match world {
             _ if !effort.fast || clears.is_some() => 0,
@@ -127,8 +133,9 @@ impl Plan {
         cells.extend(bases.cells());
 
         let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
+        let calls = if effort.fast { Calls::of(survey, clears.is_some()) } else { Calls::default() };
         let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
-        Some(Plan { world, effort, clears, registers, private, pools, bases, devices, coverage })
+        Some(Plan { world, effort, clears, registers, private, pools, bases, calls, mask, devices, coverage })
     }
 }
 
@@ -181,7 +188,7 @@ fn slots(survey: &Survey, world: World, registers: &Registers, has_doubles: bool
     slots.extend((0..6).map(Slot::Spill));
     slots.extend(has_doubles.then_some(Slot::Borrowed));
     if world.has_handlers() {
-        slots.extend(registers.all.iter().map(Slot::Caught).chain([Slot::Stand, Slot::Vector]));
+        slots.extend(registers.all.with(isa.abi().link).iter().map(Slot::Caught).chain([Slot::Stand, Slot::Vector]));
     }
     match world {
         World::Process { .. } => {

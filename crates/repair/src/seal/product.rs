@@ -89,7 +89,7 @@ pub(super) fn produce(
     let table = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
     let word_bytes = if survey.isa.big_endian() { u32::to_be_bytes } else { u32::to_le_bytes };
     bytes.extend(digests.into_iter().chain(table).flat_map(word_bytes));
-    let maps = map.claims(&survey.spans.pieces, survey.spans.grain, labels.plain, |spot| layout.address(spot));
+    let maps = map.claims(&survey.spans.pieces, survey.spans.grain, labels.mapped, |spot| layout.address(spot));
     code.push(Stretch { start, labels: std::mem::take(&mut layout.labels) });
     code.sort_by_key(|stretch| stretch.start);
     bytes.extend(Claims { code, types, maps, canon }.to_bytes());
@@ -99,10 +99,15 @@ pub(super) fn produce(
     parts.extend((table_bytes > 0).then(|| (geometry.code, "aliasproof.link_table".to_owned())));
     parts.sort();
     let ends = parts.iter().skip(1).map(|(start, _)| *start).chain([code_end]);
+    let map_bytes = (survey.spans.count as u32) << map.entry_bits;
     let part = |((from, name), to): (&(u32, String), u32)| NewSymbol {
         original: None,
         name: name.clone(),
-        range: *from..if *from == geometry.code { start } else { to },
+        range: *from..if *from == start && plan.effort.fast {
+            start + map_bytes
+        } else {
+            to.min(if *from < start { start } else { to })
+        },
     };
     // The name of an entry stays with the address that the hardware goes to.
     let stays = |symbol: &NewSymbol| {

@@ -18,7 +18,7 @@ pub(super) struct Registers {
     pub link: Reg,
     /// Always the constant through which private memory is reached.
     pub private: Reg,
-    /// Always the bits of an address that the link table serves, unless an immediate can be that.
+    /// Always [`super::plan::Plan::mask`], unless an immediate can be that.
     pub mask: Option<Reg>,
     pub all: RegSet,
 }
@@ -34,6 +34,11 @@ pub(super) struct Choice {
 }
 
 impl Registers {
+    /// Those that fast code lends back to the program while it does not need them.
+    pub fn lendable(&self) -> [Reg; 4] {
+        [self.address, self.back, self.value, self.link]
+    }
+
     /// Takes those that the program seems to use least. There are none if the processor has too few.
     pub fn choose(survey: &Survey, choice: Choice) -> Option<Registers> {
         let mut weights = [0u64; 32];
@@ -49,10 +54,11 @@ impl Registers {
         let mut take = || free.next().inspect(|reg| all.insert(*reg));
         // Its value at the start is lost, so it is the least used.
         let private = take()?;
-        let (address, cell, back, value) = (take()?, take()?, take()?, take()?);
+        let mask = if choice.needs_mask { Some(take()?) } else { None };
+        // The others are lent back, which makes the program's uses of them cheap.
+        let (cell, back, value, address) = (take()?, take()?, take()?, take()?);
         // Only `ra` is linked by a direct call on MIPS.
         let link = if choice.small && matches!(isa, Isa::Mips(_)) { abi.link } else { take()? };
-        let mask = if choice.needs_mask { Some(take()?) } else { None };
         // Every call on OpenRISC changes the link register.
         let all = if isa == Isa::OpenRisc { all.with(abi.link) } else { all.with(link) };
         Some(Registers { address, cell, back, value, link, private, mask, all })

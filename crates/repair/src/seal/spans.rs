@@ -66,6 +66,16 @@ impl Spans {
         })
     }
 
+    /// The index of the last piece that starts at or below `address`.
+    pub fn piece_of(&self, address: u32) -> usize {
+        self.pieces.iter().rposition(|piece| piece.start <= address).unwrap_or(0)
+    }
+
+    /// The bits that tell the addresses of a piece apart.
+    pub fn mask(&self, piece: usize) -> u32 {
+        (1 << self.pieces[piece].bits) - (1 << self.grain)
+    }
+
     pub fn addresses_of(&self, piece: Piece) -> impl DoubleEndedIterator<Item = u32> + use<> {
         let grain = self.grain;
         (0..1u32 << (piece.bits - grain)).map(move |index| piece.start.wrapping_add(index << grain))

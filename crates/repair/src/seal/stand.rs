@@ -11,6 +11,8 @@ pub(super) struct Stand {
     pub at: At,
     /// The register whose new value still waits in [`super::registers::Registers::value`], or zero.
     pub deliver: Reg,
+    /// A bit for each of [`super::registers::Registers::lendable`] that has a newer value than private memory.
+    pub unsaved: u8,
     /// Whether the registers that a system call changes are in private memory.
     pub parked: bool,
     pub flag: Flag,
@@ -22,6 +24,8 @@ pub(super) enum At {
     Old(u32),
     /// It is in [`super::registers::Registers::address`].
     InAddress,
+    /// It is in the program's link register.
+    InReturn,
     /// It is in private memory.
     Noted,
     /// In a routine before its commit: all is as at the call.
@@ -53,6 +57,6 @@ pub(super) enum Flag {
 
 impl From<At> for Stand {
     fn from(at: At) -> Stand {
-        Stand { at, deliver: Reg::ZERO, parked: false, flag: Flag::Saved }
+        Stand { at, deliver: Reg::ZERO, unsaved: 0, parked: false, flag: Flag::Saved }
     }
 }

@@ -7,15 +7,13 @@ use super::spans::Spans;
 use crate::trailing;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target, TrapKind};
 use aliasproof_load::{Image, SectionKind};
-use rustc_hash::FxHashMap;
+
 use std::ops::RangeInclusive;
 
 /// Loops nested deeper than this weigh no more.
 const DEEPEST_LOOP: i32 = 4;
 /// A backward branch over more bytes than this is not taken for a loop.
 const LONGEST_LOOP: u32 = 1 << 13;
-/// A function with this many return addresses is taken to return anywhere.
-const MOST_RETURNS: usize = 5;
 
 /// What is known of one address.
 #[derive(Clone, Copy, Default)]
@@ -29,6 +27,8 @@ pub(super) struct Place {
     pub is_head: bool,
     /// It seems to come here by a call, a return or a computed jump.
     pub is_open: bool,
+    /// A branch comes back to it.
+    pub is_revisited: bool,
     pub starts_function: bool,
     /// How many loops seem to lie around it.
     pub depth: u8,
@@ -180,7 +180,7 @@ impl<'a> Survey<'a> {
         let open = |place: &mut Place| (place.is_head, place.is_open) = (true, true);
         let function = |place: &mut Place| (place.is_head, place.is_open, place.starts_function) = (true, true, true);
         roots.iter().for_each(|root| self.mark(*root, function));
-        let (mut expected, mut unreached) = (None, Vec::new());
+        let (mut expected, mut unreached, mut last_switch) = (None, Vec::new(), None);
         for position in 0..self.units.len() {
             let address = self.units[position];
             if expected != Some(address) {
@@ -191,17 +191,29 @@ impl<'a> Survey<'a> {
             expected = Some(next);
             match self.direct_target(address) {
                 Some((target, true)) if target != next => self.mark(target, function),
-                Some((target, _)) => self.mark(target, |place| place.is_head = true),
+                Some((target, _)) => self.mark(target, |place| {
+                    (place.is_head, place.is_revisited) = (true, place.is_revisited || target <= address)
+                }),
                 None => {}
             }
             match instruction.map_or(Op::SystemCall, |found| found.op) {
                 Op::Jump { link: Some(_), .. } | Op::SystemCall | Op::Trap(Condition::Always) => self.mark(next, open),
-                op if ends_run(op) => unreached.push(next),
+                op if ends_run(op) => {
+                    let is_switch = matches!(op, Op::Jump { target: Target::Indirect(through, _), .. } if through != self.isa.abi().link);
+                    last_switch = if is_switch { Some(address) } else { last_switch };
+                    unreached.push((next, last_switch));
+                }
                 _ => {}
             }
         }
-        for address in unreached {
-            self.mark(address, |place| (place.is_open, place.is_head) = (place.is_open || !place.is_head, true));
+        // After a `switch`, such a place may be a case as well as a branch's target.
+        let starts: Vec<u32> = self.functions().map(|units| units[0]).collect();
+        let function_of = |address: u32| starts.partition_point(|start| *start <= address);
+        for (address, switch) in unreached {
+            let may_be_case = switch.is_some_and(|switch| function_of(switch) == function_of(address));
+            self.mark(address, |place| {
+                (place.is_open, place.is_head) = (place.is_open || !place.is_head || may_be_case, true)
+            });
         }
         let image = self.image;
         for section in image.sections.iter().filter(|section| section.kind != SectionKind::Code) {
@@ -248,7 +260,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The operation at `address`, and then that of its slot.
-    pub fn unit(&self, address: u32) -> impl Iterator<Item = (u32, Op)> + use<> {
+    pub fn unit(&self, address: u32) -> impl Iterator<Item = (u32, Op)> + Clone + use<> {
         let slot = self.slot(address).map(|slot| (address + 4, slot.op));
         self.instruction(address).map(|found| (address, found.op)).into_iter().chain(slot)
     }
@@ -263,35 +275,16 @@ impl<'a> Survey<'a> {
         self.main_line.iter().filter_map(|address| Some((*address, self.instruction(*address)?.op)))
     }
 
-    /// The addresses that each function seems to return to, likeliest first. A function that nothing calls by name is
-    /// taken to return to the calls through pointers.
-    pub fn returns(&self) -> FxHashMap<u32, Vec<u32>> {
-        let (mut returns, mut tails, mut function) = (FxHashMap::<u32, Vec<u32>>::default(), Vec::new(), 0);
-        let (mut through_pointers, mut fused_end) = (Vec::new(), 0);
-        for &unit in &self.units {
-            function = if self.place(unit).starts_function { unit } else { function };
-            let after =
-                unit.wrapping_add(self.fused_jump(unit).map(|(_, size)| size).or(self.extent(unit)).unwrap_or(0));
-            match (self.direct_target(unit), self.instruction(unit).map(|found| found.op)) {
-                (Some((callee, true)), _) => returns.entry(callee).or_default().push(after),
-                (Some((callee, _)), _) if callee != function && self.place(callee).starts_function => {
-                    tails.push((function, callee))
-                }
-                (None, Some(Op::Jump { link: Some(_), .. })) if after != fused_end => through_pointers.push(after),
-                _ => {}
-            }
-            fused_end = after;
-        }
-        for (caller, callee) in tails {
-            let inherited: Vec<u32> = returns.get(&caller).into_iter().flatten().take(MOST_RETURNS).copied().collect();
-            returns.entry(callee).or_default().extend(inherited);
-        }
-        for &unit in self.units.iter().filter(|unit| self.place(**unit).starts_function) {
-            returns.entry(unit).or_insert_with(|| through_pointers.iter().take(MOST_RETURNS).copied().collect());
-        }
-        returns.values_mut().for_each(|found| found.sort_by_key(|at| std::cmp::Reverse(self.place(*at).depth)));
-        returns.retain(|_, found| found.len() < MOST_RETURNS);
-        returns
+    /// The same between two addresses.
+    pub fn operations_in(&self, range: RangeInclusive<u32>) -> impl Iterator<Item = (u32, Op)> {
+        let units = &self.units[self.units.partition_point(|unit| unit < range.start())..];
+        units.iter().take_while(move |unit| *unit <= range.end()).flat_map(|unit| self.unit(*unit))
+    }
+
+    /// The units of each function.
+    pub fn functions(&self) -> impl Iterator<Item = &[u32]> {
+        let functions = self.units.chunk_by(|_, next| !self.place(*next).starts_function);
+        functions.filter(|units| self.place(units[0]).starts_function)
     }
 
     /// How often an instruction is expected to run.

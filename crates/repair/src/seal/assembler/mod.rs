@@ -5,7 +5,7 @@ mod layout;
 pub(super) use layout::Layout;
 
 use super::stand::Stand;
-use aliasproof_isa::{Compare, Condition, Isa, Op, Operand, Reg, Target};
+use aliasproof_isa::{Compare, Condition, Isa, Op, Operand, Reg, RegSet, Target};
 use aliasproof_seal::{Label, NO_LABEL};
 use rustc_hash::FxHashMap;
 
@@ -77,6 +77,8 @@ pub(super) struct Assembler {
     /// The label of the next instruction.
     label: Label,
     most_bytes: u32,
+    /// The registers that may have changed since [`Assembler::take_written`].
+    written: RegSet,
     /// The first operation that was asked for and is no instruction.
     lacking: Option<Op>,
 }
@@ -96,6 +98,7 @@ impl Assembler {
             loading,
             label: NO_LABEL,
             most_bytes: 0,
+            written: RegSet::EMPTY,
             lacking: None,
         }
     }
@@ -113,6 +116,30 @@ impl Assembler {
 
     pub fn spot(&mut self, label: Label) -> Spot {
         self.spots(1, label)
+    }
+
+    /// Gives a spot its label, before it is placed.
+    pub fn relabel(&mut self, spot: Spot, label: Label) {
+        self.spots[spot.0 as usize] = label;
+    }
+
+    pub fn take_written(&mut self) -> RegSet {
+        std::mem::take(&mut self.written)
+    }
+
+    /// Notes that other code runs here, which may change any register.
+    pub fn note_call(&mut self) {
+        self.written = RegSet::ALL;
+    }
+
+    /// A mark for [`Assembler::move_to_front`].
+    pub fn end(&self) -> usize {
+        self.items.len()
+    }
+
+    /// Puts all that follows the mark before all other code. Neither may run on into what follows it.
+    pub fn move_to_front(&mut self, mark: usize) {
+        self.items.rotate_left(mark);
     }
 
     pub fn place(&mut self, spot: Spot) {
@@ -164,6 +191,7 @@ impl Assembler {
         let is_simple = matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
             || matches!(op, Op::Load { .. } | Op::Store { .. });
         self.push(Item::Word(word), 4);
+        self.written = self.written.union(op.writes());
         self.movable = (is_simple && self.isa.has_delay_slots()).then(|| (op, self.items.len() - 1));
         if self.isa.has_load_delay() && is_late(op) {
             self.loading = op.writes().iter().next();
@@ -192,6 +220,7 @@ impl Assembler {
     pub fn address(&mut self, dst: Reg, spot: Spot) {
         self.await_load(Op::Const { dst, value: 0 });
         self.push(Item::Address(dst, spot), 8);
+        self.written.insert(dst);
     }
 
     pub fn align(&mut self, bytes: u32) {
@@ -225,6 +254,7 @@ impl Assembler {
         jump.taken = jump.taken.or_else(|| later.iter().rev().find_map(last_stand));
         let form = if jump.condition == Condition::Always { Form::Direct } else { Form::Branch };
         self.jumps.push((jump, form));
+        jump.link.into_iter().for_each(|link| self.written.insert(link));
         let longest = match form {
             Form::Branch if jump.after == NO_LABEL => Form::Branch,
             _ if self.isa.has_delay_slots() => Form::Direct,
@@ -246,11 +276,17 @@ impl Assembler {
 
     /// A jump to `reg + distance`.
     pub fn jump_through(&mut self, reg: Reg, distance: i32, link: Option<Reg>, slot: Option<Op>) {
+        let word = slot.map(|slot| self.word_of(slot));
+        self.jump_through_with(reg, distance, link, word);
+    }
+
+    /// The same, with the bytes of its slot.
+    pub fn jump_through_with(&mut self, reg: Reg, distance: i32, link: Option<Reg>, slot: Option<Word>) {
         let op = Op::Jump { condition: Condition::Always, target: Target::Indirect(reg, distance), link };
         let (moved, later) = slot.is_none().then(|| self.take_for_slot(op)).flatten().unzip();
         self.op(op);
         if self.isa.has_delay_slots() {
-            let slot = moved.unwrap_or_else(|| self.word_of(slot.unwrap_or(Op::Nop)));
+            let slot = moved.or(slot).unwrap_or_else(|| self.word_of(Op::Nop));
             self.push(Item::Word(slot), 4);
         }
         self.items.extend(later.unwrap_or_default());

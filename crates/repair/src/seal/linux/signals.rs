@@ -46,7 +46,7 @@ impl Writer<'_> {
         self.initialise();
         self.give_back_if_borrowed();
         self.forget_progress();
-        for reg in [regs.address, regs.back, regs.value, regs.link] {
+        for reg in self.caught() {
             self.load_word(stack, self.in_frame(reg));
             self.keep(regs.value, Slot::Caught(reg));
         }

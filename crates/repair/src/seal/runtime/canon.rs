@@ -82,9 +82,15 @@ impl Writer<'_> {
             Cell::FindLink => Value::Landing(self.labels.found),
             Cell::LastWindow | Cell::StackWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => Value::Window,
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
-            Cell::JumpTarget(_) => Value::Landing(self.labels.plain),
+            Cell::Return => Value::Landing(self.labels.plain),
+            Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
             Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) | Cell::Repeated(_) => Value::Canonical,
         }
+    }
+
+    /// The size of the link table.
+    pub(super) fn table_bytes(&self) -> u32 {
+        if self.plan.clears.is_some() { 0 } else { 1 << (self.plan.effort.window_bits + self.spread()) }
     }
 
     /// The bytes of the link table, which the new code starts with.
@@ -100,17 +106,8 @@ impl Writer<'_> {
 
     /// Turns the distance in `cell` into its digit, and then does `then`, which must leave `cell` alone.
     fn through_table(&mut self, then: Option<Op>) {
-        let (cell, back, table) = (self.regs.cell, self.regs.back, self.geometry.code);
-        let distance = table.wrapping_sub(self.geometry.private) as i32;
-        let has_offset = !self.isa.has_delay_slots();
-        let offset = if distance == 0 || (has_offset && self.isa.immediates().contains(&distance)) {
-            self.calc(Alu::Add, cell, cell, self.regs.private);
-            distance
-        } else {
-            let (base, offset) = if has_offset { self.isa.split(table) } else { (table, 0) };
-            self.calc_number(Alu::Add, cell, cell, base, back);
-            offset
-        };
+        let (cell, back) = (self.regs.cell, self.regs.back);
+        let offset = self.add_for_jump(cell, self.geometry.code, back);
         let usual = self.isa.abi().link;
         let (link, slot, later) = match self.isa {
             Isa::OpenRisc => (usual, Some(Op::Copy { dst: back, src: usual }), then),
@@ -274,7 +271,7 @@ impl Writer<'_> {
         let mut unready = self.types[usize::from(self.labels.plain) - 1].clone();
         unready.ready = false;
         let (plain, landing) = (Value::Landing(self.labels.plain), Value::Landing(self.labels.found));
-        let values =
+        let mut values =
             [(regs.value, Value::Window), (regs.cell, Value::Canonical), (regs.address, plain), (regs.back, landing)];
         unready.registers.extend(values);
         let label = self.label_of(unready);
@@ -286,6 +283,10 @@ impl Writer<'_> {
         self.asm.place(stores);
         let nowhere = self.nowhere(regs.link);
         for &cell in &self.plan.private.cells {
+            if cell == Cell::JumpTarget(0) {
+                self.asm.address(regs.address, self.map.starts[0]);
+                values[2].1 = self.holds(cell);
+            }
             let holder = values.iter().find(|(_, value)| *value == self.holds(cell));
             self.write_cell(holder.map_or(nowhere, |(reg, _)| *reg), cell);
         }

@@ -9,7 +9,7 @@ use crate::seal::spans::Piece;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Clears, Compare, Isa, Op, Reg};
-use aliasproof_seal::{Label, Map, Numbers};
+use aliasproof_seal::{Label, Map, NO_LABEL, Numbers, Value};
 
 /// A bound on the bytes of all routines.
 pub(in crate::seal) const MOST_ROUTINE_BYTES: u32 = 1 << 17;
@@ -50,12 +50,12 @@ impl Writer<'_> {
         match &self.plan.coverage {
             Some(coverage) => self.map.search = Some(self.foresee_search(coverage)),
             None => {
-                self.map.starts = self.survey.spans.pieces.iter().map(|_| self.asm.spot(self.labels.plain)).collect()
+                self.map.starts = self.survey.spans.pieces.iter().map(|_| self.asm.spot(self.labels.mapped)).collect()
             }
         }
     }
 
-    /// The map follows the translations. It says whether its entries reach them.
+    /// The map follows the translations, or goes before them if fast code has to know its place. It says whether its entries reach them.
     pub fn write_map(&mut self) -> bool {
         let (spans, map) = (&self.survey.spans, self.map.clone());
         let farthest = u64::from(self.asm.most_bytes() + MOST_ROUTINE_BYTES) + 4 * spans.count as u64;
@@ -63,6 +63,7 @@ impl Writer<'_> {
             return false;
         }
         map.search.iter().for_each(|search| self.write_search_table(search));
+        let mark = self.asm.end();
         self.stand(At::InMap);
         for (piece, &start) in spans.pieces.iter().zip(&map.starts) {
             if piece.first == 0 {
@@ -71,47 +72,76 @@ impl Writer<'_> {
                 self.asm.place(start)
             }
             for address in spans.addresses_of(*piece) {
-                let target = self.entrance(address);
-                self.asm.label(self.labels.plain);
+                let target = self.called(address);
+                self.asm.label(self.labels.mapped);
                 self.asm.jump_of_size(target, 1 << map.entry_bits);
             }
+        }
+        if self.plan.effort.fast {
+            self.asm.move_to_front(mark);
         }
         true
     }
 
-    /// If `target` lies in a piece, gives `back` its entry and jumps through `exit`. What follows has the label `after`.
-    pub fn through_piece(&mut self, index: usize, target: Reg, after: Label, exit: Reg) {
+    /// Goes to `miss` unless `target` lies in a piece, and gives the register and the distance of its entry. Fast code has
+    /// its misses `far` away.
+    pub fn map_entry(&mut self, index: usize, target: Reg, miss: Spot, far: bool) -> (Reg, i32) {
         let (regs, spans) = (self.regs, &self.survey.spans);
         let (piece, raise) = (spans.pieces[index], self.map.entry_bits - spans.grain);
-        self.calc_number(Alu::Add, regs.value, target, piece.start.wrapping_neg(), regs.value);
-        self.bounded(regs.cell, regs.value, (spans.grain, piece.bits), 0, regs.cell);
-        let skip = self.asm.spot(after);
-        let condition = self.test(Compare::Ne, regs.cell, regs.value, regs.back);
+        let distance = if piece.start == 0 { target } else { regs.value };
+        self.calc_number(Alu::Add, distance, target, piece.start.wrapping_neg(), regs.value);
+        match regs.mask.filter(|_| self.plan.mask == spans.mask(index)) {
+            Some(mask) => self.calc(Alu::And, regs.cell, distance, mask),
+            None => self.bounded(regs.cell, distance, (spans.grain, piece.bits), 0, regs.cell),
+        }
+        let condition = self.test(Compare::Ne, regs.cell, distance, regs.back);
         let raising = Op::Calc { dst: regs.cell, alu: Alu::ShiftLeft, left: regs.cell, right: raise.into() };
         let fills_slot = self.isa.has_delay_slots() && self.plan.clears != Some(Clears::Sll);
         let slot = fills_slot.then(|| self.asm.word_of(raising));
-        self.asm.jump(Jump { condition, slot, ..Jump::to(skip) });
+        let bound = Value::Number(Numbers { base: 0, free: spans.mask(index) << if fills_slot { raise } else { 0 } });
+        let after = if far { self.label_with(self.labels.plain, regs.cell, bound) } else { NO_LABEL };
+        self.asm.jump(Jump { condition, slot, after, ..Jump::to(miss) });
         match self.plan.clears {
             _ if raise == 0 || fills_slot => {}
             Some(Clears::Sll) => self.bounded(regs.cell, regs.cell, (spans.grain, piece.bits), raise, regs.back),
             _ => self.asm.op(raising),
         }
+        if self.plan.effort.fast {
+            let first = self.table_bytes() + ((piece.first as u32) << self.map.entry_bits);
+            return (regs.cell, self.add_for_jump(regs.cell, self.geometry.code.wrapping_add(first), regs.back));
+        }
         self.asm.address(regs.back, self.map.starts[index]);
         self.calc(Alu::Add, regs.back, regs.cell, regs.back);
-        self.asm.jump_through(exit, 0, None, None);
+        (regs.back, 0)
+    }
+
+    /// If `address` lies in a piece, goes to its entry or `returns` that in `back`. What follows has the label `after`.
+    fn through_piece(&mut self, index: usize, after: Label, returns: bool) {
+        let (regs, skip) = (self.regs, self.asm.spot(after));
+        let (entry, distance) = self.map_entry(index, regs.address, skip, false);
+        if returns {
+            self.calc(Alu::Add, regs.back, entry, distance as u32);
+            self.return_from_routine();
+        } else {
+            self.asm.jump_through(entry, distance, None, None);
+        }
         self.asm.place(skip);
     }
 
     /// Finds the map's entry for `address`, and goes there or `returns` it in `back`.
-    pub(super) fn write_lookup(&mut self, inside: Label, returns: bool) {
+    pub(super) fn write_lookup(&mut self, mut inside: Label, returns: bool) {
         let regs = self.regs;
         self.stand(At::InAddress);
+        if self.plan.effort.fast && !returns {
+            self.give_return(None);
+            inside = self.labels.mapped;
+        }
         let again = self.here(inside);
         if let Some((search, coverage)) = self.map.search.clone().zip(self.plan.coverage.as_ref()) {
             self.search_map(&search, coverage);
         }
         for index in 0..self.map.starts.len() {
-            self.through_piece(index, regs.address, inside, if returns { regs.link } else { regs.back });
+            self.through_piece(index, inside, returns);
         }
         // The lowest bit of a target counts for nothing on RISC-V.
         if self.isa.jump_mask() != u32::MAX {

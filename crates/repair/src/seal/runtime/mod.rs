@@ -40,6 +40,8 @@ pub(super) enum Routine {
     },
     /// Goes to the translation of `address`.
     Dispatch,
+    /// The same for the program's link register.
+    Return,
     /// Gives `back` that translation.
     Lookup,
     /// Runs the old instruction at `address`, which the map does not have.
@@ -112,6 +114,7 @@ impl Routine {
                 format!("refill_{}_{alignment}", if words { "word" } else { "part" })
             }
             Routine::Dispatch => "dispatch".into(),
+            Routine::Return => "return".into(),
             Routine::Lookup => "lookup".into(),
             Routine::Interpret => "interpret".into(),
             Routine::Join => "join_double".into(),
@@ -141,13 +144,14 @@ impl Writer<'_> {
         match routine {
             Routine::Find => (self.label_with(labels.routine, regs.back, Value::Landing(labels.found)), labels.found),
             Routine::Refill { .. } => giving(self, regs.value, Value::Window),
-            Routine::Lookup => giving(self, regs.back, Value::Landing(labels.plain)),
+            Routine::Lookup => giving(self, regs.back, Value::Landing(labels.mapped)),
             Routine::Access(_) | Routine::Join | Routine::Split | Routine::Special { .. } | Routine::TrapReturn => {
                 (labels.routine, labels.plain)
             }
             Routine::Dispatch | Routine::Interpret | Routine::Gate | Routine::SignalReturn | Routine::Unpark => {
                 (labels.plain, NO_LABEL)
             }
+            Routine::Return => (labels.plain, NO_LABEL),
             Routine::SignalEntry | Routine::TrapEntry | Routine::Vectors => (labels.entry, NO_LABEL),
             // Entries of the map lead to these two.
             Routine::Stop(Stop::JumpOutside | Stop::Undecoded) => (labels.plain, NO_LABEL),
@@ -205,6 +209,7 @@ impl Writer<'_> {
                 Routine::Dispatch => self.write_lookup(inside, false),
                 Routine::Lookup => self.write_lookup(inside, true),
                 Routine::Interpret => self.write_interpreter(),
+                Routine::Return => self.write_return(),
                 Routine::Join => self.write_join(),
                 Routine::Split => self.write_split(),
                 Routine::Gate => self.write_gate(),

@@ -8,7 +8,7 @@ use crate::seal::memory::Slot;
 use crate::seal::plan::{World, return_registers};
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Isa, Op, Reg, Role};
+use aliasproof_isa::{Alu, Compare, Isa, Op, Reg, RegSet, Role};
 use aliasproof_seal::vectors;
 
 /// OpenRISC's register with the status of the interrupted code.
@@ -68,8 +68,8 @@ impl Writer<'_> {
             self.write_control(self.control_number(Role::Scratch), regs.private);
         }
         self.asm.op(Op::Const { dst: regs.private, value: self.geometry.private });
-        let needed = |reg: &Reg| self.loads_code() || [regs.address, regs.back, regs.value, regs.link].contains(reg);
-        for reg in regs.all.without(regs.private).iter().filter(needed).collect::<Vec<_>>() {
+        let others = if self.loads_code() { regs.all.without(regs.private) } else { RegSet::EMPTY };
+        for reg in others.union(RegSet::of(&self.caught())).iter() {
             self.keep(reg, Slot::Caught(reg));
         }
     }

@@ -12,6 +12,7 @@ use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Isa, Reg};
 
 /// The bits of an entry: the register to deliver, whether registers are parked, where the flag is, and the place.
+/// Parked registers leave none to deliver, so with [`PARKED`] those bits are the unsaved registers.
 pub(in crate::seal) const DELIVER: u32 = 0x1f;
 pub(in crate::seal) const PARKED: u32 = 0x20;
 const FLAG_IS_SET: u32 = 0x40;
@@ -20,7 +21,8 @@ const FLAG_IN_HARDWARE: u32 = 0x100;
 const PLACE_SHIFT: u32 = 9;
 
 /// The places that are no old address. An old address's number counts on from theirs.
-const PLACES: [At; 9] = [
+const PLACES: [At; 10] = [
+    At::InReturn,
     At::BeforeCall,
     At::AfterCall,
     At::InTable,
@@ -49,7 +51,11 @@ fn entry(stand: Stand, spans: &Spans) -> u32 {
         Flag::InHardware => FLAG_NOT_SAVED | FLAG_IN_HARDWARE,
         Flag::Known(set) => FLAG_NOT_SAVED | if set { FLAG_IS_SET } else { 0 },
     };
-    (place as u32) << PLACE_SHIFT | flag | if stand.parked { PARKED } else { 0 } | u32::from(stand.deliver.0)
+    let waiting = match stand.unsaved {
+        0 => u32::from(stand.deliver.0) | if stand.parked { PARKED } else { 0 },
+        unsaved => u32::from(unsaved) | PARKED,
+    };
+    (place as u32) << PLACE_SHIFT | flag | waiting
 }
 
 /// The table for so many instructions. Each of `stands` holds from an instruction's index on.
@@ -89,6 +95,9 @@ impl Writer<'_> {
                     At::AfterCall => (Slot::Caught(regs.link), 0, again),
                     At::InTable => (Slot::Caught(regs.back), call_size, again),
                     At::InAddress => (Slot::Caught(address), 0, done),
+                    At::InReturn if !w.plan.effort.fast => return w.goto(stopped),
+                    At::InReturn if w.is_aside(w.isa.abi().link) => (Slot::Home(w.isa.abi().link), 0, done),
+                    At::InReturn => (Slot::Caught(w.isa.abi().link), 0, done),
                     At::Noted => (Slot::Spill(5), 0, done),
                     At::AfterNoted => (Slot::Spill(5), 4, done),
                     At::Finishing => {
@@ -122,6 +131,32 @@ impl Writer<'_> {
             self.calc_number(Alu::Add, address, address, shift, cell);
             self.keep(address, Slot::Noted);
         }
+        self.asm.place(done);
+        if self.plan.effort.fast {
+            self.save_caught();
+        }
+    }
+
+    /// The registers that a trap must keep for [`Writer::wind_back`].
+    pub fn caught(&self) -> Vec<Reg> {
+        let link = Some(self.isa.abi().link).filter(|link| self.plan.effort.fast && !self.is_aside(*link));
+        self.regs.lendable().into_iter().chain(link).collect()
+    }
+
+    /// Saves the registers that the entry says are unsaved, and takes them out of it.
+    fn save_caught(&mut self) {
+        let (regs, plain, done) = (self.regs, self.labels.plain, self.asm.spot(self.labels.plain));
+        self.recall(regs.address, Slot::Stand);
+        self.branch_if_clear(regs.address, PARKED, done);
+        self.branch_if_clear(regs.address, DELIVER, done);
+        for (bit, reg) in regs.lendable().into_iter().enumerate() {
+            self.if_any(regs.address, 1 << bit, plain, |w| {
+                w.recall(regs.value, Slot::Caught(reg));
+                w.keep(regs.value, Slot::Home(reg));
+            });
+        }
+        self.calc_number(Alu::And, regs.address, regs.address, !(PARKED | DELIVER), regs.cell);
+        self.keep(regs.address, Slot::Stand);
         self.asm.place(done);
     }
 

@@ -27,13 +27,25 @@ pub struct View {
     /// Where the interpreter starts on an instruction, and the register with that one's address.
     interpreter: Option<(u32, Reg)>,
     homes: Vec<(Reg, u32)>,
+    lendable: [Reg; 4],
 }
 
 impl View {
     pub(in crate::seal) fn of(start: u32, plan: &Plan, product: &Product) -> View {
         let interpreter = product.symbols.iter().find(|symbol| symbol.name == "aliasproof.interpret");
         let interpreter = interpreter.map(|symbol| (symbol.range.start, plan.registers.address));
-        View { start, interpreter, stands: product.stands.clone(), homes: product.shifts.homes.clone() }
+        View {
+            start,
+            interpreter,
+            lendable: plan.registers.lendable(),
+            stands: product.stands.clone(),
+            homes: product.shifts.homes.clone(),
+        }
+    }
+
+    fn stand(&self, pc: u32) -> Option<Stand> {
+        let after = self.stands.partition_point(|(index, _)| *index <= pc.wrapping_sub(self.start) / 4);
+        Some(self.stands[after.checked_sub(1)?].1)
     }
 
     /// The old instruction at which the program stands, if no register waits for its value.
@@ -42,15 +54,16 @@ impl View {
         if let Some((_, address)) = self.interpreter.filter(|(start, _)| *start == pc) {
             return Some(machine.register(address).number);
         }
-        let after = self.stands.partition_point(|(index, _)| *index <= pc.wrapping_sub(self.start) / 4);
-        match self.stands[after.checked_sub(1)?].1 {
+        match self.stand(pc)? {
             Stand { at: At::Old(address), deliver: Reg::ZERO, .. } => Some(address),
             _ => None,
         }
     }
 
     fn register(&self, machine: &Machine, reg: Reg) -> u32 {
-        let home = self.homes.iter().find(|(aside, _)| *aside == reg);
+        let unsaved = self.stand(machine.pc()).map_or(0, |stand| stand.unsaved);
+        let is_unsaved = self.lendable.iter().position(|lent| *lent == reg).is_some_and(|bit| unsaved >> bit & 1 == 1);
+        let home = self.homes.iter().find(|(aside, _)| *aside == reg && !is_unsaved);
         home.map_or_else(|| machine.register(reg), |(_, home)| machine.word(*home).unwrap()).number
     }
 }

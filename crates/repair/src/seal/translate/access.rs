@@ -1,12 +1,13 @@
 //! Loads and stores.
 
 use super::Site;
+use super::prepare::Way;
 use crate::seal::bases::GroupId;
 use crate::seal::memory::{Cell, Slot};
 use crate::seal::runtime::{Accessor, OTHER_WORD, Part, Routine};
 use crate::seal::stand::Stand;
 use crate::seal::writer::{Writer, at};
-use aliasproof_isa::{Address, Alu, Clears, Data, Float, FloatUnary, Isa, Op, Operand, Reg};
+use aliasproof_isa::{Address, Alu, Clears, Data, Float, FloatUnary, Isa, Op, Operand, Reg, RegSet};
 
 impl Writer<'_> {
     /// `held` is what the register for cells held before.
@@ -34,8 +35,16 @@ impl Writer<'_> {
     /// An access that the runtime makes as if the program did.
     pub fn runtime_access(&mut self, data: Data, address: Address, is_store: bool, stand: Stand) {
         let instruction = aliasproof_isa::Instruction { op: Op::Nop, size: 4, delay: aliasproof_isa::Delay::None };
-        let site = Site { address: 0, instruction, restart: stand, next: stand, fast: false, live: Default::default() };
-        self.translation.prepared.clear();
+        let site = Site {
+            address: 0,
+            instruction,
+            restart: stand,
+            next: stand,
+            fast: false,
+            defers: false,
+            live: Default::default(),
+        };
+        self.forget_facts();
         self.access(site, data, address, is_store, None);
     }
 
@@ -66,10 +75,18 @@ impl Writer<'_> {
 
     fn clean_access(&mut self, site: Site, clears: Clears, data: Data, address: Address, is_store: bool) {
         let regs = self.regs;
+        let own = if is_store { Op::Store { data, address } } else { Op::Load { data, address } };
+        if matches!(address.offset, Operand::Imm(_)) && self.stays_in_place(site, own) && self.has(own) {
+            self.bring(own.reads());
+            (address.base != Reg::ZERO).then(|| self.prepare((address.base, 0), site.restart, None));
+            self.write_in_place(own.writes(), true, |w| w.asm.op(own));
+            return self.committed(site);
+        }
+        self.save();
         let address = match address.offset {
             Operand::Imm(_) if address.base == Reg::ZERO => address,
             Operand::Imm(_) if !self.is_aside(address.base) => {
-                self.prepare((address.base, 0), site.restart);
+                self.prepare((address.base, 0), site.restart, None);
                 address
             }
             offset => {
@@ -94,6 +111,12 @@ impl Writer<'_> {
         }
     }
 
+    /// Whether an access can name the program's own registers, once they are resident.
+    fn stays_in_place(&mut self, site: Site, access: Op) -> bool {
+        let can_commit = site.defers || access.writes().intersection(self.regs.all).is_empty();
+        site.fast && can_commit && self.can_lend(access.reads().union(access.writes()))
+    }
+
     /// An operation that the program has, and that its declared level may lack.
     fn copied_op(&mut self, op: Op) {
         if self.has(op) { self.asm.op(op) } else { _ = self.unsupported() }
@@ -114,7 +137,12 @@ impl Writer<'_> {
         match key.zip(self.plan.bases.member(site.address)) {
             Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
             None if part == Part::Word && held.is_some() && held == key => {}
-            None => self.reach(site, part, is_store, address, 0),
+            None => {
+                let then = (part == Part::Word && !self.is_aside(reg)).then(|| self.word_access(reg, is_store));
+                if self.reach(site, Way { part, is_store, address, beyond: 0 }, then) {
+                    return;
+                }
+            }
         }
         let regs = self.regs;
         if part == Part::Word {
@@ -140,17 +168,31 @@ impl Writer<'_> {
 
     /// Moves the word at the canonical address, which may be a device's.
     pub(super) fn word_at_cell(&mut self, site: Site, reg: Reg, is_store: bool) {
-        let (cell, value) = (self.regs.cell, self.regs.value);
+        let (cell, value, own) = (self.regs.cell, self.regs.value, self.word_access(reg, is_store));
+        let moved = RegSet::of(&[reg]);
+        if !self.is_aside(reg) || (site.fast && (is_store || site.defers) && self.can_lend(moved)) {
+            is_store.then(|| self.bring(moved));
+            self.write_in_place(own.writes(), true, |w| w.asm.op(own));
+            return self.committed(site);
+        }
+        self.save();
         if is_store {
             let src = self.fetch(reg, value);
             self.store(src, cell, 0);
-        } else if self.is_aside(reg) {
-            self.load(value, cell, 0);
-            return self.deliver(site, reg);
-        } else {
-            self.asm.op(Op::Load { data: self.whole(reg), address: at(cell, 0) });
+            return self.committed(site);
         }
-        self.committed(site);
+        self.load(value, cell, 0);
+        self.deliver(site, reg);
+    }
+
+    /// The access of one word at the canonical address.
+    fn word_access(&self, reg: Reg, is_store: bool) -> Op {
+        let address = at(self.regs.cell, 0);
+        if is_store {
+            Op::Store { data: Data::Word(reg), address }
+        } else {
+            Op::Load { data: self.whole(reg), address }
+        }
     }
 
     /// What a load of one word into `reg` is.
@@ -170,8 +212,8 @@ impl Writer<'_> {
     ) {
         let (regs, group) = (self.regs, self.plan.bases.group(id));
         let index = group.words.partition_point(|word| *word <= offset) - 1;
-        self.prepare((base, id), site.restart);
-        self.read_cell(regs.cell, Cell::Canonical(group.first_cell + index as u32));
+        (part != Part::Word).then(|| self.save());
+        self.prepare((base, id), site.restart, Some(Cell::Canonical(group.first_cell + index as u32)));
         self.translation.counts.grouped += 1;
         if part == Part::Word {
             return self.word_at_cell(site, reg, is_store);
@@ -234,6 +276,7 @@ impl Writer<'_> {
     /// Two accesses of a word each. A trap between them makes it start again.
     fn double_access(&mut self, site: Site, [lower, upper]: [Reg; 2], address: Address, is_store: bool) {
         let (regs, is_joined) = (self.regs, matches!(self.isa, Isa::RiscV(_)));
+        self.save();
         if is_joined && is_store {
             self.move_double([lower, upper], 0, true);
             self.call(Routine::Split);
@@ -245,7 +288,7 @@ impl Writer<'_> {
             [(lower, 4 * u32::from(big), Slot::Spill(4)), (upper, 4 * u32::from(!big), OTHER_WORD)]
         {
             if site.fast {
-                self.reach(site, Part::Word, is_store, address, beyond);
+                self.reach(site, Way { part: Part::Word, is_store, address, beyond }, None);
             } else {
                 self.set_address(address, beyond);
             }

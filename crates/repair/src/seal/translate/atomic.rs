@@ -1,6 +1,7 @@
 //! Atomic accesses. On one processor, a translation that a trap makes start again is atomic as it is.
 
 use super::Site;
+use super::prepare::Way;
 use crate::seal::memory::Slot;
 use crate::seal::runtime::{Accessor, Part, Routine};
 use crate::seal::writer::Writer;
@@ -56,7 +57,7 @@ impl Writer<'_> {
             Combine::MaxUnsigned => (None, Some(Compare::GeUnsigned)),
         };
         if site.fast && self.plan.clears.is_none() && keeps_old.is_none() {
-            self.reach(site, Part::Word, true, address, 0);
+            self.reach(site, Way { part: Part::Word, is_store: true, address, beyond: 0 }, None);
             self.load(regs.value, regs.cell, 0);
             let operand = self.fetch(src, regs.back);
             alu.into_iter().for_each(|alu| self.calc(alu, regs.back, regs.value, operand));

@@ -1,4 +1,5 @@
-//! Computed jumps. Fast code guesses at the target first, and then reads the map of jumps itself.
+//! Computed jumps in fast code. A call tries its last target, and any other jump reads the map of jumps in line. Either
+//! leaves a new return address in the register `link`, as [`super::returns`] describes.
 
 use super::Site;
 use crate::seal::assembler::{Jump, Spot};
@@ -7,83 +8,98 @@ use crate::seal::plan::Pool;
 use crate::seal::runtime::Routine;
 use crate::seal::stand::{At, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Reg};
+use aliasproof_isa::{Compare, Isa, Op, Reg};
 use aliasproof_seal::Value;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    Call,
-    Return,
-    /// Most likely that of a `switch`.
-    Other,
+/// A computed jump whose link is written.
+#[derive(Clone, Copy)]
+pub(super) struct Leap {
+    /// The register with the old address.
+    pub target: Reg,
+    /// A light slot that has yet to run.
+    pub slot: Option<Site>,
+    pub stand: Stand,
+    /// Where a call returns to.
+    pub after: Option<u32>,
 }
 
-/// A computed jump whose target was not its last one.
+/// A target that was not the last one, or lay in another piece of the map.
 pub(super) struct JumpMiss {
     spot: Spot,
-    target: Reg,
-    pair: u32,
-    stand: Stand,
+    leap: Leap,
+    /// The cells for the last target.
+    pair: Option<u32>,
 }
 
 impl Writer<'_> {
-    /// Goes to the translation of the old address in `target`.
-    pub(super) fn computed_jump(&mut self, site: Site, kind: Kind, target: Reg, stand: Stand) {
-        let returns = self.translation.returns.get(&self.translation.function).filter(|_| kind == Kind::Return);
-        match returns.cloned() {
-            _ if !site.fast => {}
-            Some(returns) => self.try_each(target, &returns),
-            None if kind != Kind::Other && self.plan.clears.is_none() => return self.try_last(target, stand),
-            None => self.try_own_piece(target, site.address),
+    /// Whether a slot is absent, or can stay as it is in the slot of a new computed jump.
+    pub(super) fn is_light(&self, site: Site, slot: Option<Site>) -> bool {
+        slot.is_none_or(|slot| {
+            let op = slot.instruction.op;
+            let is_calculation = matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. });
+            is_calculation && self.is_own(op) && self.fits_slot(site, Some(slot))
+        })
+    }
+
+    /// Goes to the translation of the target. The code that follows a call must be that of its return address.
+    pub(super) fn leap(&mut self, site: Site, mut leap: Leap) {
+        let (regs, labels, usual) = (self.regs, self.labels, self.isa.abi().link);
+        // Only OpenRISC's usual register can be linked, so the slot is needed to move the link.
+        let moves_link = self.isa == Isa::OpenRisc;
+        if let Some(slot) = leap.slot.take_if(|_| moves_link) {
+            self.copy(regs.address, leap.target);
+            self.slot_then(slot, At::InAddress);
+            leap = Leap { target: regs.address, stand: At::InAddress.into(), ..leap };
         }
-        self.copy(self.regs.address, target);
-        self.go_to_routine(Routine::Dispatch);
-    }
-
-    fn try_each(&mut self, target: Reg, guesses: &[u32]) {
-        let (regs, plain, mut last) = (self.regs, self.labels.plain, None::<u32>);
-        for &guess in guesses {
-            match last
-                .map(|last| guess.wrapping_sub(last))
-                .filter(|step| self.isa.immediates().contains(&(*step as i32)))
-            {
-                Some(step) => self.calc(Alu::Add, regs.value, regs.value, step),
-                None => self.constant(regs.value, guess),
-            }
-            let spot = self.entrance(guess);
-            self.branch_far(Compare::Eq, target, regs.value, spot, plain);
-            last = Some(guess);
+        let spot = self.asm.spot(labels.plain);
+        let pair = (leap.after.is_some() && self.plan.clears.is_none()).then(|| self.take_from(Pool::Jumps));
+        let (through, distance) = match pair {
+            Some(pair) => (self.try_last(leap.target, pair, spot), 0),
+            None => self.map_entry(self.survey.spans.piece_of(site.address), leap.target, spot, true),
+        };
+        self.translation.jump_misses.push(JumpMiss { spot, leap, pair });
+        let slot = leap.slot.map(|slot| self.own_word(slot));
+        let moving = moves_link.then(|| self.asm.word_of(Op::Copy { dst: regs.link, src: usual }));
+        self.asm.pin();
+        self.asm.jump_through_with(
+            through,
+            distance,
+            Some(if moves_link { usual } else { regs.link }),
+            slot.or(moving),
+        );
+        self.stand(leap.after.map_or(At::InReturn, At::Old));
+        self.asm.label(labels.plain);
+        if leap.after.is_none() {
+            self.go_to_routine(Routine::Return);
         }
     }
 
-    /// Goes through the map if `target` lies in the same piece of it as `address`.
-    fn try_own_piece(&mut self, target: Reg, address: u32) {
-        let pieces = &self.survey.spans.pieces;
-        let index = pieces.iter().rposition(|piece| piece.start <= address).unwrap_or(0);
-        self.through_piece(index, target, self.labels.plain, self.regs.back);
-    }
-
-    fn try_last(&mut self, target: Reg, stand: Stand) {
-        let (regs, plain) = (self.regs, self.labels.plain);
-        let (spot, pair) = (self.asm.spot(plain), self.take_from(Pool::Jumps));
+    /// Goes to `miss` unless `target` is the last one, and gives the register with its translation.
+    fn try_last(&mut self, target: Reg, pair: u32, miss: Spot) -> Reg {
+        let regs = self.regs;
         self.read_cell(regs.cell, Cell::JumpKey(pair));
         let condition = self.test(Compare::Ne, regs.cell, target, regs.back);
         self.read_cell(regs.back, Cell::JumpTarget(pair));
-        let after = self.label_with(plain, regs.back, Value::Landing(plain));
-        self.asm.jump(Jump { condition, after, ..Jump::to(spot) });
-        self.asm.jump_through(regs.back, 0, None, None);
-        self.translation.jump_misses.push(JumpMiss { spot, target, pair, stand });
+        let after = self.label_with(self.labels.plain, regs.back, Value::Landing(self.labels.mapped));
+        self.asm.jump(Jump { condition, after, ..Jump::to(miss) });
+        regs.back
     }
 
     pub(super) fn write_jump_misses(&mut self) {
         let regs = self.regs;
-        for JumpMiss { spot, target, pair, stand } in std::mem::take(&mut self.translation.jump_misses) {
-            self.begin_miss(spot, stand);
-            self.copy(regs.address, target);
+        for JumpMiss { spot, leap, pair } in std::mem::take(&mut self.translation.jump_misses) {
+            self.begin_miss(spot, leap.stand);
+            self.copy(regs.address, leap.target);
+            leap.slot.into_iter().for_each(|slot| self.slot_then(slot, At::InAddress));
             self.stand(At::InAddress);
+            let Some(pair) = pair else {
+                self.go_to_routine(Routine::Dispatch);
+                continue;
+            };
             self.call(Routine::Lookup);
             self.write_cell(regs.address, Cell::JumpKey(pair));
             self.write_cell(regs.back, Cell::JumpTarget(pair));
+            self.give_return(leap.after);
             self.asm.jump_through(regs.back, 0, None, None);
         }
     }

@@ -181,7 +181,7 @@ impl Writer<'_> {
                 let goes_on = self.renamed(site, RegSet::EMPTY, RegSet::EMPTY);
                 // A handler comes back by the map. Only a debugger or a host goes on here.
                 self.set_constants();
-                self.translation.prepared.clear();
+                self.forget_facts();
                 goes_on
             }
         }
@@ -200,6 +200,6 @@ impl Writer<'_> {
         self.stand(At::Old(next));
         self.set_constants();
         self.translation.held = None;
-        self.translation.prepared.clear();
+        self.forget_facts();
     }
 }

@@ -1,11 +1,11 @@
 //! Jumps and branches, with their delay slots. A link gets the old return address.
 
 use super::Site;
-use super::computed::Kind;
+use super::computed::Leap;
 use crate::seal::assembler::{Jump, is_late, opposite};
 use crate::seal::flags;
 use crate::seal::memory::Slot;
-use crate::seal::runtime::Part;
+use crate::seal::runtime::{Part, Routine};
 use crate::seal::stand::{At, Flag, Stand};
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Condition, Delay, Isa, Op, Operand, Reg, RegSet, Target};
@@ -16,9 +16,12 @@ impl Writer<'_> {
         matches!(jump, Op::Jump { target: Target::Direct(target), .. } if self.survey.spans.index(target).is_some())
     }
 
-    /// `after` is the address after the jump and its slot. It says whether control goes on there.
-    pub(super) fn jump(&mut self, site: Site, after: u32) -> bool {
-        let Op::Jump { condition, target, link } = site.instruction.op else { return self.unsupported() };
+    /// `after` is the address after the jump and its slot. It is the result, if the code that follows must go on there.
+    pub(super) fn jump(&mut self, site: Site, after: u32) -> Option<u32> {
+        let Op::Jump { condition, target, link } = site.instruction.op else {
+            return self.unsupported().then_some(after);
+        };
+        self.save();
         self.translation.held = None;
         let slot = match (site.instruction.delay, self.survey.slot(site.address)) {
             (Delay::None, _) => None,
@@ -26,23 +29,34 @@ impl Writer<'_> {
                 let address = site.address + 4;
                 let is_padding =
                     slot.op == Op::Nop && self.survey.image.bytes_from(address).starts_with(&self.asm.word_of(Op::Nop));
-                (!is_padding).then_some(Site { address, instruction: slot, next: site.restart, ..site })
+                (!is_padding).then_some(Site { address, instruction: slot, next: site.restart, defers: false, ..site })
             }
-            _ => return self.unsupported(),
+            _ => return self.unsupported().then_some(after),
         };
+        let mut goes_on = condition != Condition::Always;
         match target {
             Target::Direct(goal) if self.is_within(site.instruction.op) && self.fits_slot(site, slot) => {
                 self.link(link, after);
-                self.jump_with_slot(site, condition, goal, slot);
+                self.jump_with_slot(site, condition, goal, slot, self.hands_return(site, goal).then_some(after));
             }
-            _ if condition == Condition::Always => self.arm(site, target, link.map(|link| (link, after)), slot),
+            _ if condition == Condition::Always => {
+                goes_on = self.arm(site, target, link.map(|link| (link, after)), slot)
+            }
             _ => {
                 self.link(link, after);
                 self.two_arms(site, (condition, target), slot, after);
             }
         }
         self.stand(At::Old(after));
-        condition != Condition::Always
+        goes_on.then_some(after)
+    }
+
+    /// Whether a jump is a call that gives its callee the new return address.
+    fn hands_return(&self, site: Site, goal: u32) -> bool {
+        let Op::Jump { condition: Condition::Always, link, .. } = site.instruction.op else { return false };
+        let keeps_link =
+            self.survey.slot(site.address).is_none_or(|slot| !slot.op.writes().contains(self.isa.abi().link));
+        site.fast && link == Some(self.isa.abi().link) && keeps_link && self.plan.calls.takes_return(goal)
     }
 
     fn link(&mut self, link: Option<Reg>, after: u32) {
@@ -53,7 +67,7 @@ impl Writer<'_> {
     }
 
     /// Whether the translation of a slot can go before the jump, but for its commit, which goes in the new slot.
-    fn fits_slot(&self, site: Site, slot: Option<Site>) -> bool {
+    pub(super) fn fits_slot(&self, site: Site, slot: Option<Site>) -> bool {
         let Op::Jump { condition, link, .. } = site.instruction.op else { return false };
         // A link is then the commit, and the jump comes after it.
         let Some(slot) = slot else { return link.is_none() || self.isa.has_delay_slots() };
@@ -78,9 +92,10 @@ impl Writer<'_> {
         }
     }
 
-    fn jump_with_slot(&mut self, site: Site, condition: Condition, goal: u32, slot: Option<Site>) {
+    /// A call may hand over the new address for a return to `after`.
+    fn jump_with_slot(&mut self, site: Site, condition: Condition, goal: u32, slot: Option<Site>, after: Option<u32>) {
         let likely = site.instruction.delay == Delay::IfTaken && slot.is_some();
-        let before = self.translation.prepared.clone();
+        let before = self.facts().clone();
         let commit = slot.and_then(|slot| {
             self.asm.pin();
             self.single(slot);
@@ -88,9 +103,12 @@ impl Writer<'_> {
         });
         let busy = commit.map_or(RegSet::EMPTY, |(_, op)| op.reads());
         let condition = self.condition_for(condition, busy);
-        let target = self.edge(goal);
+        slot.iter().flat_map(|slot| slot.instruction.op.writes().iter()).for_each(|reg| self.evict(reg));
+        let after = after.filter(|_| !busy.contains(self.regs.link));
+        after.is_some().then(|| self.give_return(after));
+        let target = if after.is_some() { self.called(goal) } else { self.edge(goal) };
         if likely {
-            self.translation.prepared.retain(|prepared| before.contains(prepared));
+            self.facts().meet(&before);
         }
         let (slot, taken) = (commit.map(|(word, _)| word), commit.map(|_| At::Old(goal).into()));
         let after = self.boundary();
@@ -100,12 +118,23 @@ impl Writer<'_> {
     /// The same condition on the registers that hold its operands now. It leaves the `busy` ones alone.
     fn condition_for(&mut self, condition: Condition, busy: RegSet) -> Condition {
         let regs = self.regs;
-        let mut spares =
-            [regs.link, regs.value, regs.address, regs.back].into_iter().filter(|reg| !busy.contains(*reg));
-        let mut fetch = |w: &mut Self, reg: Reg| w.fetch(reg, spares.next().unwrap_or(regs.cell));
+        let operands = Op::Trap(condition).reads();
+        let is_free = |reg: &Reg| !busy.union(operands).contains(*reg);
+        let mut spares = [regs.value, regs.address, regs.back, regs.link, regs.cell].into_iter().filter(is_free);
+        let mut fetch = |w: &mut Self, reg: Reg| match reg {
+            _ if !w.is_aside(reg) => reg,
+            _ if w.facts().resident.contains(reg) => reg,
+            _ if !busy.contains(reg) && w.translation.is_fast && w.can_lend(RegSet::of(&[reg])) => {
+                w.borrow_or_fetch(reg, reg)
+            }
+            _ => {
+                let spare = spares.next().unwrap_or(regs.cell);
+                w.fetch(reg, spare)
+            }
+        };
         let condition = match condition {
             Condition::Compare(_, Reg::FLAG, _) if !self.translation.flag_in_hardware => {
-                let saved = spares.next().unwrap_or(regs.cell);
+                let saved = [regs.cell, regs.value, regs.address].into_iter().find(is_free).unwrap_or(regs.back);
                 self.recall(saved, Slot::Home(Reg::FLAG));
                 self.calc(Alu::Set(Compare::Ne), Reg::FLAG, saved, Reg::ZERO);
                 condition
@@ -128,12 +157,11 @@ impl Writer<'_> {
         };
         let tested = opposite(self.condition_for(condition, RegSet::EMPTY));
         let label = self.boundary();
-        let (untaken, before) = (self.asm.spot(label), self.translation.prepared.clone());
+        let (untaken, before) = (self.asm.spot(label), self.facts().clone());
         self.asm.jump(Jump { condition: tested, ..Jump::to(untaken) });
         self.stand(knowing(true));
         self.arm(site, target, None, slot.map(|slot| Site { restart: knowing(true), ..slot }));
-        (self.translation.prepared, self.translation.held) = (before, None);
-        self.translation.repeated.clear();
+        self.set_facts(before);
         self.stand(knowing(false));
         self.asm.place(untaken);
         if let Some(slot) = slot.filter(|_| site.instruction.delay == Delay::Always) {
@@ -141,15 +169,16 @@ impl Writer<'_> {
         }
     }
 
-    fn slot_then(&mut self, slot: Site, next: At) {
+    pub(super) fn slot_then(&mut self, slot: Site, next: At) {
         self.asm.pin();
         // A slot that stops the program leaves the code after it unreached.
         self.single(Site { next: next.into(), fast: slot.fast, ..slot });
         self.translation.held = None;
     }
 
-    /// A jump that is taken: its link, its slot, and the way to its target.
-    fn arm(&mut self, site: Site, target: Target, link: Option<(Reg, u32)>, slot: Option<Site>) {
+    /// A jump that is taken: its link, its slot, and the way to its target. It says whether a return comes to the code
+    /// that follows.
+    fn arm(&mut self, site: Site, target: Target, link: Option<(Reg, u32)>, slot: Option<Site>) -> bool {
         let regs = self.regs;
         let write_link = |w: &mut Self, next: At| {
             if let Some((link, after)) = link {
@@ -161,26 +190,33 @@ impl Writer<'_> {
             Target::Direct(goal) if self.survey.spans.index(goal).is_some() => {
                 write_link(self, At::Old(goal));
                 slot.into_iter().for_each(|slot| self.slot_then(slot, At::Old(goal)));
-                return self.leave_for(goal);
+                let after = link.filter(|_| self.hands_return(site, goal)).map(|(_, after)| after);
+                return self.call_or_leave(goal, after);
             }
             Target::Direct(goal) => (Reg::ZERO, goal),
             Target::Indirect(base, distance) => (base, distance as u32),
         };
-        let kind = match link {
-            Some(_) => Kind::Call,
-            None if base == self.isa.abi().link => Kind::Return,
-            None => Kind::Other,
-        };
-        let base = self.fetch(base, regs.address);
-        if link.is_none() && slot.is_none() && distance == 0 && base != Reg::ZERO {
-            return self.computed_jump(site, kind, base, site.restart);
+        let usual = self.isa.abi().link;
+        let keeps_link = slot.is_none_or(|slot| !slot.instruction.op.writes().contains(usual));
+        if site.fast && (base, distance, link) == (usual, 0, None) && keeps_link {
+            self.fast_return(site, slot);
+            return false;
         }
+        let after = link.filter(|(link, _)| site.fast && *link == usual && keeps_link).map(|(_, after)| after);
+        let is_kept = distance == 0 && base != Reg::ZERO && link.is_none_or(|(link, _)| link != base);
+        if site.fast && is_kept && self.is_light(site, slot) {
+            link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
+            let target = self.fetch(base, regs.address);
+            self.leap(site, Leap { target, slot, stand: site.restart, after });
+            return after.is_some();
+        }
+        let base = self.fetch(base, regs.address);
         self.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
-        let is_light = |slot: &Site| {
+        let is_simple = |slot: &Site| {
             let op = slot.instruction.op;
             self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
         };
-        match slot.filter(|slot| !is_light(slot)) {
+        match slot.filter(|slot| !is_simple(slot)) {
             Some(slot) => {
                 self.keep(regs.address, Slot::Noted);
                 write_link(self, At::Noted);
@@ -193,6 +229,25 @@ impl Writer<'_> {
             }
         }
         self.stand(At::InAddress);
-        self.computed_jump(site, kind, regs.address, At::InAddress.into());
+        if site.fast {
+            self.leap(site, Leap { target: regs.address, slot: None, stand: At::InAddress.into(), after });
+        } else {
+            self.go_to_routine(Routine::Dispatch);
+        }
+        after.is_some()
+    }
+
+    /// Goes to `goal`, with the new address for a return to `after` if there is one. It says whether that is the address
+    /// of the code that follows.
+    fn call_or_leave(&mut self, goal: u32, after: Option<u32>) -> bool {
+        if after.is_none() {
+            self.leave_for(goal);
+            return false;
+        }
+        let (target, links_any) = (self.called(goal), !self.isa.has_delay_slots());
+        (!links_any).then(|| self.give_return(after));
+        let link = links_any.then_some(self.regs.link);
+        self.asm.jump(Jump { link, after: self.labels.plain, ..Jump::to(target) });
+        links_any
     }
 }

@@ -7,15 +7,19 @@ mod access;
 mod atomic;
 mod computed;
 mod control;
+mod facts;
+mod heads;
 mod jump;
 mod plain;
 mod prepare;
+mod resident;
+mod returns;
 mod sparse;
 
 pub(super) use control::is_supported;
 
 use super::assembler::{Spot, Word};
-use super::bases::{GroupId, Prepared, leaves};
+use super::bases::{GroupId, leaves};
 use super::memory::Cell;
 use super::runtime::{Routine, Stop};
 use super::stand::{At, Flag, Stand};
@@ -39,17 +43,10 @@ pub(super) struct Site {
     /// Where the program stands after that.
     pub next: Stand,
     pub fast: bool,
+    /// Whether its result may stay unsaved. See `resident`.
+    pub defers: bool,
     /// The flags that are live after it.
     pub live: RegSet,
-}
-
-/// The fast translation of a head.
-#[derive(Clone, Copy)]
-struct Head {
-    /// Where any code may enter it, if anywhere.
-    entrance: Option<Spot>,
-    /// Where code enters that has prepared what it wants.
-    inside: Spot,
 }
 
 #[derive(Default)]
@@ -61,23 +58,24 @@ pub(super) struct Translation {
     needed: FixedBitSet,
     /// The addresses at which code leaves for the interpreter, each with the spot that is yet to lead there.
     exits: Vec<(u32, Spot)>,
-    heads: FxHashMap<u32, Head>,
-    prepared: Prepared,
+    heads: FxHashMap<u32, heads::Head>,
+    is_fast: bool,
+    facts: facts::Facts,
+    unsaved: RegSet,
     /// The base and offset whose canonical word is in the register for cells.
     held: Option<(Reg, i32)>,
     flag_in_hardware: bool,
     window_misses: Vec<WindowMiss>,
     group_misses: Vec<GroupMiss>,
     jump_misses: Vec<computed::JumpMiss>,
+    /// The entrance of each head that knows its return address, and the gate that it leads to.
+    return_gates: Vec<(u32, Spot, Spot)>,
     /// How many sites have taken a cell from each pool.
     taken: [u32; 6],
     /// The cell that the accesses with one key have taken.
     recent: FxHashMap<(GroupId, i32, bool), Cell>,
-    /// The cells that hold the word of a base, an offset and an alignment.
-    repeated: Vec<((Reg, i32, u32), Cell)>,
-    /// The function that is being translated, and the return addresses of each function's calls.
+    /// The function that is being translated.
     function: u32,
-    returns: FxHashMap<u32, Vec<u32>>,
     renamings: FxHashMap<Word, Option<Word>>,
     pub counts: Counts,
 }
@@ -94,21 +92,12 @@ pub(super) struct Counts {
 impl Writer<'_> {
     /// Makes the spots of all translations.
     pub fn foresee_translations(&mut self) {
-        let (survey, count) = (self.survey, self.survey.spans.count);
+        let count = self.survey.spans.count;
         self.translation.first_compact = self.asm.spots(count, self.labels.plain).0;
         self.translation.written = FixedBitSet::with_capacity(count);
         self.translation.needed = FixedBitSet::with_capacity(count);
-        let heads = survey.units.iter().filter(|unit| self.plan.effort.fast && survey.place(**unit).is_head);
-        let mut heads: Vec<u32> = heads.copied().collect();
-        self.translation.returns = if self.plan.effort.fast { survey.returns() } else { FxHashMap::default() };
-        // Labels may run out, so the deepest loops get theirs first.
-        heads.sort_by_key(|head| std::cmp::Reverse(survey.place(*head).depth));
-        for address in heads {
-            let (wanted, may_enter) = self.plan.bases.at_head(address);
-            let label = self.label_for(wanted).0;
-            let inside = self.asm.spot(label);
-            let entrance = may_enter.then(|| if wanted.is_empty() { inside } else { self.asm.spot(self.labels.plain) });
-            self.translation.heads.insert(address, Head { entrance, inside });
+        if self.plan.effort.fast {
+            self.foresee_heads();
         }
     }
 
@@ -127,19 +116,10 @@ impl Writer<'_> {
         }
     }
 
-    /// Where any code may go on at `address`.
-    pub fn entrance(&mut self, address: u32) -> Spot {
-        let head = self.survey.place(address).is_head.then(|| self.translation.heads.get(&address)).flatten();
-        head.and_then(|head| head.entrance).unwrap_or_else(|| self.compact(address))
-    }
-
-    /// Where this code goes on at `address`.
-    fn edge(&mut self, address: u32) -> Spot {
-        let wanted = self.plan.bases.at_head(address).0;
-        match self.translation.heads.get(&address) {
-            Some(head) if wanted.iter().all(|wanted| self.is_prepared(*wanted)) => head.inside,
-            _ => self.entrance(address),
-        }
+    /// The same, which is then sure to be written.
+    fn needed_compact(&mut self, address: u32) -> Spot {
+        self.translation.needed.extend(self.survey.spans.index(address));
+        self.compact(address)
     }
 
     /// Leaves fast code for the compact translation of the instruction that `restart` is at.
@@ -148,8 +128,7 @@ impl Writer<'_> {
         if let Flag::Known(set) = restart.flag {
             self.put_flag(set);
         }
-        self.translation.needed.extend(self.survey.spans.index(address));
-        let compact = self.compact(address);
+        let compact = self.needed_compact(address);
         self.goto(compact);
     }
 
@@ -173,6 +152,7 @@ impl Writer<'_> {
     /// Translates some of `units`, and says how many.
     fn write_fast_portion(&mut self, units: &[u32]) -> usize {
         let (mut count, mut goes_on) = (0, None);
+        self.translation.is_fast = true;
         while let Some(&address) = units.get(count) {
             if let Some(elsewhere) = goes_on.filter(|next| *next != address) {
                 self.leave_for(elsewhere);
@@ -193,17 +173,21 @@ impl Writer<'_> {
             if is_entered || goes_on.is_some() {
                 goes_on = self.translate(address, true);
                 self.translation.counts.fast += 1;
-                count += units[count..].iter().take(1).filter(|unit| goes_on.is_some_and(|next| **unit < next)).count();
+                let is_taken_in = |unit: &&u32| goes_on > Some(**unit) && !self.survey.place(**unit).is_head;
+                count += units[count..].iter().take(1).filter(is_taken_in).count();
             }
         }
         goes_on.into_iter().for_each(|next| self.leave_for(next));
         self.write_window_misses(false);
         self.write_group_misses();
         self.write_jump_misses();
+        self.write_return_gates();
+        self.translation.is_fast = false;
         count
     }
 
     fn leave_for(&mut self, address: u32) {
+        self.save();
         let target = self.edge(address);
         self.goto(target);
     }
@@ -211,23 +195,6 @@ impl Writer<'_> {
     fn standing_at(&self, address: u32) -> Stand {
         let flag = if self.translation.flag_in_hardware { Flag::InHardware } else { Flag::Saved };
         Stand { flag, ..At::Old(address).into() }
-    }
-
-    /// Places the spots of the head at `address`, if it is one.
-    fn enter_head(&mut self, address: u32, falls_in: bool) -> bool {
-        let Some(head) = self.translation.heads.get(&address).copied() else { return false };
-        let wanted = self.plan.bases.at_head(address).0;
-        if let Some(entrance) = head.entrance.filter(|entrance| *entrance != head.inside) {
-            self.asm.place(entrance);
-            self.translation.prepared.clear();
-        }
-        if falls_in || head.entrance.is_some() {
-            wanted.iter().for_each(|wanted| self.prepare(*wanted, At::Old(address).into()));
-        }
-        self.asm.place(head.inside);
-        self.translation.repeated.clear();
-        (self.translation.prepared, self.translation.held) = (self.label_for(wanted).1, None);
-        true
     }
 
     fn write_compact_portion(&mut self, addresses: &[u32]) {
@@ -243,7 +210,7 @@ impl Writer<'_> {
             while let Some(index) = is_due(self, address) {
                 self.translation.written.insert(index);
                 self.translation.counts.addresses += 1;
-                self.translation.prepared.clear();
+                self.forget_facts();
                 self.asm.origin(self.survey.image.is_code(address).then_some(address));
                 self.stand(At::Old(address));
                 let spot = self.compact(address);
@@ -264,16 +231,18 @@ impl Writer<'_> {
         let survey = self.survey;
         let next = address.wrapping_add(survey.extent(address)?);
         let Some(instruction) = survey.instruction(address) else {
+            self.save();
             self.semihosting(address, next);
             return Some(next);
         };
         let (restart, live) = (self.standing_at(address), self.liveness.after(survey, address));
-        let site = Site { address, instruction, restart, next: self.standing_at(next), fast, live };
+        let site = Site { address, instruction, restart, next: self.standing_at(next), fast, defers: fast, live };
         if !fast {
             self.translation.held = None;
         }
         let goes_on = match (instruction.op, survey.fused_jump(address)) {
             (Op::Const { dst, value }, Some((jump, size))) if self.is_within(jump) => {
+                self.save();
                 if !jump.writes().contains(dst) {
                     self.put_number(dst, value);
                     self.note_written(RegSet::of(&[dst]));
@@ -284,19 +253,29 @@ impl Writer<'_> {
             (Op::Const { .. }, _) if self.fuse_constant(site).is_some() => {
                 return Some(next.wrapping_add(survey.extent(next)?));
             }
-            _ => self.single(site),
+            _ => self.single(site).then_some(next).filter(|_| !ends_run(instruction.op)),
         };
-        if leaves(instruction.op) {
-            self.translation.repeated.clear();
-            self.translation.prepared.clear();
+        if leaves(survey.fused_jump(address).map_or(instruction.op, |(jump, _)| jump)) {
+            self.forget_facts();
         }
-        goes_on.then_some(next).filter(|_| !ends_run(instruction.op))
+        goes_on
     }
 
     /// An instruction that is no jump. It says whether control goes on.
     fn single(&mut self, site: Site) -> bool {
         let op = site.instruction.op;
         let held = self.translation.held.take();
+        let is_special = matches!(
+            op,
+            Op::LoadLinked { .. }
+                | Op::StoreConditional { .. }
+                | Op::Atomic { .. }
+                | Op::SystemCall
+                | Op::Trap(Condition::Always)
+                | Op::ExceptionReturn
+                | Op::Other(aliasproof_isa::Other::Control(_))
+        );
+        is_special.then(|| self.save());
         let goes_on = match op {
             Op::Load { data, address } => self.access(site, data, address, false, held),
             Op::Store { data, address } => self.access(site, data, address, true, held),
@@ -312,6 +291,7 @@ impl Writer<'_> {
     }
 
     fn unsupported(&mut self) -> bool {
+        self.save();
         self.stop(Stop::Unsupported);
         false
     }

@@ -25,19 +25,40 @@ impl Writer<'_> {
             Op::Calc { dst, alu: Alu::Add, left: Reg::ZERO, right: Operand::Imm(value) } => Some((dst, value)),
             _ => None,
         };
+        let is_lent = self.is_lent(site);
         match (op, constant) {
-            (_, Some((dst, value))) if saves.is_empty() => self.put_number(dst, value),
-            (Op::Copy { dst, src }, _) if !is_own && dst.is_general() && src.is_general() => {
+            (_, Some((dst, value))) if saves.is_empty() => self.give_number(site, dst, value),
+            (Op::Copy { dst, src }, _) if !is_own && !is_lent && dst.is_general() && src.is_general() => {
+                self.save();
                 let src = self.fetch(src, if self.is_aside(dst) { regs.value } else { dst });
                 self.put(dst, src);
             }
             _ => {
-                self.translation.held = held.filter(|_| is_own && reads.is_empty() && saves.is_empty());
+                self.translation.held = held.filter(|_| (is_own || is_lent) && reads.is_empty() && saves.is_empty());
                 return self.renamed(site, reads, saves);
             }
         }
         self.committed(site);
         true
+    }
+
+    /// Whether an instruction can work on resident registers.
+    fn is_lent(&mut self, site: Site) -> bool {
+        let op = site.instruction.op;
+        site.fast && (site.defers || !matches!(op, Op::Other(_))) && self.can_lend(op.reads().union(op.writes()))
+    }
+
+    fn give_number(&mut self, site: Site, dst: Reg, number: u32) {
+        let written = RegSet::of(&[dst]);
+        if site.defers && self.is_aside(dst) && self.can_lend(written) {
+            return self.write_in_place(written, true, |w| w.constant_through(dst, number, w.regs.cell));
+        }
+        self.put_number(dst, number);
+    }
+
+    /// The bytes of an instruction that names no register that is set aside.
+    pub(super) fn own_word(&mut self, site: Site) -> Word {
+        self.renamed_word(site, true, |reg| reg).unwrap_or_default()
     }
 
     /// Whether it names no register that is set aside.
@@ -47,25 +68,35 @@ impl Writer<'_> {
 
     /// The instruction itself, on other registers where need be. It `reads` some flags, and `saves` some that it writes.
     pub(super) fn renamed(&mut self, site: Site, reads: RegSet, mut saves: RegSet) -> bool {
-        let (op, regs) = (site.instruction.op, self.regs);
+        let (op, regs, mut site) = (site.instruction.op, self.regs, site);
+        let stays_in_hardware = saves.contains(Reg::FLAG) && self.is_tested_at_once(site);
+        if stays_in_hardware {
+            (site.next.flag, saves) = (Flag::InHardware, saves.without(Reg::FLAG));
+        }
+        let moves_flags = !saves.is_empty() || !reads.is_empty();
+        let is_lent = !moves_flags && self.is_lent(site);
+        let aside = if is_lent { RegSet::EMPTY } else { regs.all };
+        if is_lent {
+            self.bring(op.reads())
+        } else {
+            self.save()
+        }
         // A saved carry is the commit, so the result must wait for it.
-        let waits = |reg: &Reg| reg.is_general() && (self.is_aside(*reg) || saves.contains(Reg::CARRY));
+        let waits = |reg: &Reg| reg.is_general() && (aside.contains(*reg) || saves.contains(Reg::CARRY));
         let result = op.writes().iter().find(waits);
-        let sources = op.reads().intersection(regs.all).iter().filter(|reg| Some(*reg) != result);
+        let sources = op.reads().intersection(aside).iter().filter(|reg| Some(*reg) != result);
         let moves: Vec<_> = sources.zip([regs.address, regs.cell]).chain(result.map(|reg| (reg, regs.value))).collect();
         let rename = |reg: Reg| moves.iter().find(|(old, _)| *old == reg).map_or(reg, |(_, new)| *new);
         let Some(word) = self.renamed_word(site, moves.is_empty(), rename) else { return self.unsupported() };
         moves.iter().filter(|(old, _)| op.reads().contains(*old)).for_each(|(old, new)| self.fetch_into(*new, *old));
         self.load_flags(reads);
-        self.asm.word(word, op.renamed(rename));
-        if self.isa.overflow(&word).is_some_and(|overflow| overflow.traps) {
-            self.asm.pin();
-        }
-        let mut site = site;
-        if saves.contains(Reg::FLAG) && self.is_tested_at_once(site) {
-            (self.translation.flag_in_hardware, site.next.flag) = (true, Flag::InHardware);
-            saves = saves.without(Reg::FLAG);
-        }
+        self.write_in_place(if is_lent { op.writes() } else { RegSet::EMPTY }, site.defers, |w| {
+            w.asm.word(word, op.renamed(rename));
+            if w.isa.overflow(&word).is_some_and(|overflow| overflow.traps) {
+                w.asm.pin();
+            }
+        });
+        self.translation.flag_in_hardware |= stays_in_hardware;
         self.save_flags(saves, self.labels.plain);
         match result {
             // A calculation may as well be made again.
@@ -99,7 +130,7 @@ impl Writer<'_> {
             return None;
         };
         (sum == dst && left == dst).then(|| {
-            self.put_number(dst, value.wrapping_add(rest));
+            self.give_number(site, dst, value.wrapping_add(rest));
             self.translation.held = None;
             self.note_written(RegSet::of(&[dst]));
             self.stand(crate::seal::stand::At::Old(second + self.survey.extent(second).unwrap_or(0)));

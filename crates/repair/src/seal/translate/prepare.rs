@@ -2,17 +2,15 @@
 
 use super::Site;
 use crate::seal::assembler::{Jump, Spot};
-use crate::seal::bases::{GroupId, Prepared};
+use crate::seal::bases::GroupId;
 use crate::seal::memory::Cell;
 use crate::seal::plan::Pool;
 use crate::seal::runtime::{Part, Routine};
 use crate::seal::stand::{At, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Address, Alu, Compare, Data, Op, Operand, Reg, RegSet};
-use aliasproof_seal::{Label, Value};
+use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Op, Operand, Reg, RegSet, Target};
+use aliasproof_seal::Value;
 
-/// The most labels for sets of clean registers. The routines need some of the others.
-const MOST_TYPES: usize = 230;
 /// The most bytes of the code for one missed window, and of the translation of one instruction with its slot.
 const MISS_BYTES: u32 = 80;
 const UNIT_BYTES: u32 = 1024;
@@ -29,6 +27,16 @@ pub(super) struct WindowMiss {
     restart: Stand,
 }
 
+/// An access that needs a canonical address.
+#[derive(Clone, Copy)]
+pub(super) struct Way {
+    pub part: Part,
+    pub is_store: bool,
+    pub address: Address,
+    /// What is added to the address.
+    pub beyond: u32,
+}
+
 /// A base that was not the one for which a group's cells were filled.
 pub(super) struct GroupMiss {
     spot: Spot,
@@ -36,23 +44,16 @@ pub(super) struct GroupMiss {
     base: Reg,
     id: GroupId,
     restart: Stand,
+    /// The cell that the code at `done` has read.
+    early: Option<Cell>,
+    resident: RegSet,
+    unsaved: RegSet,
 }
 
 impl Writer<'_> {
-    pub(super) fn is_prepared(&self, (reg, id): (Reg, GroupId)) -> bool {
-        let same = |prepared: &(Reg, GroupId)| prepared.0 == reg && (prepared.1 == id || self.plan.clears.is_some());
-        self.translation.prepared.iter().any(same)
-    }
-
-    pub(super) fn note_written(&mut self, regs: RegSet) {
-        self.translation.prepared.retain(|(reg, _)| !regs.contains(*reg));
-        self.translation.repeated.retain(|((base, ..), _)| !regs.contains(*base));
-        self.translation.held.take_if(|(base, _)| regs.contains(*base));
-    }
-
-    /// A plain landing knows of no clean register.
-    pub(super) fn forget_clean(&mut self) {
-        self.translation.prepared.retain(|_| self.plan.clears.is_none());
+    pub(super) fn is_prepared(&mut self, (reg, id): (Reg, GroupId)) -> bool {
+        let clears = self.plan.clears.is_some();
+        self.facts().prepared.iter().any(|prepared| prepared.0 == reg && (prepared.1 == id || clears))
     }
 
     /// Notes a result that is clean as it is.
@@ -60,50 +61,45 @@ impl Writer<'_> {
         let Some(clears) = self.plan.clears else { return };
         let cleaned = match op {
             Op::Copy { dst, src } if self.is_prepared((src, 0)) => Some(dst),
+            // The validator may take it for a bound instead.
+            Op::Calc { alu: Alu::And, left, right, .. }
+                if right != left.into() && !matches!(right, Operand::Imm(mask) if mask >> 31 == 1) =>
+            {
+                None
+            }
             _ => clears.cleaned(op),
         };
         let cleaned = cleaned.filter(|reg| reg.is_general() && !self.is_aside(*reg));
-        self.translation.prepared.extend(cleaned.map(|reg| (reg, 0)));
+        self.facts().prepared.extend(cleaned.map(|reg| (reg, 0)));
     }
 
-    /// The label of a landing at which these are prepared, and those of them that it keeps so.
-    pub(super) fn label_for(&mut self, prepared: &[(Reg, GroupId)]) -> (Label, Prepared) {
-        if self.plan.clears.is_none() {
-            return (self.labels.plain, prepared.to_vec());
-        }
-        let mut wanted = self.types[usize::from(self.labels.plain) - 1].clone();
-        let regs: RegSet = prepared.iter().map(|(reg, _)| *reg).collect();
-        wanted.registers.extend(regs.iter().map(|reg| (reg, Value::Canonical)));
-        if self.types.len() >= MOST_TYPES && !self.types.contains(&wanted) {
-            return (self.labels.plain, Prepared::new());
-        }
-        (self.label_of(wanted), prepared.to_vec())
-    }
-
-    /// The label for a landing at this point between two old instructions.
-    pub(super) fn boundary(&mut self) -> Label {
-        let prepared = std::mem::take(&mut self.translation.prepared);
-        let (label, kept) = self.label_for(&prepared);
-        (self.translation.prepared, self.translation.held) = (kept, None);
-        label
-    }
-
-    pub(super) fn prepare(&mut self, (base, id): (Reg, GroupId), restart: Stand) {
+    /// Makes a base ready for its accesses. Then it gives the register for cells the contents of `first`.
+    pub(super) fn prepare(&mut self, (base, id): (Reg, GroupId), restart: Stand, first: Option<Cell>) {
+        let (regs, plain) = (self.regs, self.labels.plain);
         if self.is_prepared((base, id)) {
-            return;
+            return first.into_iter().for_each(|first| self.read_cell(regs.cell, first));
         }
         if let Some(clears) = self.plan.clears {
             self.asm.op(clears.clearing(base, base));
+            // Its number stays.
+            self.asm.take_written();
         } else {
-            let (spot, done) = (self.asm.spot(self.labels.plain), self.asm.spot(self.labels.plain));
-            self.read_cell(self.regs.cell, Cell::GroupKey(id));
-            let now = self.fetch(base, self.regs.link);
-            self.branch_far(Compare::Ne, self.regs.cell, now, spot, self.labels.plain);
+            let now = self.borrow_or_fetch(base, regs.link);
+            self.read_cell(regs.cell, Cell::GroupKey(id));
+            let condition = self.test(Compare::Ne, regs.cell, now, regs.back);
+            let early = first.filter(|_| self.isa.has_delay_slots() && !self.isa.has_load_delay());
+            let slot = early.map(|first| self.asm.word_of(self.load_of(regs.cell, first)));
+            let after = if early.is_some() { self.label_with(plain, regs.cell, Value::Canonical) } else { plain };
+            let (spot, done) = (self.asm.spot(plain), self.asm.spot(after));
+            self.asm.jump(Jump { condition, slot, after, ..Jump::to(spot) });
             self.asm.place(done);
-            self.translation.group_misses.push(GroupMiss { spot, done, base, id, restart });
+            let (resident, unsaved) = (self.facts().resident, self.translation.unsaved);
+            self.translation.group_misses.push(GroupMiss { spot, done, base, id, restart, early, resident, unsaved });
+            first.filter(|_| early.is_none()).into_iter().for_each(|first| self.read_cell(regs.cell, first));
         }
-        self.note_written(RegSet::of(&[base]));
-        self.translation.prepared.push((base, id));
+        let (clears, facts) = (self.plan.clears.is_some(), self.facts());
+        facts.prepared.retain(|(reg, other)| *reg != base && (clears || *other != id));
+        facts.prepared.push((base, id));
     }
 
     /// The number of the next cell of a pool, in turn.
@@ -132,17 +128,21 @@ impl Writer<'_> {
     }
 
     /// Gives `cell` the canonical address of the word that holds `address + beyond`. For a part of a word, it gives
-    /// `back` the part's shift.
-    pub(super) fn reach(&mut self, site: Site, part: Part, is_store: bool, address: Address, beyond: u32) {
-        let (regs, habit) = (self.regs, self.plan.bases.habit(site.address));
-        let key = if let Operand::Imm(offset) = address.offset { offset.wrapping_add(beyond) as i32 } else { i32::MIN };
-        let key = (address.base, key, part.alignment());
-        if let Some(&(_, cell)) = self.translation.repeated.iter().find(|(known, _)| *known == key) {
+    /// `back` the part's shift. It says whether it has made the access `then` as well.
+    pub(super) fn reach(&mut self, site: Site, way: Way, then: Option<Op>) -> bool {
+        let (regs, habit, Way { part, is_store, address, beyond }) =
+            (self.regs, self.plan.bases.habit(site.address), way);
+        let key =
+            if let Operand::Imm(offset) = address.offset { Some(offset.wrapping_add(beyond) as i32) } else { None };
+        let key = key.map(|offset| (address.base, offset, part.alignment()));
+        if let Some(&(_, cell)) = self.facts().words.iter().find(|(known, _)| Some(*known) == key) {
             if part != Part::Word {
+                self.save();
                 let address = self.address_in(address, beyond);
                 self.shift_for(part, is_store, address);
             }
-            return self.read_cell(regs.cell, cell);
+            self.read_cell(regs.cell, cell);
+            return false;
         }
         let recent = habit.recurs.map(|(id, word)| {
             let (key, pool) = (
@@ -152,23 +152,28 @@ impl Writer<'_> {
             let cell = self.translation.recent.get(&key).copied().unwrap_or_else(|| self.take_cell(pool));
             *self.translation.recent.entry(key).or_insert(cell)
         });
-        self.reach_inline(site, (part, is_store), (address, beyond), recent);
-        if habit.is_repeated {
-            let cell = self.take_cell(Pool::Repeated);
-            self.write_cell(regs.cell, cell);
-            self.translation.repeated.retain(|(_, taken)| *taken != cell);
-            self.translation.repeated.push((key, cell));
+        let kept = key.filter(|_| habit.is_repeated).map(|key| (key, self.take_cell(Pool::Repeated)));
+        self.save();
+        let is_made = self.reach_inline(site, way, (recent, kept.map(|(_, cell)| cell)), then);
+        let facts = self.facts();
+        // A miss changes them.
+        facts.resident = RegSet::EMPTY;
+        if let Some((key, cell)) = kept {
+            facts.words.retain(|(_, taken)| *taken != cell);
+            facts.words.push((key, cell));
         }
+        is_made
     }
 
-    /// By the link table, unless the word is the one in `recent`.
+    /// By the link table, unless the word is the one in `recent`. The cell `kept` gets the result too.
     fn reach_inline(
         &mut self,
         site: Site,
-        (part, is_store): (Part, bool),
-        (address, beyond): (Address, u32),
-        recent: Option<Cell>,
-    ) {
+        way: Way,
+        (recent, kept): (Option<Cell>, Option<Cell>),
+        then: Option<Op>,
+    ) -> bool {
+        let Way { part, is_store, address, beyond } = way;
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
         let (retry, spot, cell) = (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, words));
         let address = self.address_in(address, beyond);
@@ -179,9 +184,10 @@ impl Writer<'_> {
             self.calc(Alu::And, word, address, within);
             self.calc(Alu::Xor, word, word, address);
         }
-        // The shift comes last, so that it can fill a delay slot.
-        let branch = |w: &mut Self, compare, target| {
+        // The shift or a store to a cell comes last, so that it can fill a delay slot.
+        let branch = |w: &mut Self, compare, target, store: Option<Cell>| {
             let condition = w.test(compare, regs.cell, word, regs.back);
+            store.into_iter().for_each(|store| w.write_cell(regs.cell, store));
             (!words && w.isa.has_delay_slots()).then(|| w.shift_for(part, is_store, address));
             w.asm.jump(Jump { condition, ..Jump::to(target) });
         };
@@ -189,7 +195,7 @@ impl Writer<'_> {
             let label = self.label_with(plain, regs.cell, Value::Canonical);
             let known = self.asm.spot(label);
             self.read_cell(regs.cell, recent);
-            branch(self, Compare::Eq, known);
+            branch(self, Compare::Eq, known, None);
             known
         });
         // MIPS I may not use what it has just loaded.
@@ -197,17 +203,39 @@ impl Writer<'_> {
         early.then(|| self.read_cell(regs.value, cell));
         self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
         self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
-        branch(self, Compare::Ne, spot);
+        let store = recent.or(kept);
+        let then = then.filter(|_| store.is_none() && site.defers && self.has_likely_branches());
+        match then {
+            Some(access) => self.access_if_equal(site, access, word, spot),
+            None => branch(self, Compare::Ne, spot, store),
+        }
         let refill = Routine::Refill { alignment: part.alignment(), words: matches!(cell, Cell::WordWindow(_)) };
         let miss =
             WindowMiss { spot, from: self.asm.most_bytes(), retry, address, cell, refill, restart: site.restart };
         self.translation.window_misses.push(miss);
         self.translation.counts.inline += 1;
-        if let Some((recent, known)) = recent.zip(known) {
-            self.write_cell(regs.cell, recent);
+        if let Some(known) = known {
             self.asm.place(known);
+            kept.into_iter().for_each(|kept| self.write_cell(regs.cell, kept));
         }
         (!words && !self.isa.has_delay_slots()).then(|| self.shift_for(part, is_store, address));
+        then.is_some()
+    }
+
+    fn has_likely_branches(&self) -> bool {
+        let condition = Condition::Compare(Compare::Eq, self.regs.cell, self.regs.address.into());
+        let op = Op::Jump { condition, target: Target::Direct(0), link: None };
+        self.isa.encode_instruction(Instruction { op, size: 4, delay: Delay::IfTaken }, 0).is_some()
+    }
+
+    /// Makes `access` in the slot of a branch that runs it only if the canonical address has the number of `word`.
+    fn access_if_equal(&mut self, site: Site, access: Op, word: Reg, miss: Spot) {
+        let (done, slot) = (self.asm.spot(self.labels.plain), Some(self.asm.word_of(access)));
+        let condition = self.test(Compare::Eq, self.regs.cell, word, self.regs.back);
+        self.asm.jump(Jump { condition, slot, likely: true, ..Jump::to(done) });
+        self.goto(miss);
+        self.committed(site);
+        self.asm.place(done);
     }
 
     /// Writes the code for missed windows, if it need not be jumped over or cannot wait.
@@ -217,11 +245,13 @@ impl Writer<'_> {
         if is_in_the_way && self.asm.most_bytes() - first.from + waiting + UNIT_BYTES < self.isa.branch_reach() {
             return;
         }
+        self.save();
         let over = is_in_the_way.then(|| {
             let label = self.boundary();
             self.asm.spot(label)
         });
         over.into_iter().for_each(|over| self.goto(over));
+        let facts = self.facts().clone();
         for miss in std::mem::take(&mut self.translation.window_misses) {
             self.begin_miss(miss.spot, miss.restart);
             self.copy(self.regs.address, miss.address);
@@ -229,10 +259,12 @@ impl Writer<'_> {
             self.give_up(miss.restart);
         }
         over.into_iter().for_each(|over| self.asm.place(over));
+        self.set_facts(facts);
     }
 
     pub(super) fn begin_miss(&mut self, spot: Spot, restart: Stand) {
         self.asm.origin(if let At::Old(address) = restart.at { Some(address) } else { None });
+        self.forget_facts();
         self.stand(restart);
         self.asm.place(spot);
     }
@@ -246,11 +278,15 @@ impl Writer<'_> {
     /// Each fills a group's cells. If its first and last word are in one window, so are the others.
     pub(super) fn write_group_misses(&mut self) {
         let (regs, plain) = (self.regs, self.labels.plain);
-        for GroupMiss { spot, done, base, id, restart } in std::mem::take(&mut self.translation.group_misses) {
+        for miss in std::mem::take(&mut self.translation.group_misses) {
+            let GroupMiss { spot, done, base, id, restart, early, resident, unsaved } = miss;
             let group = self.plan.bases.group(id);
             let (window, last) = (self.window_cell(base, group.whole), group.words.len() - 1);
             let [elsewhere, straddles] = [(); 2].map(|()| self.asm.spot(plain));
+            self.translation.unsaved = unsaved;
             self.begin_miss(spot, restart);
+            self.save();
+            let again = self.here(plain);
             self.read_cell(regs.value, window);
             let base = self.fetch(base, regs.link);
             for index in [0].into_iter().chain((1..=last).rev()) {
@@ -264,11 +300,13 @@ impl Writer<'_> {
                 }
             }
             self.write_cell(base, Cell::GroupKey(id));
+            self.bring(resident);
+            early.into_iter().for_each(|first| self.read_cell(regs.cell, first));
             self.goto(done);
 
             self.asm.place(elsewhere);
             self.calc(Alu::Add, regs.address, base, group.words[0] as u32);
-            self.refill(Routine::Refill { alignment: 4, words: matches!(window, Cell::WordWindow(_)) }, window, spot);
+            self.refill(Routine::Refill { alignment: 4, words: matches!(window, Cell::WordWindow(_)) }, window, again);
             self.asm.place(straddles);
             let nowhere = self.nowhere(regs.cell);
             self.write_cell(nowhere, Cell::GroupKey(id));

@@ -34,7 +34,7 @@ impl Writer<'_> {
 
     fn translate_sparsely(&mut self, coverage: &Coverage, address: u32) -> Option<u32> {
         self.translation.counts.addresses += 1;
-        self.translation.prepared.clear();
+        self.forget_facts();
         self.asm.origin(self.survey.image.is_code(address).then_some(address));
         self.stand(self.standing_at(address));
         if coverage.is_landing(self.survey, address) {

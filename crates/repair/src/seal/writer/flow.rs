@@ -83,6 +83,7 @@ impl Writer<'_> {
             }
             _ => self.asm.jump(Jump { link: Some(link), after, ..Jump::to(target) }),
         }
+        self.asm.note_call();
     }
 
     pub fn return_from_routine(&mut self) {

@@ -5,10 +5,10 @@ mod values;
 
 use super::assembler::{Assembler, Spot};
 use super::flags::Liveness;
-use super::plan::{Plan, word_mask};
+use super::plan::Plan;
 use super::registers::Registers;
 use super::runtime::{JumpMap, Routine};
-use super::stand::Stand;
+use super::stand::{At, Stand};
 use super::survey::Survey;
 use super::translate::Translation;
 use aliasproof_isa::{Address, Isa, Operand, Reg};
@@ -41,6 +41,8 @@ pub(super) struct Labels {
     pub routine: Label,
     /// Also, there is a canonical address.
     pub found: Label,
+    /// What holds in the map of jumps: `routine` if there is fast code, and else `plain`.
+    pub mapped: Label,
 }
 
 pub(super) struct Writer<'a> {
@@ -62,6 +64,7 @@ pub(super) struct Writer<'a> {
     pub map: JumpMap,
     /// The old addresses at which jumps to the new code go.
     pub patched: Vec<u32>,
+    pub last_stand: Stand,
 }
 
 impl<'a> Writer<'a> {
@@ -85,14 +88,16 @@ impl<'a> Writer<'a> {
             translation,
             map,
             patched,
+            last_stand: At::Nowhere.into(),
         };
         let mut constants = vec![(regs.private, Value::constant(geometry.private))];
-        constants.extend(regs.mask.map(|mask| (mask, Value::Number(Numbers::exactly(word_mask(plan.effort))))));
+        constants.extend(regs.mask.map(|mask| (mask, Value::Number(Numbers::exactly(plan.mask)))));
         w.labels.entry = w.label_of(Type::default());
         w.labels.resume = w.label_of(Type { registers: Vec::new(), ready: true });
         w.labels.plain = w.label_of(Type { registers: constants, ready: true });
         w.labels.routine = w.label_with(w.labels.plain, regs.link, Value::Landing(w.labels.plain));
         w.labels.found = w.label_with(w.labels.routine, regs.cell, Value::Canonical);
+        w.labels.mapped = if plan.effort.fast { w.labels.routine } else { w.labels.plain };
         w
     }
 
@@ -110,7 +115,8 @@ impl<'a> Writer<'a> {
     }
 
     pub fn stand(&mut self, stand: impl Into<Stand>) {
-        self.asm.stand(stand.into());
+        self.last_stand = Stand { unsaved: self.unsaved_bits(), ..stand.into() };
+        self.asm.stand(self.last_stand);
     }
 
     /// A landing at the next instruction.

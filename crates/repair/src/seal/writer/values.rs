@@ -2,7 +2,7 @@
 
 use super::{Writer, at};
 use crate::seal::memory::{Cell, Slot};
-use crate::seal::plan::word_mask;
+
 use aliasproof_isa::{Alu, Clears, Data, Op, Operand, Reg, StatusChange};
 
 impl Writer<'_> {
@@ -128,7 +128,10 @@ impl Writer<'_> {
     pub fn put(&mut self, reg: Reg, src: Reg) {
         match reg {
             Reg::ZERO => {}
-            _ if self.is_aside(reg) => self.keep(src, Slot::Home(reg)),
+            _ if self.is_aside(reg) => {
+                self.evict(reg);
+                self.keep(src, Slot::Home(reg));
+            }
             _ => self.copy(reg, src),
         }
     }
@@ -137,16 +140,32 @@ impl Writer<'_> {
     pub fn put_number(&mut self, reg: Reg, number: u32) {
         match reg {
             Reg::ZERO => {}
-            _ if self.is_aside(reg) => self.keep_number(number, Slot::Home(reg)),
+            _ if self.is_aside(reg) => {
+                let src = self.number_in(self.regs.cell, number);
+                self.put(reg, src);
+            }
             _ => self.constant_through(reg, number, self.regs.cell),
         }
+    }
+
+    /// Adds to `reg` all of `address` but the distance that a jump through it can add, which it gives. It may change
+    /// `spare`.
+    pub fn add_for_jump(&mut self, reg: Reg, address: u32, spare: Reg) -> i32 {
+        let (distance, has_offset) = (address.wrapping_sub(self.geometry.private) as i32, !self.isa.has_delay_slots());
+        if distance == 0 || (has_offset && self.isa.immediates().contains(&distance)) {
+            self.calc(Alu::Add, reg, reg, self.regs.private);
+            return distance;
+        }
+        let (base, offset) = if has_offset { self.isa.split(address) } else { (address, 0) };
+        self.calc_number(Alu::Add, reg, reg, base, spare);
+        offset
     }
 
     /// Gives the registers that hold constants their values.
     pub fn set_constants(&mut self) {
         self.asm.op(Op::Const { dst: self.regs.private, value: self.geometry.private });
         if let Some(mask) = self.regs.mask {
-            self.constant(mask, word_mask(self.plan.effort));
+            self.constant(mask, self.plan.mask);
         }
     }
 
@@ -163,7 +182,10 @@ impl Writer<'_> {
     pub fn bounded(&mut self, dst: Reg, src: Reg, (lowest, end): (u32, u32), raise: u32, spare: Reg) {
         let mask = (((1u64 << end) - (1 << lowest)) as u32) << raise;
         match self.plan.clears {
-            clears if clears == Some(Clears::Sll) || (raise == 0 && clears != Some(Clears::And) && spare != src) => {
+            clears
+                if clears == Some(Clears::Sll)
+                    || (raise == 0 && spare != src && (end < 32 || clears != Some(Clears::And))) =>
+            {
                 let raised = if raise == 0 { src } else { dst };
                 (raise > 0).then(|| self.calc(Alu::ShiftLeft, dst, src, raise));
                 self.calc_number(Alu::And, dst, raised, mask, spare);
