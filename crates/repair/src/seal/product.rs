@@ -14,8 +14,9 @@ use super::translate::Counts;
 use super::writer::{Geometry, Writer};
 use crate::Obstacle;
 use crate::elf::{Mirror, NewSymbol, Origin, Patch, Shifts, moved_functions};
+use aliasproof_isa::{Delay, Isa, Op, Reg, Target};
 use aliasproof_load::Declarations;
-use aliasproof_seal::{Claims, Stretch};
+use aliasproof_seal::{Claims, Label, NO_LABEL, Stretch};
 use std::ops::Range;
 
 /// An entry of the map, and a translation.
@@ -77,6 +78,16 @@ pub(super) fn produce(
         )
     };
     let mut layout = asm.finish(start).map_err(lacking)?;
+    if let Some(routines) = names.first().filter(|_| plan.coverage.is_some()) {
+        let translations = (layout.address(routines.0).wrapping_sub(start) / 4) as usize;
+        join_landings(
+            survey.isa,
+            plan.registers.private,
+            labels.plain,
+            &mut layout.labels[..translations],
+            &layout.bytes,
+        );
+    }
     let is_machine = matches!(plan.world, World::Machine { .. });
     let patching =
         Patching { image: survey.image, is_machine, scratch: plan.registers.private, entry_label: labels.entry };
@@ -166,6 +177,23 @@ pub(super) fn produce(
         shifts,
         counts: translation.counts,
     })
+}
+
+/// Makes landings of the instructions between two `plain` ones, where none needs more to be known. The claims store each
+/// run of equal labels once.
+fn join_landings(isa: Isa, private: Reg, plain: Label, labels: &mut [Label], code: &[u8]) {
+    let needs_no_more = |index: usize| match isa.decode(&code[4 * index..], 0).map(|found| (found.op, found.delay)) {
+        Some((Op::Nop | Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. }, _)) => true,
+        Some((Op::Load { address, .. } | Op::Store { address, .. }, _)) => address.base == private,
+        Some((Op::Jump { target: Target::Direct(_), .. }, Delay::None)) => true,
+        _ => false,
+    };
+    let landings: Vec<usize> = (0..labels.len()).filter(|index| labels[*index] != NO_LABEL).collect();
+    for &[from, to] in landings.array_windows() {
+        if labels[from] == plain && labels[to] == plain && (from..to).all(needs_no_more) {
+            labels[from..to].fill(plain);
+        }
+    }
 }
 
 /// A round distance from the old code at which there is no segment, and none of the `new` code.

@@ -215,15 +215,20 @@ impl<'a> Survey<'a> {
                 (place.is_open, place.is_head) = (place.is_open || !place.is_head || may_be_case, true)
             });
         }
-        let image = self.image;
-        for section in image.sections.iter().filter(|section| section.kind != SectionKind::Code) {
-            let stored = image.bytes_from(section.range.start).len().min(section.range.len()) as u32;
-            let words = (section.range.start.next_multiple_of(4)..section.range.start + stored).step_by(4);
-            words.filter_map(|address| image.word(address)).for_each(|pointer| self.mark(pointer, open));
-        }
+        self.stored_words().for_each(|pointer| self.mark(pointer, open));
         for place in self.places.iter_mut().filter(|place| !place.on_main_line) {
             (place.is_head, place.is_open, place.starts_function) = (false, false, false);
         }
+    }
+
+    /// The words of the initial data.
+    pub fn stored_words(&self) -> impl Iterator<Item = u32> + use<'a> {
+        let image = self.image;
+        let addresses = image.sections.iter().filter(|section| section.kind != SectionKind::Code).flat_map(|section| {
+            let stored = image.bytes_from(section.range.start).len().min(section.range.len()) as u32;
+            (section.range.start.next_multiple_of(4)..section.range.start + stored).step_by(4)
+        });
+        addresses.filter_map(|address| image.word(address))
     }
 
     /// A loop is taken to reach from the target of a backward branch to the last such branch.

@@ -6,6 +6,7 @@ mod dispatch;
 mod doubles;
 mod outside;
 mod parts;
+mod preludes;
 mod search;
 mod start;
 mod traps;
@@ -15,6 +16,7 @@ pub(super) use accessors::Accessor;
 pub(super) use dispatch::{JumpMap, MOST_ROUTINE_BYTES};
 pub(super) use doubles::OTHER_WORD;
 pub(super) use parts::Part;
+pub(super) use preludes::Preludes;
 pub(super) use search::Table;
 pub(super) use traps::EntryPatch;
 pub(super) use windback::{DELIVER, MOST_ADDRESSES, PARKED, stand_table};
@@ -30,6 +32,8 @@ use aliasproof_seal::{Label, NO_LABEL, Value};
 pub(super) enum Routine {
     /// An access to `address`, of `value`.
     Access(Accessor),
+    /// What many accesses do before they go to their routine.
+    Preludes,
     /// Makes `address` canonical, for an accessor.
     Find,
     /// Gives `value` the window of `address`, for fast accesses that need it to be a multiple of `alignment`, and that
@@ -102,13 +106,14 @@ impl Stop {
 impl Routine {
     /// Whether translations call it, and it comes back through the register `link`.
     pub fn returns_by_link(self) -> bool {
-        use Routine::{Access, Join, Lookup, Refill, Special, Split};
-        matches!(self, Access(_) | Refill { .. } | Lookup | Join | Split | Special { .. })
+        use Routine::{Access, Join, Lookup, Preludes, Refill, Special, Split};
+        matches!(self, Access(_) | Preludes | Refill { .. } | Lookup | Join | Split | Special { .. })
     }
 
     fn name(self) -> String {
         match self {
             Routine::Access(accessor) => accessor.name(),
+            Routine::Preludes => "preludes".into(),
             Routine::Find => "find".into(),
             Routine::Refill { alignment, words } => {
                 format!("refill_{}_{alignment}", if words { "word" } else { "part" })
@@ -145,9 +150,12 @@ impl Writer<'_> {
             Routine::Find => (self.label_with(labels.routine, regs.back, Value::Landing(labels.found)), labels.found),
             Routine::Refill { .. } => giving(self, regs.value, Value::Window),
             Routine::Lookup => giving(self, regs.back, Value::Landing(labels.mapped)),
-            Routine::Access(_) | Routine::Join | Routine::Split | Routine::Special { .. } | Routine::TrapReturn => {
-                (labels.routine, labels.plain)
-            }
+            Routine::Access(_)
+            | Routine::Preludes
+            | Routine::Join
+            | Routine::Split
+            | Routine::Special { .. }
+            | Routine::TrapReturn => (labels.routine, labels.plain),
             Routine::Dispatch | Routine::Interpret | Routine::Gate | Routine::SignalReturn | Routine::Unpark => {
                 (labels.plain, NO_LABEL)
             }
@@ -204,6 +212,7 @@ impl Writer<'_> {
             self.begin(&routine.name(), spot);
             match routine {
                 Routine::Access(accessor) => self.write_accessor(accessor),
+                Routine::Preludes => self.write_preludes(),
                 Routine::Find => self.write_find(),
                 Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
                 Routine::Dispatch => self.write_lookup(inside, false),

@@ -68,7 +68,7 @@ impl Writer<'_> {
         regs.address
     }
 
-    pub(super) fn set_address(&mut self, address: Address, beyond: u32) {
+    pub fn set_address(&mut self, address: Address, beyond: u32) {
         let reg = self.address_in(address, beyond);
         self.copy(self.regs.address, reg);
     }
@@ -242,14 +242,17 @@ impl Writer<'_> {
     }
 
     fn routine_access(&mut self, site: Site, (part, reg): (Part, Reg), address: Address, is_store: bool) {
-        let value = self.regs.value;
-        self.set_address(address, 0);
-        match reg {
-            _ if !is_store && !part.merges() => {}
-            _ if reg.is_general() => self.fetch_into(value, reg),
-            _ => self.read_float(value, reg),
+        let (value, source) = (self.regs.value, (is_store || part.merges()).then_some(reg));
+        let accessor = if is_store { Accessor::Store(part) } else { Accessor::Load(part) };
+        if !self.call_prelude(accessor, address, source) {
+            self.set_address(address, 0);
+            match source {
+                None => {}
+                Some(reg) if reg.is_general() => self.fetch_into(value, reg),
+                Some(reg) => self.read_float(value, reg),
+            }
+            self.call(Routine::Access(accessor));
         }
-        self.call(Routine::Access(if is_store { Accessor::Store(part) } else { Accessor::Load(part) }));
         if is_store || reg.is_general() {
             return self.deliver(site, if is_store { Reg::ZERO } else { reg });
         }

@@ -9,6 +9,7 @@ use crate::seal::writer::Writer;
 impl Writer<'_> {
     pub(super) fn write_sparse(&mut self, coverage: &Coverage) {
         let survey = self.survey;
+        self.count_preludes(coverage);
         let translated = survey.spans.addresses().filter(|address| coverage.is_translated(survey, *address));
         let (mut goes_on, mut off_line) = (None, Vec::new());
         for address in translated {

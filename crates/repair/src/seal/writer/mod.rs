@@ -7,7 +7,7 @@ use super::assembler::{Assembler, Spot};
 use super::flags::Liveness;
 use super::plan::Plan;
 use super::registers::Registers;
-use super::runtime::{JumpMap, Routine};
+use super::runtime::{JumpMap, Preludes, Routine};
 use super::stand::{At, Stand};
 use super::survey::Survey;
 use super::translate::Translation;
@@ -62,6 +62,7 @@ pub(super) struct Writer<'a> {
     pub names: Vec<(Spot, String)>,
     pub translation: Translation,
     pub map: JumpMap,
+    pub preludes: Preludes,
     /// The old addresses at which jumps to the new code go.
     pub patched: Vec<u32>,
     pub last_stand: Stand,
@@ -87,6 +88,7 @@ impl<'a> Writer<'a> {
             names,
             translation,
             map,
+            preludes: Preludes::default(),
             patched,
             last_stand: At::Nowhere.into(),
         };
