@@ -5,6 +5,7 @@
 
 use aliasproof_rules::{Count, Form, Shape, Span, UNBOUNDED};
 use rustc_hash::{FxHashMap, FxHasher};
+use smallvec::SmallVec;
 use std::hash::{Hash, Hasher};
 
 /// The most forms that differ only in their counts of steps.
@@ -18,12 +19,15 @@ const MOST_WHEN_SPENT: usize = 2;
 /// The most forms that are kept beside one for anything, to show conflicts and targets of calls.
 const MOST_BESIDE_ANYTHING: usize = 64;
 
+/// There is effort to spare.
+const SPARE: Option<fn() -> Form> = None;
+
 #[derive(Default)]
 pub(crate) struct Forms {
     /// Each in the order that it came, those that later ones cover included.
     all: Vec<Form>,
     /// By all but their counts of steps: the positions of those that are not covered, and how many there have been.
-    alike: FxHashMap<u64, (Vec<usize>, usize)>,
+    alike: FxHashMap<u64, (SmallVec<[usize; 2]>, usize)>,
     extensions: usize,
     anything: Option<usize>,
 }
@@ -40,7 +44,13 @@ impl Forms {
     /// Makes the set cover `form`, and tells whether it has grown. `site` is the variable's. When there is
     /// no effort to spare, `instead` is what the set gets rather than more forms.
     /// An open count may absorb a form that `is_paced`.
-    pub fn insert(&mut self, mut form: Form, is_paced: bool, instead: Option<Form>, site: u32) -> bool {
+    pub fn insert(
+        &mut self,
+        mut form: Form,
+        is_paced: bool,
+        instead: Option<impl FnOnce() -> Form>,
+        site: u32,
+    ) -> bool {
         let has_effort = instead.is_none();
         if form.is_anything() {
             // A cause is worth more than a consequence.
@@ -68,9 +78,9 @@ impl Forms {
             self.extensions += 1;
         }
         if self.extensions > MOST_EXTENSIONS {
-            return self.insert(Form::unknown(site), false, None, site);
+            return self.insert(Form::unknown(site), false, SPARE, site);
         } else if let Some(anything) = instead.filter(|_| self.all.len() >= MOST_WHEN_SPENT) {
-            return self.insert(anything, false, None, site);
+            return self.insert(anything(), false, SPARE, site);
         }
         let (alike, ever) = self.alike.entry(key).or_default();
         *ever += 1;
@@ -145,7 +155,7 @@ mod tests {
     fn a_count_that_grows_by_one_is_soon_unbounded() {
         let (mut forms, up_to) =
             (Forms::default(), |max| Form::step(Shape::Const(0x1000).into(), 8, Count::between(1, max), 0));
-        let growths = (1..10_000).filter(|max| forms.insert(up_to(*max), false, None, 0)).count();
+        let growths = (1..10_000).filter(|max| forms.insert(up_to(*max), false, SPARE, 0)).count();
         assert_eq!(growths, MOST_EVER_ALIKE + 1);
         assert_eq!(forms.finish(), [up_to(UNBOUNDED)]);
     }

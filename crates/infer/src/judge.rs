@@ -2,11 +2,12 @@
 
 use crate::guess::Guesser;
 use crate::solve::{is_refused, solve};
-use aliasproof_report::Outcome;
+use aliasproof_report::{Outcome, Outline};
 use aliasproof_rules::{
     Checked, Endless, Form, Placement, Pool, RangeClaim, Reliance, Rigour, Rule, Solution, Unmet, Var,
 };
 use rustc_hash::FxHashSet;
+use std::sync::OnceLock;
 
 /// The most variables that are given up because the rules did not accept their forms. Past that, all are.
 const MOST_ABANDONED: usize = 8;
@@ -18,15 +19,26 @@ pub(crate) type Judged = (Solution, Vec<RangeClaim>, Outcome);
 
 /// A range is a last resort: where one is assumed, the proof is tried with each access free to go anywhere.
 pub(crate) fn judged(pool: &Pool, mut guesser: Guesser, rigour: Rigour) -> Result<Judged, Unmet> {
-    let mut wants_freedom = false;
-    let guessed = attempt(pool, &mut guesser, rigour, |checked| {
-        wants_freedom = is_safe(checked) && assumes_range(checked) && !pool.program.is_library();
-        Some(Outcome::of(checked))
-    })?;
+    let (mut wants_freedom, outline) = (false, OnceLock::new());
+    let outline = || outline.get_or_init(|| Outline::of(pool));
+    let guessed = attempt(
+        pool,
+        &mut guesser,
+        rigour,
+        || _ = outline(),
+        |checked| {
+            wants_freedom = is_safe(checked) && assumes_range(checked) && !pool.program.is_library();
+            Some(Outcome::outlined(checked, outline()))
+        },
+    )?;
     let free = wants_freedom.then(|| {
-        attempt(pool, &mut guesser.freed(), rigour, |checked| {
-            (is_safe(checked) && !assumes_range(checked)).then(|| Outcome::of(checked))
-        })
+        attempt(
+            pool,
+            &mut guesser.freed(),
+            rigour,
+            || (),
+            |checked| (is_safe(checked) && !assumes_range(checked)).then(|| Outcome::outlined(checked, outline())),
+        )
     });
     let (solution, ranges, outcome) = free.and_then(Result::ok).filter(|free| free.2.is_some()).unwrap_or(guessed);
     Ok((solution, ranges, outcome.expect("the first attempt is always put into words")))
@@ -40,10 +52,12 @@ fn assumes_range(checked: &Checked) -> bool {
     checked.judgement.reliances.keys().any(|reliance| matches!(reliance, Reliance::Range { .. }))
 }
 
+/// The solver keeps to one core, so another does what can be done `meanwhile`.
 fn attempt<T>(
     pool: &Pool,
     guesser: &mut Guesser,
     rigour: Rigour,
+    meanwhile: impl Fn() + Sync,
     show: impl FnOnce(&Checked) -> T,
 ) -> Result<(Solution, Vec<RangeClaim>, T), Unmet> {
     let (mut abandoned, mut revisions) = (Vec::new(), if is_refused(pool) { 0 } else { MOST_REVISIONS });
@@ -51,7 +65,7 @@ fn attempt<T>(
         let ranges = &|walk: &Endless| guesser.range(walk);
         let fixed = pool.place_fixed(ranges);
         let solution = if abandoned.len() < MOST_ABANDONED {
-            solve(pool, &fixed, ranges, &abandoned)
+            rayon::join(|| solve(pool, &fixed, ranges, &abandoned), &meanwhile).0
         } else {
             Solution::default()
         };

@@ -1,9 +1,11 @@
 //! Finding a function's blocks, and an order in which only the edges of loops go back.
 
 use crate::rebuilders::Rebuilders;
+use crate::settle::Search;
 use aliasproof_isa::{Abi, Alu, Condition, Delay, Op, Operand, Reg, RegSet, Target};
-use aliasproof_rules::{Checkable, Loop, Trace, partition_near};
+use aliasproof_rules::{Checkable, Interfaces, Loop, Trace, partition_near};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use std::ops::Range;
 
 /// How many times over a function's blocks are searched for what changes in its loops.
@@ -18,6 +20,8 @@ pub(crate) struct Layout {
     pub loops: Vec<(u32, Loop)>,
     /// The direct calls that are taken to return, each with its target.
     pub returned_from: Vec<(u32, u32)>,
+    /// The calls through a register that are taken to return.
+    pub passed_pointer_calls: Vec<u32>,
     /// Whether it has a return or a tail call.
     pub returns: bool,
     /// Whether it jumps without a link, through a register that no call goes through.
@@ -33,35 +37,39 @@ struct Run {
     start: u32,
     /// The last one's address.
     last: u32,
-    /// Where control goes from it: these of [`Search::successors`].
+    /// Where control goes from it: these of [`Scan::successors`].
     successors: Range<usize>,
     /// The registers that they give a new calculation each time.
     changes: RegSet,
 }
 
-struct Search<'a> {
+struct Scan<'a, 's> {
     program: &'a Checkable<'a>,
     rebuilders: &'a Rebuilders,
+    interfaces: &'a Interfaces<'a>,
     entry: u32,
-    seen: &'a Seen,
+    /// The code between two starts of functions that was scanned last.
+    around: Range<u32>,
+    seen: &'s Seen,
     starts: AddressSet,
     successors: Vec<u32>,
     layout: Layout,
 }
 
 /// Where a walk saw control go from each instruction that ended a block.
-pub(crate) type Seen = FxHashMap<u32, Vec<u32>>;
+pub(crate) type Seen = FxHashMap<u32, SmallVec<[u32; 4]>>;
 
 pub(crate) fn seen_by(trace: &Trace) -> Seen {
-    let mut seen: Seen = trace.transfers.iter().map(|(site, _)| (*site, Vec::new())).collect();
+    let mut seen: Seen = trace.transfers.iter().map(|(site, _)| (*site, SmallVec::new())).collect();
     trace.edges.iter().for_each(|(site, to)| seen.entry(*site).or_default().push(*to));
     seen
 }
 
 /// Lays out the function at `entry`. What was `seen` of an instruction overrules what its code suggests.
-pub(crate) fn lay_out(program: &Checkable, rebuilders: &Rebuilders, entry: u32, seen: &Seen) -> Layout {
-    let (starts, successors, layout) = Default::default();
-    let mut search = Search { program, rebuilders, entry, seen, starts, successors, layout };
+pub(crate) fn lay_out(known: Search, entry: u32, seen: &Seen) -> Layout {
+    let (Search { program, rebuilders, interfaces }, (starts, successors, layout, around)) =
+        (known, Default::default());
+    let mut search = Scan { program, rebuilders, interfaces, entry, seen, starts, successors, layout, around };
     let (mut open, mut runs) = (vec![entry], Vec::new());
     search.starts.insert(entry);
     while let Some(start) = open.pop() {
@@ -69,7 +77,7 @@ pub(crate) fn lay_out(program: &Checkable, rebuilders: &Rebuilders, entry: u32, 
         open.extend(search.successors[run.successors.clone()].iter().filter(|next| search.starts.insert(**next)));
         runs.push(run);
     }
-    runs.sort_by_key(|run| run.start);
+    runs.sort_unstable_by_key(|run| run.start);
     let mut layout = search.layout;
     order(entry, &runs, &search.successors, &mut layout);
     layout.callees.sort_unstable();
@@ -167,9 +175,10 @@ fn guess_loops(entry: usize, runs: &[Run], edges: &[(u32, u32)], back_edges: &[(
     back_edges.chunk_by(|one, next| one.0 == next.0).map(guess).collect()
 }
 
-impl Search<'_> {
+impl Scan<'_, '_> {
     fn scan(&mut self, start: u32) -> Run {
-        let (program, abi, next_function) = (self.program, self.program.abi, self.program.next_function(start));
+        let (program, abi, next_function) =
+            (self.program, self.program.abi, self.program.next_function(start, &mut self.around));
         let (mut last, mut changes, first) = (start, RegSet::EMPTY, self.successors.len());
         while let Some(instruction) = program.instruction(last) {
             let mut next = last.saturating_add(instruction.size.into());
@@ -225,7 +234,8 @@ impl Search<'_> {
                 Some(next)
             }
             (Target::Direct(to), Some(link)) if link == abi.link && to != next => {
-                let back = comes_back().then_some(next);
+                let returns = (self.interfaces)(to).is_none_or(|callee| callee.returns);
+                let back = (returns && comes_back()).then_some(next);
                 self.layout.callees.push(to);
                 self.layout.returned_from.extend(back.map(|_| (site, to)));
                 back
@@ -240,7 +250,9 @@ impl Search<'_> {
             }
             (Target::Indirect(..), Some(_)) => {
                 self.layout.jumps_indirectly = true;
-                comes_back().then_some(next)
+                let back = comes_back().then_some(next);
+                self.layout.passed_pointer_calls.extend(back.map(|_| site));
+                back
             }
         };
         let not_taken = if condition == Condition::Always { None } else { self.go(next) };

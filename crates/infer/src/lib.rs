@@ -5,6 +5,7 @@
 //! (`solve`), which may show further targets of calls (`link`). The verdict is that of the rules' last pass.
 
 mod candidates;
+mod dead_ends;
 mod flow;
 mod forms;
 mod guess;
@@ -138,7 +139,8 @@ fn analyse_with<'a>(
     let judged = |follows_rebuilt| {
         let mut program = Checkable::new(image, declarations);
         (program.follows_rebuilt, program.follows_jumps) = (follows_rebuilt, follows_jumps);
-        Walks { rigour, ..Walks::new(program, progress)? }.judge(progress)
+        // On a thread of the pool, the many small parallel steps need not wake one each.
+        rayon::scope(|_| Walks { rigour, ..Walks::new(program, progress)? }.judge(progress))
     };
     let first = judged(false)?;
     // If some memory is not canonical, the rebuilt pointers must be shown to keep away from it.
@@ -164,7 +166,7 @@ impl<'a> Walks<'a> {
         if code > MOST_CODE {
             return Err(TooLarge::Code(code));
         }
-        let mut functions = Functions::default();
+        let mut functions = Functions::new(&program);
         functions.discover(&program, program.roots())?;
         program.rebuilder = functions.rebuilders.first();
         functions.discover(&program, program.roots())?;

@@ -1,18 +1,20 @@
 //! Checking all functions, callees first, on all cores and with the same result on any number of them.
 
 use crate::TooLarge;
+use crate::dead_ends::dead_ends;
 use crate::guess::Hints;
 use crate::layout::Seen;
 use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
 use aliasproof_isa::{Reg, RegSet};
 use aliasproof_rules::{
-    Addressing, Annotation, Callee, Checkable, Inputs, Interface, Place, Rule, Signature, StackUse, Summaries, Summary,
-    Targets, stands_alone,
+    Addressing, Annotation, Callee, Checkable, Inputs, Interface, Interfaces, Place, Rule, Signature, StackUse,
+    Summaries, Summary, Targets, stands_alone,
 };
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -47,6 +49,7 @@ pub(crate) struct Guess {
     pub calls: Vec<(u32, u32)>,
     /// What a walk saw, if there was one.
     pub seen: Seen,
+
     /// The interface that it gave.
     pub interface: Option<Box<Interface>>,
 }
@@ -59,6 +62,7 @@ pub(crate) struct Functions {
     /// The checked functions, in an order that they can be checked in again.
     pub order: Vec<u32>,
     pub rebuilders: Rebuilders,
+    dead_ends: FxHashSet<u32>,
     blocks: usize,
 }
 
@@ -70,6 +74,19 @@ struct Checked {
 }
 
 impl Functions {
+    /// None has been found yet.
+    pub fn new(program: &Checkable) -> Functions {
+        let mut functions = Functions { dead_ends: dead_ends(program), ..Functions::default() };
+        let expected = program.roots().count();
+        functions.found.reserve(expected + expected / 8);
+        functions.summaries.reserve(expected + expected / 8);
+        functions
+    }
+
+    fn search<'a>(&'a self, program: &'a Checkable, interfaces: &'a Interfaces<'a>) -> Search<'a> {
+        Search { program, rebuilders: &self.rebuilders, interfaces }
+    }
+
     /// Finds `entries` and all that they seem to call.
     pub fn discover(&mut self, program: &Checkable, entries: impl IntoIterator<Item = u32>) -> Result<(), TooLarge> {
         let words: usize = program
@@ -83,6 +100,7 @@ impl Functions {
         // Code after a call that never returns does not reload the global pointer, and must not seem to lose it.
         let mut guess = Interface::convention(program.abi);
         guess.preserved = program.abi.global.into_iter().fold(guess.preserved, RegSet::with);
+        let dead_end = Interface { returns: false, ..guess.clone() };
         while !wave.is_empty() {
             wave.retain(|entry| {
                 !self.found.contains_key(entry) && (!program.is_trusted(*entry) || program.image.entry == Some(*entry))
@@ -91,7 +109,8 @@ impl Functions {
             wave.dedup();
             // A rebuilder is proved as a whole, and is walked only if something goes to it other than by a call.
             let started = in_parallel(wave, |entry| {
-                let search = Search { program, rebuilders: &self.rebuilders, interfaces: &|_| Some(&guess) };
+                let interfaces = &|callee| Some(if self.dead_ends.contains(&callee) { &dead_end } else { &guess });
+                let search = self.search(program, interfaces);
                 let is_rebuilder = is_first_search && self.rebuilders.has(program.image, entry, program.abi.link);
 
                 (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry))
@@ -114,7 +133,11 @@ impl Functions {
         let done = AtomicUsize::new(self.summaries.len());
         for _ in 0..MOST_PASSES {
             let mut missing = Vec::new();
-            for level in self.levels() {
+            for mut level in self.levels() {
+                // The largest go first, so that no core waits long for the last.
+                level.sort_by_cached_key(|members| {
+                    Reverse(members.iter().map(|it| self.found[it].annotation.blocks.len()).sum::<usize>())
+                });
                 let work = level.into_iter().filter_map(|members| self.take_if_ready(&members)).collect();
                 let checked = in_parallel(work, |(members, recursive): (Vec<Function>, bool)| {
                     let checked = if recursive {
@@ -221,7 +244,7 @@ impl Functions {
         let function = &mut functions[0];
         function.annotation.interface = None;
         let interfaces = &|entry| self.summaries.get(&entry).map(|summary| &summary.interface);
-        let settled = Search { program, rebuilders: &self.rebuilders, interfaces }.settle(function);
+        let settled = self.search(program, interfaces).settle(function);
         let missing: Vec<_> = settled.missing().map(|callee| (function.annotation.entry, callee)).collect();
         function.hints = Hints::of(program, &settled.trace, &settled.concluded.1);
         let signatures = &|entry| self.summaries.get(&entry).map(|summary| &summary.signature);
@@ -245,7 +268,7 @@ impl Functions {
                 let interfaces = &|entry| {
                     claims.get(&entry).or_else(|| self.summaries.get(&entry).map(|summary| &summary.interface))
                 };
-                let search = Search { program, rebuilders: &self.rebuilders, interfaces };
+                let search = self.search(program, interfaces);
                 let settled = match earlier {
                     Some(earlier) => search.refresh(&mut function, earlier),
                     None => search.settle(&mut function),
@@ -349,6 +372,6 @@ fn in_parallel<T: Send, U: Send>(items: Vec<T>, work: impl Fn(T) -> U + Sync + S
     if items.len() < 2 {
         items.into_iter().map(work).collect()
     } else {
-        items.into_par_iter().with_max_len(8).map(work).collect()
+        items.into_par_iter().with_max_len(1).map(work).collect()
     }
 }

@@ -7,8 +7,8 @@ use crate::rebuilders::Rebuilders;
 use crate::schedule::{Function, Guess};
 use aliasproof_isa::Reg;
 use aliasproof_rules::{
-    Annotation, Checkable, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Rule, SlotAccess, Trace,
-    Transfer, Value, conclude, walk,
+    Annotation, Call, Checkable, Frame, Gap, Interface, Interfaces, Motion, Node, Number, Place, Rule, SlotAccess,
+    Trace, Transfer, Value, conclude, walk,
 };
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -41,7 +41,7 @@ impl Search<'_> {
     /// A first annotation of the function at `entry`, made before any callee has been checked.
     pub fn start(&self, entry: u32) -> Function {
         let (program, mut annotation) = (self.program, Annotation::default());
-        let layout = lay_out(program, self.rebuilders, entry, &Seen::default());
+        let layout = lay_out(*self, entry, &Seen::default());
         let wants_constants = layout.jumps_indirectly || program.is_library();
         let is_independent = wants_constants && starts_prologue(program, entry);
         annotation.entry = entry;
@@ -58,7 +58,7 @@ impl Search<'_> {
                 hints: Default::default(),
             };
         }
-        let mut trace = self.walk(&annotation);
+        let (mut trace, mut is_first) = (self.walk(&annotation), true);
         for _ in 0..MOST_WALKS {
             // Where another function seems to start after a call, the callee is more likely never to return.
             let calls: FxHashSet<u32> = trace.calls.iter().map(|call| call.site).collect();
@@ -70,7 +70,11 @@ impl Search<'_> {
             });
             let may_hide_code = trace.gaps.iter().any(|gap| matches!(gap, Gap::Edge { .. } | Gap::Loop(_)))
                 || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..) | Gap::Exceeds(..))));
-            self.fill(&mut annotation, &trace);
+            // The layout took each call through a register to return, and may have closed loops by one that does not.
+            let is_cut = |call: &Call| !call.returns && layout.passed_pointer_calls.contains(&call.site);
+            let has_false_loops =
+                std::mem::take(&mut is_first) && !annotation.loops.is_empty() && trace.calls.iter().any(is_cut);
+            self.fill(&mut annotation, &trace, has_false_loops);
             if !bound_indexes(&mut annotation, &trace) && !may_hide_code {
                 break;
             }
@@ -101,13 +105,13 @@ impl Search<'_> {
         let (Guess { calls, mut seen, .. }, mut is_wrong) = (std::mem::take(&mut function.guess), false);
         for (site, callee) in calls {
             if (self.interfaces)(callee).is_some_and(|interface| !interface.returns) {
-                is_wrong |= seen.insert(site, Vec::new()).is_none_or(|followed| !followed.is_empty());
+                is_wrong |= seen.insert(site, Default::default()).is_none_or(|followed| !followed.is_empty());
             }
         }
         // With no loop, the order is right whichever edges are left.
         if is_wrong && !function.annotation.loops.is_empty() {
             let annotation = &mut function.annotation;
-            let layout = lay_out(self.program, self.rebuilders, annotation.entry, &seen);
+            let layout = lay_out(*self, annotation.entry, &seen);
             (annotation.blocks, annotation.loops) = (layout.blocks, layout.loops.into_iter().collect());
         }
         if is_wrong {
@@ -168,7 +172,7 @@ impl Search<'_> {
             *walks = walks.saturating_sub(1);
             // A callee that is not known yet seems to change registers that it may keep, a jump table's address among them.
             if trace.gaps.iter().any(|gap| matches!(gap, Gap::Callee(_))) {
-                trace.gaps.retain(|gap| !matches!(gap, Gap::Varies(..) | Gap::Exceeds(..)));
+                trace.gaps.retain(|gap| !matches!(gap, Gap::Varies(..) | Gap::Exceeds(..) | Gap::Descends(_)));
             }
             if trace.gaps.iter().all(|gap| matches!(gap, Gap::Callee(_)))
                 && (*walks == 0 || !bound_indexes(annotation, &trace))
@@ -179,12 +183,11 @@ impl Search<'_> {
                 trace.give_up(annotation.entry, Rule::Settles);
                 return trace;
             }
-            self.fill(annotation, &trace);
+            self.fill(annotation, &trace, false);
         }
     }
 
-    fn fill(&self, annotation: &mut Annotation, trace: &Trace) {
-        let mut needs_layout = false;
+    fn fill(&self, annotation: &mut Annotation, trace: &Trace, mut needs_layout: bool) {
         for gap in &trace.gaps {
             match *gap {
                 Gap::Edge { .. } | Gap::Loop(_) => needs_layout = true,
@@ -207,7 +210,7 @@ impl Search<'_> {
             }
         }
         if needs_layout {
-            let layout = lay_out(self.program, self.rebuilders, annotation.entry, &seen_by(trace));
+            let layout = lay_out(*self, annotation.entry, &seen_by(trace));
             let mut known = std::mem::take(&mut annotation.loops);
             for (header, guess) in layout.loops {
                 annotation.loops.insert(header, known.remove(&header).unwrap_or(guess));

@@ -125,8 +125,11 @@ pub(crate) fn is_refused(pool: &Pool) -> bool {
 pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, ranges: &Ranges, abandoned: &[Var]) -> Solution {
     let (is_refused, refuses) = (is_refused(pool), |function| pool.summary(function).is_some_and(|it| it.is_refused()));
     let (spare, per_fact) = if is_refused { EFFORT_WHEN_REFUSED } else { EFFORT };
-    let (effort, follows) = (spare + per_fact * pool.facts().count(), pool.program.follows_rebuilt);
-    let mut progress = Progress { effort, follows, ..Progress::default() };
+    let facts = pool.facts().count();
+    let mut progress =
+        Progress { effort: spare + per_fact * facts, follows: pool.program.follows_rebuilt, ..Progress::default() };
+    progress.dormant.latest.reserve(facts / 4);
+    progress.dormant.sources.reserve(facts / 2);
     let mut uses = Vec::new();
     for fact in pool.facts() {
         match fact {
@@ -169,8 +172,9 @@ pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, ranges: &R
             (left, functions_left) = (left - (share - progress.effort), functions_left - 1);
         }
     }
-    let Progress { positions, mut unknowns, .. } = progress;
-    positions.into_iter().map(|(var, position)| (var, std::mem::take(&mut unknowns[position].forms).finish())).collect()
+    let (positions, mut unknowns) = (std::mem::take(&mut progress.positions), std::mem::take(&mut progress.unknowns));
+    let finished = |(var, position): (Var, usize)| (var, std::mem::take(&mut unknowns[position].forms).finish());
+    rayon::join(|| positions.into_iter().map(finished).collect(), || drop(progress)).0
 }
 
 impl<'a> Progress<'a> {
@@ -195,7 +199,7 @@ impl<'a> Progress<'a> {
         loop {
             while let Some(var) = self.needed.pop() {
                 if self.effort == 0 {
-                    self.insert(var, self.given_up(var), false);
+                    self.insert(var, given_up(var, self.is_refused), false);
                     continue;
                 }
                 for source in self.dormant.take(var).into_iter().rev() {
@@ -357,12 +361,9 @@ impl<'a> Progress<'a> {
         flows.into_iter().for_each(|(var, (form, is_paced))| self.add(Work::Flow(var, is_paced), &form));
     }
 
-    fn given_up(&self, var: Var) -> Form {
-        if self.is_refused { Form::new(Shape::Lost, var.site()) } else { Form::unknown(var.site()) }
-    }
-
     fn insert(&mut self, var: Var, form: Form, is_paced: bool) {
-        let instead = (self.effort == 0).then(|| self.given_up(var));
+        let is_refused = self.is_refused;
+        let instead = (self.effort == 0).then_some(|| given_up(var, is_refused));
         let unknown = &mut self.unknowns[self.positions[&var]];
         if unknown.forms.insert(form, is_paced, instead, var.site()) {
             for &reader in &unknown.readers {
@@ -372,6 +373,11 @@ impl<'a> Progress<'a> {
             }
         }
     }
+}
+
+/// What a variable holds that there is no effort left for.
+fn given_up(var: Var, is_refused: bool) -> Form {
+    if is_refused { Form::new(Shape::Lost, var.site()) } else { Form::unknown(var.site()) }
 }
 
 /// Whether some operation in `form` has a variable on both sides.

@@ -58,6 +58,14 @@ impl RegSet {
     /// Every register.
     pub const ALL: RegSet = RegSet((1 << Reg::COUNT) - 1);
 
+    /// The general registers.
+    pub const GENERAL: RegSet = RegSet::of_general(u32::MAX);
+
+    /// The general registers whose bits are set.
+    pub const fn of_general(bits: u32) -> RegSet {
+        RegSet(bits as u128)
+    }
+
     /// The registers from `first` to `last`, both included.
     pub const fn span(first: Reg, last: Reg) -> RegSet {
         RegSet((2 << last.0) - (1 << first.0))
@@ -113,11 +121,15 @@ impl RegSet {
 
     /// The members, lowest first.
     pub fn iter(self) -> impl Iterator<Item = Reg> {
-        let mut rest = self.0;
+        // A word at a time, since most sets end in the first.
+        let (mut word, mut next, mut first) = (self.0 as u64, (self.0 >> 64) as u64, 0);
         std::iter::from_fn(move || {
-            let lowest = rest.trailing_zeros();
-            rest = rest.checked_sub(1)? & rest;
-            Some(Reg(lowest as u8))
+            if word == 0 {
+                (word, first) = (std::mem::take(&mut next), 64);
+            }
+            let lowest = word.trailing_zeros() as u8;
+            word &= word.checked_sub(1)?;
+            Some(Reg(first + lowest))
         })
     }
 }

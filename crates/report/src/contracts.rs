@@ -5,16 +5,21 @@
 use crate::blame::culprit;
 use crate::reliances::OUTSIDE;
 use crate::{Assumption, Names, text};
-use aliasproof_rules::{Checked, Effect, Fact, Form, Root, Span, Touch};
+use aliasproof_rules::{Checked, Effect, Fact, Form, Pool, Root, Span, Touch};
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// One assumption for each shared object that a function which `is_certified` reaches.
-pub(crate) fn shared_objects(checked: &Checked, is_certified: impl Fn(u32) -> bool) -> Vec<Assumption> {
+/// One assumption for each shared object that a function which `is_certified` reaches. `own` is [`reachable_data`].
+pub(crate) fn shared_objects(
+    checked: &Checked,
+    own: &FxHashSet<i64>,
+    is_certified: impl Fn(u32) -> bool + Sync,
+) -> Vec<Assumption> {
     let program = checked.pool.program;
-    let (own, mut objects) = (reachable_data(checked), BTreeMap::<_, Vec<&Touch>>::new());
-    let touches = checked.placement.touches().iter().filter(|touch| touch.has_calculation());
-    for touch in touches.filter(|touch| is_certified(culprit(program, touch.access).0)) {
+    let mut objects = BTreeMap::<_, Vec<&Touch>>::new();
+    let touches = checked.placement.touches().par_iter().with_min_len(4096).filter(|touch| touch.has_calculation());
+    for touch in touches.filter(|touch| is_certified(culprit(program, touch.access).0)).collect::<Vec<_>>() {
         let object = match touch.reach.root {
             None => Some(program.object(touch.reach.bytes.start as u32).start)
                 .filter(|start| own.contains(start) || program.image.import(*start as u32).is_some()),
@@ -37,8 +42,8 @@ pub(crate) fn shared_objects(checked: &Checked, is_certified: impl Fn(u32) -> bo
 }
 
 /// The starts of the library's own objects that are exported, or whose addresses are returned, stored or lent.
-fn reachable_data(checked: &Checked) -> FxHashSet<i64> {
-    let (pool, program) = (checked.pool, checked.pool.program);
+pub(crate) fn reachable_data(pool: &Pool) -> FxHashSet<i64> {
+    let program = pool.program;
     let handed_out = pool.facts().filter_map(|fact| match fact {
         Fact::Access(access) if let Effect::Store(value) = &access.effect => value.as_ref(),
         Fact::Access(access) if access.effect == Effect::Lend => Some(&access.address),

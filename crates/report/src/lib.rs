@@ -27,5 +27,6 @@ pub use bounds::{Bounds, Watch};
 pub use certificate::{Certificate, Stored, Unreadable, Version1};
 pub use finding::{Code, Finding, Related};
 pub use invalid::Invalid;
+pub use outcome::Outline;
 pub use text::Names;
 pub use verdict::{Choice, ChoiceKind, FunctionOutcome, Method, Outcome, Verdict};

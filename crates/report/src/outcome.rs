@@ -29,23 +29,47 @@ impl Owners {
     }
 }
 
+/// What can be said of a program before it is judged.
+pub struct Outline {
+    owners: Owners,
+    reached: Vec<Range<u32>>,
+    signatures: Vec<(u32, String)>,
+    /// In a library, the starts of the objects that callers can reach.
+    shared_data: FxHashSet<i64>,
+}
+
+impl Outline {
+    /// That of the functions in `pool`.
+    pub fn of(pool: &Pool) -> Outline {
+        let summaries = pool.functions().par_iter().with_min_len(64);
+        Outline {
+            owners: Owners::new(pool),
+            reached: pool.reached_code(),
+            shared_data: if pool.program.is_library() { contracts::reachable_data(pool) } else { FxHashSet::default() },
+            signatures: summaries.map(|summary| (summary.entry, signature::describe(pool.program, summary))).collect(),
+        }
+    }
+}
+
 impl Outcome {
     /// What the rules decided, in words.
     pub fn of(checked: &Checked) -> Outcome {
-        let (pool, owners) = (checked.pool, Owners::new(checked.pool));
-        let (program, image, reached) = (pool.program, pool.program.image, pool.reached_code());
-        let describe = || -> Vec<_> {
-            let summaries = pool.functions().par_iter().with_min_len(64);
-            summaries.map(|summary| (summary.entry, signature::describe(program, summary))).collect()
-        };
-        let others = || (reliances::assumptions(program, &checked.judgement), choices::of(checked, &owners));
-        let ((findings, consequences), (mut signatures, (mut assumptions, choices))) =
-            rayon::join(|| blame::sort_out(checked, &owners), || rayon::join(describe, others));
+        Outcome::outlined(checked, &Outline::of(checked.pool))
+    }
+
+    /// The same, from the outline of its pool.
+    pub fn outlined(checked: &Checked, outline: &Outline) -> Outcome {
+        let (pool, owners, mut signatures) = (checked.pool, &outline.owners, outline.signatures.clone());
+        let (program, image, reached) = (pool.program, pool.program.image, outline.reached.clone());
+        let others = || (reliances::assumptions(program, &checked.judgement), choices::of(checked, owners));
+        let ((findings, consequences), (mut assumptions, choices)) =
+            rayon::join(|| blame::sort_out(checked, owners), others);
         let refused: FxHashSet<u32> = findings.iter().map(|finding| finding.function).collect();
         let blockers = blockers(pool, &refused, consequences);
         if program.is_library() {
-            let shared =
-                contracts::shared_objects(checked, |entry| !refused.contains(&entry) && !blockers.contains_key(&entry));
+            let shared = contracts::shared_objects(checked, &outline.shared_data, |entry| {
+                !refused.contains(&entry) && !blockers.contains_key(&entry)
+            });
             let after = assumptions.iter().rposition(|it| it.code == reliances::OUTSIDE).map_or(0, |last| last + 1);
             assumptions.splice(after..after, shared);
         }

@@ -7,7 +7,8 @@ use std::sync::OnceLock;
 /// How many instructions are decoded together.
 const PAGE: usize = 32;
 
-type Page = OnceLock<Box<[Option<Instruction>; PAGE]>>;
+type Instructions = Box<[Option<Instruction>; PAGE]>;
+type Page = OnceLock<Instructions>;
 
 /// The executable segments, each with its start and its pages.
 #[derive(Debug)]
@@ -28,14 +29,25 @@ impl Decoded {
     /// What [`Image::instruction`] gives.
     #[inline]
     pub fn instruction(&self, image: &Image, address: u32) -> Option<Instruction> {
-        let before = &self.segments[..self.segments.partition_point(|(start, _)| *start <= address)];
-        let cached = before.last().and_then(|(start, pages)| {
-            let index = ((address - start) >> self.shift) as usize;
-            let first = address - ((index % PAGE) << self.shift) as u32;
-            let decode = |index: usize| image.instruction(first.checked_add((index as u32) << self.shift)?);
-            let page = pages.get(index / PAGE).filter(|_| (address - start).trailing_zeros() >= self.shift)?;
-            Some(page.get_or_init(|| Box::new(std::array::from_fn(decode)))[index % PAGE])
-        });
-        cached.unwrap_or_else(|| image.instruction(address))
+        let before = match &self.segments[..] {
+            only @ [_] => only,
+            all => &all[..all.partition_point(|(start, _)| *start <= address)],
+        };
+        let Some((start, pages)) = before.last().filter(|(start, _)| *start <= address) else {
+            return image.instruction(address);
+        };
+        let index = ((address - start) >> self.shift) as usize;
+        match pages.get(index / PAGE).filter(|_| (address - start).trailing_zeros() >= self.shift) {
+            Some(page) => page.get().unwrap_or_else(|| self.decode(image, page, address, index % PAGE))[index % PAGE],
+            None => image.instruction(address),
+        }
+    }
+
+    /// Fills the page that has `address` at `position`.
+    #[cold]
+    fn decode<'p>(&self, image: &Image, page: &'p Page, address: u32, position: usize) -> &'p Instructions {
+        let first = address - ((position as u32) << self.shift);
+        let decode = |index: usize| image.instruction(first.checked_add((index as u32) << self.shift)?);
+        page.get_or_init(|| Box::new(std::array::from_fn(decode)))
     }
 }

@@ -129,10 +129,14 @@ impl<'a> Checkable<'a> {
         is_inside && address != entry && !self.starts_function(address)
     }
 
-    /// The first start of a function past `address`.
-    pub fn next_function(&self, address: u32) -> u32 {
-        let starts = if self.follows_jumps { &[] } else { &self.image.function_starts[..] };
-        starts.get(starts.partition_point(|start| *start <= address)).copied().unwrap_or(u32::MAX)
+    /// The first start of a function past `address`. `around` remembers the addresses that have the same answer.
+    pub fn next_function(&self, address: u32, around: &mut Range<u32>) -> u32 {
+        if !around.contains(&address) {
+            let starts = if self.follows_jumps { &[] } else { &self.image.function_starts[..] };
+            let (before, after) = starts.split_at(starts.partition_point(|start| *start <= address));
+            *around = before.last().copied().unwrap_or(0)..after.first().copied().unwrap_or(u32::MAX);
+        }
+        around.end
     }
 
     /// Whether the code at `address` is outside the input or has a contract.

@@ -62,29 +62,32 @@ impl Slots {
 
     /// Whether all of `bytes` have been written.
     pub(crate) fn cover(&self, bytes: &Range<i32>) -> bool {
-        let reached = |end, slot: &Slot| if slot.bytes.start <= end { slot.bytes.end } else { end };
-        self.overlapping(bytes).iter().fold(bytes.start, reached) >= bytes.end
+        cover(self.overlapping(bytes), bytes)
     }
 
     /// Whether `owner` owns all of `bytes`.
     pub(crate) fn owned(&self, bytes: &Range<i32>, owner: Spelling) -> bool {
-        self.cover(bytes) && self.overlapping(bytes).iter().all(|slot| slot.owner == owner)
+        let slots = self.overlapping(bytes);
+        cover(slots, bytes) && slots.iter().all(|slot| slot.owner == owner)
     }
 
     /// What exactly these bytes hold.
     pub(crate) fn value(&self, bytes: &Range<i32>) -> Value {
-        match self.overlapping(bytes) {
-            [slot] if slot.bytes == *bytes => slot.value,
-            _ => Value::NONE,
-        }
+        value(self.overlapping(bytes), bytes)
     }
 
     pub(crate) fn write(&mut self, slot: Slot) {
-        self.replace(slot.bytes.clone(), Some(slot));
+        let positions = self.positions(&slot.bytes);
+        match &self.0[positions.clone()] {
+            [] => Rc::make_mut(&mut self.0).insert(positions.start, slot),
+            [old] if old.bytes == slot.bytes => self.all_mut()[positions.start] = slot,
+            _ => self.replace(slot.bytes.clone(), Some(slot)),
+        }
     }
 
     pub(crate) fn forget(&mut self, bytes: Range<i32>) {
-        if !bytes.is_empty() && !self.positions(&bytes).is_empty() {
+        let is_below = self.0.first().is_none_or(|lowest| bytes.end <= lowest.bytes.start);
+        if !bytes.is_empty() && !is_below && !self.positions(&bytes).is_empty() {
             self.replace(bytes, None);
         }
     }
@@ -106,6 +109,13 @@ impl Slots {
         let mut common = Vec::with_capacity(self.0.len());
         let mut theirs = other.all();
         for ours in self.all() {
+            if let [same, rest @ ..] = theirs
+                && same == ours
+            {
+                common.push(ours.clone());
+                theirs = rest;
+                continue;
+            }
             theirs = &theirs[theirs.iter().take_while(|slot| slot.bytes.end <= ours.bytes.start).count()..];
             for slot in theirs.iter().take_while(|slot| slot.bytes.start < ours.bytes.end) {
                 common.push(Slot {
@@ -120,12 +130,26 @@ impl Slots {
     }
 }
 
+/// Whether the slots that overlap `bytes` have them all.
+pub(crate) fn cover(slots: &[Slot], bytes: &Range<i32>) -> bool {
+    let reached = |end, slot: &Slot| if slot.bytes.start <= end { slot.bytes.end } else { end };
+    slots.iter().fold(bytes.start, reached) >= bytes.end
+}
+
+/// What exactly `bytes` hold, by the slots that overlap them.
+pub(crate) fn value(slots: &[Slot], bytes: &Range<i32>) -> Value {
+    match slots {
+        [slot] if slot.bytes == *bytes => slot.value,
+        _ => Value::NONE,
+    }
+}
+
 /// What is known at one point.
 #[derive(Clone, Debug)]
 pub struct State {
     pub(crate) general: [Value; 32],
     /// The other registers, which seldom change.
-    pub(crate) special: Rc<[Value; Reg::COUNT - 32]>,
+    special: Rc<Special>,
     /// The frame, and the part of the caller's that the function uses.
     pub slots: Slots,
     pub(crate) guard: Guard,
@@ -139,11 +163,19 @@ pub struct State {
     pub(crate) popped: i32,
 }
 
+#[derive(Clone, Debug)]
+struct Special {
+    values: [Value; Reg::COUNT - 32],
+    /// Those that hold anything but [`Value::NONE`].
+    followed: RegSet,
+}
+
 impl State {
     /// Each register holds its entry value, and no slot has been written.
     pub(crate) fn on_entry() -> State {
         let general = std::array::from_fn(|index| Value::entry(Reg(index as u8)));
-        let special = Rc::new(std::array::from_fn(|index| Value::entry(Reg(32 + index as u8))));
+        let values = std::array::from_fn(|index| Value::entry(Reg(32 + index as u8)));
+        let special = Rc::new(Special { values, followed: RegSet::ALL.minus(RegSet::GENERAL) });
         State {
             general,
             special,
@@ -159,7 +191,7 @@ impl State {
     /// What `reg` holds.
     #[inline]
     pub fn get(&self, reg: Reg) -> Value {
-        if reg.is_general() { self.general[reg.index()] } else { self.special[reg.index() - 32] }
+        if reg.is_general() { self.general[reg.index()] } else { self.special.values[reg.index() - 32] }
     }
 
     #[inline]
@@ -167,7 +199,19 @@ impl State {
         if reg.is_general() {
             self.general[reg.index()] = value;
         } else if self.get(reg) != value {
-            Rc::make_mut(&mut self.special)[reg.index() - 32] = value;
+            let Special { values, followed } = Rc::make_mut(&mut self.special);
+            values[reg.index() - 32] = value;
+            *followed = if value == Value::NONE { followed.without(reg) } else { followed.with(reg) };
+        }
+    }
+
+    /// Stops following those of `regs` that are not general.
+    pub(crate) fn lose_special(&mut self, regs: RegSet) {
+        let lost = self.special.followed.intersection(regs);
+        if !lost.is_empty() {
+            let Special { values, followed } = Rc::make_mut(&mut self.special);
+            lost.iter().for_each(|reg| values[reg.index() - 32] = Value::NONE);
+            *followed = followed.minus(lost);
         }
     }
 
@@ -178,15 +222,16 @@ impl State {
 
     /// The registers in which two states differ.
     pub(crate) fn differences(&self, other: &State) -> RegSet {
-        let differing = |ours: &[Value], theirs: &[Value], first: u8| -> RegSet {
-            let pairs = if ours == theirs { [].iter().zip(theirs) } else { ours.iter().zip(theirs) };
-            pairs.zip(first..).filter(|((ours, theirs), _)| ours != theirs).map(|(_, index)| Reg(index)).collect()
-        };
-        let general = differing(&self.general, &other.general, 0);
+        let pairs = self.general.iter().zip(&other.general).enumerate();
+        let general = RegSet::of_general(
+            pairs.fold(0, |bits, (index, (ours, theirs))| bits | u32::from(ours != theirs) << index),
+        );
         if Rc::ptr_eq(&self.special, &other.special) {
-            general
-        } else {
-            general.union(differing(&self.special[..], &other.special[..], 32))
+            return general;
         }
+        let (ours, theirs) = (self.special.followed, other.special.followed);
+        let both = ours.intersection(theirs);
+        let unequal = both.iter().filter(|reg| self.get(*reg) != other.get(*reg)).collect();
+        general.union(ours.union(theirs).minus(both)).union(unequal)
     }
 }

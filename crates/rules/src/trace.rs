@@ -5,6 +5,7 @@ use crate::{
     Extent, Gap, Guard, Inputs, Interface, Node, Number, Place, Purpose, Rule, Spelling, StackUse, Value, Values,
 };
 use aliasproof_isa::RegSet;
+use smallvec::SmallVec;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -124,7 +125,7 @@ pub struct Varying {
     /// What it holds at the top of the loop.
     pub value: Value,
     /// What it holds on each edge back.
-    pub next: Vec<Value>,
+    pub next: SmallVec<[Value; 4]>,
 }
 
 impl Varying {
@@ -316,7 +317,7 @@ impl Trace {
             transfers: Vec::with_capacity(blocks),
             edges: Vec::with_capacity(2 * blocks),
             reached: Vec::with_capacity(blocks),
-            join_inputs: Vec::with_capacity(8 * blocks),
+            join_inputs: Vec::with_capacity(16 * blocks),
             loops: Vec::new(),
             accesses: Vec::with_capacity(blocks),
             slot_accesses: Vec::with_capacity(2 * blocks),

@@ -76,12 +76,9 @@ impl<'a> Walk<'a> {
             return;
         }
         let before = self.state.general;
-        let is_lost = |(held, index): (&Value, u8)| *held != Value::NONE && !interface.preserved.contains(Reg(index));
-        if self.state.special.iter().zip(32..).any(is_lost) {
-            let lost = RegSet::ALL.minus(interface.preserved).iter().filter(|reg| !reg.is_general());
-            lost.for_each(|reg| self.state.hold(reg, Value::NONE));
-        }
-        for reg in (1..32).map(Reg).filter(|reg| *reg != abi.stack && !interface.preserved.contains(*reg)) {
+        let changed = RegSet::ALL.minus(interface.preserved).without(Reg::ZERO).without(abi.stack);
+        self.state.lose_special(changed);
+        for reg in changed.intersection(RegSet::GENERAL).iter() {
             let (values, result) = (&mut self.trace.values, Node::Result { call: index as u32, reg });
             self.state.general[reg.index()] = match interface.returned.get(&reg) {
                 Some(Returned::Copy(source)) => before.get(source.index()).copied().unwrap_or(Value::NONE),
@@ -176,6 +173,9 @@ impl<'a> Walk<'a> {
         let spelling = self.spelling_of(self.stack(), used);
         self.note_write(&bytes, spelling);
         let slots = &mut self.state.slots;
+        if !always && slots.overlapping(&bytes).is_empty() {
+            return;
+        }
         if always || slots.owned(&bytes, spelling) {
             slots.write(Slot { bytes, owner: spelling, value: Value::NONE, site: self.site });
         } else if slots.cover(&bytes) {

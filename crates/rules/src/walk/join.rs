@@ -3,7 +3,7 @@
 use super::Walk;
 use crate::guard::Test;
 use crate::trace::{Header, Varying};
-use crate::{Gap, Guard, Node, Number, Place, Rule, Spelling, State, Value};
+use crate::{Gap, Guard, Node, Number, Place, Rule, Slots, Spelling, State, Value};
 use aliasproof_isa::{Compare, Reg, RegSet};
 
 impl Walk<'_> {
@@ -13,9 +13,9 @@ impl Walk<'_> {
             return std::mem::swap(&mut self.state, only);
         }
         let (mut joined, mut differing, mut slots_differ) = (states[0].clone(), RegSet::EMPTY, false);
-        for state in &states[1..] {
+        for [previous, state] in states.array_windows() {
             differing = differing.union(joined.differences(state));
-            if !state.slots.same_as(&states[0].slots) {
+            if !state.slots.same_as(&states[0].slots) && !state.slots.same_as(&previous.slots) {
                 joined.slots = joined.slots.meet(&state.slots);
                 slots_differ = true;
             }
@@ -24,20 +24,12 @@ impl Walk<'_> {
             joined.popped = joined.popped.max(state.popped);
             joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
         }
-        for reg in differing.iter() {
-            let inputs = states.iter().map(|state| (state.get(reg), state.guard));
-            joined.hold(reg, if reg.is_general() { self.either(inputs) } else { Value::NONE });
+        joined.lose_special(differing);
+        for index in differing.intersection(RegSet::GENERAL).iter().map(Reg::index) {
+            joined.general[index] = self.either(states.iter().map(|state| (state.general[index], state.guard)));
         }
         if slots_differ {
-            let mut rests: Vec<_> = states.iter().map(|state| state.slots.all()).collect();
-            for slot in joined.slots.all_mut().iter_mut().filter(|slot| slot.value != Value::NONE) {
-                // A slot that kept its value is the same bytes in every state.
-                rests
-                    .iter_mut()
-                    .for_each(|rest| *rest = &rest[rest.iter().take_while(|ours| ours.bytes != slot.bytes).count()..]);
-                let values = rests.iter().map(|rest| rest.first().map_or(Value::NONE, |ours| ours.value));
-                slot.value = self.either(values.zip(states.iter().map(|state| state.guard)));
-            }
+            self.join_slot_values(&mut joined.slots, states);
         }
         let stack = self.program.abi.stack;
         let moved = states.iter().find(|state| state.get(stack) != self.trace.entry_stack);
@@ -51,18 +43,38 @@ impl Walk<'_> {
         }
     }
 
+    /// `slots` have the values of the first state so far. Each that has one is the same bytes in every state.
+    fn join_slot_values(&mut self, slots: &mut Slots, states: &[State]) {
+        let mut differs = vec![false; slots.all().len()];
+        for [previous, state] in states.array_windows() {
+            let mut theirs = state.slots.all().iter();
+            for (slot, differs) in
+                slots.all().iter().zip(&mut differs).filter(|_| !state.slots.same_as(&previous.slots))
+            {
+                *differs |= slot.value != Value::NONE
+                    && theirs.find(|it| it.bytes == slot.bytes).is_none_or(|it| it.value != slot.value);
+            }
+        }
+        for (slot, _) in slots.all_mut().iter_mut().zip(differs).filter(|(_, differs)| *differs) {
+            slot.value = self.either(states.iter().map(|state| (state.slots.value(&slot.bytes), state.guard)));
+        }
+    }
+
     /// A value that is one of `inputs`, of which there is at least one.
-    pub(super) fn either(&mut self, inputs: impl Iterator<Item = (Value, Guard)> + Clone) -> Value {
-        let mut values = inputs.clone().map(|(value, _)| value);
+    pub(super) fn either(&mut self, inputs: impl Iterator<Item = (Value, Guard)>) -> Value {
+        let start = self.trace.join_inputs.len();
+        self.trace.join_inputs.extend(inputs);
+        let mut values = self.trace.join_inputs[start..].iter().map(|(value, _)| *value);
         let first = values.next().unwrap_or(Value::NONE);
         if values.clone().all(|value| value == first) {
+            self.trace.join_inputs.truncate(start);
             return first;
         }
-        let number = values
-            .fold(self.trace.values.number(first), |number, value| number.either(self.trace.values.number(value)));
-        let start = self.trace.join_inputs.len() as u32;
-        self.trace.join_inputs.extend(inputs);
-        self.trace.values.fresh(Node::Join(start..self.trace.join_inputs.len() as u32), number, self.site)
+        let number = match self.trace.values.number(first) {
+            Number::Unknown => Number::Unknown,
+            number => values.fold(number, |number, value| number.either(self.trace.values.number(value))),
+        };
+        self.trace.values.fresh(Node::Join(start as u32..self.trace.join_inputs.len() as u32), number, self.site)
     }
 
     /// If a loop starts at `address`, forgets what the annotation says changes round it.
@@ -80,7 +92,7 @@ impl Walk<'_> {
             };
             let node = Node::Varying { header: header as u32, index: places.len() as u32 };
             let value = values.fresh(node, number, address);
-            places.push(Varying { place, initial: std::mem::replace(held, value), value, next: Vec::new() });
+            places.push(Varying { place, initial: std::mem::replace(held, value), value, next: Default::default() });
         };
         for reg in claims.registers.without(Reg::ZERO).iter() {
             match self.state.general.get_mut(reg.index()) {

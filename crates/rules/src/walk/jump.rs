@@ -47,8 +47,11 @@ impl Walk<'_> {
             self.run(instruction)
         });
         self.site = site;
+        // An edge leaves the state as it is, so both ways can start from the one.
+        let is_branch = link.is_none() && matches!(target, Target::Direct(label) if !self.is_tail_call(label));
+        let shared = not_taken.filter(|_| is_branch && jump.delay != Delay::IfTaken && self.observer.is_none());
         if slot_goes_on {
-            if jump.delay != Delay::IfTaken {
+            if jump.delay != Delay::IfTaken && shared.is_none() {
                 skipping = not_taken.map(|guard| (guard, self.state.clone()));
             }
             self.state.guard.tests = taken.tests;
@@ -58,6 +61,10 @@ impl Walk<'_> {
                 next,
                 matches!(target, Target::Indirect(reg, _) if Some(reg) == self.program.abi.callee_address),
             );
+            if let Some(guard) = shared {
+                self.state.guard.tests = guard.tests;
+                self.go(next);
+            }
         }
         if let Some((guard, state)) = skipping {
             let shown = std::mem::replace(&mut self.state, state);

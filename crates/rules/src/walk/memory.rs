@@ -5,6 +5,7 @@
 
 use super::Walk;
 use crate::guard::Deed;
+use crate::state;
 use crate::trace::{Detail, Fault};
 use crate::{
     Addressing, Extent, Gap, Motion, Node, Number, Place, PointerAccess, Rule, Slot, SlotAccess, Spelling, StackUse,
@@ -293,11 +294,11 @@ impl Walk<'_> {
         self.expect_incoming(&bytes, spelling);
         self.check_slot_place(bytes.start);
         self.trace.lowest = self.trace.lowest.min(bytes.start);
-        let slots = &self.state.slots;
+        let slots = self.state.slots.overlapping(&bytes);
         // A caller answers only for the calculation that is claimed, so its words are never left to the whole program.
-        let is_forgotten = bytes.start >= 0 && !slots.cover(&bytes);
+        let is_forgotten = bytes.start >= 0 && !state::cover(slots, &bytes);
         let shared = (self.annotation.shares(&bytes) || self.is_canonical(spelling)) && !is_forgotten;
-        if let Some(slot) = slots.overlapping(&bytes).iter().find(|slot| slot.owner != spelling) {
+        if let Some(slot) = slots.iter().find(|slot| slot.owner != spelling) {
             let from_caller = bytes.start >= 0 && self.trace.values.number(spelling.base) != Number::Stack(0);
             let rule = match slot.owner.base == spelling.base {
                 true => Rule::SlotAtSameOffset,
@@ -307,7 +308,7 @@ impl Walk<'_> {
             let detail = Detail::Slot { spelling, owner: slot.owner, written: slot.site, by_callee };
             self.trace.faults.push(Fault { site: self.site, rule, detail });
         }
-        let (unwritten, stored) = (!slots.cover(&bytes), slots.value(&bytes));
+        let (unwritten, stored) = (!state::cover(slots, &bytes), state::value(slots, &bytes));
         if stored == Value::NONE {
             self.trace.blurred.push(bytes.clone());
         }

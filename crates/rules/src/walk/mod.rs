@@ -59,7 +59,8 @@ pub fn walk<'a>(
         state.hold(abi.stack, values.rebuilt(Value::entry(abi.stack), entry));
     }
     let mut starts: Vec<_> = annotation.blocks.iter().copied().zip(0..).collect();
-    starts.sort_unstable();
+    // The order has long runs by address, which this sort makes use of.
+    starts.sort();
     let mut walk = Walk {
         program,
         annotation,
@@ -71,6 +72,7 @@ pub fn walk<'a>(
         starts,
         here: 0,
         stretch: 0,
+        around: 0..0,
         next_block: 0,
         waiting: vec![Vec::new(); annotation.blocks.len()],
         spare: Vec::new(),
@@ -106,6 +108,8 @@ struct Walk<'a> {
     here: usize,
     /// See [`crate::PointerAccess::stretch`].
     stretch: u32,
+    /// See [`Checkable::next_function`].
+    around: std::ops::Range<u32>,
     /// The position of the first block that has not been visited.
     next_block: usize,
     /// The states on the forward edges to each block.
@@ -124,13 +128,15 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn visit_blocks(&mut self) {
+        let mut ranks = vec![0; self.starts.len()];
+        self.starts.iter().enumerate().for_each(|(rank, (_, position))| ranks[*position] = rank);
         for (position, &start) in self.annotation.blocks.iter().enumerate() {
             self.next_block = position + 1;
             let mut states = std::mem::take(&mut self.waiting[position]);
             if states.is_empty() {
                 continue;
             }
-            (self.site, self.stretch) = (start, self.stretch + 1);
+            (self.site, self.here, self.stretch) = (start, ranks[position], self.stretch + 1);
             self.join(&mut states);
             states.clear();
             self.spare.push(states);
@@ -147,9 +153,10 @@ impl Walk<'_> {
 
     /// Runs the block at `start`, and gives the address after it.
     fn visit(&mut self, start: u32) -> u32 {
-        self.here = self.find_start(start);
         let following = self.starts.get(self.here + 1);
-        let limit = following.map_or(u32::MAX, |(address, _)| *address).min(self.program.next_function(start));
+        let limit = following
+            .map_or(u32::MAX, |(address, _)| *address)
+            .min(self.program.next_function(start, &mut self.around));
         let mut address = start;
         while address < limit {
             let Some(instruction) = self.fetch(address) else { return address };
@@ -194,7 +201,10 @@ impl Walk<'_> {
 
     /// Where in `starts` a block at `address` would be.
     fn find_start(&self, address: u32) -> usize {
-        partition_near(&self.starts, self.here, |(start, _)| *start < address)
+        match self.starts.get(self.here..=self.here + 1) {
+            Some([(this, _), (next, _)]) if *this < address && address <= *next => self.here + 1,
+            _ => partition_near(&self.starts, self.here, |(start, _)| *start < address),
+        }
     }
 
     /// Hands the present state to the block at `to`.

@@ -234,23 +234,23 @@ impl<'a> Pool<'a> {
 
     /// Places the accesses whose addresses have no variables, and so need no solution.
     pub fn place_fixed(&self, ranges: &Ranges) -> Placement<'_> {
-        self.place_some(None, ranges)
+        self.place_some(Placement::default(), None, ranges)
     }
 
     /// Adds the other accesses to what [`Pool::place_fixed`] gave, and puts the touches in order.
-    pub fn place_all<'p>(&'p self, mut fixed: Placement<'p>, solution: &Solution, ranges: &Ranges) -> Placement<'p> {
-        fixed.append(self.place_some(Some(solution), ranges));
-        fixed.touches.par_sort_by_key(|touch| (touch.reach.root, touch.reach.bytes.start));
-        fixed
+    pub fn place_all<'p>(&'p self, fixed: Placement<'p>, solution: &Solution, ranges: &Ranges) -> Placement<'p> {
+        let mut all = self.place_some(fixed, Some(solution), ranges);
+        all.touches.par_sort_by_key(|touch| (touch.reach.root, touch.reach.bytes.start));
+        all
     }
 
-    /// Places the accesses that have variables if there is a solution, and else the others.
-    fn place_some(&self, solution: Option<&Solution>, ranges: &Ranges) -> Placement<'_> {
-        let accesses = self.facts().filter_map(Fact::access);
-        let accesses: Vec<&Access> = accesses.filter(|access| access.address.has_var() == solution.is_some()).collect();
-        let parts = accesses.par_chunks(1024).map(|accesses| {
+    /// Adds to `all` the accesses that have variables if there is a solution, and else the others.
+    fn place_some<'p>(&'p self, mut all: Placement<'p>, solution: Option<&Solution>, ranges: &Ranges) -> Placement<'p> {
+        let lists: Vec<&Vec<Fact>> = self.functions.iter().map(|it| &it.facts).chain([&self.entry_facts]).collect();
+        let parts = lists.par_chunks(16).map(|lists| {
             let mut part = Placement::default();
-            for &access in accesses {
+            let accesses = lists.iter().copied().flatten().filter_map(Fact::access);
+            for access in accesses.filter(|access| access.address.has_var() == solution.is_some()) {
                 let addresses =
                     access.address.grounded_by(self.program.follows_rebuilt, &|var| Some(&solution?.get(&var)?[..]));
                 // An access with no calculation of its own to be checked by is refused, so that it cannot vanish.
@@ -267,7 +267,7 @@ impl<'a> Pool<'a> {
             }
             part
         });
-        let (mut all, parts): (_, Vec<_>) = (Placement::default(), parts.collect());
+        let parts: Vec<_> = parts.collect();
         all.touches.reserve(parts.iter().map(|part| part.touches.len()).sum());
         parts.into_iter().for_each(|part| all.append(part));
         all

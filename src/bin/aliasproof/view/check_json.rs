@@ -129,7 +129,7 @@ pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
         stack_bound: outcome.stack_bound,
         baseline: subject.baseline.as_ref().map(|baseline| Baseline { new, accepted, gone: baseline.gone }),
         functions: Array(functions),
-        findings: Array(|| subject.findings().map(|(index, found)| finding(subject, index, found))),
+        findings: json::records(subject.findings().collect(), |(index, found)| finding(subject, index, found))?,
         assumed_ranges: outcome.assumed_ranges(),
         assumptions: outcome.assumptions.iter().map(|it| assumption(subject, it)).collect(),
         choices: Array(choices),

@@ -1,6 +1,7 @@
 //! How every JSON output is written: streamed, with a line for each record, and safe in a terminal or a web page.
 
 use super::text::is_deceptive;
+use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 use serde_json::ser::Formatter;
 use std::io::{self, Write};
@@ -26,6 +27,25 @@ pub struct Array<F>(pub F);
 impl<F: Fn() -> I, I: IntoIterator<Item: Serialize>> Serialize for Array<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0())
+    }
+}
+
+/// A long array that is a member of the outermost object, with a line for each item. The items are made on all cores.
+pub fn records<T: Send, U: Serialize>(items: Vec<T>, record: impl Fn(T) -> U + Sync) -> io::Result<impl Serialize> {
+    let render = |item| {
+        let (mut bytes, layout) = (Vec::with_capacity(512), Layout { levels: 2, depth: 2, empty: true });
+        record(item).serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, layout))?;
+        Ok(Rendered(bytes))
+    };
+    items.into_par_iter().with_min_len(256).map(render).collect::<io::Result<Vec<_>>>()
+}
+
+/// JSON that [`Layout`] has written already.
+struct Rendered(Vec<u8>);
+
+impl Serialize for Rendered {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(&self.0)
     }
 }
 
@@ -92,6 +112,11 @@ impl Formatter for Layout {
 
     fn end_object<W: ?Sized + Write>(&mut self, out: &mut W) -> io::Result<()> {
         self.close(out, b"}")
+    }
+
+    /// Only [`Rendered`] comes as bytes.
+    fn write_byte_array<W: ?Sized + Write>(&mut self, out: &mut W, json: &[u8]) -> io::Result<()> {
+        out.write_all(json)
     }
 
     /// JSON itself escapes only the first 32 characters. `<` is escaped so that no string can end a `script` element.

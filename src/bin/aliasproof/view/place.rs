@@ -12,7 +12,7 @@ pub struct Places<'a> {
     pub image: &'a Image,
     pub sources: Sources,
     /// The source line of an address. A repaired program takes its lines from the original.
-    pub source_of: Box<dyn Fn(u32) -> Option<SourceLine> + 'a>,
+    pub source_of: Box<dyn Fn(u32) -> Option<SourceLine> + Sync + 'a>,
     /// In address order. They name the code that symbols do not.
     functions: &'a [FunctionOutcome],
 }

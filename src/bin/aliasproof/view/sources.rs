@@ -3,9 +3,9 @@
 use super::visible;
 use aliasproof_load::SourceLine;
 use rustc_hash::FxHashMap;
-use std::cell::RefCell;
+
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A larger file is not taken for source.
 const MOST_BYTES: u64 = 64 << 20;
@@ -18,7 +18,7 @@ const MOST_COMMENTS: usize = 12;
 
 /// Reads each file once. A file that is missing or unreadable has no lines.
 #[derive(Default)]
-pub struct Sources(RefCell<FxHashMap<PathBuf, Rc<[String]>>>);
+pub struct Sources(Mutex<FxHashMap<PathBuf, Arc<[String]>>>);
 
 impl Sources {
     /// The text of a line, ready to show.
@@ -34,14 +34,14 @@ impl Sources {
         above[above.len() - count..].iter().map(|line| shown(line)).collect()
     }
 
-    fn lines(&self, path: &Path) -> Rc<[String]> {
+    fn lines(&self, path: &Path) -> Arc<[String]> {
         let read = || {
             // The path is the input's word, and may name a pipe or a device.
             let is_source = path.metadata().is_ok_and(|file| file.is_file() && file.len() <= MOST_BYTES);
             let text = is_source.then(|| aliasproof_load::read_text(path).ok()).flatten();
             text.unwrap_or_default().lines().map(str::to_owned).collect()
         };
-        self.0.borrow_mut().entry(path.to_owned()).or_insert_with(read).clone()
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(path.to_owned()).or_insert_with(read).clone()
     }
 }
 
