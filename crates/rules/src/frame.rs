@@ -1,4 +1,7 @@
 //! What a walk shows of a function as a whole: its interface, and which parts of its frame pointers can reach.
+//!
+//! The interface covers all that the function does to its caller. A frame is reached by pointers only if one of its
+//! addresses goes anywhere but into a slot access; it is open if that pointer may go on into the caller's frame.
 
 use crate::{
     Annotation, Call, Checkable, Inputs, Interface, Motion, Node, Number, Place, Returned, Trace, Transfer, Value,

@@ -1,4 +1,8 @@
 //! The facts of one function: its own accesses and jumps, and its callees' signatures applied to its arguments.
+//!
+//! Every access of the walk gives a fact, unless it is to a private slot that no pointer and no caller can reach. So
+//! does every fact of a callee's signature, and each address that outside code is given. Of facts that are alike, one
+//! is kept.
 
 use crate::exposure::Deal;
 use crate::fact::{Gist, Signs, Unreleased, is_unknown};

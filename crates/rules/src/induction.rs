@@ -1,4 +1,7 @@
 //! Values that take equal steps round a loop, and how often the loop can go round.
+//!
+//! A loop makes at most so many rounds if every edge back is behind a test that a counter fails in that round. A
+//! pointer scans if the only edge back is behind a test that the bytes ahead of it are not zero.
 
 use crate::guard::Test;
 use crate::trace::{Header, Varying};

@@ -1,4 +1,8 @@
 //! From the values of one function to forms, which mean the same everywhere.
+//!
+//! A value's form holds every calculation that the value can be. A place that takes only equal steps round a loop is
+//! its first value with that step repeated. Any other value that is merged, loaded or passed is a choice or a variable,
+//! and each value that can reach a variable is stated as a flow into it.
 
 use crate::exposure::Exposure;
 use crate::form::LARGEST_FORM;

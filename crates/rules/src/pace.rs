@@ -20,10 +20,10 @@ pub(crate) const NEAR: u32 = 2048;
 pub(crate) const HOP: u32 = 8;
 /// A bound on the steps in the rest of one round, on the way through a variable, and in the first round of another loop.
 pub(crate) const STEPS_BETWEEN_USES: u32 = 4 * HOP;
-/// How many operations below a pointer its counter is looked for, and how many joins above a step.
+/// How many operations below a pointer its counter is looked for.
 const DEPTH: u32 = 6;
-/// The most values that are looked at for one step that is handed on.
-const EFFORT: u32 = 16;
+/// The most values that are looked at for one step.
+const EFFORT: u32 = 64;
 /// How many deeds are searched for a use.
 const LONGEST_SEARCH: usize = 256;
 
@@ -85,7 +85,9 @@ impl<'a> Lifter<'a> {
         let varying = &places[index as usize];
         let mut edges = varying.next.iter().zip(back_guards);
         self.program.trusts_steps
-            || edges.all(|(next, back)| self.is_used_on_way(varying.value, (*next, *back), (pointer, guard.deeds), 0))
+            || edges.all(|(next, back)| {
+                self.is_used_on_way(varying.value, (*next, *back), (pointer, guard.deeds), &mut { EFFORT })
+            })
     }
 
     fn paces_itself(&self, header: u32, index: u32, value: Value) -> bool {
@@ -95,12 +97,12 @@ impl<'a> Lifter<'a> {
         paces
     }
 
-    fn is_used_on_way(&self, top: Value, (next, guard): (Value, Guard), used: (Value, u32), depth: u32) -> bool {
-        let each = |edge: &(Value, Guard)| self.is_used_on_way(top, *edge, used, depth + 1);
+    fn is_used_on_way(&self, top: Value, (next, guard): (Value, Guard), used: (Value, u32), effort: &mut u32) -> bool {
+        let Some(left) = effort.checked_sub(1) else { return false };
+        *effort = left;
+        let each = |edge: &(Value, Guard)| self.is_used_on_way(top, *edge, used, effort);
         let edges = self.trace.edges_into(next);
-        next == top
-            || self.has_used(guard, used.0, used.1)
-            || (depth < DEPTH && !edges.is_empty() && edges.iter().all(each))
+        next == top || self.has_used(guard, used.0, used.1) || (!edges.is_empty() && edges.iter().all(each))
     }
 
     /// Whether `guard` shows a use of `pointer` that is later than the deeds `since`.

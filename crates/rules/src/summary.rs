@@ -1,4 +1,7 @@
 //! All that is kept of a function once it has been checked.
+//!
+//! A fact that mentions an argument goes into the signature, and each caller states it again of what it passes. In a
+//! recursion, or where there are too many, the arguments flow into variables and the facts are stated once, of those.
 
 use crate::exposure::Exposure;
 use crate::frame::stack_at;
@@ -6,8 +9,8 @@ use crate::gather::Gathered;
 use crate::pace::{self, Use};
 use crate::ranges::merged;
 use crate::{
-    Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Node, Number, Place, Shape, Signatures,
-    Targets, Trace, Transfer, Var, Violation,
+    Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Motion, Node, Number, Place, Shape,
+    Signatures, Targets, Trace, Transfer, Var, Violation,
 };
 use aliasproof_isa::{Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -110,6 +113,8 @@ pub struct Summary {
     /// The calls to code that is taken on trust, each with whether it is taken to return.
     pub trusted_calls: Vec<(Callee, u32, bool)>,
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
+    /// See [`Trace::allocations`].
+    pub(crate) allocations: Vec<(u32, Option<u32>)>,
     /// The jumps that have several targets or claimed ones, each with how many.
     pub indirect_jumps: Vec<(u32, usize)>,
     /// Each instruction that has a fact, with another whose fact would be the same.
@@ -218,6 +223,7 @@ impl Summary {
             trusted_calls,
             system_calls: trace.system_calls.clone(),
             indirect_jumps: indirect_jumps.collect(),
+            allocations: trace.allocations.clone(),
             twins,
             slots: slots.map(|slot| (slot.site, slot.bytes.clone())).collect(),
             has_plain_slots: trace
@@ -241,8 +247,9 @@ impl Summary {
 fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
     let (image, values) = (program.image, &trace.values);
     let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
+    let lent = trace.accesses.iter().filter(|access| access.motion == Motion::Lend).map(|access| access.address);
     let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
-    let mut open: Vec<_> = trace.sinks.iter().copied().chain(passed).chain(returned).collect();
+    let mut open: Vec<_> = trace.sinks.iter().copied().chain(passed).chain(returned).chain(lent).collect();
     let is_table = |transfer: &Transfer| {
         matches!(transfer, Transfer::Goto(labels) if labels.len() > 1) || *transfer == Transfer::Unresolved
     };
@@ -269,6 +276,9 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
                 escaped.extend(
                     (is_plain && is_entry && (program.starts_function(address) || !is_label())).then_some(address),
                 );
+            }
+            (Number::Known(address), Node::Calc(..)) if address != 0 && program.starts_function(address) => {
+                escaped.push(address)
             }
             (_, &Node::Shared { stored, .. }) => open.push(stored),
             _ => open.extend(trace.alternatives(value)),

@@ -58,6 +58,8 @@ pub struct Trace {
     pub(crate) relied: Vec<(Range<u32>, u32)>,
     /// The system calls, each with its number if that is known.
     pub(crate) system_calls: Vec<(u32, Option<u32>)>,
+    /// The system calls that give new memory, each with how many bytes if that is known.
+    pub(crate) allocations: Vec<(u32, Option<u32>)>,
     /// The lowest known distance of the stack pointer or a slot from the entry stack pointer.
     pub(crate) lowest: i32,
     pub(crate) carvings: Vec<Carving>,
@@ -340,6 +342,7 @@ impl Trace {
             open_jumps: Vec::new(),
             relied: Vec::new(),
             system_calls: Vec::new(),
+            allocations: Vec::new(),
             lowest: 0,
             carvings: Vec::new(),
             rebuilds: 0,

@@ -1,4 +1,7 @@
 //! Checking given claims: each function once, then the whole program once.
+//!
+//! Each function is walked with the interfaces of those before it and those that are claimed, has no gap, and keeps to
+//! its own claim. Every function that can run is among them. The claimed forms and ranges then go to the pool.
 
 use crate::{
     Annotation, Checkable, Endless, Form, Gap, Interface, Judgement, Placement, Pool, Rebuilder, Rigour, Setting,

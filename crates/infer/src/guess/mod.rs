@@ -81,7 +81,9 @@ impl<'a> Guesser<'a> {
             Some(Root::Outside { .. }) => None,
             Some(Root::Fresh(_)) => Some(0..OPEN_END).filter(|_| is_used_throughout || !walk.access.is_own()),
             _ if is_used_throughout && !self.pool.program.trusts_steps => Some(self.object_of(walk)),
-            _ if self.policy == Policy::Lenient && !span.wild => Some(self.object_or_all_ahead(walk)),
+            _ if self.policy == Policy::Lenient && !span.wild && self.is_object(span.root, first) => {
+                Some(self.object_or_all_ahead(walk))
+            }
             _ if walk.access.effect == Effect::Lend && self.pool.program.is_open() => Some(self.object_of(walk)),
             _ => region().map(|region| region.range.start.into()..region.range.end.into()),
         }

@@ -124,7 +124,7 @@ impl Guesser<'_> {
         }
     }
 
-    fn is_object(&self, root: Option<Root>, at: i64) -> bool {
+    pub(super) fn is_object(&self, root: Option<Root>, at: i64) -> bool {
         let program = self.pool.program;
         root.is_some() || (at >= NULL_PAGE && (program.names(&(at..at + 1)) || program.names(&(at - 1..at))))
     }

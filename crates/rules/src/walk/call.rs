@@ -1,4 +1,9 @@
 //! The big-step rule `gosub`, which applies a callee's interface, and the rule `return`, which builds one.
+//!
+//! The callee's reads of this frame are checked as this function's own `get`, and its writes are applied as `put`. If
+//! it uses the stack, the slots below the stack pointer are forgotten. A register that it does not preserve gets a new
+//! value. Control comes back to the number in the link register; if that is this function's own link, the call is a
+//! tail call.
 
 use super::Walk;
 use crate::guard::Deed;

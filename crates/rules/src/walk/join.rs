@@ -1,4 +1,11 @@
 //! The rules where paths meet.
+//!
+//! **Forward edges.** A place keeps its value only if all edges agree, and otherwise gets a new one. A slot is written
+//! only if every edge has written it, and has an owner only if all have the same. Only the tests and deeds of all edges
+//! remain.
+//!
+//! **Loops.** At the top, each place that the annotation says varies gets a new value. An edge back must bring the same
+//! value in every other place, the same owners and the same tests, and a stack pointer that has not risen.
 
 use super::Walk;
 use crate::guard::Test;

@@ -1,4 +1,8 @@
 //! The rules for control: `goto`, `ifnz` and `return`, with their delay slots.
+//!
+//! A jump through a copy of the entry link is a return. Any other goes to each number that its target can have. If
+//! those are not known here, it goes where the annotation claims, and the whole program must bear that out. The target
+//! and the condition are read before the delay slot runs, and an annulled slot runs only on the path that is taken.
 
 use super::Walk;
 use crate::annotation::ANY_OUTSIDE;

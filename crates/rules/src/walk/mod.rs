@@ -16,6 +16,8 @@ mod step;
 mod system;
 mod trap;
 
+pub(crate) use system::PAGE;
+
 use crate::guard::Deed;
 use crate::trace::{Detail, Fault};
 use crate::{Annotation, Checkable, Gap, Interface, Number, Rule, State, Trace, Value, Values, partition_near};

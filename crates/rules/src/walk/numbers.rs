@@ -1,4 +1,7 @@
 //! The numbers that a value can have, where they are few: what decides a jump table.
+//!
+//! A set of numbers holds every number that the value can have where the present tests hold. It comes from bounds that
+//! tests and masks give, and from constant memory, which the whole program must then leave unchanged.
 
 use super::Walk;
 use crate::guard::{Test, bounds};

@@ -1,4 +1,8 @@
 //! The rules for the stack pointer: `push`, `cspf`, `rspf` and `mspt`.
+//!
+//! It is a stack address no higher than on entry, or a constant. The slots that it rises past are forgotten. A function
+//! leaves with a copy of the one that it was given, so that its caller's calculations still mean what they did. Only an
+//! entry point that nothing calls may keep slots, or return, once it has moved to a stack at a constant address.
 
 use super::Walk;
 use crate::frame::above_carving;

@@ -1,4 +1,7 @@
 //! The rules for instructions that do not move control: `mov`, `newx`, `newh`, `stepx`, `addaiu`, `nand` and their kin.
+//!
+//! A constant, a copy or an operation gives the value that the model's table says. A conditional move gives one of two.
+//! Whatever is not modelled gives a value that equals no other.
 
 use super::Walk;
 use crate::{Rule, Value};

@@ -9,13 +9,16 @@ use crate::trace::OpenJump;
 use crate::{Addressing, Extent, Motion, Node, Number, Purpose, Rule, StackUse, Transfer, Value};
 use aliasproof_isa::{Reg, Service, Writes};
 
+/// The least that a mapping holds.
+pub(crate) const PAGE: u32 = 4096;
+
 impl Walk<'_> {
     /// Applies a system call, and tells whether control goes on.
     pub(super) fn system_call(&mut self) -> bool {
         let (convention, site) = (&self.program.abi.system_call, self.site);
         let number = self.number(convention.number).known();
         self.trace.system_calls.push((site, number));
-        let mut is_fresh = false;
+        let mut allocation = None;
         match number.map(|number| (convention.service(number), self.program.image.isa.writes(number))) {
             Some((Some(Service::Exit), _)) => {
                 self.trace.transfers.push((site, Transfer::Goto(Vec::new())));
@@ -30,16 +33,15 @@ impl Walk<'_> {
                 let area = self.argument(0);
                 self.set(Reg::THREAD, area);
             }
-            Some((Some(Service::Map), _)) if self.maps_new_memory() => is_fresh = true,
+            Some((Some(Service::Map), _)) if self.maps_new_memory() => allocation = Some(self.mapped_bytes()),
             // It may replace whole pages, also those that no store could change.
             Some((Some(Service::Map), _)) => {
-                let (address, length) = (self.argument(0), self.number(convention.arguments[1]).known());
-                let pages = length.and_then(|length| length.checked_next_multiple_of(4096));
+                let address = self.argument(0);
                 if self.trace.values.number(address) != Number::Known(0) {
-                    self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(pages));
+                    self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(self.mapped_bytes()));
                 }
             }
-            Some((Some(Service::Allocate), _)) => is_fresh = true,
+            Some((Some(Service::Allocate), _)) => allocation = Some(self.number(convention.arguments[0]).known()),
             Some((_, Writes::Through(arguments))) => arguments.iter().for_each(|index| self.lend(*index)),
             Some((_, Writes::Found)) if !self.program.is_library() => {
                 (0..convention.arguments.len()).for_each(|index| self.lend(index));
@@ -55,7 +57,8 @@ impl Walk<'_> {
             }
         }
         self.program.image.isa.clobbered_by_call(number).iter().for_each(|reg| self.spoil(reg));
-        if is_fresh {
+        if let Some(size) = allocation {
+            self.trace.allocations.push((site, size));
             let mapping = self.trace.values.fresh(Node::Fresh, Number::Unknown, site);
             self.set(convention.result, mapping);
         }
@@ -68,6 +71,11 @@ impl Walk<'_> {
         let convention = &self.program.abi.system_call;
         let [address, flags] = [0, 3].map(|index| self.number(convention.arguments[index]).known());
         address == Some(0) && flags == Some(PRIVATE | convention.map_anonymous)
+    }
+
+    /// How many bytes `mmap` maps, if that is known.
+    fn mapped_bytes(&self) -> Option<u32> {
+        self.number(self.program.abi.system_call.arguments[1]).known()?.checked_next_multiple_of(PAGE)
     }
 
     fn lend(&mut self, index: usize) {

@@ -28,7 +28,7 @@ pub use touch::{Footprint, Touch};
 
 use crate::ranges::merged;
 use crate::{
-    Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Rule, Shape, Solution, Summary, Unmet,
+    Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Root, Rule, Shape, Solution, Summary, Unmet,
     Violation,
 };
 use rayon::prelude::*;
@@ -55,6 +55,8 @@ pub struct Pool<'a> {
     vectors: FxHashSet<u32>,
     /// For each function that uses its caller's frame, the stack pointers that it gets.
     stacks: FxHashMap<u32, Vec<&'a Form>>,
+    /// The least size that each system call for new memory is known to ask for.
+    allocations: FxHashMap<u32, Option<u32>>,
 }
 
 /// Whether a verdict may rest on the model's third assumption, that pointers behave.
@@ -198,7 +200,11 @@ impl<'a> Pool<'a> {
         for (callee, stack) in functions.iter().flat_map(|summary| &summary.lent_stacks) {
             stacks.entry(*callee).or_default().push(stack);
         }
-        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, vectors, stacks })
+        let mut allocations = FxHashMap::<u32, Option<u32>>::default();
+        for &(site, size) in functions.iter().flat_map(|summary| &summary.allocations) {
+            allocations.entry(site).and_modify(|least| *least = size.min(*least)).or_insert(size);
+        }
+        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, vectors, stacks, allocations })
     }
 
     /// Every fact.
@@ -219,6 +225,12 @@ impl<'a> Pool<'a> {
     /// Whether code outside the input, a loader or a trap starts the function at `entry`.
     pub fn is_entered(&self, entry: u32) -> bool {
         self.entered.contains(&entry)
+    }
+
+    /// If `root` is memory from a system call, its size where that is known.
+    fn allocated(&self, root: Option<Root>) -> Option<Option<u32>> {
+        let Some(Root::Fresh(site)) = root else { return None };
+        self.allocations.get(&site).copied()
     }
 
     /// The rebuilder, if anything calls it.

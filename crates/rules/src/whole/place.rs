@@ -13,7 +13,7 @@ use crate::pace::{HOP, NEAR, STEPS_BETWEEN_USES};
 use crate::{
     Access, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span, Summary,
 };
-use aliasproof_isa::Op;
+use aliasproof_isa::{Alu, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
@@ -198,10 +198,22 @@ impl Pool<'_> {
         let is_far = |distance: i32| distance.unsigned_abs() > 0x8000;
         let is_address =
             is_far(base as i32) || (base >= 0x100 && image.section(base).is_some() && !image.is_code(base));
+        let is_address = is_address || self.adds_own_address(address, last);
         if !is_address && !span.terms.iter().map(|term| term.step).chain([last as i32]).any(is_far) {
             return span;
         }
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
+    }
+
+    /// Whether one side of a sum in `form` is a constant that lies in the input, once `offset` is added.
+    fn adds_own_address(&self, form: &Form, offset: u32) -> bool {
+        let is_own = |side: &Form| {
+            let number = Span::of(side).ok().and_then(|span| span.constant());
+            let is_in_input = number.is_some_and(|it| self.program.image.section(it.wrapping_add(offset)).is_some());
+            is_in_input && matches!(side.start().shape(), Shape::Const(_))
+        };
+        let is_sum = matches!(form.shape(), Shape::Calc(Alu::Add, ..));
+        form.shape().parts().any(|part| (is_sum && is_own(part)) || self.adds_own_address(part, offset))
     }
 
     fn meets_writable(&self, span: &Span) -> bool {
@@ -282,8 +294,11 @@ impl Pool<'_> {
                 }
                 (frame.carved_floor, sized)
             }
-            Root::Fresh(_) => {
-                return (bytes.start < 0 && !self.is_under_contract(touch.access)).then_some(Rule::WithinSpace);
+            Root::Fresh(_) if self.is_under_contract(touch.access) => return None,
+            root @ Root::Fresh(_) => {
+                let size = self.allocated(Some(root)).flatten().filter(|_| touch.range.is_none());
+                return (bytes.start < 0 || size.is_some_and(|size| bytes.end > size.into()))
+                    .then_some(Rule::WithinSpace);
             }
             Root::Outside { .. } => return None,
         };

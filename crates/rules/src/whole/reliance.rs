@@ -2,14 +2,12 @@
 
 use super::loader::loaders_words;
 use super::{Index, Placement, Pool, Touch};
+use crate::walk::PAGE;
 use crate::{Callee, Effect, Form, Root, Route, Solution, Span};
 use aliasproof_isa::Service;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// The least that a mapping holds.
-const PAGE: i64 = 4096;
 
 /// One thing that is taken on trust, in the order of the model's six assumptions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -116,7 +114,10 @@ impl Pool<'_> {
 
     fn rely_on_pointers(&self, placement: &Placement, stores: &Index, solution: &Solution, used: &mut Used) {
         let functions = || self.functions.iter();
-        let mut lives = (!functions().any(|summary| summary.is_refused())).then(|| self.lives(placement, solution));
+        // A simulator's `sbrk` gives no whole pages.
+        let least_allocation = if self.program.image.isa.has_console_calls() { 0 } else { PAGE.into() };
+        let mut lives = (!functions().any(|summary| summary.is_refused()) && self.restarts().is_empty())
+            .then(|| self.lives(placement, solution));
         let (may_release, keeps_strings) = (self.may_release(), self.keeps_strings(placement));
         for touch in placement.touches.iter().filter(|touch| !touch.is_checked_slot()) {
             let (access, root, bytes) = (touch.access, touch.reach.root, &touch.reach.bytes);
@@ -134,7 +135,7 @@ impl Pool<'_> {
                     self.is_in_strings(touch) && !Self::is_in_one_string(touch, keeps_strings)
                 }
                 _ if touch.range.is_some() => !self.is_bounded(touch, placement, stores, solution),
-                _ => self.is_mapping(root) && bytes.end > PAGE,
+                _ => self.allocated(root) == Some(None) && bytes.end > least_allocation,
             };
             rely(Reliance::Range { root, start, end }, is_assumed);
             rely(
@@ -151,7 +152,7 @@ impl Pool<'_> {
                 }
                 Some(Root::Outside { .. }) => rely(Reliance::ObjectsHold, self.program.is_open()),
                 Some(Root::Fresh(_)) => {
-                    rely(Reliance::ObjectsHold, !self.is_mapping(root));
+                    rely(Reliance::ObjectsHold, self.allocated(root).is_none());
                     rely(Reliance::Alive, may_release);
                 }
                 Some(Root::Frame(function) | Root::Carved { function, .. }) => {
@@ -180,14 +181,6 @@ impl Pool<'_> {
             used.at(Reliance::Alive, wild().map(|access| access.site));
             used.at(Reliance::Written, wild().filter(|access| !access.writes()).map(|access| access.site));
         }
-    }
-
-    /// Whether `root` is memory from the system call `mmap`.
-    pub(super) fn is_mapping(&self, root: Option<Root>) -> bool {
-        let is_system_call =
-            |site| self.program.instruction(site).is_some_and(|it| it.op == aliasproof_isa::Op::SystemCall);
-        // A simulator's `sbrk` gives no whole pages, and is like any other allocator.
-        matches!(root, Some(Root::Fresh(site)) if is_system_call(site)) && !self.program.image.isa.has_console_calls()
     }
 
     /// Whether outside code other than an allocator is called, which may take back what was allocated.
