@@ -202,3 +202,19 @@ fn a_handler_sees_the_old_addresses_and_bits_of_what_user_mode_may_not_do() {
     assert!(expected.contains("30200073"), "{expected}");
     assert_eq!(boot(&desk, "b.elf"), expected);
 }
+
+#[test]
+fn firmware_that_patches_its_code_stops_where_it_prepares_to_run_that() {
+    let options = "-march=rv32imac_zifencei -mabi=ilp32 -nostdlib -Wl,-Ttext=0x80000000,--no-relax";
+    for (target, printed) in [("victim", "7"), ("spare", "1")] {
+        let desk = built("patches-itself.S", &format!("{options} -DTARGET={target}"));
+        assert_eq!(boot(&desk, "a.elf"), printed);
+        desk.run("fix a.elf -o b.elf --board virt --seal").exits(0).says(&["[code-unchanged]"]);
+        if target == "spare" {
+            assert_flashed(&desk, "", printed);
+        } else {
+            let ran = desk.run("run b.elf --board virt --max-steps 100000");
+            assert!(ran.out.is_empty() && ran.err.contains("aliasproof.stop.code_changed"), "{ran:?}");
+        }
+    }
+}

@@ -18,7 +18,7 @@ pub fn program(image: &Image, declarations: &Declarations) -> impl Debug {
 
 fn isa(isa: Isa) -> impl Debug {
     let (vectors, abi) = (vectors(isa), &isa.abi().system_call);
-    let returns = isa.encode(Op::ExceptionReturn, 0).map_or(&[][..], |bytes| isa.return_registers(&bytes));
+    let returns = isa.usual_return_registers();
     let (base, last) = vectors.bases.clone().into_inner();
     let bases = Numbers { base, free: (last - base) & vectors.alignment.wrapping_neg() };
     let fixed: Vec<u32> = vectors.fixed_addresses().collect();

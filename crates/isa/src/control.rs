@@ -90,6 +90,11 @@ impl Isa {
         }
     }
 
+    /// The control registers that the usual return from a trap may go through.
+    pub fn usual_return_registers(self) -> &'static [u32] {
+        self.encode(Op::ExceptionReturn, 0).map_or(&[], |bytes| self.return_registers(&bytes))
+    }
+
     /// The control registers that the [`Op::ExceptionReturn`] in `bytes` may take its target from, the usual one first.
     /// `sret`, `dret` and `deret` are that operation too, though it encodes as `mret` or `eret`.
     pub fn return_registers(self, bytes: &[u8]) -> &'static [u32] {

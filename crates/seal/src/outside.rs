@@ -43,7 +43,8 @@ impl Pass<'_> {
                 vectors.offsets.iter().try_for_each(|offset| self.check_entry(Value::constant(base + offset)))
             }
             Role::TrapReturn => {
-                let position = self.return_registers().iter().position(|number| *number == access.number);
+                let position =
+                    self.image.isa.usual_return_registers().iter().position(|number| *number == access.number);
                 position.iter().for_each(|position| state.returns[*position] = value);
                 Ok(())
             }
@@ -52,15 +53,9 @@ impl Pass<'_> {
         }
     }
 
-    /// Those of the ISA's usual return from a trap.
-    fn return_registers(&self) -> &'static [u32] {
-        let isa = self.image.isa;
-        isa.encode(Op::ExceptionReturn, 0).map_or(&[], |bytes| isa.return_registers(&bytes))
-    }
-
     /// It goes to a landing, or to no code of the seal.
     pub fn return_from_trap(&mut self, state: &State, address: u32) -> Result<(), Cause> {
-        let registers = self.return_registers();
+        let registers = self.image.isa.usual_return_registers();
         let usual = self.image.isa.return_registers(self.image.bytes_from(address)) == registers;
         require(usual && !registers.is_empty(), Cause::Instruction)?;
         for target in &state.returns[..registers.len()] {

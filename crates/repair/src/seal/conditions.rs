@@ -3,6 +3,7 @@
 use super::flags::Liveness;
 use super::limits::Limits;
 use super::plan::World;
+use super::watch::Watch;
 use crate::Condition;
 use aliasproof_isa::{Control, Data, Isa, LinuxCall, Op, Other, Reg, Role, StatusChange, Target};
 
@@ -43,7 +44,17 @@ impl Limits<'_> {
             writable,
             "code-unchanged",
             vec![],
-            "the program does not change its own code, whose translation would go on running as it was",
+            match Watch::of(survey, self.declarations, world) {
+                Watch::Nothing => {
+                    "the program does not change its own code, whose translation would go on running as it was"
+                }
+                Watch::Stores(_) => {
+                    "the program does not change its own code; if a store does, it stops at `aliasproof.stop.code_changed`"
+                }
+                Watch::Syncs(_) => {
+                    "the program does not change its own code; if it then prepares to run that, it stops at `aliasproof.stop.code_changed`"
+                }
+            },
         );
         let protects: Vec<u32> =
             self.calls_of(LinuxCall::Mprotect).chain(self.evidence.open_calls.iter().copied()).collect();

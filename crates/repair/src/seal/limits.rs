@@ -2,7 +2,7 @@
 
 use super::evidence::{Evidence, Use};
 use super::linux::{SHARES_MEMORY, SUSPENDS_PARENT, concerns_signals};
-use super::plan::{World, return_registers, syncs_code};
+use super::plan::{World, syncs_code};
 use super::survey::Survey;
 use super::translate::is_supported;
 use crate::Obstacle;
@@ -74,7 +74,7 @@ impl Limits<'_> {
                 Some("it writes a control register that changes what addresses mean, or where traps go".to_owned())
             }
             Op::ExceptionReturn
-                if isa.return_registers(image.bytes_from(address)) != return_registers(isa)
+                if isa.return_registers(image.bytes_from(address)) != isa.usual_return_registers()
                     && !self.world.is_process() =>
             {
                 Some("it returns from a trap in another mode than the most privileged".to_owned())

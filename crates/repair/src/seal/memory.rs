@@ -42,6 +42,8 @@ pub(super) enum Slot {
     TrampolineInFrame,
     /// Where the program's signal actions are.
     Actions,
+    /// The flags of the last call that made a child which borrows the memory.
+    CloneFlags,
     /// A word of one of the records that system calls take.
     Record(u8),
     /// A copy of the word with this index, while a child shares the memory.

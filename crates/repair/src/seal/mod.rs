@@ -28,6 +28,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod translate;
+mod watch;
 mod writer;
 
 pub(crate) use budget::budget;

@@ -8,6 +8,7 @@ use super::linux;
 use super::memory::{Cell, Private, Slot};
 use super::registers::{Choice, Registers};
 use super::survey::Survey;
+use super::watch::Watch;
 use aliasproof_isa::{Alu, Clears, Data, Isa, Op, Operand, Other, Reg, Role, Target};
 use aliasproof_load::Declarations;
 use std::ops::Range;
@@ -83,6 +84,7 @@ pub(super) struct Plan {
     /// The bits that tell the words of a window apart. Without windows, those that do so for a piece of the map.
     pub mask: u32,
     pub devices: Vec<Range<u32>>,
+    pub watch: Watch,
     /// Without one, every address is translated.
     pub coverage: Option<Rc<Coverage>>,
 }
@@ -135,7 +137,8 @@ impl Plan {
         let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
         let calls = if effort.fast { Calls::of(survey, clears.is_some()) } else { Calls::default() };
         let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
-        Some(Plan { world, effort, clears, registers, private, pools, bases, calls, mask, devices, coverage })
+        let watch = Watch::of(survey, declarations, world);
+        Some(Plan { watch, world, effort, clears, registers, private, pools, bases, calls, mask, devices, coverage })
     }
 }
 
@@ -209,12 +212,7 @@ fn slots(survey: &Survey, world: World, registers: &Registers, has_doubles: bool
 /// The control registers that the seal needs for itself, so that the program's values of them live in memory.
 fn kept_controls(isa: Isa, loads_code: bool) -> Vec<u32> {
     let scratch = isa.control_register(Role::Scratch).filter(|_| loads_code);
-    return_registers(isa).iter().copied().chain(isa.control_register(Role::TrapVector)).chain(scratch).collect()
-}
-
-/// The control registers that the usual return from a trap may go through.
-pub(super) fn return_registers(isa: Isa) -> &'static [u32] {
-    isa.encode(Op::ExceptionReturn, 0).map_or(&[], |bytes| isa.return_registers(&bytes))
+    isa.usual_return_registers().iter().copied().chain(isa.control_register(Role::TrapVector)).chain(scratch).collect()
 }
 
 /// Whether the program shows that it runs code that it has written.

@@ -14,6 +14,8 @@ const RESETS: u32 = 0x8000_0000;
 /// The table has `1 << ACTION_BITS` bytes for each signal.
 const ACTION_BITS: u32 = 5;
 const MOST_SIGNALS: u32 = 128;
+/// Room for a copy follows it.
+const TABLE_BYTES: u32 = (MOST_SIGNALS + 1) << ACTION_BITS;
 /// The first signals of a set, none of which the kernel keeps from being blocked.
 const FIRST_SIGNALS: u32 = 0xff;
 
@@ -37,6 +39,33 @@ impl Writer<'_> {
         self.calc(Alu::Add, regs.address, regs.address, regs.cell);
     }
 
+    /// Makes a copy of the table if there is one, or `restores` the table from that.
+    pub(super) fn copy_actions(&mut self, restores: bool) {
+        let (regs, plain, cursor) = (self.regs, self.labels.plain, Slot::Spill(4));
+        if !self.plan.world.has_handlers() {
+            return;
+        }
+        let place = |w: &mut Self, is_copy: bool| {
+            w.recall(regs.address, cursor);
+            w.recall(regs.cell, Slot::Actions);
+            w.calc(Alu::Add, regs.address, regs.address, regs.cell);
+            w.calc_number(Alu::Add, regs.address, regs.address, if is_copy { TABLE_BYTES } else { 0 }, regs.cell);
+        };
+        self.recall(regs.value, Slot::Actions);
+        self.unless((Compare::Eq, regs.value, Reg::ZERO), plain, |w| {
+            w.constant(regs.value, TABLE_BYTES);
+            let again = w.here(plain);
+            w.calc(Alu::Add, regs.value, regs.value, -4i32 as u32);
+            w.keep(regs.value, cursor);
+            place(w, restores);
+            w.load_word(regs.address, 0);
+            place(w, !restores);
+            w.store_word(regs.address, 0);
+            w.recall(regs.value, cursor);
+            w.branch(Compare::Ne, regs.value, Reg::ZERO, again);
+        });
+    }
+
     /// `rt_sigaction`.
     pub(super) fn change_action(&mut self) {
         let (regs, plain, words) = (self.regs, self.labels.plain, 2 + self.set_words());
@@ -46,7 +75,7 @@ impl Writer<'_> {
         self.recall(regs.value, Slot::Actions);
         self.unless((Compare::Ne, regs.value, Reg::ZERO), plain, |w| {
             w.constant(w.argument(0), 0);
-            w.constant(w.argument(1), (MOST_SIGNALS + 1) << ACTION_BITS);
+            w.constant(w.argument(1), 2 * TABLE_BYTES);
             w.map_memory(0);
             let (failed, mapped) = (w.asm.spot(plain), w.asm.spot(plain));
             w.branch_if_failed(failed);

@@ -28,6 +28,8 @@ const RECORD_WORDS: u8 = ACTION + 2 + SET_WORDS;
 pub(super) const SHARES_MEMORY: u32 = 0x100;
 /// With it, the parent waits until the child has left its memory.
 pub(super) const SUSPENDS_PARENT: u32 = 0x4000;
+/// With it, the two have one set of signal actions.
+const SHARES_ACTIONS: u32 = 0x800;
 const MAY_RUN: u32 = 4;
 
 /// The registers that emulation changes.
@@ -38,7 +40,7 @@ pub(super) fn parked(isa: Isa) -> RegSet {
 }
 
 pub(super) fn slots() -> Vec<Slot> {
-    [Slot::Break, Slot::PageSize, Slot::Trampoline, Slot::TrampolineInFrame, Slot::Actions]
+    [Slot::Break, Slot::PageSize, Slot::Trampoline, Slot::TrampolineInFrame, Slot::Actions, Slot::CloneFlags]
         .into_iter()
         .chain((0..RECORD_WORDS).map(Slot::Record))
         .collect()
@@ -170,7 +172,8 @@ impl Writer<'_> {
         self.goto(pass);
     }
 
-    /// A child with memory of its own needs nothing. One that borrows the memory leaves its registers in it.
+    /// A child with memory of its own needs nothing. One that borrows the memory leaves its registers and its
+    /// signal actions in it, so the parent keeps a copy.
     fn clone_call(&mut self, number: u32, pass: Spot) {
         let (regs, plain, call) = (self.regs, self.labels.plain, &self.isa.abi().system_call);
         if number == self.number_of(LinuxCall::Clone) {
@@ -182,7 +185,9 @@ impl Writer<'_> {
         self.branch_far(Compare::Eq, regs.cell, Reg::ZERO, pass, plain);
         self.calc_number(Alu::And, regs.cell, regs.value, SUSPENDS_PARENT, regs.cell);
         self.unless((Compare::Ne, regs.cell, Reg::ZERO), plain, |w| w.stop(Stop::Thread));
+        self.keep(regs.value, Slot::CloneFlags);
         self.emulate(|w| {
+            w.copy_actions(false);
             let shared: Vec<Slot> = w.plan.private.slots.iter().copied().filter(|slot| is_backed_up(*slot)).collect();
             let pairs: Vec<(Slot, Slot)> = shared.into_iter().zip((0..).map(Slot::Backup)).collect();
             pairs.iter().for_each(|(slot, backup)| w.move_slot(*slot, *backup));
@@ -192,6 +197,11 @@ impl Writer<'_> {
             w.unless((Compare::Eq, call.result, Reg::ZERO), plain, copy_back);
             w.keep(w.isa.abi().stack, Slot::Home(w.isa.abi().stack));
             w.park_result();
+            w.recall(regs.value, Slot::CloneFlags);
+            w.calc_number(Alu::And, regs.value, regs.value, SHARES_ACTIONS, regs.cell);
+            w.unless((Compare::Ne, regs.value, Reg::ZERO), plain, |w| {
+                w.unless((Compare::Eq, call.result, Reg::ZERO), plain, |w| w.copy_actions(true));
+            });
         });
     }
 

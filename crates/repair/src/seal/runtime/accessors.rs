@@ -94,7 +94,7 @@ impl Writer<'_> {
     }
 
     /// In a routine, gives `cell` the address through which `address` is reached. It changes `back`.
-    pub(super) fn find(&mut self) {
+    pub fn find(&mut self) {
         match self.plan.clears {
             Some(clears) => self.asm.op(clears.clearing(self.regs.cell, self.regs.address)),
             None => self.call(Routine::Find),

@@ -50,6 +50,11 @@ pub(super) enum Routine {
     Lookup,
     /// Runs the old instruction at `address`, which the map does not have.
     Interpret,
+    /// Stops the program if a store of so many bytes to `address` would change its code, or if that has changed.
+    Guard {
+        width: u32,
+    },
+    SumCode,
     /// Makes a double from two words, and the reverse.
     Join,
     Split,
@@ -84,6 +89,7 @@ pub(super) enum Stop {
     NanPayload,
     Thread,
     CodeReprotected,
+    CodeChanged,
     SystemCall,
 }
 
@@ -98,6 +104,7 @@ impl Stop {
             Stop::NanPayload => "nan_with_payload",
             Stop::Thread => "new_thread",
             Stop::CodeReprotected => "rights_of_code_changed",
+            Stop::CodeChanged => "code_changed",
             Stop::SystemCall => "unsupported_system_call",
         }
     }
@@ -107,13 +114,26 @@ impl Routine {
     /// Whether translations call it, and it comes back through the register `link`.
     pub fn returns_by_link(self) -> bool {
         use Routine::{Access, Join, Lookup, Preludes, Refill, Special, Split};
-        matches!(self, Access(_) | Preludes | Refill { .. } | Lookup | Join | Split | Special { .. })
+        matches!(
+            self,
+            Routine::Guard { .. }
+                | Routine::SumCode
+                | Access(_)
+                | Preludes
+                | Refill { .. }
+                | Lookup
+                | Join
+                | Split
+                | Special { .. }
+        )
     }
 
     fn name(self) -> String {
         match self {
             Routine::Access(accessor) => accessor.name(),
             Routine::Preludes => "preludes".into(),
+            Routine::Guard { width } => format!("guard_{width}"),
+            Routine::SumCode => "sum_code".into(),
             Routine::Find => "find".into(),
             Routine::Refill { alignment, words } => {
                 format!("refill_{}_{alignment}", if words { "word" } else { "part" })
@@ -152,6 +172,8 @@ impl Writer<'_> {
             Routine::Lookup => giving(self, regs.back, Value::Landing(labels.mapped)),
             Routine::Access(_)
             | Routine::Preludes
+            | Routine::Guard { .. }
+            | Routine::SumCode
             | Routine::Join
             | Routine::Split
             | Routine::Special { .. }
@@ -213,6 +235,8 @@ impl Writer<'_> {
             match routine {
                 Routine::Access(accessor) => self.write_accessor(accessor),
                 Routine::Preludes => self.write_preludes(),
+                Routine::Guard { width } => self.write_guard(width),
+                Routine::SumCode => self.write_sum(),
                 Routine::Find => self.write_find(),
                 Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
                 Routine::Dispatch => self.write_lookup(inside, false),

@@ -5,7 +5,7 @@ use super::Routine;
 use super::windback::DELIVER;
 use crate::seal::assembler::Spot;
 use crate::seal::memory::Slot;
-use crate::seal::plan::{World, return_registers};
+use crate::seal::plan::World;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Isa, Op, Reg, RegSet, Role};
@@ -111,7 +111,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn write_trap_entry(&mut self) {
-        let (regs, plain, returns) = (self.regs, self.labels.plain, return_registers(self.isa)[0]);
+        let (regs, plain, returns) = (self.regs, self.labels.plain, self.isa.usual_return_registers()[0]);
         let (stopped, known) = (self.asm.spot(plain), self.asm.spot(plain));
         self.stand(At::Nowhere);
         self.initialise();
@@ -161,7 +161,7 @@ impl Writer<'_> {
         let (regs, plain, done) = (self.regs, self.labels.plain, self.asm.spot(self.labels.plain));
         self.read_control(regs.value, TRAP_VALUE);
         self.branch(Compare::Eq, regs.value, Reg::ZERO, done);
-        self.read_control(regs.back, return_registers(self.isa)[0]);
+        self.read_control(regs.back, self.isa.usual_return_registers()[0]);
         self.recall(regs.address, Slot::Noted);
         self.unless((Compare::Ne, regs.value, regs.back), plain, |w| w.write_control(TRAP_VALUE, regs.address));
         self.read_control(regs.value, self.control_number(Role::Cause));
@@ -193,7 +193,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn write_trap_return(&mut self) {
-        let (regs, inside, registers) = (self.regs, self.labels.routine, return_registers(self.isa));
+        let (regs, inside, registers) = (self.regs, self.labels.routine, self.isa.usual_return_registers());
         let (resume, outside) = (self.asm.spot(self.labels.resume), self.asm.spot(inside));
         self.recall(regs.address, Slot::Control(registers[0]));
         if let [_, second] = registers {
@@ -221,7 +221,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn return_through(&mut self, target: Reg, last: impl FnOnce(&mut Self)) {
-        return_registers(self.isa).iter().for_each(|number| self.write_control(*number, target));
+        self.isa.usual_return_registers().iter().for_each(|number| self.write_control(*number, target));
         if let Isa::Mips(_) = self.isa {
             let word = if self.isa.big_endian() { HAZARD_BARRIER.to_be_bytes() } else { HAZARD_BARRIER.to_le_bytes() };
             (0..3).for_each(|_| self.asm.word(word, Op::Nop));

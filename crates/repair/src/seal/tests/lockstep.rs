@@ -224,7 +224,7 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
         let is_entry = address == handler.start && !was_in_handler;
         was_in_handler = handler.contains(&address);
         tally.interrupts += u64::from(is_entry);
-        if is_entry && host == Host::Signals {
+        if is_entry && host != Host::Board {
             let word = |offset: u32| follower.word(view.register(&follower, stack) + offset).unwrap().number;
             let shown = |reg| word(frame.registers.iter().find(|(known, _)| *known == reg).unwrap().1);
             let among = frame.registers.iter().map(|(reg, _)| *reg).filter(|reg| *reg != Reg::FLOAT_STATUS).collect();

@@ -56,6 +56,11 @@ fn a_signal_at_any_instruction_sees_the_original_and_changes_nothing() {
 }
 
 #[test]
+fn the_watch_on_writable_code_changes_nothing() {
+    random_programs(&TARGETS, Host::Writable, 4);
+}
+
+#[test]
 fn an_interrupt_at_any_instruction_sees_the_original_and_changes_nothing() {
     random_programs(&TARGETS[..3], Host::Board, 18);
 }

@@ -14,6 +14,8 @@ pub const SIGNAL: u32 = 15;
 pub enum Host {
     Quiet,
     Signals,
+    /// Signals, in a process whose code can be written.
+    Writable,
     Board,
 }
 
@@ -126,6 +128,11 @@ impl Target {
         );
         let file = tempfile::Builder::new().suffix(".s").tempfile().unwrap();
         std::fs::write(&file, source.replace("; ", "\n")).unwrap();
-        self.link(if host == Host::Board { "-Wl,-Ttext=0x80000000" } else { "" }, &[file.path().to_owned()], host)
+        let options = match host {
+            Host::Board => "-Wl,-Ttext=0x80000000",
+            Host::Writable => "-Wl,-N",
+            _ => "",
+        };
+        self.link(options, &[file.path().to_owned()], host)
     }
 }

@@ -6,7 +6,7 @@
 use super::Site;
 use crate::seal::flags;
 use crate::seal::memory::Slot;
-use crate::seal::plan::{World, return_registers};
+use crate::seal::plan::World;
 use crate::seal::runtime::{Routine, Stop};
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
@@ -94,7 +94,7 @@ impl Writer<'_> {
         }
         let is_vector = self.isa.control_register(Role::TrapVector) == Some(number);
         match self.isa {
-            Isa::RiscV(_) if return_registers(self.isa).contains(&number) => {
+            Isa::RiscV(_) if self.isa.usual_return_registers().contains(&number) => {
                 self.calc(Alu::And, new, new, self.isa.alignment().wrapping_neg());
             }
             Isa::RiscV(_) if is_vector => {
@@ -166,7 +166,9 @@ impl Writer<'_> {
         let (op, is_machine) = (site.instruction.op, matches!(self.plan.world, World::Machine { .. }));
         let bytes = self.survey.image.bytes_from(site.address);
         match op {
-            Op::ExceptionReturn if is_machine && self.isa.return_registers(bytes) == return_registers(self.isa) => {
+            Op::ExceptionReturn
+                if is_machine && self.isa.return_registers(bytes) == self.isa.usual_return_registers() =>
+            {
                 self.call(Routine::TrapReturn);
                 self.unsupported()
             }

@@ -86,7 +86,7 @@ impl Writer<'_> {
             Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
                 let is_load = matches!(op, Op::Load { .. });
                 let is_one_step = Part::of(data).is_some_and(|(_, reg)| !(is_load && self.is_aside(reg)));
-                is_one_step && (self.plan.clears.is_some() || (site.fast && !tests_flag))
+                is_one_step && (self.keeps_flag(slot.address) || (site.fast && !tests_flag))
             }
             _ => false,
         }

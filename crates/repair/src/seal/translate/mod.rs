@@ -15,6 +15,7 @@ mod prepare;
 mod resident;
 mod returns;
 mod sparse;
+mod watched;
 
 pub(super) use control::is_supported;
 
@@ -230,6 +231,7 @@ impl Writer<'_> {
     fn translate(&mut self, address: u32, fast: bool) -> Option<u32> {
         let survey = self.survey;
         let next = address.wrapping_add(survey.extent(address)?);
+        self.watch_instruction(address);
         let Some(instruction) = survey.instruction(address) else {
             self.save();
             self.semihosting(address, next);
@@ -264,6 +266,7 @@ impl Writer<'_> {
     /// An instruction that is no jump. It says whether control goes on.
     fn single(&mut self, site: Site) -> bool {
         let op = site.instruction.op;
+        self.watch_operation(op);
         let held = self.translation.held.take();
         let is_special = matches!(
             op,

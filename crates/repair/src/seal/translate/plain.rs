@@ -5,6 +5,7 @@ use crate::seal::assembler::{Jump, Word};
 use crate::seal::flags::{self, FLAGS};
 use crate::seal::memory::Slot;
 use crate::seal::stand::Flag;
+use crate::seal::watch::Watch;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet};
 use aliasproof_seal::Label;
@@ -162,8 +163,8 @@ impl Writer<'_> {
     }
 
     /// Whether the access at `address` is sure to need no comparison.
-    fn keeps_flag(&self, _address: u32) -> bool {
-        self.plan.clears.is_some()
+    pub(super) fn keeps_flag(&self, _address: u32) -> bool {
+        self.plan.clears.is_some() && !matches!(self.plan.watch, Watch::Stores(_))
     }
 
     /// Brings flags from memory to the hardware. It changes the register `back`.

@@ -78,6 +78,7 @@ impl Writer<'_> {
     pub(super) fn runs_into(&self, site: super::Site, address: u32) -> bool {
         let (survey, place) = (self.survey, self.survey.place(address));
         match &self.plan.coverage {
+            _ if self.plan.watch.compared(survey, address).is_some() => false,
             Some(coverage) => {
                 let is_inner = coverage.is_translated(survey, address) && !coverage.is_landing(survey, address);
                 is_inner && place.on_main_line && survey.place(site.address).on_main_line
