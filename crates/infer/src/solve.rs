@@ -107,6 +107,8 @@ struct Progress<'a> {
     placed: FxHashSet<(usize, Form)>,
     stores: Touches<'a>,
     loads: Touches<'a>,
+    /// The loads that may go through an unwritten word.
+    through_unwritten: Vec<(Var, &'a Access)>,
     /// A store that may reach any object.
     wild_store: Option<u32>,
     effort: usize,
@@ -171,6 +173,7 @@ pub(crate) fn solve<'a>(pool: &'a Pool<'a>, fixed: &'a Placement<'a>, ranges: &R
             }
             (left, functions_left) = (left - (share - progress.effort), functions_left - 1);
         }
+        progress.lose_unplaced_loads(pool, ranges);
     }
     let (positions, mut unknowns) = (std::mem::take(&mut progress.positions), std::mem::take(&mut progress.unknowns));
     let finished = |(var, position): (Var, usize)| (var, std::mem::take(&mut unknowns[position].forms).finish());
@@ -221,6 +224,17 @@ impl<'a> Progress<'a> {
                     }
                     Work::Place(_) => {}
                 }
+            }
+        }
+    }
+
+    /// The rules refuse a load that has no other address than an unwritten word, and take it to give anything.
+    fn lose_unplaced_loads(&mut self, pool: &'a Pool<'a>, ranges: &Ranges) {
+        while let Some((var, load)) = self.through_unwritten.pop() {
+            let forms_of = |var| Some(self.unknowns[*self.positions.get(&var)?].forms.all());
+            if load.address.grounded_by(self.follows, &forms_of).iter().all(|it| *it.shape() == Shape::Unwritten) {
+                self.insert(var, Form::new(Shape::Lost, load.site), false);
+                self.run(pool, ranges);
             }
         }
     }
@@ -341,6 +355,7 @@ impl<'a> Progress<'a> {
             // These loads give nothing that is used, and a variable with no forms would be refused.
             (&Effect::Load(Some(var)), Placed::Null) => vec![(var, (Form::new(Shape::Const(0), access.site), false))],
             (&Effect::Load(Some(var)), Placed::Unwritten) => {
+                self.through_unwritten.push((var, access));
                 vec![(var, (Form::new(Shape::Unwritten, access.site), false))]
             }
             (&Effect::Load(Some(var)), Placed::Stray(_)) => vec![(var, (Form::new(Shape::Lost, access.site), false))],
