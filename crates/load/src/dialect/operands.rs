@@ -22,6 +22,8 @@ pub(super) struct Value {
     pub number: u32,
     /// Whether a label is in it, so that its size cannot choose an instruction.
     pub has_label: bool,
+    /// Whether it is the 0 that stands for no offset before a base.
+    pub is_omitted: bool,
     /// Whether such a label is defined only further on.
     pub is_ahead: bool,
     /// A name in it that no label has, as far as is known.
@@ -52,7 +54,8 @@ impl Scope<'_> {
                 [] => return Ok(operands),
                 [Token::Mark(','), rest @ ..] => tokens = rest,
                 [Token::Mark('('), inside, Token::Mark(')'), rest @ ..] if let Some(base) = self.register(inside) => {
-                    operands.extend([Operand::Value(Value::default()), Operand::Base(base)]);
+                    operands
+                        .extend([Operand::Value(Value { is_omitted: true, ..Value::default() }), Operand::Base(base)]);
                     tokens = rest;
                 }
                 _ => {

@@ -121,7 +121,13 @@ impl Pass {
             let known = self.earlier.as_ref().unwrap_or(&self.labels).get(name);
             let is_ahead = !self.labels.contains_key(name) || self.waiting.contains(name);
             let unknown = known.is_none().then(|| name.clone());
-            Operand::Value(Value { number: known.copied().unwrap_or(0), has_label: true, is_ahead, unknown })
+            Operand::Value(Value {
+                number: known.copied().unwrap_or(0),
+                has_label: true,
+                is_ahead,
+                unknown,
+                is_omitted: false,
+            })
         };
         let has_octal = self.dialect != Dialect::Spim;
         Scope { isa: self.dialect.isa(), has_octal, here: self.text.next, look_up: &look_up }.operands(tokens)

@@ -9,11 +9,14 @@
 //! | `x` | either kind of register |
 //! | `v` | any number or label |
 //! | `s`, `u` | a number that fits a signed or an unsigned immediate; `S` and `U` are all else |
+//! | `w` | a number that fits an unsigned immediate and no signed one |
+//! | `n`, `e` | a number with no label in it; no offset at all before a base |
 //! | `z`, `m` | the number 0; the largest signed number |
 //! | `h` | a number or an earlier label whose lower half is 0 |
 //!
 //! In an expansion, `A`, `B`, `C` and `D` are the operands, `.` is the address of its first instruction, `*` is the
-//! mnemonic, and `~` is the partner that follows the mnemonic after a colon. `=` marks the processor's own.
+//! mnemonic, and `~` is the partner that follows the mnemonic after a colon. `=` marks the processor's own. A mnemonic in `<>`
+//! serves only other rows: `<at>` puts a number into `$1`, and `<lw>` and its kin reach a far offset through it.
 
 use crate::Dialect;
 
@@ -31,6 +34,7 @@ pub(super) fn rows(dialect: Dialect) -> impl Iterator<Item = &'static Expansion>
 
 #[rustfmt::skip]
 const SPIM: &[Expansion] = &[
+    ("<at> <at.wide>",         "v",   "li $1,A"),
     ("li la",                  "ru",  "ori A,$0,B"),
     ("li la",                  "rh",  "lui A,%upper(B)"),
     ("la",                     "rsb", "addi A,C,B"),
@@ -48,32 +52,53 @@ const SPIM: &[Expansion] = &[
 
 #[rustfmt::skip]
 const MARS: &[Expansion] = &[
+    ("<at>",                   "s",   "addi $1,$0,A"),
+    ("<at> <at.wide>",         "v",   "lui $1,%upper(A); ori $1,$1,%lower(A)"),
     ("li la",                  "rs",  "addiu A,$0,B"),
     ("li la",                  "ru",  "ori A,$0,B"),
-    ("la",                     "rzb", "addi A,C,0"),
+    ("la",                     "reb", "addi A,C,0"),
     ("la",                     "rub", "ori $1,$0,B; add A,C,$1"),
     ("abs",                    "rr",  "sra $1,B,31; xor A,$1,B; subu A,A,$1"),
-    ("sub:sub subi:sub mul:mul", "rrs", "addi $1,$0,C; ~ A,B,$1"),
-    ("addu:addu subu:subu subiu:subu", "rrv", "lui $1,%upper(C); ori $1,$1,%lower(C); ~ A,B,$1"),
+    ("addu:addu subu:subu subiu:subu", "rrv", "<at.wide> C; ~ A,B,$1"),
+    ("ble",                    "rsv", "addi $1,A,-1; slti $1,$1,B; bne $1,$0,C"),
+    ("bgt:bge ble:blt",        "rSv", "<at.wide> B+1; ~ A,$1,C"),
+    ("b",                      "v",   "bgez $0,A"),
     ("seq",                    "rrr", "subu A,B,C; ori $1,$0,1; sltu A,A,$1"),
     ("sne",                    "rrr", "subu A,B,C; sltu A,$0,A"),
     ("sge:slt sgeu:sltu",      "rrr", "~ A,B,C; ori $1,$0,1; subu A,$1,A"),
     ("sle:slt sleu:sltu",      "rrr", "~ A,C,B; ori $1,$0,1; subu A,$1,A"),
+    ("lb lbu lh lhu lw lwl lwr ll sb sh sw swl swr sc", "rw",  "ori $1,$0,B; * A,0($1)"),
+    ("lb lbu lh lhu lw lwl lwr ll sb sh sw swl swr sc", "rwb", "ori $1,$0,B; addu $1,$1,C; * A,0($1)"),
+    // With any offset written, the part of a wide access that lies further on is taken to be far.
+    ("ld:lw sd:sw",            "reb", "~ A,0(C); ~ %next(A),4(C)"),
+    ("ld:lw sd:sw",            "rsb", "~ A,B(C); <~> %next(A),B+4(C)"),
+    ("ld:lw sd:sw",            "rvb", "<~> A,B(C); <~> %next(A),B+4(C)"),
+    ("ulw:lw usw:sw",          "reb", "~l A,3(C); ~r A,0(C)"),
+    ("ulw:lw usw:sw",          "rsb", "<~l> A,B+3(C); ~r A,B(C)"),
+    ("ulw:lw usw:sw",          "rvb", "<~l> A,B+3(C); <~r> A,B(C)"),
+    ("ulh:lb ulhu:lbu",        "reb", "~ A,1(C); lbu $1,0(C); sll A,A,8; or A,A,$1"),
+    ("ulh:lb ulhu:lbu",        "rsb", "<~> A,B+1(C); lbu $1,B(C); sll A,A,8; or A,A,$1"),
+    ("ulh:lb ulhu:lbu",        "rvb", "<~> A,B+1(C); <lbu> $1,B(C); sll A,A,8; or A,A,$1"),
+    ("ush",                    "reb", "sb A,0(C); ror A,A,8; sb A,1(C); rol A,A,8"),
+    ("ush",                    "rsb", "sb A,B(C); ror A,A,8; <sb> A,B+1(C); rol A,A,8"),
+    ("ush",                    "rvb", "<sb> A,B(C); ror A,A,8; <sb> A,B+1(C); rol A,A,8"),
+    ("<lb>:lb <lbu>:lbu <lw>:lw <lwl>:lwl <lwr>:lwr <sb>:sb <sw>:sw <swl>:swl <swr>:swr", "rvb",
+                                      "lui $1,%hi(B); addu $1,$1,C; ~ A,%lo(B)($1)"),
 ];
 
 #[rustfmt::skip]
 const MIPS: &[Expansion] = &[
     ("li la",                  "rv",  "lui $1,%upper(B); ori A,$1,%lower(B)"),
-    ("la",                     "rvb", "li $1,B; add A,C,$1"),
+    ("la",                     "rvb", "<at.wide> B; add A,C,$1"),
     ("move",                   "rr",  "addu A,$0,B"),
     ("not",                    "rr",  "nor A,B,$0"),
     ("add:addi slt:slti sltu:sltiu", "rrs", "~ A,B,C"),
     ("and:andi or:ori xor:xori", "rru", "~ A,B,C"),
-    ("addi:add addiu:addu slti:slt sltiu:sltu", "rrS", "li $1,C; ~ A,B,$1"),
-    ("andi:and ori:or xori:xor", "rrU", "li $1,C; ~ A,B,$1"),
-    ("subi:sub subiu:subu",    "rrv", "li $1,C; ~ A,B,$1"),
+    ("addi:add addiu:addu slti:slt sltiu:sltu", "rrS", "<at.wide> C; ~ A,B,$1"),
+    ("andi:and ori:or xori:xor", "rrU", "<at.wide> C; ~ A,B,$1"),
+    ("subi:sub subiu:subu",    "rrv", "<at> C; ~ A,B,$1"),
     ("add addu sub subu and or xor nor slt sltu mul mulu mulo mulou seq sne sge sgeu sgt sgtu sle sleu",
-                               "rrv", "li $1,C; * A,B,$1"),
+                               "rrv", "<at> C; * A,B,$1"),
     ("add addu addi addiu sub subu subi subiu and andi or ori xor xori", "rv", "* A,A,B"),
     ("sll:sllv srl:srlv sra:srav", "rrr", "~ A,B,C"),
     ("sgt:slt sgtu:sltu",      "rrr", "~ A,C,B"),
@@ -88,16 +113,16 @@ const MIPS: &[Expansion] = &[
     ("div divu",               "rr",  "=* $0,A,B"),
     ("div divu",               "rrr", "bne C,$0,.+8; break; * B,C; mflo A"),
     ("rem:div remu:divu",      "rrr", "bne C,$0,.+8; break; ~ B,C; mfhi A"),
-    ("div divu",               "rrv", "li $1,C; * B,$1; mflo A"),
-    ("rem:div remu:divu",      "rrv", "li $1,C; ~ B,$1; mfhi A"),
+    ("div divu",               "rrv", "<at> C; * B,$1; mflo A"),
+    ("rem:div remu:divu",      "rrv", "<at> C; ~ B,$1; mfhi A"),
     ("j:jr jal:jalr",          "r",   "~ A"),
-    ("beq bne",                "rvv", "li $1,B; * $1,A,C"),
+    ("beq bne",                "rvv", "<at> B; * $1,A,C"),
     ("blt:bne bge:beq",        "rrv", "slt $1,A,B; ~ $1,$0,C"),
     ("blt:bne bge:beq",        "rvv", "slt $1,A,B; ~ $1,$0,C"),
     ("bltu:bne bgeu:beq",      "rrv", "sltu $1,A,B; ~ $1,$0,C"),
     ("bltu:bne bgeu:beq",      "rvv", "sltu $1,A,B; ~ $1,$0,C"),
     ("bgt:blt ble:bge bgtu:bltu bleu:bgeu", "rrv", "~ B,A,C"),
-    ("bgt ble bgtu bleu",      "rvv", "li $1,B; * A,$1,C"),
+    ("bgt ble bgtu bleu",      "rvv", "<at> B; * A,$1,C"),
     ("lb lbu lh lhu lw lwl lwr ll sb sh sw swl swr sc lwc1 swc1 ldc1 sdc1", "xs",  "* A,B($0)"),
     ("lb lbu lh lhu lw lwl lwr ll sb sh sw swl swr sc lwc1 swc1 ldc1 sdc1", "xS",  "lui $1,%hi(B); * A,%lo(B)($1)"),
     ("lb lbu lh lhu lw lwl lwr ll sb sh sw swl swr sc lwc1 swc1 ldc1 sdc1", "xSb",
@@ -126,10 +151,12 @@ const RARS: &[Expansion] = &[
     ("mv",                     "rr",  "add A,zero,B"),
     ("la lla",                 "rv",  "auipc A,%hi(B-.); addi A,A,%lo(B-.)"),
     ("lb lbu lh lhu lw sb sh sw flw fld fsw fsd", "xs", "* A,B(zero)"),
+    ("lb lbu lh lhu lw",       "rn",  "lui A,%hi(B); * A,%lo(B)(A)"),
+    ("sb sh sw flw fld fsw fsd", "xnr", "lui C,%hi(B); * A,%lo(B)(C)"),
     ("lb lbu lh lhu lw",       "rS",  "auipc A,%hi(B-.); * A,%lo(B-.)(A)"),
     ("sb sh sw flw fld fsw fsd", "xvr", "auipc C,%hi(B-.); * A,%lo(B-.)(C)"),
     ("b",                      "v",   "j A"),
-    ("call",                   "v",   "auipc t1,%hi(A-.); jalr ra,%lo(A-.)(t1)"),
+    ("call",                   "v",   "auipc ra,%hi(A-.); jalr ra,%lo(A-.)(ra)"),
     ("tail",                   "v",   "auipc t1,%hi(A-.); jalr zero,%lo(A-.)(t1)"),
     ("jalr",                   "rrv", "jalr A,C(B)"),
     ("jalr jr",                "rv",  "* B(A)"),
@@ -137,9 +164,14 @@ const RARS: &[Expansion] = &[
     ("sgt:slt sgtu:sltu",      "rrr", "~ A,C,B"),
     ("fmv.s:fsgnj.s fmv.d:fsgnj.d fneg.s:fsgnjn.s fneg.d:fsgnjn.d fabs.s:fsgnjx.s fabs.d:fsgnjx.d", "ff", "~ A,B,B"),
     ("fgt.s:flt.s fgt.d:flt.d fge.s:fle.s fge.d:fle.d", "rff", "~ A,C,B"),
+    ("sext.b",                 "rr",  "slli A,B,24; srai A,A,24"),
+    ("sext.h:srai zext.h:srli", "rr", "slli A,B,16; ~ A,A,16"),
+    ("zext.b",                 "rr",  "andi A,B,255"),
+    ("csrw:csrrw csrs:csrrs csrc:csrrc", "rv", "~ zero,B,A"),
     ("fmv.x.s",                "rf",  "fmv.x.w A,B"),
     ("fmv.s.x",                "fr",  "fmv.w.x A,B"),
-    ("frcsr:fcsr frrm:frm frflags:fflags rdcycle:cycle rdtime:time rdinstret:instret", "r", "csrr A,~"),
-    ("fscsr:fcsr fsrm:frm fsflags:fflags", "r", "csrrw zero,~,A"),
-    ("fscsr:fcsr fsrm:frm fsflags:fflags", "rr", "csrrw A,~,B"),
+    ("frcsr:fcsr frsr:fcsr frrm:frm frflags:fflags", "r", "csrr A,~"),
+    ("rdcycle:cycle rdtime:time rdinstret:instret rdcycleh:cycleh rdtimeh:timeh rdinstreth:instreth", "r", "csrr A,~"),
+    ("fscsr:fcsr fssr:fcsr fsrm:frm fsflags:fflags", "r", "csrrw zero,~,A"),
+    ("fscsr:fcsr fssr:fcsr fsrm:frm fsflags:fflags", "rr", "csrrw A,~,B"),
 ];

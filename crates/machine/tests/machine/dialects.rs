@@ -60,6 +60,38 @@ fn each_simulators_expansion_decides_the_calculation() {
     assert_eq!(ends, [End::Exit(0), End::StaleLoad]);
 }
 
+/// The right sides were written from the tables of pseudo-instructions that MARS and RARS publish.
+#[test]
+fn a_pseudo_instruction_is_what_its_simulator_makes_of_it() {
+    let mars = [
+        ("div $8,$9,4", "addi $1,$0,4; div $9,$1; mflo $8"),
+        ("addi $8,$9,40000", "lui $1,0; ori $1,$1,40000; add $8,$9,$1"),
+        ("andi $8,$9,-4", "lui $1,0xffff; ori $1,$1,0xfffc; and $8,$9,$1"),
+        ("sub $8,$9,4", "addi $1,$0,4; sub $8,$9,$1"),
+        ("la $8,($9)", "addi $8,$9,0"),
+        ("la $8,-4($9)", "lui $1,0xffff; ori $1,$1,0xfffc; add $8,$9,$1"),
+        ("lw $8,40000($9)", "ori $1,$0,40000; addu $1,$1,$9; lw $8,0($1)"),
+        ("ld $8,($10)", "lw $8,0($10); lw $9,4($10)"),
+        ("sd $8,0($10)", "sw $8,0($10); lui $1,0; addu $1,$1,$10; sw $9,4($1)"),
+        ("ulw $8,1($9)", "lui $1,0; addu $1,$1,$9; lwl $8,4($1); lwr $8,1($9)"),
+        ("ulhu $8,($9)", "lbu $8,1($9); lbu $1,0($9); sll $8,$8,8; or $8,$8,$1"),
+        ("ble $8,5,top", "addi $1,$8,-1; slti $1,$1,5; bne $1,$0,top"),
+        ("bgt $8,0x10000,top", "lui $1,1; ori $1,$1,1; slt $1,$8,$1; beq $1,$0,top"),
+    ];
+    let rars = [
+        ("lw t0,0x10010004", "lui t0,0x10010; lw t0,4(t0)"),
+        ("sb t0,0x10010004,t1", "lui t1,0x10010; sb t0,4(t1)"),
+        ("call top", "auipc ra,0; jalr ra,0(ra)"),
+        ("csrw t0,fcsr; fssr t1", "csrrw zero,fcsr,t0; csrrw zero,fcsr,t1"),
+        ("sext.b t0,t1; zext.h t0,t1", "slli t0,t1,24; srai t0,t0,24; slli t0,t1,16; srli t0,t0,16"),
+        ("rdtimeh t0", "csrrs t0,timeh,zero"),
+    ];
+    for (dialect, cases) in [(Dialect::Mars, &mars[..]), (Dialect::Rars, &rars)] {
+        let code = |text: &str| read(dialect, &format!("top: {text}")).unwrap().bytes_from(0x40_0000).to_vec();
+        cases.iter().for_each(|(pseudo, plain)| assert_eq!(code(pseudo), code(plain), "{pseudo}"));
+    }
+}
+
 #[test]
 fn a_mistake_is_named_with_its_line() {
     for (text, expected) in [
