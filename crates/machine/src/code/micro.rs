@@ -79,6 +79,14 @@ pub(crate) enum Kind {
     Undecoded,
 }
 
+impl Kind {
+    /// Whether it only calculates a register from its operands.
+    pub fn is_arithmetic(self) -> bool {
+        use Kind::*;
+        matches!(self, Nop | Move | Add | Sub | And | Or | Xor | ShiftLeft | ShiftRight | RotateRight | Calc(_))
+    }
+}
+
 /// How an instruction makes the new stack pointer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum StackMove {

@@ -131,9 +131,24 @@ impl<'a> Code<'a> {
         if self.micros.len() == first {
             return Err(why_not_fetched(start, memory).into());
         }
+        self.drop_dead_carries(first);
         let block = Block { first: first as u32, length: (self.micros.len() - first) as u32, end: address };
         self.blocks.insert(start, block);
         Ok(block)
+    }
+
+    /// Leaves out each carry from `first` on that is worked out again before anything can read it, or can fault.
+    fn drop_dead_carries(&mut self, first: usize) {
+        let (mut is_dead, mut kept) = (false, self.micros.split_off(first));
+        kept.reverse();
+        kept.retain(|micro| match micro.kind {
+            Kind::Carry(_) => !std::mem::replace(&mut is_dead, true),
+            kind => {
+                is_dead &= kind.is_arithmetic() && micro.left != Reg::CARRY && micro.right != Reg::CARRY;
+                true
+            }
+        });
+        self.micros.extend(kept.into_iter().rev());
     }
 
     fn add_counter(&mut self, address: u32) {

@@ -4,38 +4,52 @@
 //! Any other is known from where the pointer entered it downwards.
 
 use super::Processor;
+use crate::calculation::{Calculation, Value};
 use crate::code::StackMove;
 use crate::outcome::OrEnd;
+use aliasproof_isa::Alu;
 
-#[derive(Default)]
 pub(super) struct Stack {
     /// The pointer before the latest instruction that wrote it.
-    pointer: u32,
+    pointer: Value,
     /// The highest that it has been since it entered this stack.
     top: u32,
     /// Whether it was last set to a constant, so that an addition only completes an address.
     is_constant: bool,
 }
 
+impl Default for Stack {
+    fn default() -> Stack {
+        Stack { pointer: Value::constant(0), top: 0, is_constant: false }
+    }
+}
+
+/// Whether `new` was made by taking a constant from `old`, in whichever register.
+fn is_step_down(old: Value, new: Value) -> bool {
+    let by = |alu, distance| new.calculation == Calculation::of(alu, old.calculation, Calculation::constant(distance));
+    new.number < old.number
+        && (by(Alu::Add, new.number.wrapping_sub(old.number)) || by(Alu::Sub, old.number - new.number))
+}
+
 impl Processor<'_> {
     /// Notes that the system has put the pointer on some stack.
     pub(crate) fn note_stack_pointer(&mut self) {
-        let pointer = self.number(self.abi.stack);
-        self.stack = Stack { pointer, top: pointer, is_constant: false };
+        let pointer = self.get(self.abi.stack);
+        self.stack = Stack { pointer, top: pointer.number, is_constant: false };
     }
 
     #[inline]
     pub(super) fn stack_moved(&mut self, how: StackMove) -> OrEnd {
-        let (Stack { pointer: old, top, is_constant }, new) =
-            (std::mem::take(&mut self.stack), self.number(self.abi.stack));
+        let (Stack { pointer: before, top, is_constant }, pointer) = (&self.stack, self.get(self.abi.stack));
+        let (old, new, top) = (before.number, pointer.number, *top);
         let given = &self.memory.layout.stack;
         let same_stack = match (given.contains(&old), given.contains(&new)) {
             (false, false) if how == StackMove::Stepped => !is_constant || new <= old,
-            (false, false) => (old..=top).contains(&new),
+            (false, false) => (old..=top).contains(&new) || is_step_down(*before, pointer),
             (before, after) => before && after,
         };
         let top = if same_stack { top.max(new) } else { new };
-        self.stack = Stack { pointer: new, top, is_constant: how == StackMove::Constant };
+        self.stack = Stack { pointer, top, is_constant: how == StackMove::Constant };
         if same_stack && new > old && self.releases { self.memory.release(old..new) } else { Ok(()) }
     }
 }

@@ -107,6 +107,18 @@ fn a_scratch_register_holds_a_copy_and_a_switch_of_stacks_releases_nothing() {
 }
 
 #[test]
+fn a_frame_that_is_made_in_another_register_is_released() {
+    let end = |lower: &str| {
+        let code = format!(
+            "li sp,0x80100000; addi sp,sp,-8; mv s1,sp; {lower}; mv sp,t0; sw ra,4(sp); mv sp,s1; lw t1,-12(sp)"
+        );
+        fed(&firmware(&code), &RunOptions::default(), b"").0.end
+    };
+    let ends = ["addi t0,sp,-16", "li t1,16; sub t0,sp,t1", "li t0,0x800fffe8"].map(end);
+    assert_eq!(ends, [End::Exit(0), End::Exit(0), End::StaleLoad]);
+}
+
+#[test]
 fn the_serial_port_echoes() {
     let echo = "1: lbu t0,5(s0); andi t0,t0,1; beqz t0,1b; lbu t0,0(s0); sb t0,0(s0); addi t0,t0,-10; bnez t0,1b";
     let (run, output) = fed(&firmware(echo), &with(WILD), b"echo\nmore");
