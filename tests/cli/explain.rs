@@ -34,12 +34,15 @@ fn each_wrong_example_has_just_its_finding_and_each_right_one_certifies() {
 }
 
 #[test]
-fn the_manual_lists_every_code() {
-    let manual = std::fs::read_to_string(repository("docs/commands.md")).unwrap();
-    let codes = codes(&Desk::new());
-    assert!(codes.contains(&"unresolved-jump".to_owned()) && codes.contains(&"undecoded-instruction".to_owned()));
-    for code in codes.into_iter().take_while(|code| code != "code-unchanged") {
-        assert!(manual.contains(&format!("| `{code}` |")), "docs/commands.md lacks {code}");
+fn every_code_in_the_tables_of_assumptions_and_conditions_is_explained() {
+    let known = codes(&Desk::new());
+    for (page, heading) in [("docs/logic.md", "| code | assumption |"), ("docs/repair.md", "| code | method |")] {
+        let manual = std::fs::read_to_string(repository(page)).unwrap();
+        let rows = manual.split_once(heading).expect(page).1.lines().skip(2).take_while(|row| !row.is_empty());
+        let listed: Vec<_> =
+            rows.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2)).collect();
+        let unknown: Vec<_> = listed.iter().filter(|code| !known.iter().any(|it| it == *code)).collect();
+        assert!(listed.len() > 5 && unknown.is_empty(), "{page} has {listed:?}, and `explain` lacks {unknown:?}");
     }
 }
 

@@ -11,9 +11,10 @@ const ON_VIRT: &str = "-Wl,--defsym=__flash=0x80000000,--defsym=__flash_size=0x4
 const QUIET: &str = "-nic none -display none -monitor none -no-reboot -icount shift=0";
 
 fn desk() -> Desk {
-    let (desk, [samples, programs]) =
-        (Desk::new(), ["corpus/firmware-samples", "tests/programs/firmware"].map(repository));
+    let (desk, [samples, programs, others]) =
+        (Desk::new(), ["corpus/firmware-samples", "tests/programs/firmware", "tests/unsafe/other"].map(repository));
     desk.tool(&format!("ln -s '{}' samples && cp '{}'/* .", samples.display(), programs.display()));
+    desk.tool(&format!("cp '{}'/*.S .", others.display()));
     desk
 }
 
@@ -74,8 +75,8 @@ fn start_up_code_handlers_and_devices_keep_working() {
     let picolibc = format!("{PICOLIBC} {ON_VIRT}");
     for (name, options) in [
         ("shared-word.c", BARE),
-        ("installed-handler.S", BARE),
-        ("vector-table.S", BARE),
+        ("handler-unchecked.S", BARE),
+        ("vector-table-first-slot-only.S", BARE),
         ("mret-into-main.S", BARE),
         ("constant-stack.S", BARE),
         ("unused-stack.c", BARE),
@@ -93,7 +94,7 @@ fn start_up_code_handlers_and_devices_keep_working() {
 
 #[test]
 fn with_nothing_declared_the_result_boots_or_the_user_is_asked() {
-    for name in ["shared-word.c", "constant-stack.S", "unused-stack.c", "installed-handler.S"] {
+    for name in ["shared-word.c", "constant-stack.S", "unused-stack.c", "handler-unchecked.S"] {
         let desk = built(name, BARE);
         desk.run("fix a.elf -o b.elf").exits(0).says(&["only if"]);
         assert_eq!(boot(&desk, "b.elf"), "", "{name}");

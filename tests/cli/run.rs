@@ -35,6 +35,7 @@ fn a_stale_load_is_shown_with_its_owner_its_calculations_and_the_call_stack() {
         "::: frames.risc:7",
         "sw t0 0(sp)",
         owner,
+        "Next, mend the source. `aliasproof fix frames.risc --diff`",
     ]);
 
     desk.build_greet();
@@ -103,4 +104,14 @@ fn firmware_is_pointed_to_its_board() {
     let desk = Desk::with("boot.s", "_start: csrw mscratch, a0\nli t0, 0x100000\nli t1, 0x33333\nsw t1, 0(t0)\n");
     desk.run("run boot.s").exits(126).complains(&["privileged", "--board virt"]);
     desk.run("run boot.s --board virt").exits(3);
+}
+
+#[test]
+fn a_long_path_of_a_source_that_is_elsewhere_is_shortened() {
+    let desk = Desk::new();
+    let options = "-O2 -g -static -nostdlib -mno-abicalls -fno-pic -fdebug-prefix-map=$PWD=/built/far/from/this/place";
+    desk.tool(&format!("mips-linux-gnu-gcc {options} greet.c -o greet.elf"));
+    desk.run("run greet.elf")
+        .exits(125)
+        .complains(&["--> .../this/place/greet.c:", "`aliasproof fix greet.elf -o OUT`"]);
 }

@@ -55,7 +55,7 @@ pub fn execute(arguments: &Run) -> Result<u8> {
         terminal::complain(|out| {
             // The program may have stopped in the middle of a line.
             writeln!(out)?;
-            run_text::write(out, &run, &Places::new(image, &[]), terminal::error_palette())
+            run_text::write(out, file, &run, &Places::new(image, &[]), terminal::error_palette())
         });
     }
     if arguments.profile {

@@ -2,6 +2,7 @@
 //!
 //! Names, paths and source lines come from the input, so each goes through [`visible`] or [`json`] on its way out.
 
+mod advice;
 pub mod check_json;
 pub mod check_text;
 mod diagnostic;

@@ -6,6 +6,7 @@ use aliasproof_load::{Image, SourceLine};
 use aliasproof_report::FunctionOutcome;
 use serde::Serialize;
 use std::borrow::Cow;
+use std::path::PathBuf;
 
 /// Describes the addresses of one program.
 pub struct Places<'a> {
@@ -72,6 +73,13 @@ impl<'a> Places<'a> {
     }
 }
 
+/// A long path that leads nowhere, as that of a library which was built elsewhere does, keeps only its end.
 pub fn file_and_line(source: &SourceLine) -> String {
-    format!("{}:{}", short_path(&source.path).display(), source.line)
+    const MOST_PARTS: usize = 3;
+    let path = short_path(&source.path);
+    let surplus = path.components().count().saturating_sub(MOST_PARTS);
+    if surplus > 1 && !path.exists() {
+        return format!(".../{}:{}", path.components().skip(surplus).collect::<PathBuf>().display(), source.line);
+    }
+    format!("{}:{}", path.display(), source.line)
 }

@@ -1,12 +1,14 @@
 //! What `run` says of a run that went wrong.
 
+use super::advice::how_to_mend;
 use super::diagnostic::{Diagnostic, Label};
 use super::place::Places;
-use super::text::{Palette, counted};
+use super::text::{Palette, counted, visible};
 use crate::terminal::Sink;
 use aliasproof_load::Board;
 use aliasproof_machine::{End, Fault, Run, StaleLoad};
-use std::io;
+use std::io::{self, Write};
+use std::path::Path;
 
 /// The most calls that are shown, innermost first.
 const MOST_CALLS: usize = 12;
@@ -27,7 +29,16 @@ pub fn ending(end: &End) -> (&'static str, Option<String>) {
     }
 }
 
-pub fn write(out: &mut Sink, run: &Run, places: &Places, palette: Palette) -> io::Result<()> {
+/// The report of a run of `file`.
+pub fn write(out: &mut Sink, file: &Path, run: &Run, places: &Places, palette: Palette) -> io::Result<()> {
+    write_errors(out, run, places, palette)?;
+    match run.stale_loads {
+        0 => Ok(()),
+        _ => writeln!(out, "{}", visible(&how_to_mend(file, places.image, false))),
+    }
+}
+
+fn write_errors(out: &mut Sink, run: &Run, places: &Places, palette: Palette) -> io::Result<()> {
     let steps = counted(run.steps, "instruction");
     if let Some(stale) = &run.first_stale {
         let mut diagnostic = stale_load(stale, places);

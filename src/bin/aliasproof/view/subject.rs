@@ -1,5 +1,6 @@
 //! What a view of a check shows.
 
+use super::advice::how_to_mend;
 use super::place::Places;
 use super::text::{counted, grouped};
 use crate::baseline::Comparison;
@@ -100,30 +101,12 @@ impl<'a> Subject<'a> {
 
     /// What to do about the verdict, for this kind of input.
     pub fn next_step(&self) -> Option<String> {
-        let (file, image) = (self.files[0].display(), self.image);
-        let extension = self.files[0].extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-        let is_source = ["s", "risc", "asm", "mips"].iter().any(|known| known.eq_ignore_ascii_case(extension));
         let is_only_unproved = self.outcome.findings.iter().all(|finding| finding.code == Code::UnprovedPointer);
-        let seal = if is_only_unproved { " --seal" } else { "" };
         Some(match self.failures() {
             0 if self.outcome.assumed_ranges() == 0 => return None,
             0 => "Next, compare each assumed range with the source, or test them with `aliasproof run --certificate`."
                 .into(),
-            _ if is_source => {
-                let dialect = image.dialect.map_or(String::new(), |dialect| format!(" --dialect {}", dialect.name()));
-                format!(
-                    "Next, mend the source. `aliasproof fix {file}{dialect} --diff` shows the edits that it can make."
-                )
-            }
-            _ if self.is_library() || !image.imports.is_empty() => {
-                "Next, link the whole program with -static, and run `aliasproof fix` on that.".into()
-            }
-            _ if image.program_headers.is_none() && image.symbols.is_empty() && !["", "elf"].contains(&extension) => {
-                "Next, run `aliasproof fix` on the ELF file that this image was made from.".into()
-            }
-            _ => format!(
-                "Next, run `aliasproof fix{seal} {file} -o OUT`, which rewrites the program so that it certifies."
-            ),
+            _ => how_to_mend(&self.files[0], self.image, is_only_unproved),
         })
     }
 
