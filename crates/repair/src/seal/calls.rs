@@ -29,7 +29,7 @@ impl Calls {
         let pays = |leaf: &u32| returns.get(leaf).is_none_or(|found| !(1..=cheap_guesses).contains(&found.len()));
         let takers = leaves_of(survey).into_iter().filter(pays).collect();
         returns.retain(|_, found| found.len() <= MOST_GUESSES);
-        returns.values_mut().for_each(|found| found.sort_by_key(|at| std::cmp::Reverse(survey.place(*at).depth)));
+        returns.values_mut().for_each(|found| found.sort_by_key(|at| std::cmp::Reverse(survey.weight(*at))));
         Calls { returns, takers }
     }
 
@@ -63,13 +63,14 @@ fn callers(survey: &Survey) -> FxHashMap<u32, Vec<u32>> {
     returns
 }
 
-/// The functions that return, and neither call nor change their return address.
+/// The functions that return, make no other computed jump, and neither call nor change their return address.
 fn leaves_of(survey: &Survey) -> Vec<u32> {
     let link = survey.isa.abi().link;
     let is_leaf = |units: &&[u32]| {
         let mut ops = units.iter().flat_map(|unit| survey.unit(*unit)).map(|(_, op)| op);
         let returns = |op| matches!(op, Op::Jump { target: Target::Indirect(through, 0), .. } if through == link);
-        ops.clone().any(returns) && !ops.any(|op| leaves(op) || op.writes().contains(link))
+        let is_switch = |op| matches!(op, Op::Jump { target: Target::Indirect(..), .. }) && !returns(op);
+        ops.clone().any(returns) && !ops.any(|op| leaves(op) || is_switch(op) || op.writes().contains(link))
     };
     survey.functions().filter(is_leaf).map(|units| units[0]).collect()
 }

@@ -75,8 +75,6 @@ pub(super) enum Cell {
     RecentWord(u32),
     /// The same for narrower accesses. It is never near a device.
     RecentPart(u32),
-    /// A word that a block reaches again.
-    Repeated(u32),
 }
 
 /// Where everything lies, as offsets from the private register.

@@ -52,21 +52,18 @@ pub(super) enum Pool {
     PartWindows,
     RecentWords,
     RecentParts,
-    Repeated,
     /// Each is a pair of cells.
     Jumps,
 }
 
 /// Each pool, with the share of the room that it may take.
-const POOLS: [(Pool, u32); 6] = [
+const POOLS: [(Pool, u32); 5] = [
     (Pool::WordWindows, 12),
     (Pool::PartWindows, 16),
-    (Pool::RecentWords, 8),
+    (Pool::RecentWords, 6),
     (Pool::RecentParts, 16),
-    (Pool::Repeated, 24),
     (Pool::Jumps, 24),
 ];
-const MOST_REPEATED: u32 = 8;
 
 /// How many cells each pool has.
 #[derive(Clone, Copy, Default)]
@@ -131,7 +128,8 @@ impl Plan {
             POOLS.iter().flat_map(|(pool, _)| (0..pools.size(*pool)).flat_map(|index| pool.cells(index))).collect();
         let left = room.checked_sub(pooled.len())?;
         cells.extend(pooled);
-        let bases = if effort.fast { Bases::choose(survey, &registers, clears, left) } else { Bases::default() };
+        let bases =
+            if effort.fast { Bases::choose(survey, &registers, clears.is_some(), left) } else { Bases::default() };
         cells.extend(bases.cells());
 
         let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
@@ -158,7 +156,7 @@ impl Pool {
             Pool::PartWindows => Cell::PartWindow(index),
             Pool::RecentWords => Cell::RecentWord(index),
             Pool::RecentParts => Cell::RecentPart(index),
-            Pool::Repeated => Cell::Repeated(index),
+
             Pool::Jumps => Cell::JumpKey(index),
         }
     }
@@ -175,7 +173,7 @@ impl Pools {
                 _ => {}
             }
         }
-        let wanted = [words, parts, words, parts, MOST_REPEATED, jumps];
+        let wanted = [words, parts, words, parts, jumps];
         Pools(std::array::from_fn(|pool| wanted[pool].min(room / POOLS[pool].1).max(1)))
     }
 

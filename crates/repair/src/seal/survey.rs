@@ -3,17 +3,20 @@
 //! The *main line* is the instructions that seem to be code. They get a fast translation beside the compact one that
 //! every address gets. A wrong hint costs time or bytes, and never changes what the result does.
 
+use super::flow::{BlockId, Flow};
 use super::spans::Spans;
 use crate::trailing;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target, TrapKind};
 use aliasproof_load::{Image, SectionKind};
 
+use rustc_hash::FxHashMap;
 use std::ops::RangeInclusive;
 
-/// Loops nested deeper than this weigh no more.
-const DEEPEST_LOOP: i32 = 4;
-/// A backward branch over more bytes than this is not taken for a loop.
-const LONGEST_LOOP: u32 = 1 << 13;
+/// The weight of an instruction that runs once in a function that is called once.
+const UNIT_WEIGHT: f32 = 16.0;
+/// How often a function is taken to be called at most, and if only through pointers.
+const MOST_CALLS: f32 = 16.0;
+const CALLS_BY_POINTER: f32 = 2.0;
 
 /// What is known of one address.
 #[derive(Clone, Copy, Default)]
@@ -27,11 +30,11 @@ pub(super) struct Place {
     pub is_head: bool,
     /// It seems to come here by a call, a return or a computed jump.
     pub is_open: bool,
-    /// A branch comes back to it.
+    /// A branch comes back to it, or it heads a loop.
     pub is_revisited: bool,
     pub starts_function: bool,
-    /// How many loops seem to lie around it.
-    pub depth: u8,
+    /// How often it is expected to run.
+    weight: u32,
 }
 
 pub(super) struct Survey<'a> {
@@ -45,8 +48,7 @@ pub(super) struct Survey<'a> {
     pub units: Vec<u32>,
     /// Where it meets something other than zeros that does not decode, once for each stretch of that.
     pub gaps: Vec<u32>,
-    /// The first and the last unit of each loop, in order.
-    loops: Vec<(u32, u32)>,
+    pub flow: Flow,
 }
 
 impl<'a> Survey<'a> {
@@ -61,7 +63,7 @@ impl<'a> Survey<'a> {
             main_line: Vec::new(),
             units: Vec::new(),
             gaps: Vec::new(),
-            loops: Vec::new(),
+            flow: Flow::default(),
         };
         let roots: Vec<u32> = entries.iter().chain(&image.function_starts).copied().collect();
         // A label with no size may as well mark data among the code.
@@ -73,7 +75,8 @@ impl<'a> Survey<'a> {
         survey.reach(&roots.iter().copied().filter(is_function).collect::<Vec<_>>());
         survey.sweep();
         survey.find_heads(&roots);
-        survey.find_loops();
+        survey.flow = Flow::of(&survey);
+        survey.weigh();
         survey
     }
 
@@ -231,30 +234,27 @@ impl<'a> Survey<'a> {
         addresses.filter_map(|address| image.word(address))
     }
 
-    /// A loop is taken to reach from the target of a backward branch to the last such branch.
-    fn find_loops(&mut self) {
-        let mut changes = vec![0i32; self.places.len() + 1];
-        let mut loops = Vec::new();
-        let mut function = 0;
-        for &address in &self.units {
-            function = if self.place(address).starts_function { address } else { function };
-            if let Some((target, false)) =
-                self.direct_target(address).filter(|(to, _)| (function..=address).contains(to))
-            {
-                loops.extend((address - target <= LONGEST_LOOP).then_some((target, address)));
+    /// Each block weighs what it does in its function, times the calls of that function.
+    fn weigh(&mut self) {
+        let mut calls = FxHashMap::<u32, f32>::default();
+        for block in &self.flow.blocks {
+            let callee = self.direct_target(self.units[block.units.end - 1]).filter(|(_, links)| *links);
+            callee.into_iter().for_each(|(callee, _)| *calls.entry(callee).or_default() += block.frequency);
+        }
+        let mut often = 1.0;
+        for id in 0..self.flow.blocks.len() {
+            let block = &self.flow.blocks[id];
+            if self.place(self.units[block.units.start]).starts_function {
+                often = calls
+                    .get(&self.units[block.units.start])
+                    .map_or(CALLS_BY_POINTER, |sum| sum.sqrt().clamp(1.0, MOST_CALLS));
             }
-        }
-        loops.sort_by_key(|(head, end)| (*head, std::cmp::Reverse(*end)));
-        loops.dedup_by_key(|(head, _)| *head);
-        for (head, end) in loops.iter().filter_map(|(head, end)| self.spans.index(*head).zip(self.spans.index(*end))) {
-            changes[head] += 1;
-            changes[(end + 2).min(self.places.len())] -= 1;
-        }
-        self.loops = loops;
-        let mut depth = 0;
-        for (place, change) in self.places.iter_mut().zip(changes) {
-            depth += change;
-            place.depth = depth.min(DEEPEST_LOOP) as u8;
+            let (first, heads_loop) = (self.units[block.units.start], !block.latches.is_empty());
+            let weight = (UNIT_WEIGHT * often * block.frequency).ceil() as u32;
+            self.mark(first, |place| place.is_revisited |= heads_loop && place.is_head);
+            for (address, _) in self.operations_of(id).collect::<Vec<_>>() {
+                self.mark(address, |place| place.weight = weight);
+            }
         }
     }
 
@@ -270,20 +270,14 @@ impl<'a> Survey<'a> {
         self.instruction(address).map(|found| (address, found.op)).into_iter().chain(slot)
     }
 
-    /// The last unit of the loop that starts at `head`.
-    pub fn loop_from(&self, head: u32) -> Option<u32> {
-        self.loops.binary_search_by_key(&head, |(head, _)| *head).ok().map(|index| self.loops[index].1)
-    }
-
     /// The operations of the main line.
     pub fn operations(&self) -> impl Iterator<Item = (u32, Op)> {
         self.main_line.iter().filter_map(|address| Some((*address, self.instruction(*address)?.op)))
     }
 
-    /// The same between two addresses.
-    pub fn operations_in(&self, range: RangeInclusive<u32>) -> impl Iterator<Item = (u32, Op)> {
-        let units = &self.units[self.units.partition_point(|unit| unit < range.start())..];
-        units.iter().take_while(move |unit| *unit <= range.end()).flat_map(|unit| self.unit(*unit))
+    /// Those of one block.
+    pub fn operations_of(&self, block: BlockId) -> impl Iterator<Item = (u32, Op)> {
+        self.units[self.flow.blocks[block].units.clone()].iter().flat_map(|unit| self.unit(*unit))
     }
 
     /// The units of each function.
@@ -294,7 +288,7 @@ impl<'a> Survey<'a> {
 
     /// How often an instruction is expected to run.
     pub fn weight(&self, address: u32) -> u64 {
-        1 << (3 * self.place(address).depth)
+        self.place(address).weight.max(1).into()
     }
 
     /// Whether direct jumps reach an address of the main line, be it in a delay slot.

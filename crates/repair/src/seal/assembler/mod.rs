@@ -79,6 +79,8 @@ pub(super) struct Assembler {
     most_bytes: u32,
     /// The registers that may have changed since [`Assembler::take_written`].
     written: RegSet,
+    /// The registers that have been given constants since the last landing or jump.
+    constants: RegSet,
     /// The first operation that was asked for and is no instruction.
     lacking: Option<Op>,
 }
@@ -99,6 +101,7 @@ impl Assembler {
             label: NO_LABEL,
             most_bytes: 0,
             written: RegSet::EMPTY,
+            constants: RegSet::EMPTY,
             lacking: None,
         }
     }
@@ -121,6 +124,11 @@ impl Assembler {
     /// Gives a spot its label, before it is placed.
     pub fn relabel(&mut self, spot: Spot, label: Label) {
         self.spots[spot.0 as usize] = label;
+    }
+
+    /// Whether the validator knows `reg` for a constant.
+    pub fn is_constant(&self, reg: Reg) -> bool {
+        reg == Reg::ZERO || self.constants.contains(reg)
     }
 
     pub fn take_written(&mut self) -> RegSet {
@@ -149,7 +157,7 @@ impl Assembler {
 
     /// Makes the next instruction a landing.
     pub fn label(&mut self, label: Label) {
-        self.movable = None;
+        (self.movable, self.constants) = (None, RegSet::EMPTY);
         if label != NO_LABEL && label != self.label {
             if self.label != NO_LABEL {
                 self.op(Op::Nop);
@@ -190,8 +198,13 @@ impl Assembler {
         self.await_load(op);
         let is_simple = matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
             || matches!(op, Op::Load { .. } | Op::Store { .. });
+        let constants = match op {
+            Op::Const { dst, .. } => self.constants.with(dst),
+            Op::Jump { .. } | Op::SystemCall | Op::Trap(_) => RegSet::EMPTY,
+            _ => self.constants.minus(op.writes()),
+        };
         self.push(Item::Word(word), 4);
-        self.written = self.written.union(op.writes());
+        (self.written, self.constants) = (self.written.union(op.writes()), constants);
         self.movable = (is_simple && self.isa.has_delay_slots()).then(|| (op, self.items.len() - 1));
         if self.isa.has_load_delay() && is_late(op) {
             self.loading = op.writes().iter().next();
@@ -206,7 +219,7 @@ impl Assembler {
     fn push(&mut self, item: Item, most_bytes: u32) {
         self.items.push(item);
         self.most_bytes += most_bytes;
-        (self.movable, self.loading, self.label) = (None, None, NO_LABEL);
+        (self.movable, self.loading, self.label, self.constants) = (None, None, NO_LABEL, RegSet::EMPTY);
     }
 
     fn await_load(&mut self, next: Op) {
@@ -234,13 +247,20 @@ impl Assembler {
         Some((word, op))
     }
 
-    /// Takes back the last instruction, if it may as well run after `jump` has read its operands and linked.
+    /// Whether the last instruction may as well run after `jump` has read its operands and linked.
+    pub fn fills_slot(&self, jump: Op) -> bool {
+        self.movable.filter(|_| !self.isa.has_load_delay()).is_some_and(|(op, _)| {
+            let touched = op.reads().union(op.writes());
+            jump.reads().intersection(op.writes()).union(jump.writes().intersection(touched)).is_empty()
+        })
+    }
+
+    /// Takes back that instruction, with the marks that follow it.
     fn take_for_slot(&mut self, jump: Op) -> Option<(Word, Vec<Item>)> {
-        let (op, index) = self.movable.take().filter(|_| !self.isa.has_load_delay())?;
-        let touched = op.reads().union(op.writes());
-        let interferes = jump.reads().intersection(op.writes()).union(jump.writes().intersection(touched));
+        let fits = self.fills_slot(jump);
+        let (_, index) = self.movable.take().filter(|_| fits)?;
         let Item::Word(word) = self.items[index] else { return None };
-        interferes.is_empty().then(|| (word, self.items.drain(index..).skip(1).collect()))
+        Some((word, self.items.drain(index..).skip(1).collect()))
     }
 
     pub fn jump(&mut self, mut jump: Jump) {
@@ -268,8 +288,8 @@ impl Assembler {
     }
 
     /// A jump that takes just so many bytes, which must be enough.
-    pub fn jump_of_size(&mut self, target: Spot, bytes: u32) {
-        self.jump(Jump::to(target));
+    pub fn jump_of_size(&mut self, jump: Jump, bytes: u32) {
+        self.jump(jump);
         let is_short = self.jumps.last().is_some_and(|last| self.size(last) < bytes);
         self.jumps.last_mut().filter(|_| is_short).into_iter().for_each(|(_, form)| *form = Form::ThroughRegister);
     }

@@ -54,7 +54,7 @@ impl Coverage {
             }
             landings.extend(target.into_iter().chain(next.filter(|_| !place.on_main_line)));
             // A handler may return to the middle of a loop, which is then interpreted up to its head.
-            if place.is_open || survey.loop_from(address).is_some() {
+            if place.is_open || place.is_revisited {
                 mapped.push(address);
             }
         }

@@ -84,7 +84,7 @@ impl Writer<'_> {
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::Return => Value::Landing(self.labels.plain),
             Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
-            Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) | Cell::Repeated(_) => Value::Canonical,
+            Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) => Value::Canonical,
         }
     }
 

@@ -72,9 +72,10 @@ impl Writer<'_> {
                 self.asm.place(start)
             }
             for address in spans.addresses_of(*piece) {
-                let target = self.called(address);
+                let (target, slot) = self.mapped(address);
                 self.asm.label(self.labels.mapped);
-                self.asm.jump_of_size(target, 1 << map.entry_bits);
+                let slot = slot.map(|slot| self.asm.word_of(slot));
+                self.asm.jump_of_size(Jump { slot, ..Jump::to(target) }, 1 << map.entry_bits);
             }
         }
         if self.plan.effort.fast {

@@ -1,7 +1,7 @@
 //! Parts of a word, moved by a load and a store of the whole of it.
 
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Data, Op, Reg};
+use aliasproof_isa::{Alu, Data, Op, Other, Reg};
 
 /// Which bytes of a word an access moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,7 +57,7 @@ impl Writer<'_> {
         let (back, big) = (self.regs.back, self.isa.big_endian());
         let flip = match part {
             Part::Left | Part::Right if (part == Part::Left) != big => 3,
-            Part::Byte { .. } | Part::Half { .. } if big && is_store => 4 - part.alignment(),
+            Part::Byte { .. } | Part::Half { .. } if big && is_store && !self.can_rotate() => 4 - part.alignment(),
             _ => 0,
         };
         if flip != 0 {
@@ -110,11 +110,38 @@ impl Writer<'_> {
         self.calc(if signed { Alu::ShiftRightSigned } else { Alu::ShiftRight }, dst, word, 32 - bits);
     }
 
+    fn can_rotate(&mut self) -> bool {
+        let (dst, src) = (self.regs.address, self.regs.back);
+        self.has(Op::Other(Other::Insert { dst, src, mask: 0xff }))
+            && self.has(Op::Calc { dst, alu: Alu::RotateRight, left: dst, right: src.into() })
+    }
+
+    /// Turns the word until the part is where its first byte was, replaces it, and turns the word back.
+    fn insert_by_rotating(&mut self, part: Part, src: Reg, spare: Option<Reg>) {
+        let (cell, shift, word, big) = (self.regs.cell, self.regs.back, self.regs.address, self.isa.big_endian());
+        let (bits, other) = (8 * part.alignment(), spare.unwrap_or(shift));
+        let reverse = Op::Calc { dst: other, alu: Alu::Sub, left: Reg::ZERO, right: shift.into() };
+        self.load(word, cell, 0);
+        big.then(|| self.asm.op(reverse));
+        self.calc(Alu::RotateRight, word, word, if big { other } else { shift });
+        self.asm.op(Op::Other(Other::Insert {
+            dst: word,
+            src,
+            mask: ((1 << bits) - 1) << if big { 32 - bits } else { 0 },
+        }));
+        (!big || other == shift).then(|| self.asm.op(reverse));
+        self.calc(Alu::RotateRight, word, word, if big { shift } else { other });
+        self.store(word, cell, 0);
+    }
+
     /// Stores `src` in a part of the word at `cell`, with its last instruction. With no `spare`, it loads the word twice.
     pub fn insert(&mut self, part: Part, src: Reg, spare: Option<Reg>) {
         let (cell, shift, change) = (self.regs.cell, self.regs.back, self.regs.address);
         if part == Part::Word {
             return self.store(src, cell, 0);
+        }
+        if self.can_rotate() && !part.merges() {
+            return self.insert_by_rotating(part, src, spare);
         }
         let (inwards, outwards) = if part.merges() { directions(part) } else { (Alu::ShiftRight, Alu::ShiftLeft) };
         self.load(spare.unwrap_or(change), cell, 0);

@@ -117,7 +117,7 @@ impl Writer<'_> {
         self.begin("map", search.table.start);
         for chain in &search.chains {
             self.asm.label(self.labels.plain);
-            self.asm.jump_of_size(*chain, 1 << search.table.entry_bits);
+            self.asm.jump_of_size(Jump::to(*chain), 1 << search.table.entry_bits);
         }
     }
 

@@ -78,8 +78,8 @@ impl Writer<'_> {
         let own = if is_store { Op::Store { data, address } } else { Op::Load { data, address } };
         if matches!(address.offset, Operand::Imm(_)) && self.stays_in_place(site, own) && self.has(own) {
             self.bring(own.reads());
-            (address.base != Reg::ZERO).then(|| self.prepare((address.base, 0), site.restart, None));
-            self.write_in_place(own.writes(), true, |w| w.asm.op(own));
+            (!self.asm.is_constant(address.base)).then(|| self.prepare((address.base, 0), site.restart, None));
+            self.write_in_place(site, own.writes(), |w| w.asm.op(own));
             return self.committed(site);
         }
         self.save();
@@ -113,8 +113,7 @@ impl Writer<'_> {
 
     /// Whether an access can name the program's own registers, once they are resident.
     fn stays_in_place(&mut self, site: Site, access: Op) -> bool {
-        let can_commit = site.defers || access.writes().intersection(self.regs.all).is_empty();
-        site.fast && can_commit && self.can_lend(access.reads().union(access.writes()))
+        site.fast && self.can_defer(site, access.writes()) && self.can_lend(access.reads().union(access.writes()))
     }
 
     /// An operation that the program has, and that its declared level may lack.
@@ -170,9 +169,9 @@ impl Writer<'_> {
     pub(super) fn word_at_cell(&mut self, site: Site, reg: Reg, is_store: bool) {
         let (cell, value, own) = (self.regs.cell, self.regs.value, self.word_access(reg, is_store));
         let moved = RegSet::of(&[reg]);
-        if !self.is_aside(reg) || (site.fast && (is_store || site.defers) && self.can_lend(moved)) {
+        if !self.is_aside(reg) || (site.fast && self.can_defer(site, own.writes()) && self.can_lend(moved)) {
             is_store.then(|| self.bring(moved));
-            self.write_in_place(own.writes(), true, |w| w.asm.op(own));
+            self.write_in_place(site, own.writes(), |w| w.asm.op(own));
             return self.committed(site);
         }
         self.save();
@@ -280,6 +279,7 @@ impl Writer<'_> {
     fn double_access(&mut self, site: Site, [lower, upper]: [Reg; 2], address: Address, is_store: bool) {
         let (regs, is_joined) = (self.regs, matches!(self.isa, Isa::RiscV(_)));
         self.save();
+        self.free_flag();
         if is_joined && is_store {
             self.move_double([lower, upper], 0, true);
             self.call(Routine::Split);

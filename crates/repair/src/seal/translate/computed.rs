@@ -37,7 +37,7 @@ impl Writer<'_> {
         slot.is_none_or(|slot| {
             let op = slot.instruction.op;
             let is_calculation = matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. });
-            is_calculation && self.is_own(op) && self.fits_slot(site, Some(slot))
+            is_calculation && self.is_own(op) && !op.writes().contains(Reg::FLAG) && self.fits_slot(site, Some(slot))
         })
     }
 

@@ -4,12 +4,17 @@
 //! and *gates* that make them true for code that knows less.
 
 use super::facts::Facts;
+use super::flag::FlagPlace;
 use crate::seal::assembler::Spot;
-use crate::seal::bases::leaves;
+
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Op, RegSet};
+use aliasproof_isa::{Op, Reg, RegSet};
 use aliasproof_seal::NO_LABEL;
+use std::ops::Range;
+
+/// How many instructions are searched for a base to clear early.
+const FARTHEST_BASE: usize = 8;
 
 /// The fast translation of a head.
 #[derive(Clone)]
@@ -31,8 +36,18 @@ struct Gates {
     called: Spot,
     /// For code that knows the return address, if the head does.
     unprepared: Spot,
-    /// For code that lacks only the resident registers.
+    /// For code that lacks only the resident registers, or has not cleared `first_base`.
     prepared: Spot,
+    /// A register that a jump to the head can clear in its slot.
+    first_base: Option<Reg>,
+}
+
+const GATES: usize = 4;
+
+impl Gates {
+    fn spots(self, inside: Spot) -> [Spot; GATES + 1] {
+        [self.entrance, self.called, self.unprepared, self.prepared, inside]
+    }
 }
 
 impl Writer<'_> {
@@ -45,14 +60,17 @@ impl Writer<'_> {
             let knows_return = keeps_return && (place.starts_function || !place.is_open);
             heads.extend(place.is_head.then_some((unit, knows_return)));
         }
-        // Labels may run out, so the deepest loops get theirs first.
-        heads.sort_by_key(|(head, _)| std::cmp::Reverse(survey.place(*head).depth));
+        // Labels may run out, so the busiest loops get theirs first.
+        heads.sort_by_key(|(head, _)| std::cmp::Reverse(survey.weight(*head)));
         for (address, knows_return) in heads {
             let place = survey.place(address);
             let head = if place.is_open || place.is_revisited {
-                let prepared = self.plan.bases.at_head(address).to_vec();
-                let resident = self.read_in_loop(address, knows_return);
-                self.gated_head(Facts { prepared, resident, knows_return, ..Facts::default() }, place.starts_function)
+                // Preparing a group takes a comparison.
+                let may_prepare = self.plan.clears.is_some() || !self.is_flag_live(address);
+                let prepared = if may_prepare { self.plan.bases.at_head(address).to_vec() } else { Vec::new() };
+                let resident = self.plan.bases.read_near(address).intersection(self.lendable(knows_return));
+                let resident = if place.is_revisited { resident } else { RegSet::EMPTY };
+                self.gated_head(address, Facts { prepared, resident, knows_return, ..Facts::default() })
             } else {
                 Head { inside: self.asm.spot(NO_LABEL), facts: None, gates: None, is_placed: false }
             };
@@ -60,33 +78,68 @@ impl Writer<'_> {
         }
     }
 
-    /// The registers that can stay resident all through the loop at `head`, and that it reads before it writes them.
-    fn read_in_loop(&self, head: u32, knows_return: bool) -> RegSet {
-        let (survey, clears) = (self.survey, self.plan.clears.is_some());
-        let Some(end) = survey.loop_from(head) else { return RegSet::EMPTY };
-        let (mut read, mut written) = (RegSet::EMPTY, RegSet::EMPTY);
-        for (address, op) in survey.operations_in(head..=end) {
-            let is_access = matches!(op, Op::Load { .. } | Op::Store { .. });
-            if leaves(op) || (is_access && !clears && self.plan.bases.member(address).is_none()) {
-                return RegSet::EMPTY;
-            }
-            (read, written) = (read.union(op.reads().minus(written)), written.union(op.writes()));
-        }
-        let lendable = read.intersection(RegSet::of(&self.regs.lendable()));
-        if clears && knows_return { lendable.without(self.regs.link) } else { lendable }
-    }
-
-    fn gated_head(&mut self, mut facts: Facts, starts_function: bool) -> Head {
-        let (label, clears) = (self.label_for(&mut facts), self.plan.clears.is_some());
+    fn gated_head(&mut self, address: u32, mut facts: Facts) -> Head {
+        let (clears, starts_function) = (self.plan.clears.is_some(), self.survey.place(address).starts_function);
+        let outer_label = self.label_for(&mut facts);
+        let first_base = self.first_base(address, &facts);
+        let mut inner = Facts {
+            prepared: facts.prepared.iter().copied().chain(first_base.map(|reg| (reg, 0))).collect(),
+            ..facts.clone()
+        };
+        let inner_label = self.label_for(&mut inner);
+        let first_base = first_base.filter(|_| !inner.prepared.is_empty());
         let least = if clears && facts.knows_return { self.labels.routine } else { self.labels.plain };
-        let (inside, labels) = (self.asm.spot(label), self.labels);
+        let (inside, labels) =
+            (self.asm.spot(if first_base.is_some() { inner_label } else { outer_label }), self.labels);
         let mut before = |next: Spot, has_work: bool, label| if has_work { self.asm.spot(label) } else { next };
-        let prepared = before(inside, !facts.resident.is_empty(), label);
+        let prepared = before(inside, !facts.resident.is_empty() || first_base.is_some(), outer_label);
         let unprepared = before(prepared, !facts.prepared.is_empty(), least);
         let called = before(unprepared, facts.knows_return && starts_function && !clears, labels.routine);
         let entrance = before(called, facts.knows_return, labels.plain);
-        let gates = Some(Gates { entrance, called, unprepared, prepared });
+        let gates = Some(Gates { entrance, called, unprepared, prepared, first_base });
         Head { inside, facts: Some(facts), gates, is_placed: false }
+    }
+
+    /// Where there are slots to clear it in, the first register from `address` on that must be cleared for an access.
+    pub(super) fn first_base(&self, address: u32, facts: &Facts) -> Option<Reg> {
+        let survey = self.survey;
+        let first = survey
+            .units
+            .binary_search(&address)
+            .ok()
+            .filter(|_| self.plan.clears.is_some() && self.isa.has_delay_slots())?;
+        let units = survey.units[first..].iter().take(FARTHEST_BASE);
+        let mut useless =
+            facts.prepared.iter().map(|(reg, _)| *reg).collect::<RegSet>().union(self.regs.all).with(Reg::ZERO);
+        for unit in units.take_while(|unit| **unit == address || !survey.place(**unit).is_head) {
+            for (_, op) in survey.unit(*unit) {
+                if let Op::Load { address, .. } | Op::Store { address, .. } = op
+                    && !useless.contains(address.base)
+                {
+                    return Some(address.base);
+                }
+                useless = useless.union(op.writes());
+            }
+            survey.instruction(*unit).filter(|found| !matches!(found.op, Op::Jump { .. }))?;
+        }
+        None
+    }
+
+    /// The target and the slot of the map's entry for `address`.
+    pub fn mapped(&mut self, address: u32) -> (Spot, Option<Op>) {
+        let called = self.called(address);
+        match (self.head(address), self.plan.clears) {
+            (
+                Some(Head {
+                    gates: Some(Gates { prepared, first_base: Some(base), .. }),
+                    facts: Some(facts),
+                    inside,
+                    ..
+                }),
+                Some(clears),
+            ) if *prepared == called && facts.resident.is_empty() => (*inside, Some(clears.clearing(*base, *base))),
+            _ => (called, None),
+        }
     }
 
     fn head(&self, address: u32) -> Option<&Head> {
@@ -96,6 +149,7 @@ impl Writer<'_> {
     /// Where any code may go on at `address`.
     pub fn entrance(&mut self, address: u32) -> Spot {
         match self.head(address) {
+            Some(_) if self.wants_flag(address) => self.needed_compact(address),
             Some(Head { gates: Some(gates), .. }) => gates.entrance,
             Some(head) if head.is_placed && head.facts == Some(Facts::default()) => head.inside,
             Some(_) => self.needed_compact(address),
@@ -116,18 +170,22 @@ impl Writer<'_> {
             return self.entrance(address);
         };
         let now = self.facts().clone();
-        let Some(wanted) = head.facts.as_ref().filter(|_| head.is_placed || head.gates.is_some()) else {
-            self.bring_facts(address, now);
-            return head.inside;
+        let (gates, wanted) = match (head.gates, head.facts) {
+            (Some(gates), Some(wanted)) => (gates, wanted),
+            _ if head.is_placed => return self.entrance(address),
+            _ => {
+                self.bring_facts(address, now);
+                return head.inside;
+            }
         };
         let knows_return = now.knows_return || !wanted.knows_return;
         let is_prepared = knows_return && wanted.prepared.iter().all(|wanted| self.is_prepared(*wanted));
-        let has_words = wanted.words.iter().all(|word| now.words.contains(word));
-        match head.gates {
-            _ if is_prepared && has_words && wanted.resident.minus(now.resident).is_empty() => head.inside,
-            Some(gates) if is_prepared => gates.prepared,
-            Some(gates) if knows_return => gates.unprepared,
-            _ => self.entrance(address),
+        let is_cleared = gates.first_base.is_none_or(|base| self.is_prepared((base, 0)));
+        match is_prepared {
+            true if is_cleared && wanted.resident.minus(now.resident).is_empty() => head.inside,
+            true => gates.prepared,
+            false if knows_return => gates.unprepared,
+            false => gates.entrance,
         }
     }
 
@@ -140,45 +198,68 @@ impl Writer<'_> {
     pub(super) fn enter_head(&mut self, address: u32, falls_in: bool) -> bool {
         let Some(gates) = self.head(address).map(|head| head.gates) else { return false };
         self.save();
-        let way = falls_in.then(|| self.edge(address));
+        let way = falls_in.then(|| {
+            self.place_flag_for(address);
+            self.edge(address)
+        });
+        self.stand_at_head(address);
         let Head { inside, facts, .. } = self.translation.heads[&address].clone();
         let mut facts = facts.unwrap_or_default();
-        match gates {
-            Some(gates) => self.write_gates(address, gates, inside, &facts, way),
-            None => {
-                let useful = self.plan.bases.at_head(address);
-                facts.prepared.retain(|(reg, _)| useful.iter().any(|(wanted, _)| wanted == reg));
-                let label = self.label_for(&mut facts);
-                self.asm.relabel(inside, label);
-            }
+        if let Some(gates) = gates {
+            // The gates that the code before them does not need lie out of its way.
+            let first = way.and_then(|way| gates.spots(inside).iter().position(|spot| *spot == way)).unwrap_or(0);
+            self.translation.late_gates.extend((first > 0).then_some((address, first)));
+            self.write_gates(address, first..GATES);
+        } else {
+            let useful = self.plan.bases.at_head(address);
+            let first_base = self.first_base(address, &Facts { prepared: useful.to_vec(), ..Facts::default() });
+            facts
+                .prepared
+                .retain(|(reg, _)| first_base == Some(*reg) || useful.iter().any(|(wanted, _)| wanted == reg));
+            let label = self.label_for(&mut facts);
+            self.asm.relabel(inside, label);
         }
         self.asm.place(inside);
         self.set_facts(facts.clone());
+        self.facts().prepared.extend(gates.and_then(|gates| gates.first_base).map(|base| (base, 0)));
         self.translation.heads.insert(address, Head { inside, facts: Some(facts), gates, is_placed: true });
         true
     }
 
-    /// `way` is the gate that the code before them wants.
-    fn write_gates(&mut self, address: u32, gates: Gates, inside: Spot, facts: &Facts, way: Option<Spot>) {
-        let Gates { entrance, called, unprepared, prepared } = gates;
-        let is_out_of_reach = |way: &Spot| *way != called && (*way == entrance || called != unprepared);
-        way.filter(is_out_of_reach).into_iter().for_each(|way| self.goto(way));
-        if entrance != called {
-            self.translation.return_gates.push((address, entrance, called));
+    fn stand_at_head(&mut self, address: u32) {
+        self.translation.flag = if self.wants_flag(address) { FlagPlace::Hardware } else { FlagPlace::Memory };
+        self.translation.is_flag_needed = false;
+        self.asm.origin(Some(address));
+        self.stand(At::Old(address));
+    }
+
+    pub(super) fn write_late_gates(&mut self) {
+        for (address, end) in std::mem::take(&mut self.translation.late_gates) {
+            self.stand_at_head(address);
+            self.write_gates(address, 0..end).into_iter().for_each(|next| self.goto(next));
         }
-        if called != unprepared {
-            self.asm.place(called);
-            self.keep_return();
-        }
-        if unprepared != prepared {
-            self.asm.place(unprepared);
-            self.set_facts(Facts { knows_return: facts.knows_return, ..Facts::default() });
-            facts.prepared.iter().for_each(|wanted| self.prepare(*wanted, At::Old(address).into(), None));
-        }
-        if prepared != inside {
-            self.asm.place(prepared);
+    }
+
+    /// Writes some gates of a head, counted as in [`Gates::spots`], and gives the spot that comes after them.
+    fn write_gates(&mut self, address: u32, which: Range<usize>) -> Option<Spot> {
+        let Head { inside, facts, gates, .. } = self.translation.heads[&address].clone();
+        let (gates, facts, restart) = (gates?, facts?, At::Old(address).into());
+        let spots = gates.spots(inside);
+        for gate in which.clone().filter(|gate| spots[*gate] != spots[gate + 1]).map(|gate| spots[gate]) {
+            self.asm.place(gate);
             self.forget_facts();
-            self.bring(facts.resident);
+            if gate == gates.prepared {
+                self.bring(facts.resident);
+                gates.first_base.into_iter().for_each(|base| self.prepare((base, 0), restart, None));
+            } else if gate == gates.unprepared {
+                facts.prepared.iter().for_each(|wanted| self.prepare(*wanted, restart, None));
+            } else if gate == gates.called {
+                self.keep_return();
+            } else {
+                self.give_return(None);
+                (!self.survey.place(address).starts_function).then(|| self.keep_return());
+            }
         }
+        Some(spots[which.end])
     }
 }

@@ -2,13 +2,14 @@
 
 use super::Site;
 use super::computed::Leap;
-use crate::seal::assembler::{Jump, is_late, opposite};
+use super::flag::FlagPlace;
+use crate::seal::assembler::{Jump, Word, is_late, opposite};
 use crate::seal::flags;
 use crate::seal::memory::Slot;
 use crate::seal::runtime::{Part, Routine};
 use crate::seal::stand::{At, Flag, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Condition, Delay, Isa, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Alu, Compare, Condition, Data, Delay, Isa, Op, Operand, Reg, RegSet, Target};
 
 impl Writer<'_> {
     /// Whether a jump goes straight to an address that has a number.
@@ -33,6 +34,8 @@ impl Writer<'_> {
             }
             _ => return self.unsupported().then_some(after),
         };
+        let slot_reads = slot.map_or(RegSet::EMPTY, |slot| flags::uses(self.survey, slot.address).0);
+        self.translation.is_flag_needed = site.live.union(slot_reads).contains(Reg::FLAG);
         let mut goes_on = condition != Condition::Always;
         match target {
             Target::Direct(goal) if self.is_within(site.instruction.op) && self.fits_slot(site, slot) => {
@@ -48,6 +51,7 @@ impl Writer<'_> {
             }
         }
         self.stand(At::Old(after));
+        self.translation.flag = if site.fast { self.translation.flag } else { FlagPlace::Memory };
         goes_on.then_some(after)
     }
 
@@ -74,14 +78,19 @@ impl Writer<'_> {
         let op = slot.instruction.op;
         let is_likely = site.instruction.delay == Delay::IfTaken;
         let (reads, writes) = flags::uses(self.survey, slot.address);
-        let tests_flag = self.isa == Isa::OpenRisc && condition != Condition::Always;
-        if !reads.union(writes.intersection(site.live)).is_empty() || (self.isa.has_load_delay() && is_late(op)) {
+        let tests_flag = self.isa == Isa::OpenRisc && (condition != Condition::Always || site.live.contains(Reg::FLAG));
+        // Fast code can hand a comparison's flag to a head that expects it in the hardware.
+        let Op::Jump { target, .. } = site.instruction.op else { return false };
+        let hands_flag = matches!(target, Target::Direct(goal) if self.wants_flag(goal) || !self.is_flag_live(goal));
+        let compares = site.fast && hands_flag && matches!(op, Op::Calc { dst: Reg::FLAG, .. });
+        let kept = if compares { writes.without(Reg::FLAG) } else { writes };
+        if !reads.union(kept.intersection(site.live)).is_empty() || (self.isa.has_load_delay() && is_late(op)) {
             return false;
         }
         match op {
             Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. } => {
                 let traps = self.isa.overflow(self.survey.image.bytes_from(slot.address)).is_some_and(|it| it.traps);
-                !traps && (self.is_own(op) || !writes.contains(Reg::FLAG))
+                !traps
             }
             Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
                 let is_load = matches!(op, Op::Load { .. });
@@ -95,24 +104,43 @@ impl Writer<'_> {
     /// A call may hand over the new address for a return to `after`.
     fn jump_with_slot(&mut self, site: Site, condition: Condition, goal: u32, slot: Option<Site>, after: Option<u32>) {
         let likely = site.instruction.delay == Delay::IfTaken && slot.is_some();
-        let before = self.facts().clone();
+        let compares = slot.is_some_and(|slot| slot.instruction.op.writes().contains(Reg::FLAG));
+        (!compares).then(|| self.place_flag_for(goal));
+        self.load_flags(Op::Trap(condition).reads().intersection(flags::FLAGS));
+        let (before, stand) = (self.facts().clone(), self.with_flag(site.restart));
         let commit = slot.and_then(|slot| {
             self.asm.pin();
             self.single(slot);
             self.asm.take_last()
         });
+        // A comparison in the slot has yet to replace the flag.
+        compares.then(|| self.asm.stand(stand));
         let busy = commit.map_or(RegSet::EMPTY, |(_, op)| op.reads());
         let condition = self.condition_for(condition, busy);
         slot.iter().flat_map(|slot| slot.instruction.op.writes().iter()).for_each(|reg| self.evict(reg));
+        let filler = commit.is_none().then(|| self.clear_early(site, condition, goal)).flatten();
         let after = after.filter(|_| !busy.contains(self.regs.link));
         after.is_some().then(|| self.give_return(after));
         let target = if after.is_some() { self.called(goal) } else { self.edge(goal) };
         if likely {
             self.facts().meet(&before);
         }
-        let (slot, taken) = (commit.map(|(word, _)| word), commit.map(|_| At::Old(goal).into()));
+        let (slot, taken) =
+            (commit.map(|(word, _)| word).or(filler), commit.map(|_| self.with_flag(At::Old(goal).into())));
         let after = self.boundary();
         self.asm.jump(Jump { condition, slot, likely: likely && slot.is_some(), after, taken, ..Jump::to(target) });
+    }
+
+    /// For a slot that would stay empty, the clearing of a register that the likelier way on is about to use as a base.
+    fn clear_early(&mut self, site: Site, condition: Condition, goal: u32) -> Option<Word> {
+        let clears = self.plan.clears.filter(|_| site.fast && !self.asm.fills_slot(Op::Trap(condition)))?;
+        let next = Some(site.address + 8).filter(|_| condition != Condition::Always);
+        let mut ways: Vec<u32> = next.into_iter().chain([goal]).collect();
+        ways.sort_by_key(|way| std::cmp::Reverse(self.survey.weight(*way)));
+        let facts = self.facts().clone();
+        let base = ways.into_iter().find_map(|way| self.first_base(way, &facts))?;
+        self.facts().prepared.push((base, 0));
+        Some(self.asm.word_of(clears.clearing(base, base)))
     }
 
     /// The same condition on the registers that hold its operands now. It leaves the `busy` ones alone.
@@ -132,38 +160,40 @@ impl Writer<'_> {
                 w.fetch(reg, spare)
             }
         };
-        let condition = match condition {
-            Condition::Compare(_, Reg::FLAG, _) if !self.translation.flag_in_hardware => {
-                let saved = [regs.cell, regs.value, regs.address].into_iter().find(is_free).unwrap_or(regs.back);
-                self.recall(saved, Slot::Home(Reg::FLAG));
-                self.calc(Alu::Set(Compare::Ne), Reg::FLAG, saved, Reg::ZERO);
-                condition
-            }
+        match condition {
             Condition::Compare(compare, left, Operand::Reg(right)) => {
                 Condition::Compare(compare, fetch(self, left), Operand::Reg(fetch(self, right)))
             }
             _ => condition,
-        };
-        self.translation.flag_in_hardware = false;
-        condition
+        }
     }
 
     /// A branch whose slot is translated once for each way.
     fn two_arms(&mut self, site: Site, (condition, target): (Condition, Target), slot: Option<Site>, after: u32) {
-        let knowing = |taken: bool| {
-            let is_set = matches!(condition, Condition::Compare(Compare::Ne, ..)) == taken;
-            let flag = if site.restart.flag == Flag::InHardware { Flag::Known(is_set) } else { Flag::Saved };
-            Stand { flag, ..site.restart }
+        let is_set = |taken: bool| matches!(condition, Condition::Compare(Compare::Ne, ..)) == taken;
+        let is_unsaved = self.translation.flag == FlagPlace::Hardware;
+        let knowing =
+            |taken| Stand { flag: if is_unsaved { Flag::Known(is_set(taken)) } else { Flag::Saved }, ..site.restart };
+        // Each way knows the flag, so the slot is free to change it.
+        let is_replaced = slot.is_some_and(|slot| matches!(slot.instruction.op, Op::Calc { dst: Reg::FLAG, .. }));
+        let is_needed = is_unsaved && self.translation.is_flag_needed && !is_replaced;
+        let begin = |w: &mut Self, taken: bool| {
+            w.translation.flag = FlagPlace::Memory;
+            is_needed.then(|| w.put_flag(is_set(taken)));
         };
+        self.load_flags(Op::Trap(condition).reads().intersection(flags::FLAGS));
         let tested = opposite(self.condition_for(condition, RegSet::EMPTY));
         let label = self.boundary();
         let (untaken, before) = (self.asm.spot(label), self.facts().clone());
         self.asm.jump(Jump { condition: tested, ..Jump::to(untaken) });
         self.stand(knowing(true));
+        begin(self, true);
         self.arm(site, target, None, slot.map(|slot| Site { restart: knowing(true), ..slot }));
         self.set_facts(before);
+        self.translation.flag = FlagPlace::Memory;
         self.stand(knowing(false));
         self.asm.place(untaken);
+        begin(self, false);
         if let Some(slot) = slot.filter(|_| site.instruction.delay == Delay::Always) {
             self.slot_then(Site { restart: knowing(false), ..slot }, At::Old(after));
         }
@@ -196,6 +226,7 @@ impl Writer<'_> {
             Target::Direct(goal) => (Reg::ZERO, goal),
             Target::Indirect(base, distance) => (base, distance as u32),
         };
+        self.free_flag();
         let usual = self.isa.abi().link;
         let keeps_link = slot.is_none_or(|slot| !slot.instruction.op.writes().contains(usual));
         if site.fast && (base, distance, link) == (usual, 0, None) && keeps_link {
@@ -210,25 +241,48 @@ impl Writer<'_> {
             self.leap(site, Leap { target, slot, stand: site.restart, after });
             return after.is_some();
         }
-        let base = self.fetch(base, regs.address);
-        self.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
+        let take_target = |w: &mut Self| {
+            let base = w.fetch(base, regs.address);
+            w.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
+        };
         let is_simple = |slot: &Site| {
             let op = slot.instruction.op;
             self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
         };
+        let is_word = |slot: &Site| {
+            matches!(slot.instruction.op, Op::Load { data: Data::Word(_), .. } | Op::Store { data: Data::Word(_), .. })
+        };
         match slot.filter(|slot| !is_simple(slot)) {
+            // Its commit leaves the register for addresses alone, so the target can be taken just before.
+            Some(slot)
+                if site.fast
+                    && is_kept
+                    && is_word(&slot)
+                    && self.is_own(slot.instruction.op)
+                    && self.fits_slot(site, Some(slot)) =>
+            {
+                link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
+                self.asm.pin();
+                self.single(slot);
+                let (word, op) = self.asm.take_last().expect("an access ends with its commit");
+                take_target(self);
+                self.asm.word(word, op);
+            }
             Some(slot) => {
+                take_target(self);
                 self.keep(regs.address, Slot::Noted);
                 write_link(self, At::Noted);
                 self.slot_then(slot, At::Noted);
                 self.recall(regs.address, Slot::Noted);
             }
             None => {
+                take_target(self);
                 write_link(self, At::InAddress);
                 slot.into_iter().for_each(|slot| self.slot_then(slot, At::InAddress));
             }
         }
         self.stand(At::InAddress);
+        self.free_flag();
         if site.fast {
             self.leap(site, Leap { target: regs.address, slot: None, stand: At::InAddress.into(), after });
         } else {
@@ -244,6 +298,7 @@ impl Writer<'_> {
             self.leave_for(goal);
             return false;
         }
+        self.place_flag_for(goal);
         let (target, links_any) = (self.called(goal), !self.isa.has_delay_slots());
         (!links_any).then(|| self.give_return(after));
         let link = links_any.then_some(self.regs.link);

@@ -8,6 +8,7 @@ mod atomic;
 mod computed;
 mod control;
 mod facts;
+mod flag;
 mod heads;
 mod jump;
 mod plain;
@@ -20,8 +21,10 @@ mod watched;
 pub(super) use control::is_supported;
 
 use super::assembler::{Spot, Word};
-use super::bases::{GroupId, leaves};
+use super::bases::leaves;
+use super::habits::Memo;
 use super::memory::Cell;
+use super::origins::RootId;
 use super::runtime::{Routine, Stop};
 use super::stand::{At, Flag, Stand};
 use super::survey::ends_run;
@@ -65,16 +68,19 @@ pub(super) struct Translation {
     unsaved: RegSet,
     /// The base and offset whose canonical word is in the register for cells.
     held: Option<(Reg, i32)>,
-    flag_in_hardware: bool,
+    flag: flag::FlagPlace,
+    /// Whether the instruction that is being translated reads the flag, or leaves it for one that may.
+    is_flag_needed: bool,
     window_misses: Vec<WindowMiss>,
     group_misses: Vec<GroupMiss>,
     jump_misses: Vec<computed::JumpMiss>,
-    /// The entrance of each head that knows its return address, and the gate that it leads to.
-    return_gates: Vec<(u32, Spot, Spot)>,
+    /// The heads whose first gates are yet to be written, and how many those are.
+    late_gates: Vec<(u32, usize)>,
     /// How many sites have taken a cell from each pool.
-    taken: [u32; 6],
-    /// The cell that the accesses with one key have taken.
-    recent: FxHashMap<(GroupId, i32, bool), Cell>,
+    taken: [u32; 5],
+    /// The cell that each memo has taken, and the one for the window of each stream of words, or of parts.
+    memos: FxHashMap<Memo, Cell>,
+    windows: FxHashMap<(RootId, bool), Cell>,
     /// The function that is being translated.
     function: u32,
     renamings: FxHashMap<Word, Option<Word>>,
@@ -165,7 +171,7 @@ impl Writer<'_> {
             }
             self.write_window_misses(goes_on.is_some());
             self.asm.origin(Some(address));
-            self.stand(self.standing_at(address));
+            self.stand(At::Old(address));
             if self.survey.place(address).starts_function {
                 self.translation.function = address;
             }
@@ -180,22 +186,19 @@ impl Writer<'_> {
         }
         goes_on.into_iter().for_each(|next| self.leave_for(next));
         self.write_window_misses(false);
+        self.write_late_gates();
         self.write_group_misses();
         self.write_jump_misses();
-        self.write_return_gates();
-        self.translation.is_fast = false;
+        self.write_window_misses(false);
+        (self.translation.is_fast, self.translation.flag) = (false, flag::FlagPlace::Memory);
         count
     }
 
     fn leave_for(&mut self, address: u32) {
         self.save();
+        self.place_flag_for(address);
         let target = self.edge(address);
         self.goto(target);
-    }
-
-    fn standing_at(&self, address: u32) -> Stand {
-        let flag = if self.translation.flag_in_hardware { Flag::InHardware } else { Flag::Saved };
-        Stand { flag, ..At::Old(address).into() }
     }
 
     fn write_compact_portion(&mut self, addresses: &[u32]) {
@@ -232,13 +235,15 @@ impl Writer<'_> {
         let survey = self.survey;
         let next = address.wrapping_add(survey.extent(address)?);
         self.watch_instruction(address);
+        self.translation.is_flag_needed = self.is_flag_live(address);
         let Some(instruction) = survey.instruction(address) else {
             self.save();
+            self.free_flag();
             self.semihosting(address, next);
             return Some(next);
         };
-        let (restart, live) = (self.standing_at(address), self.liveness.after(survey, address));
-        let site = Site { address, instruction, restart, next: self.standing_at(next), fast, defers: fast, live };
+        let (restart, live) = (Stand::from(At::Old(address)), self.liveness.after(survey, address));
+        let site = Site { address, instruction, restart, next: Stand::from(At::Old(next)), fast, defers: fast, live };
         if !fast {
             self.translation.held = None;
         }
@@ -278,7 +283,10 @@ impl Writer<'_> {
                 | Op::ExceptionReturn
                 | Op::Other(aliasproof_isa::Other::Control(_))
         );
-        is_special.then(|| self.save());
+        if is_special {
+            self.save();
+            self.free_flag();
+        }
         let goes_on = match op {
             Op::Load { data, address } => self.access(site, data, address, false, held),
             Op::Store { data, address } => self.access(site, data, address, true, held),

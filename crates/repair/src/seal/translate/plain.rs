@@ -1,14 +1,19 @@
 //! Instructions that touch only registers. They stay as they are, but for the registers that are set aside and the flags.
 
 use super::Site;
+<<<<<<< HEAD
 use crate::seal::assembler::{Jump, Word};
 use crate::seal::flags::{self, FLAGS};
 use crate::seal::memory::Slot;
 use crate::seal::stand::Flag;
 use crate::seal::watch::Watch;
+=======
+use super::flag::FlagPlace;
+use crate::seal::assembler::Word;
+use crate::seal::flags;
+>>>>>>> 9461d2f (Plan fast code from the flow graph, and keep OpenRISC's flag in the hardware)
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet};
-use aliasproof_seal::Label;
+use aliasproof_isa::{Alu, Condition, Isa, Op, Operand, Reg, RegSet};
 
 /// How far a test of the flag is looked for, after the comparison that sets it.
 const FARTHEST_TEST: usize = 8;
@@ -46,13 +51,14 @@ impl Writer<'_> {
     /// Whether an instruction can work on resident registers.
     fn is_lent(&mut self, site: Site) -> bool {
         let op = site.instruction.op;
-        site.fast && (site.defers || !matches!(op, Op::Other(_))) && self.can_lend(op.reads().union(op.writes()))
+        let can_commit = self.can_defer(site, op.writes()) || !matches!(op, Op::Other(_));
+        site.fast && can_commit && self.can_lend(op.reads().union(op.writes()))
     }
 
     fn give_number(&mut self, site: Site, dst: Reg, number: u32) {
         let written = RegSet::of(&[dst]);
         if site.defers && self.is_aside(dst) && self.can_lend(written) {
-            return self.write_in_place(written, true, |w| w.constant_through(dst, number, w.regs.cell));
+            return self.write_in_place(site, written, |w| w.constant_through(dst, number, w.regs.cell));
         }
         self.put_number(dst, number);
     }
@@ -69,12 +75,13 @@ impl Writer<'_> {
 
     /// The instruction itself, on other registers where need be. It `reads` some flags, and `saves` some that it writes.
     pub(super) fn renamed(&mut self, site: Site, reads: RegSet, mut saves: RegSet) -> bool {
-        let (op, regs, mut site) = (site.instruction.op, self.regs, site);
-        let stays_in_hardware = saves.contains(Reg::FLAG) && self.is_tested_at_once(site);
-        if stays_in_hardware {
-            (site.next.flag, saves) = (Flag::InHardware, saves.without(Reg::FLAG));
-        }
-        let moves_flags = !saves.is_empty() || !reads.is_empty();
+        let (op, regs) = (site.instruction.op, self.regs);
+        let is_comparison = matches!(op, Op::Calc { dst: Reg::FLAG, .. });
+        let stays_in_hardware =
+            saves.contains(Reg::FLAG) && is_comparison && (site.fast || self.is_tested_at_once(site));
+        saves = if stays_in_hardware { saves.without(Reg::FLAG) } else { saves };
+        let to_load = if self.translation.flag == FlagPlace::Memory { reads } else { reads.without(Reg::FLAG) };
+        let moves_flags = !saves.is_empty() || !to_load.is_empty();
         let is_lent = !moves_flags && self.is_lent(site);
         let aside = if is_lent { RegSet::EMPTY } else { regs.all };
         if is_lent {
@@ -91,13 +98,15 @@ impl Writer<'_> {
         let Some(word) = self.renamed_word(site, moves.is_empty(), rename) else { return self.unsupported() };
         moves.iter().filter(|(old, _)| op.reads().contains(*old)).for_each(|(old, new)| self.fetch_into(*new, *old));
         self.load_flags(reads);
-        self.write_in_place(if is_lent { op.writes() } else { RegSet::EMPTY }, site.defers, |w| {
+        self.write_in_place(site, if is_lent { op.writes() } else { RegSet::EMPTY }, |w| {
             w.asm.word(word, op.renamed(rename));
             if w.isa.overflow(&word).is_some_and(|overflow| overflow.traps) {
                 w.asm.pin();
             }
         });
-        self.translation.flag_in_hardware |= stays_in_hardware;
+        if op.writes().contains(Reg::FLAG) {
+            self.translation.flag = if stays_in_hardware { FlagPlace::Hardware } else { FlagPlace::Memory };
+        }
         self.save_flags(saves, self.labels.plain);
         match result {
             // A calculation may as well be made again.
@@ -138,7 +147,7 @@ impl Writer<'_> {
         })
     }
 
-    /// Whether fast code comes from this comparison to the only test of its flag, and keeps the flag on the way.
+    /// Whether compact code comes from this comparison to the only test of its flag, and keeps the flag on the way.
     fn is_tested_at_once(&self, site: Site) -> bool {
         if site.next.at != crate::seal::stand::At::Old(site.address.wrapping_add(4)) {
             return false;
@@ -155,12 +164,13 @@ impl Writer<'_> {
                 }
                 Op::Nop | Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. }
                     if !reads.union(writes).contains(Reg::FLAG) => {}
-                Op::Load { .. } | Op::Store { .. } if self.keeps_flag(address) => {}
+                Op::Load { .. } | Op::Store { .. } if self.plan.clears.is_some() => {}
                 _ => return false,
             }
         }
         false
     }
+<<<<<<< HEAD
 
     /// Whether the access at `address` is sure to need no comparison.
     pub(super) fn keeps_flag(&self, _address: u32) -> bool {
@@ -202,4 +212,6 @@ impl Writer<'_> {
     pub(super) fn put_flag(&mut self, set: bool) {
         self.keep_number(set.into(), Slot::Home(Reg::FLAG));
     }
+=======
+>>>>>>> 9461d2f (Plan fast code from the flow graph, and keep OpenRISC's flag in the hardware)
 }

@@ -4,6 +4,7 @@ use super::Site;
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::bases::GroupId;
 use crate::seal::memory::Cell;
+use crate::seal::origins::RootId;
 use crate::seal::plan::Pool;
 use crate::seal::runtime::{Part, Routine};
 use crate::seal::stand::{At, Stand};
@@ -84,6 +85,7 @@ impl Writer<'_> {
             // Its number stays.
             self.asm.take_written();
         } else {
+            self.free_flag();
             let now = self.borrow_or_fetch(base, regs.link);
             self.read_cell(regs.cell, Cell::GroupKey(id));
             let condition = self.test(Compare::Ne, regs.cell, now, regs.back);
@@ -98,7 +100,7 @@ impl Writer<'_> {
             first.filter(|_| early.is_none()).into_iter().for_each(|first| self.read_cell(regs.cell, first));
         }
         let (clears, facts) = (self.plan.clears.is_some(), self.facts());
-        facts.prepared.retain(|(reg, other)| *reg != base && (clears || *other != id));
+        facts.prepared.retain(|(_, other)| clears || *other != id);
         facts.prepared.push((base, id));
     }
 
@@ -114,12 +116,15 @@ impl Writer<'_> {
     }
 
     /// The stack has a cell of its own, since its window is seldom that of anything else.
-    fn window_cell(&mut self, base: Reg, words: bool) -> Cell {
-        match words {
-            _ if base == self.isa.abi().stack => Cell::StackWindow,
-            true => self.take_cell(Pool::WordWindows),
-            false => self.take_cell(Pool::PartWindows),
-        }
+    fn window_cell(&mut self, base: Reg, stream: Option<RootId>, words: bool) -> Cell {
+        let known = stream.and_then(|stream| self.translation.windows.get(&(stream, words)).copied());
+        let cell = match known {
+            _ if base == self.isa.abi().stack => return Cell::StackWindow,
+            Some(cell) => cell,
+            None => self.take_cell(if words { Pool::WordWindows } else { Pool::PartWindows }),
+        };
+        self.translation.windows.extend(stream.map(|stream| ((stream, words), cell)));
+        cell
     }
 
     fn load_of(&self, dst: Reg, cell: Cell) -> Op {
@@ -144,38 +149,29 @@ impl Writer<'_> {
             self.read_cell(regs.cell, cell);
             return false;
         }
-        let recent = habit.recurs.map(|(id, word)| {
-            let (key, pool) = (
-                (id, word, part == Part::Word),
-                if part == Part::Word { Pool::RecentWords } else { Pool::RecentParts },
-            );
-            let cell = self.translation.recent.get(&key).copied().unwrap_or_else(|| self.take_cell(pool));
-            *self.translation.recent.entry(key).or_insert(cell)
+        let memo = habit.memo.map(|memo| {
+            let pool = if part == Part::Word { Pool::RecentWords } else { Pool::RecentParts };
+            let cell = self.translation.memos.get(&memo).copied().unwrap_or_else(|| self.take_cell(pool));
+            *self.translation.memos.entry(memo).or_insert(cell)
         });
-        let kept = key.filter(|_| habit.is_repeated).map(|key| (key, self.take_cell(Pool::Repeated)));
         self.save();
-        let is_made = self.reach_inline(site, way, (recent, kept.map(|(_, cell)| cell)), then);
+        self.free_flag();
+        let is_made = self.reach_inline(site, way, memo, then);
         let facts = self.facts();
         // A miss changes them.
         facts.resident = RegSet::EMPTY;
-        if let Some((key, cell)) = kept {
-            facts.words.retain(|(_, taken)| *taken != cell);
-            facts.words.push((key, cell));
-        }
+        facts.words.retain(|(_, taken)| Some(*taken) != memo);
+        facts.words.extend(key.zip(memo));
         is_made
     }
 
-    /// By the link table, unless the word is the one in `recent`. The cell `kept` gets the result too.
-    fn reach_inline(
-        &mut self,
-        site: Site,
-        way: Way,
-        (recent, kept): (Option<Cell>, Option<Cell>),
-        then: Option<Op>,
-    ) -> bool {
+    /// By the link table, unless the word recurs and is the one in `memo`. That cell gets the result.
+    fn reach_inline(&mut self, site: Site, way: Way, memo: Option<Cell>, then: Option<Op>) -> bool {
+        let habit = self.plan.bases.habit(site.address);
         let Way { part, is_store, address, beyond } = way;
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
-        let (retry, spot, cell) = (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, words));
+        let (retry, spot, cell) =
+            (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, habit.stream, words));
         let address = self.address_in(address, beyond);
         let (within, word) = (4 - part.alignment(), if words { address } else { regs.link });
         if !words && self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) {
@@ -191,7 +187,7 @@ impl Writer<'_> {
             (!words && w.isa.has_delay_slots()).then(|| w.shift_for(part, is_store, address));
             w.asm.jump(Jump { condition, ..Jump::to(target) });
         };
-        let known = recent.map(|recent| {
+        let known = memo.filter(|_| habit.recurs).map(|recent| {
             let label = self.label_with(plain, regs.cell, Value::Canonical);
             let known = self.asm.spot(label);
             self.read_cell(regs.cell, recent);
@@ -203,21 +199,17 @@ impl Writer<'_> {
         early.then(|| self.read_cell(regs.value, cell));
         self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
         self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
-        let store = recent.or(kept);
-        let then = then.filter(|_| store.is_none() && site.defers && self.has_likely_branches());
+        let then = then.filter(|_| memo.is_none() && site.defers && self.has_likely_branches());
         match then {
             Some(access) => self.access_if_equal(site, access, word, spot),
-            None => branch(self, Compare::Ne, spot, store),
+            None => branch(self, Compare::Ne, spot, memo),
         }
         let refill = Routine::Refill { alignment: part.alignment(), words: matches!(cell, Cell::WordWindow(_)) };
         let miss =
             WindowMiss { spot, from: self.asm.most_bytes(), retry, address, cell, refill, restart: site.restart };
         self.translation.window_misses.push(miss);
         self.translation.counts.inline += 1;
-        if let Some(known) = known {
-            self.asm.place(known);
-            kept.into_iter().for_each(|kept| self.write_cell(regs.cell, kept));
-        }
+        known.into_iter().for_each(|known| self.asm.place(known));
         (!words && !self.isa.has_delay_slots()).then(|| self.shift_for(part, is_store, address));
         then.is_some()
     }
@@ -251,7 +243,7 @@ impl Writer<'_> {
             self.asm.spot(label)
         });
         over.into_iter().for_each(|over| self.goto(over));
-        let facts = self.facts().clone();
+        let (facts, flag) = (self.facts().clone(), self.translation.flag);
         for miss in std::mem::take(&mut self.translation.window_misses) {
             self.begin_miss(miss.spot, miss.restart);
             self.copy(self.regs.address, miss.address);
@@ -260,11 +252,13 @@ impl Writer<'_> {
         }
         over.into_iter().for_each(|over| self.asm.place(over));
         self.set_facts(facts);
+        self.translation.flag = flag;
     }
 
     pub(super) fn begin_miss(&mut self, spot: Spot, restart: Stand) {
         self.asm.origin(if let At::Old(address) = restart.at { Some(address) } else { None });
         self.forget_facts();
+        self.translation.flag = Default::default();
         self.stand(restart);
         self.asm.place(spot);
     }
@@ -281,7 +275,7 @@ impl Writer<'_> {
         for miss in std::mem::take(&mut self.translation.group_misses) {
             let GroupMiss { spot, done, base, id, restart, early, resident, unsaved } = miss;
             let group = self.plan.bases.group(id);
-            let (window, last) = (self.window_cell(base, group.whole), group.words.len() - 1);
+            let (window, last) = (self.window_cell(base, None, group.whole), group.words.len() - 1);
             let [elsewhere, straddles] = [(); 2].map(|()| self.asm.spot(plain));
             self.translation.unsaved = unsaved;
             self.begin_miss(spot, restart);

@@ -16,6 +16,7 @@ impl Writer<'_> {
     /// A jump through the program's link register, which its slot leaves alone.
     pub(super) fn fast_return(&mut self, site: Site, slot: Option<Site>) {
         let (regs, guesses) = (self.regs, self.plan.calls.guesses(self.translation.function));
+        self.free_flag();
         let (is_known, is_light) = (self.facts().knows_return, self.is_light(site, slot));
         if !is_known && guesses.is_empty() && is_light {
             let target = self.fetch(self.isa.abi().link, regs.address);
@@ -29,6 +30,7 @@ impl Writer<'_> {
         // A light slot comes last, so that it can fill the new one.
         is_light.then(|| begin(self));
         slot.into_iter().for_each(|slot| self.slot_then(slot, At::InReturn));
+        self.free_flag();
         (!is_light).then(|| begin(self));
         if self.facts().knows_return {
             return self.asm.jump_through(regs.link, 0, None, None);
@@ -65,18 +67,6 @@ impl Writer<'_> {
             None => self.routine(Routine::Return),
         };
         self.asm.address(self.regs.link, spot);
-    }
-
-    /// Writes the ways into the heads that know their return address, for code that does not.
-    pub(super) fn write_return_gates(&mut self) {
-        for (address, entrance, next) in std::mem::take(&mut self.translation.return_gates) {
-            self.begin_miss(entrance, At::Old(address).into());
-            self.give_return(None);
-            if !self.survey.place(address).starts_function {
-                self.keep_return();
-            }
-            self.goto(next);
-        }
     }
 
     pub(in crate::seal) fn write_return(&mut self) {

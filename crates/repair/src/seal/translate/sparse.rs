@@ -37,7 +37,7 @@ impl Writer<'_> {
         self.translation.counts.addresses += 1;
         self.forget_facts();
         self.asm.origin(self.survey.image.is_code(address).then_some(address));
-        self.stand(self.standing_at(address));
+        self.stand(At::Old(address));
         if coverage.is_landing(self.survey, address) {
             let spot = self.entrance(address);
             self.asm.place(spot);

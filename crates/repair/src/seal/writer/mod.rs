@@ -117,7 +117,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn stand(&mut self, stand: impl Into<Stand>) {
-        self.last_stand = Stand { unsaved: self.unsaved_bits(), ..stand.into() };
+        self.last_stand = Stand { unsaved: self.unsaved_bits(), ..self.with_flag(stand.into()) };
         self.asm.stand(self.last_stand);
     }
 
