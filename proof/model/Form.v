@@ -18,7 +18,7 @@ Inductive alu :=
 | SetIf (c : compare) | Extract | SignExtend | LeadingZeros | LeadingOnes | SwapBytesInHalves
 | TrailingZeros | CountOnes | SwapBytes | FillBytes | Shift1Add | Shift2Add | Shift3Add | AndNot | OrNot | XorNot
 | RotateLeft | Min | Max | MinUnsigned | MaxUnsigned | ClearBit | SetBit | FlipBit | TakeBit | KeepIfZero
-| KeepIfNonZero.
+| KeepIfNonZero | Insert (mask : word).
 
 Inductive combine := Swap | Sum | BitsAnd | BitsOr | BitsXor | Least | Greatest | LeastUnsigned | GreatestUnsigned.
 
@@ -133,6 +133,7 @@ Definition apply (f : alu) (a b : word) : word :=
   | TakeBit => Z.shiftr a (b mod 32) mod 2
   | KeepIfZero => if b =? 0 then a else 0
   | KeepIfNonZero => if b =? 0 then 0 else a
+  | Insert mask => Z.lor (Z.ldiff a mask) (Z.land (Z.shiftl b (lowest_bit mask)) mask)
   end.
 
 Definition combined (how : combine) (loaded src : word) : word :=
@@ -144,4 +145,4 @@ Definition combined (how : combine) (loaded src : word) : word :=
   end.
 
 Definition alu_eq_dec (f g : alu) : {f = g} + {f <> g}.
-Proof. repeat decide equality. Defined.
+Proof. repeat (apply word_eq_dec || decide equality). Defined.

@@ -22,6 +22,7 @@ let comparison =
 
 let alu = function
   | T ("Set", [ how ]) -> SetIf (comparison how)
+  | T ("Insert", [ N mask ]) -> Insert (wrap mask)
   | tree ->
       named "operation"
         [ ("Add", Add); ("Sub", Sub); ("And", And); ("Or", Or); ("Xor", Xor); ("Nor", Nor); ("Nand", Nand);

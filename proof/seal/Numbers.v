@@ -51,5 +51,7 @@ Definition calculate_numbers (f : alu) (lhs rhs : numbers) : numbers :=
   | _, And, Some mask, _ => numbers_of 0 mask
   | _, ShiftLeft, _, Some shift => numbers_of (Z.shiftl (base lhs) shift) (Z.shiftl (free lhs) shift)
   | _, ShiftRight, _, Some shift => numbers_of 0 (Z.shiftr 0xffffffff shift)
+  | _, Insert mask, _, _ =>
+      if (Z.land (base lhs) mask =? 0) && (Z.ldiff (free lhs) mask =? 0) then numbers_of (base lhs) mask else any_number
   | _, _, _, _ => any_number
   end.

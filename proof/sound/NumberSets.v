@@ -148,6 +148,21 @@ Proof.
     now rewrite <- (shiftr_back x _ k k_range in_x back), same, (shiftr_back x' _ k k_range in_x' back).
 Qed.
 
+Lemma insert_sound s (mask : word) a bits :
+  Z.land (base s) mask = 0 -> bits_among (free s) mask -> contains s a ->
+  contains (numbers_of (base s) mask) (wrap (Z.lor (Z.ldiff a mask) (Z.land bits mask))).
+Proof.
+  intros apart inside (x & among & ->)%contains_elim.
+  assert (in_mask : bits_among x mask) by eauto using among_trans.
+  assert (new : bits_among (Z.land bits mask) mask) by (intros i _; rewrite Z.land_spec; now intros []%andb_prop).
+  apply numbers_of_intro with (Z.land bits mask); trivial.
+  rewrite (disjoint_sum _ x _ _ (among_refl _) in_mask apart), (disjoint_sum _ _ _ _ (among_refl _) new apart).
+  do 2 f_equal. apply Z.bits_inj'. intros i positive. rewrite Z.ldiff_spec, wrap_bit, Z.lor_spec by trivial.
+  apply (f_equal (fun n => Z.testbit n i)) in apart. rewrite Z.land_spec, Z.bits_0 in apart.
+  specialize (in_mask i positive). pose proof (word_bit (base s) i positive) as low. clear - apart in_mask low.
+  destruct (Z.testbit (base s) i), (Z.testbit x i), (Z.testbit mask i); lia.
+Qed.
+
 Lemma calculate_numbers_sound f lhs rhs a b :
   contains lhs a -> contains rhs b -> contains (calculate_numbers f lhs rhs) (apply f a b).
 Proof.
@@ -164,4 +179,6 @@ Proof.
   - destruct (shift_of rhs) as [k |] eqn:shift; [| apply any_contains].
     destruct (shift_of_sound _ _ _ shift in_rhs) as [_ ->].
     apply numbers_of_intro with (Z.shiftr a k); trivial. apply among_shiftr; [apply word_range | apply among_ones].
+  - destruct (_ && _) eqn:both; [| apply any_contains].
+    apply andb_prop in both as [?%Z.eqb_eq ?%Z.eqb_eq%among_ldiff]. now apply insert_sound.
 Qed.

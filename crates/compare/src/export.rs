@@ -45,8 +45,8 @@ fn is_executable(image: &Image, address: u32) -> bool {
     image.segment(address).is_some_and(|segment| segment.executable)
 }
 
-/// The model's operations differ in three ways: semihosting is one of them, a return from a trap names its control
-/// registers, and of any other calculation only the registers that it writes are kept.
+/// The model's operations differ in four ways: semihosting is one of them, a return from a trap names its control
+/// registers, an insertion is a calculation like any other, and of the rest only the registers that they write are kept.
 fn instruction(image: &Image, address: u32) -> String {
     let bytes = image.bytes_from(address);
     let Some(instruction) = image.instruction(address) else {
@@ -59,6 +59,7 @@ fn instruction(image: &Image, address: u32) -> String {
         Op::Other(Other::Control(access)) => {
             format!("Control({access:?}, {:?})", Vec::from(written().without(access.dst)))
         }
+        Op::Other(Other::Insert { dst, src, mask }) => format!("Calc({dst:?}, Insert({mask}), {dst:?}, Reg({src:?}))"),
         Op::Other(_) => format!("Other({:?})", Vec::from(written())),
         op => format!("{op:?}"),
     };

@@ -60,6 +60,11 @@ impl Numbers {
         }
     }
 
+    /// A set that holds every member with any bits in place of those of `mask`.
+    pub fn with_any(self, mask: u32) -> Numbers {
+        if self.base & mask == 0 && self.free & !mask == 0 { Numbers { free: mask, ..self } } else { Numbers::ANY }
+    }
+
     /// A set that holds every result of an operation.
     pub fn calculate(alu: Alu, left: Numbers, right: Numbers) -> Numbers {
         Numbers::reversible(alu, left, right).unwrap_or(match (alu, right.exact()) {

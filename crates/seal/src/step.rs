@@ -36,6 +36,9 @@ impl Pass<'_> {
                 op.writes().iter().for_each(|dst| state.set(dst, value));
             }
             Op::Store { data, address } => self.store(state, data, address)?,
+            Op::Other(Other::Insert { dst, mask, .. }) => {
+                state.set(dst, Value::Number(self.recipe.numbers(state.get(dst)).with_any(mask)));
+            }
             Op::Other(other) => {
                 if let Other::Control(access) = other {
                     self.control_register(state, access)?;

@@ -105,9 +105,14 @@ impl Plan {
         let (isa, clears) = (survey.isa, declarations.clears);
         let mask = if clears.is_some() { survey.spans.mask(0) } else { word_mask(effort) };
         let masking = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(mask) };
-        let needs_mask = (clears.is_none() || effort.fast) && !isa.has(masking);
+        let inserts = effort.fast && isa.has(Op::Other(Other::Insert { dst: Reg(1), src: Reg(2), mask }));
+        let needs_mask = clears.is_none() && (inserts || !isa.has(masking));
+        let likes_mask = effort.fast && !isa.has(masking);
         let small = !effort.fast && world != World::Process { signals: true };
-        let registers = Registers::choose(survey, Choice { needs_mask, has_kernel: world.is_process(), small })?;
+        let registers = Registers::choose(
+            survey,
+            Choice { needs_mask, likes_mask, fast: effort.fast, has_kernel: world.is_process(), small },
+        )?;
         let has_doubles = matches!(isa, Isa::RiscV(riscv) if riscv.double) && clears.is_none();
         let doublewords = if has_doubles { DOUBLEWORDS } else { 0 };
         let mut slots = slots(survey, world, &registers, has_doubles);
@@ -141,7 +146,7 @@ impl Plan {
 }
 
 /// The bits that tell the words of a window apart.
-pub(super) fn word_mask(effort: Effort) -> u32 {
+fn word_mask(effort: Effort) -> u32 {
     (1 << effort.window_bits) - 4
 }
 

@@ -1,7 +1,11 @@
 //! The registers that the seal sets aside. The program's own values of them live in private memory.
 
 use super::survey::Survey;
-use aliasproof_isa::{Isa, Reg, RegSet};
+use aliasproof_isa::{Isa, Op, Reg, RegSet, Target};
+
+/// How many registers every seal takes, and how many more there must be before it takes one that it can do without.
+const NEEDED: usize = 6;
+const SPARE: usize = 2;
 
 /// The registers that are set aside, by their use.
 #[derive(Clone, Copy, Debug)]
@@ -18,8 +22,11 @@ pub(super) struct Registers {
     pub link: Reg,
     /// Always the constant through which private memory is reached.
     pub private: Reg,
-    /// Always [`super::plan::Plan::mask`], unless an immediate can be that.
+    /// Always [`super::plan::Plan::mask`], unless an immediate can be that. Where one instruction can insert bits, it holds
+    /// an entry of the link table instead.
     pub mask: Option<Reg>,
+    /// Always the address at which the old code starts, if calls and computed jumps gain enough by that.
+    pub origin: Option<Reg>,
     pub all: RegSet,
 }
 
@@ -27,6 +34,9 @@ pub(super) struct Registers {
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
     pub needs_mask: bool,
+    /// Whether fast code could use a mask for its computed jumps, and whether there is fast code.
+    pub likes_mask: bool,
+    pub fast: bool,
     /// Whether an operating system may change the registers that it keeps for itself.
     pub has_kernel: bool,
     /// Whether calls to routines should be short rather than the program's own calls fast.
@@ -50,19 +60,37 @@ impl Registers {
         let mut free: Vec<Reg> = (1..32).map(Reg).filter(|reg| may_set_aside(isa, *reg, choice.has_kernel)).collect();
         free.sort_by_key(|reg| (weights[reg.index()], std::cmp::Reverse(reg.0)));
         free.extend(last_resort(isa, choice.has_kernel));
+        // One more register costs about as many instructions as the program has uses of the last one taken.
+        let (calls, leaps) = jump_weights(survey);
+        let pays = |gain: u64, taken: usize| {
+            free.get(taken).is_some_and(|reg| weights[reg.index()] < gain) && taken + SPARE < free.len()
+        };
+        let has_mask = choice.needs_mask || (choice.likes_mask && pays(2 * leaps, NEEDED));
+        let has_origin = choice.fast && pays(calls + leaps, NEEDED + usize::from(has_mask));
         let (mut free, mut all) = (free.into_iter(), RegSet::EMPTY);
         let mut take = || free.next().inspect(|reg| all.insert(*reg));
         // Its value at the start is lost, so it is the least used.
         let private = take()?;
-        let mask = if choice.needs_mask { Some(take()?) } else { None };
+        let mask = if has_mask { Some(take()?) } else { None };
+        let origin = if has_origin { Some(take()?) } else { None };
         // The others are lent back, which makes the program's uses of them cheap.
         let (cell, back, value, address) = (take()?, take()?, take()?, take()?);
         // Only `ra` is linked by a direct call on MIPS.
         let link = if choice.small && matches!(isa, Isa::Mips(_)) { abi.link } else { take()? };
         // Every call on OpenRISC changes the link register.
         let all = if isa == Isa::OpenRisc { all.with(abi.link) } else { all.with(link) };
-        Some(Registers { address, cell, back, value, link, private, mask, all })
+        Some(Registers { address, cell, back, value, link, private, mask, origin, all })
     }
+}
+
+/// How often the program is expected to call, and to jump through a register.
+fn jump_weights(survey: &Survey) -> (u64, u64) {
+    let weight_of = |wanted: fn(Target, Option<Reg>) -> bool| {
+        let jumps =
+            survey.operations().filter(|(_, op)| matches!(*op, Op::Jump { target, link, .. } if wanted(target, link)));
+        jumps.map(|(address, _)| survey.weight(address)).sum()
+    };
+    (weight_of(|_, link| link.is_some()), weight_of(|target, _| matches!(target, Target::Indirect(..))))
 }
 
 /// What RV32E gives up as well: the frame pointer, and with no kernel to call, the number of a call.
@@ -84,6 +112,6 @@ fn may_set_aside(isa: Isa, reg: Reg, has_kernel: bool) -> bool {
         Isa::RiscV(_) => RegSet::of(&[Reg(8)]),
         Isa::OpenRisc => RegSet::of(&[Reg(2)]),
     };
-    let exists = isa.has(aliasproof_isa::Op::Copy { dst: reg, src: abi.stack });
+    let exists = isa.has(Op::Copy { dst: reg, src: abi.stack });
     exists && !kept.union(special).with(abi.stack).with(abi.link).contains(reg)
 }

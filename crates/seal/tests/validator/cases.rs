@@ -169,6 +169,7 @@ fn walks() -> Vec<Case> {
 }
 
 fn accesses() -> Vec<Case> {
+    let masked = |mask: u32| riscv().clearing().op(calc(Alu::And, SCRATCH, POINTER, mask));
     let device = || riscv().region(DEVICE, DEVICE + 8).number(POINTER, DEVICE);
     let cleared = |draft: Draft| draft.op(calc(Alu::And, SCRATCH, POINTER, POINTER));
     let chosen = Op::Select {
@@ -239,6 +240,8 @@ fn accesses() -> Vec<Case> {
             Access,
         ),
         accepted("a cleared base", cleared(riscv().clearing()).op(load(BYTE, SCRATCH, 3))),
+        accepted("a mask that keeps the top bit clears", masked(!3).op(load(WORD, SCRATCH, 0))),
+        refused("a mask that is a bound does not", masked(0xff).blamed(load(WORD, SCRATCH, 0)), Access),
         accepted("a constant is clean", mips().clearing().private().op(load(Data::Left(DATA), POINTER, 1))),
         refused(
             "a base from another operation",
@@ -337,6 +340,12 @@ fn jumps() -> Vec<Case> {
         let map = Map { addresses: Numbers { base: 0x4_0000, free: 0xc }, label: ENTRY };
         draft.blamed(through(DATA, None)).entries_at(0x4_0000, 4).edit(|draft| draft.claims.maps.push(map))
     };
+    let inserted = |first: Op, mask| {
+        let draft = mips().op(first).op(Op::Other(Other::Insert { dst: DATA, src: POINTER, mask }));
+        let map = Map { addresses: Numbers { base: 0x4_0000, free: 0x18 }, label: ENTRY };
+        draft.blame().jump(through(DATA, None)).entries_at(0x4_0000, 8).edit(|draft| draft.claims.maps.push(map))
+    };
+    let start = |value| Op::Const { dst: DATA, value };
     let unequal = branch(Compare::Ne, POINTER, BACK, CODE);
     vec![
         refused("a jump to no landing", riscv().blamed(goto(CODE + 4)), Landing),
@@ -352,6 +361,10 @@ fn jumps() -> Vec<Case> {
         refused("a slot that is skipped", mips().likely(unequal).op(sets).landing(&seven, false).blame(), Landing),
         accepted("a jump into a map", mapped(0xc)),
         refused("a jump past a map", mapped(0x1c), Landing),
+        accepted("a bound on hardware that clears", mapped(0xc).clearing()),
+        accepted("bits inserted into a map's address", inserted(start(0x4_0000), 0x18)),
+        refused("too many bits inserted", inserted(start(0x4_0000), 0x38), Landing),
+        refused("bits inserted into any number", inserted(Op::Nop, 0x18), Landing),
         refused("a jump between a map's landings", mapped(0xe), Landing),
         refused(
             "a table that does not come back",

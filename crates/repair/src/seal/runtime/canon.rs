@@ -6,9 +6,9 @@
 use super::{Routine, Stop};
 use crate::seal::assembler::Spot;
 use crate::seal::memory::{Cell, Slot};
-use crate::seal::plan::word_mask;
+
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Isa, Op, Operand, Reg};
+use aliasproof_isa::{Alu, Compare, Isa, Op, Operand, Other, Reg};
 use aliasproof_seal::{Canon, Label, Numbers, Private, Step, Value};
 
 impl Writer<'_> {
@@ -40,7 +40,7 @@ impl Writer<'_> {
 
     /// The claims that describe what [`Writer::digit`] and [`Writer::window`] do.
     pub fn canon(&self) -> Canon {
-        let (spread, table, mask) = (self.spread(), self.geometry.code, word_mask(self.plan.effort));
+        let (spread, table, mask) = (self.spread(), self.geometry.code, self.plan.mask);
         let mut steps = Vec::new();
         let mut step = |alu, left, right| {
             let step = Step { alu, left, right };
@@ -68,13 +68,7 @@ impl Writer<'_> {
         let start = base.wrapping_add_signed(memory.doubleword(memory.doublewords));
         let cells = memory.cells.iter().map(|cell| self.holds(*cell)).collect();
         let private = Private { base, start, cells, wide_end: start };
-        Canon {
-            table: Numbers { base: table, free: mask << spread },
-            steps,
-            digit,
-            barred: self.barred_window(),
-            private,
-        }
+        Canon { table: self.table(), steps, digit, barred: self.barred_window(), private }
     }
 
     pub fn holds(&self, cell: Cell) -> Value {
@@ -86,6 +80,19 @@ impl Writer<'_> {
             Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
             Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) => Value::Canonical,
         }
+    }
+
+    /// The entries of the link table.
+    pub fn table(&self) -> Numbers {
+        Numbers { base: self.geometry.code, free: self.plan.mask << self.spread() }
+    }
+
+    /// Whether an entry's address is made by inserting its number into that of another.
+    pub fn inserts(&mut self) -> bool {
+        let (table, src) = (self.table(), self.regs.cell);
+        let is_aligned = self.plan.clears.is_none() && table.base & table.free == 0;
+        let dst = self.regs.mask.filter(|_| is_aligned);
+        dst.is_some_and(|dst| self.has(Op::Other(Other::Insert { dst, src, mask: table.free })))
     }
 
     /// The size of the link table.
@@ -119,12 +126,17 @@ impl Writer<'_> {
     }
 
     fn mask(&self) -> Operand {
-        self.regs.mask.map_or(Operand::Imm(word_mask(self.plan.effort)), Operand::Reg)
+        self.regs.mask.map_or(Operand::Imm(self.plan.mask), Operand::Reg)
     }
 
     /// Gives `cell` the digit of the word that holds `address`. It changes `back`.
     pub fn digit(&mut self, address: Reg, then: Option<Op>) {
-        let cell = self.regs.cell;
+        let (cell, inserts) = (self.regs.cell, self.inserts());
+        if let Some(entry) = self.regs.mask.filter(|_| inserts) {
+            self.calc(Alu::ShiftRight, cell, address, 2);
+            self.asm.op(Op::Other(Other::Insert { dst: entry, src: cell, mask: self.table().free }));
+            return self.asm.jump_through(entry, 0, Some(self.regs.back), then.or(Some(Op::Nop)));
+        }
         self.calc(Alu::And, cell, address, self.mask());
         if self.spread() > 0 {
             self.calc(Alu::ShiftLeft, cell, cell, self.spread());

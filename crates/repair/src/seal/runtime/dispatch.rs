@@ -90,8 +90,12 @@ impl Writer<'_> {
         let (regs, spans) = (self.regs, &self.survey.spans);
         let (piece, raise) = (spans.pieces[index], self.map.entry_bits - spans.grain);
         let distance = if piece.start == 0 { target } else { regs.value };
-        self.calc_number(Alu::Add, distance, target, piece.start.wrapping_neg(), regs.value);
-        match regs.mask.filter(|_| self.plan.mask == spans.mask(index)) {
+        match regs.origin.filter(|_| index == 0 && piece.start != 0) {
+            Some(origin) => self.calc(Alu::Sub, distance, target, origin),
+            None => self.calc_number(Alu::Add, distance, target, piece.start.wrapping_neg(), regs.value),
+        }
+        let holds_mask = self.plan.mask == spans.mask(index) && !self.inserts();
+        match regs.mask.filter(|_| holds_mask) {
             Some(mask) => self.calc(Alu::And, regs.cell, distance, mask),
             None => self.bounded(regs.cell, distance, (spans.grain, piece.bits), 0, regs.cell),
         }

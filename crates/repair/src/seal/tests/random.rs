@@ -25,6 +25,8 @@ struct Generator {
     rng: Rng,
     data: u32,
     items: Vec<Item>,
+    /// What follows the main part.
+    remote: Vec<Item>,
     labels: usize,
     /// A pointer to words, one to any byte, and a loop's counter.
     words: Reg,
@@ -44,8 +46,18 @@ pub fn program(template: &Linked, seed: u64) -> Linked {
     rng.shuffle(&mut free);
     let (words, bytes, counter, kept) = (free[0], free[1], free[2], fixed.union(RegSet::of(&free[..3])));
     let data = symbol(&image, "data").unwrap();
-    let mut generator =
-        Generator { isa, rng, data, items: Vec::new(), labels: FUNCTIONS + 1, words, bytes, counter, kept };
+    let mut generator = Generator {
+        isa,
+        rng,
+        data,
+        items: Vec::new(),
+        remote: Vec::new(),
+        labels: FUNCTIONS + 1,
+        words,
+        bytes,
+        counter,
+        kept,
+    };
     generator.whole();
     let code = generator.assemble(symbol(&image, "code").unwrap());
     let mut program = template.clone();
@@ -74,10 +86,12 @@ impl Generator {
         self.aim(self.bytes);
         (0..14).for_each(|_| self.block(2));
         self.jump(Condition::Always, FUNCTIONS, None);
+        self.items.append(&mut self.remote);
         for function in 0..FUNCTIONS {
             self.items.push(Item::Label(function));
             (0..2).for_each(|_| self.block(0));
             self.jump_through(self.isa.abi().link, None);
+            self.items.append(&mut self.remote);
         }
     }
 
@@ -257,6 +271,10 @@ impl Generator {
         match self.rng.u8(..4) {
             _ if !self.isa.has_delay_slots() => {}
             0 => self.op(Op::Nop),
+            1 if self.isa == Isa::OpenRisc => {
+                let (left, right) = (self.any(), self.any());
+                self.calc(Alu::Set(Compare::Lt), Reg::FLAG, left, right);
+            }
             _ => self.single(),
         }
     }
@@ -284,11 +302,14 @@ impl Generator {
         self.slot();
     }
 
-    /// On OpenRISC, other instructions may come between the comparison and the branch.
+    /// On OpenRISC, other instructions may come between the comparison and the branch, or an older flag may decide.
     fn branch(&mut self, (compare, left, right): (Compare, Reg, Reg), label: usize, may_drift: bool) {
         let scratch = std::iter::repeat_with(|| self.free()).find(|reg| ![left, right].contains(reg));
         let Some(mut ops) = self.isa.branch(compare, left, right.into(), scratch, 0) else { return };
         let Some(Op::Jump { condition, .. }) = ops.pop() else { return };
+        if may_drift && self.isa == Isa::OpenRisc && self.rng.bool() {
+            ops.clear();
+        }
         ops.into_iter().for_each(|op| self.op(op));
         (0..if may_drift { self.rng.u8(..3) } else { 0 }).for_each(|_| self.single());
         self.jump(condition, label, None);
@@ -298,7 +319,7 @@ impl Generator {
     fn block(&mut self, depth: u8) {
         (0..self.rng.u8(1..6)).for_each(|_| self.single());
         let (label, link, through) = (self.label(), Some(self.isa.abi().link), self.free());
-        match self.rng.u8(..10) {
+        match self.rng.u8(..12) {
             0 => self.aim(if self.labels.is_multiple_of(2) { self.words } else { self.bytes }),
             1 => self.rare_access(),
             2 | 3 => {
@@ -330,11 +351,25 @@ impl Generator {
                     right: Reg::ZERO.into(),
                 });
             }
-            6.. if depth > 1 => {
+            6 => {
+                // A part that lies out of line, and comes back.
+                let (away, here) = (self.label(), std::mem::take(&mut self.items));
+                self.items.push(Item::Label(away));
+                self.block(0);
+                self.jump(Condition::Always, label, None);
+                self.remote.extend(std::mem::replace(&mut self.items, here));
+                self.jump(Condition::Always, away, None);
+                self.items.push(Item::Label(label));
+            }
+            7.. if depth > 1 => {
                 let (turns, steps) = (self.rng.u32(2..12), self.rng.bool());
                 self.constant(self.counter, turns);
-                self.items.push(Item::Label(label));
-                (0..2).for_each(|_| self.block(1));
+                let middle = self.label();
+                self.rng.bool().then(|| self.jump(Condition::Always, middle, None));
+                for entry in [label, middle] {
+                    self.items.push(Item::Label(entry));
+                    self.block(1);
+                }
                 steps.then(|| {
                     [(self.words, 4), (self.bytes, 1)]
                         .map(|(pointer, step)| self.calc(Alu::Add, pointer, pointer, step))

@@ -7,6 +7,7 @@ use crate::seal::assembler::Jump;
 use crate::seal::flags::FLAGS;
 use crate::seal::memory::Slot;
 use crate::seal::stand::{Flag, Stand};
+use crate::seal::watch::Watch;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Condition, Op, Other, Reg, RegSet};
 use aliasproof_seal::Label;
@@ -35,6 +36,11 @@ impl Writer<'_> {
 
     pub(super) fn is_flag_live(&self, address: u32) -> bool {
         self.liveness.before(self.survey, address).contains(Reg::FLAG)
+    }
+
+    /// Whether an access is sure to need no comparison.
+    pub(super) fn accesses_keep_flag(&self) -> bool {
+        self.plan.clears.is_some() && !matches!(self.plan.watch, Watch::Stores(_))
     }
 
     /// Puts the flag where the code at `address` expects it.

@@ -65,7 +65,9 @@ impl Writer<'_> {
 
     fn link(&mut self, link: Option<Reg>, after: u32) {
         if let Some(link) = link {
-            self.put_number(link, after);
+            let dst = if self.is_aside(link) { self.regs.cell } else { link };
+            self.old_address(dst, after);
+            self.put(link, dst);
             self.note_written(RegSet::of(&[link]));
         }
     }
@@ -95,7 +97,7 @@ impl Writer<'_> {
             Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
                 let is_load = matches!(op, Op::Load { .. });
                 let is_one_step = Part::of(data).is_some_and(|(_, reg)| !(is_load && self.is_aside(reg)));
-                is_one_step && (self.keeps_flag(slot.address) || (site.fast && !tests_flag))
+                is_one_step && (self.accesses_keep_flag() || (site.fast && !tests_flag))
             }
             _ => false,
         }

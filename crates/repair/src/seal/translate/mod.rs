@@ -234,8 +234,8 @@ impl Writer<'_> {
     fn translate(&mut self, address: u32, fast: bool) -> Option<u32> {
         let survey = self.survey;
         let next = address.wrapping_add(survey.extent(address)?);
-        self.watch_instruction(address);
         self.translation.is_flag_needed = self.is_flag_live(address);
+        self.watch_instruction(address);
         let Some(instruction) = survey.instruction(address) else {
             self.save();
             self.free_flag();

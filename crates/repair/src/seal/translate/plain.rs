@@ -1,17 +1,9 @@
 //! Instructions that touch only registers. They stay as they are, but for the registers that are set aside and the flags.
 
 use super::Site;
-<<<<<<< HEAD
-use crate::seal::assembler::{Jump, Word};
-use crate::seal::flags::{self, FLAGS};
-use crate::seal::memory::Slot;
-use crate::seal::stand::Flag;
-use crate::seal::watch::Watch;
-=======
 use super::flag::FlagPlace;
 use crate::seal::assembler::Word;
 use crate::seal::flags;
->>>>>>> 9461d2f (Plan fast code from the flow graph, and keep OpenRISC's flag in the hardware)
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Condition, Isa, Op, Operand, Reg, RegSet};
 
@@ -164,54 +156,10 @@ impl Writer<'_> {
                 }
                 Op::Nop | Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. }
                     if !reads.union(writes).contains(Reg::FLAG) => {}
-                Op::Load { .. } | Op::Store { .. } if self.plan.clears.is_some() => {}
+                Op::Load { .. } | Op::Store { .. } if self.accesses_keep_flag() => {}
                 _ => return false,
             }
         }
         false
     }
-<<<<<<< HEAD
-
-    /// Whether the access at `address` is sure to need no comparison.
-    pub(super) fn keeps_flag(&self, _address: u32) -> bool {
-        self.plan.clears.is_some() && !matches!(self.plan.watch, Watch::Stores(_))
-    }
-
-    /// Brings flags from memory to the hardware. It changes the register `back`.
-    pub fn load_flags(&mut self, wanted: RegSet) {
-        let back = self.regs.back;
-        if wanted.contains(Reg::CARRY) {
-            self.recall(back, Slot::Home(Reg::CARRY));
-            self.calc(Alu::Add, back, back, u32::MAX);
-        }
-        if wanted.contains(Reg::FLAG) && !self.translation.flag_in_hardware {
-            self.recall(back, Slot::Home(Reg::FLAG));
-            self.calc(Alu::Set(Compare::Ne), Reg::FLAG, back, Reg::ZERO);
-        }
-    }
-
-    /// The reverse. What follows has the label `after`.
-    pub fn save_flags(&mut self, wanted: RegSet, after: Label) {
-        let back = self.regs.back;
-        if wanted.contains(Reg::CARRY) {
-            self.asm.op(Op::Other(Other::AddWithCarry { dst: back, left: Reg::ZERO, right: Reg::ZERO.into() }));
-            self.keep(back, Slot::Home(Reg::CARRY));
-        }
-        if wanted.intersection(FLAGS).contains(Reg::FLAG) {
-            let (known, slot) = (self.asm.spot(after), Some(self.asm.word_of(Op::Const { dst: back, value: 1 })));
-            let condition = Condition::Compare(Compare::Ne, Reg::FLAG, Reg::ZERO.into());
-            self.asm.jump(Jump { condition, slot, ..Jump::to(known) });
-            self.constant(back, 0);
-            self.asm.place(known);
-            self.keep(back, Slot::Home(Reg::FLAG));
-            self.translation.held = None;
-            self.forget_clean();
-        }
-    }
-
-    pub(super) fn put_flag(&mut self, set: bool) {
-        self.keep_number(set.into(), Slot::Home(Reg::FLAG));
-    }
-=======
->>>>>>> 9461d2f (Plan fast code from the flow graph, and keep OpenRISC's flag in the hardware)
 }

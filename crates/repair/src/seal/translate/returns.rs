@@ -24,7 +24,7 @@ impl Writer<'_> {
         }
         let begin = |w: &mut Self| match guesses.first() {
             _ if is_known && w.plan.clears.is_none() => w.read_cell(regs.link, Cell::Return),
-            Some(first) if !is_known => w.constant(regs.value, *first),
+            Some(first) if !is_known => w.old_address(regs.value, *first),
             _ => {}
         };
         // A light slot comes last, so that it can fill the new one.
@@ -44,7 +44,7 @@ impl Writer<'_> {
                 Some(step) if self.isa.immediates().contains(&(step as i32)) => {
                     self.calc(Alu::Add, regs.value, regs.value, step)
                 }
-                Some(_) => self.constant(regs.value, guess),
+                Some(_) => self.old_address(regs.value, guess),
                 None => {}
             }
             let spot = self.entrance(guess);

@@ -14,6 +14,7 @@ impl Writer<'_> {
         let part = if self.isa.alignment() == 2 { Part::Half { signed: false } } else { Part::Word };
         let changed = self.routine(Routine::Stop(Stop::CodeChanged));
         self.save();
+        self.free_flag();
         for address in bytes.step_by(part.alignment() as usize) {
             let Some(expected) = self.stored_number(address, part.alignment()) else { break };
             self.constant(self.regs.address, address);
@@ -36,6 +37,7 @@ impl Writer<'_> {
         match (&plan.watch, store) {
             (Watch::Stores(guarded), Some((address, width))) => {
                 self.save();
+                self.free_flag();
                 self.set_address(address, 0);
                 self.constant(regs.cell, guarded.last().map_or(0, |last| last.end));
                 let guard = |w: &mut Self| w.call(Routine::Guard { width: width.into() });
@@ -43,6 +45,7 @@ impl Writer<'_> {
             }
             (Watch::Syncs(_), _) if syncs_code(op) => {
                 self.save();
+                self.free_flag();
                 self.asm.pin();
                 self.call(Routine::SumCode);
             }

@@ -93,7 +93,8 @@ impl<'a> Writer<'a> {
             last_stand: At::Nowhere.into(),
         };
         let mut constants = vec![(regs.private, Value::constant(geometry.private))];
-        constants.extend(regs.mask.map(|mask| (mask, Value::Number(Numbers::exactly(plan.mask)))));
+        let in_mask = if w.inserts() { w.table() } else { Numbers::exactly(plan.mask) };
+        constants.extend(regs.mask.map(|mask| (mask, Value::Number(in_mask))));
         w.labels.entry = w.label_of(Type::default());
         w.labels.resume = w.label_of(Type { registers: Vec::new(), ready: true });
         w.labels.plain = w.label_of(Type { registers: constants, ready: true });

@@ -161,12 +161,28 @@ impl Writer<'_> {
         offset
     }
 
+    /// Where the old code starts.
+    pub fn origin(&self) -> u32 {
+        self.survey.spans.pieces[0].start
+    }
+
+    /// Gives `dst` an address of the old code, at one stroke. It may change the register for cells.
+    pub fn old_address(&mut self, dst: Reg, address: u32) {
+        let distance = address.wrapping_sub(self.origin());
+        match self.regs.origin.filter(|_| self.isa.immediates().contains(&(distance as i32))) {
+            Some(origin) => self.calc(Alu::Add, dst, origin, distance),
+            None => self.constant_through(dst, address, self.regs.cell),
+        }
+    }
+
     /// Gives the registers that hold constants their values.
     pub fn set_constants(&mut self) {
         self.asm.op(Op::Const { dst: self.regs.private, value: self.geometry.private });
         if let Some(mask) = self.regs.mask {
-            self.constant(mask, self.plan.mask);
+            let number = if self.inserts() { self.geometry.code } else { self.plan.mask };
+            self.constant(mask, number);
         }
+        self.regs.origin.into_iter().for_each(|origin| self.constant(origin, self.origin()));
     }
 
     pub fn read_control(&mut self, dst: Reg, number: u32) {
