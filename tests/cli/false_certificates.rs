@@ -138,6 +138,15 @@ fn a_jump_table_in_a_loop_is_resolved() {
     );
 }
 
+#[test]
+fn data_with_a_load_address_of_its_own_is_not_in_place_at_the_start() {
+    let (desk, script) = (desk_with("other/copied-data.S"), repository("tests/unsafe/other/copied-data.ld"));
+    let options = format!("-march=rv32im -mabi=ilp32 -mno-relax -nostdlib -T {}", script.display());
+    desk.tool(&format!("riscv64-unknown-elf-gcc {options} copied-data.S -o p.elf"));
+    assert_eq!(codes(&desk, "p.elf --board virt"), ["unstable-index"]);
+    desk.run("run p.elf --board virt").exits(125);
+}
+
 /// A desk with a program of `tests/released`, and the certificate that the first release wrote for it.
 fn released(name: &str) -> Desk {
     let (desk, path) = (Desk::new(), repository("tests/released").join(name));

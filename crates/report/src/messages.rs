@@ -46,6 +46,21 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
             (UncheckedHandler, "after this write to a control register it is not known where traps go")
         }
         Rule::KnownTrapReturn => (UnresolvedJump, "a return from a trap may leave for an address that is not known"),
+        Rule::TrapReturnKept => {
+            (UncheckedHandler, "a trap may come here and change the address that a return from a trap goes to")
+        }
+        Rule::HandlerHasNoCaller => {
+            (UncheckedHandler, "a handler returns through the link register, or uses the stack of what it interrupted")
+        }
+        Rule::RereadKept => {
+            (OverwrittenConstant, "a handler may change this word between the last load of it and this one")
+        }
+        Rule::WithinSection => {
+            (UnknownAddress, "this access leaves its section, and the linker may put anything there")
+        }
+        Rule::CodeInPlace => {
+            (OverwrittenConstant, "this code is stored at another address, and is not known to have been copied here")
+        }
         Rule::StackAddress => {
             (UnknownStackPointer, "the stack pointer gets a value that is not known to be a stack address")
         }
@@ -123,7 +138,7 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::ApartFromRoots => (TwoCalculations, "{} lies where callees have their frames"),
         Rule::BelowStrings => (
             TwoCalculations,
-            "this access goes so far above the first stack pointer that it may reach a string from the loader",
+            "this access goes so far above the first stack pointer that it may reach a string from the loader, or other memory",
         ),
         Rule::ListKept => {
             (OverwrittenConstant, "this store may change the null that ends the loader's list of arguments")

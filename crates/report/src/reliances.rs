@@ -15,7 +15,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
     use Reliance::*;
     match reliance {
         CodeUnchanged | LayoutKept => "code-unchanged",
-        StackApart | CarvingFits | StackElsewhere => "stack-apart",
+        StackApart | CarvingFits | StackElsewhere | StackAbove { .. } => "stack-apart",
         Range { .. } | ShortSteps | PrivateSlots => IN_RANGE,
         Alive => "object-alive",
         Written => "object-written",
@@ -59,11 +59,17 @@ pub(crate) fn range(program: &Checkable, reliance: Reliance, places: &[u32]) -> 
 pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
     let fixed = match reliance {
         Reliance::CodeUnchanged => "the code is not changed while it runs",
-        Reliance::LayoutKept => "the linker relaxes no instructions and merges no data",
+        Reliance::LayoutKept => {
+            "the linker relaxes no instructions, merges no data and replaces no definition; no offset is added between \
+             the two halves of an address"
+        }
         Reliance::StackApart => "the stack does not grow into other memory",
         Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
         Reliance::StackElsewhere => {
-            "the stack does not lie at the constant addresses of these accesses, which are outside the program's memory"
+            "the stack does not lie at the constant addresses that are used here, which are outside the program's memory"
+        }
+        Reliance::StackAbove { top, floor } => {
+            return format!("the stack at {top:#x}, which has no bound, stays at or above {floor:#x}");
         }
         Reliance::Range { .. } => {
             "an access whose steps nothing bounds stays within the assumed range that it starts in"
@@ -91,13 +97,14 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::Callers => {
             "callers keep the calling convention; they reach what they share with the library, its own data included, only \
-             by the calculations listed here, and store pointers only in its exported data; the objects that they pass or \
-             publish, and those found through them, overlap neither each other nor the library's own; \
+             by the calculations listed here, and a stack argument as an offset from the stack pointer that they pass; they \
+             replace none of its definitions, and store only in its exported data what it uses as a pointer, an index or a \
+             target; the objects that they pass or publish, and those found through them, overlap neither each other nor the library's own; \
              they pass one object to several functions only if the calculations of those agree wherever they overlap"
         }
         Reliance::Loader => {
-            "the loader passes an aligned stack that lies apart from the program's memory, with a count and a list of \
-             strings of their own, which lie past the end of any range in that stack; a return from the entry point ends the run"
+            "the loader passes an aligned stack that lies 4096 bytes or more from the program's memory, with a count and a list of \
+             strings of their own; a return from the entry point ends the run"
         }
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
@@ -145,7 +152,7 @@ fn system_call(program: &Checkable, number: Option<u32>) -> String {
         (Some(Service::Read | Service::ReadLine), _) => "writes only the buffer that it is given".into(),
         (Some(Service::Allocate), _) => "returns new memory that holds zeros".into(),
         (Some(Service::Map), _) => {
-            "returns new memory that holds zeros, unless it is given an address or a file".into()
+            "fails or returns new memory that holds zeros, unless it is given an address or a file".into()
         }
         (Some(Service::SetThreadArea), _) | (_, Writes::Through([])) => "writes no memory".into(),
         (_, Writes::Through(arguments)) => {

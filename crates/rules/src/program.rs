@@ -3,7 +3,7 @@
 use crate::decoded::Decoded;
 use crate::{Callee, Interface, Rebuilder, SPACE, Setting};
 use aliasproof_isa::{Abi, Instruction};
-use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind};
+use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind, Segment};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
@@ -205,11 +205,33 @@ impl<'a> Checkable<'a> {
         is_in_file || declared.any(meets)
     }
 
+    /// Whether the file stores the byte at `address` elsewhere, for start-up code to copy. Until it has, the byte may
+    /// be anything. What is as far from where it is stored as the entry point is another view of the same memory.
+    pub(crate) fn is_copied(&self, address: u32) -> bool {
+        let distance = |segment: &Segment| segment.load_address.wrapping_sub(segment.start);
+        let view = || self.image.entry.and_then(|entry| self.image.segment(entry)).map_or(0, distance);
+        let segment = self.image.segment(address);
+        segment.is_some_and(|it| {
+            distance(it) != 0 && distance(it) != view() && ((address - it.start) as usize) < it.bytes.len()
+        })
+    }
+
     /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says.
     pub(crate) fn is_writable(&self, address: u32) -> bool {
         let is_in_ram =
             self.declarations.memories.iter().any(|memory| memory.writable && memory.range.contains(&address));
         is_in_ram || self.image.segment(address).is_none_or(|segment| segment.writable)
+    }
+
+    /// Whether `bytes` lie near the data of an object file, and in no one section. The linker may put anything there.
+    pub(crate) fn leaves_section(&self, bytes: &Range<i64>) -> bool {
+        const NEAR: i64 = 1 << 20;
+        let (image, start) = (self.image, bytes.start as u32);
+        let is_near = |it: &Segment| (-NEAR..i64::from(it.size) + NEAR).contains(&(bytes.start - i64::from(it.start)));
+        let around = || image.section(start).map(|it| &it.range).or(image.import(start).map(|it| &it.range));
+        image.relocatable
+            && around().is_none_or(|range| bytes.end > range.end.into())
+            && image.segments.iter().any(|segment| !segment.executable && is_near(segment))
     }
 
     /// Whether a jump to address 0 finds no code.
@@ -222,7 +244,7 @@ impl<'a> Checkable<'a> {
         let section = self.image.section(address).filter(|section| section.kind != SectionKind::Data)?;
         let bytes = i64::from(address)..i64::from(address) + i64::from(width);
         let is_device = self.region(&bytes).is_some_and(|region| region.device);
-        if bytes.end > i64::from(section.range.end) || is_device {
+        if bytes.end > i64::from(section.range.end) || is_device || self.is_copied(address) {
             return None;
         }
         let bytes = self.image.bytes_from(address).get(..width as usize)?.iter();

@@ -8,6 +8,7 @@ use crate::frame::stack_at;
 use crate::gather::Gathered;
 use crate::pace::{self, Use};
 use crate::ranges::merged;
+use crate::trace::Traps;
 use crate::{
     Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Motion, Node, Number, Place, Shape,
     Signatures, Targets, Trace, Transfer, Var, Violation,
@@ -133,8 +134,7 @@ pub struct Summary {
     pub(crate) exposures: Vec<Exposure>,
     /// See [`Trace::labels`].
     pub(crate) labels: Vec<u32>,
-    pub(crate) vectors: Vec<u32>,
-    pub(crate) resumes: Option<u32>,
+    pub(crate) traps: Traps,
     pub(crate) needs_no_caller: bool,
     /// An access that may leave a slot with an owner below the stack pointer.
     pub(crate) litter: Option<u32>,
@@ -234,8 +234,7 @@ impl Summary {
             released: trace.released,
             exposures: lifter.exposures,
             labels: trace.labels.clone(),
-            vectors: trace.vectors.clone(),
-            resumes: trace.resumes,
+            traps: trace.traps.clone(),
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,

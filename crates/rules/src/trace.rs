@@ -81,10 +81,24 @@ pub struct Trace {
     pub(crate) released: i32,
     /// Where it jumps through a register while it has a frame or has made a call, so that no function starts there.
     pub(crate) labels: Vec<u32>,
+    pub(crate) traps: Traps,
+}
+
+/// What a function does about traps.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Traps {
     /// The addresses that the function has traps go to.
-    pub(crate) vectors: Vec<u32>,
+    pub vectors: Vec<u32>,
     /// A return from a trap that goes back to what the trap interrupted.
-    pub(crate) resumes: Option<u32>,
+    pub resumes: Option<u32>,
+    /// One that goes to a constant.
+    pub goto: Option<u32>,
+    /// A write to the status register, which may let another trap in.
+    pub status_write: Option<u32>,
+    /// The loads that are taken to give what the one before gave, each with its address.
+    pub rereads: Vec<(Number, u32)>,
+    /// The constants that the stack pointer holds between blocks, below which a handler would have its frame.
+    pub stacks: Vec<u32>,
 }
 
 /// Where control goes from an instruction.
@@ -349,8 +363,7 @@ impl Trace {
             at_returns: None,
             released: i32::MIN,
             labels: Vec::new(),
-            vectors: Vec::new(),
-            resumes: None,
+            traps: Traps::default(),
         }
     }
 

@@ -27,6 +27,16 @@ pub enum Rule {
     KnownTrapVector,
     /// A return from a trap goes to a constant, or back to what a handler interrupted.
     KnownTrapReturn,
+    /// No other trap, and no return to a constant, comes between a trap and the return that resumes from it.
+    TrapReturnKept,
+    /// A handler neither returns through the link register nor uses the stack above its frame.
+    HandlerHasNoCaller,
+    /// No handler changes a word between two loads that are taken to give one value.
+    RereadKept,
+    /// In an object file, an access stays within one section.
+    WithinSection,
+    /// Code that can run is where it is linked from the start.
+    CodeInPlace,
 
     /// The stack pointer is a stack address.
     StackAddress,

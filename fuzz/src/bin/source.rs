@@ -8,7 +8,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Some(image) = aliasproof_fuzz::load(name, bytes, options) {
         aliasproof_fuzz::check(&image);
         let declare = &|_: &_| Ok(Default::default());
-        let input = Input { name: name.as_ref(), bytes, options, declare, code_address: None, progress: &|_| {} };
+        let input = Input { name: name.as_ref(), bytes, options, declare, progress: &|_| {} };
         let _ = std::hint::black_box(fix_source(&input));
     }
 });

@@ -74,7 +74,7 @@ impl Walk<'_> {
         }
     }
 
-    /// No slot, and no stack pointer that is a distance from the frame, lies where space may have been carved.
+    /// No slot and no stack pointer lies where space may have been carved.
     pub(super) fn check_carvings(&mut self) {
         let heights = self.trace.carvings.iter().filter_map(|carving| self.trace.values.number(carving.from).height());
         let Some(top) = heights.max() else { return };
@@ -85,30 +85,31 @@ impl Walk<'_> {
         }
         let mut seen = FxHashMap::default();
         for (stack, site) in moves {
-            if self.may_be_in_frame_below(stack, top, &mut seen) {
+            if self.may_be_in_carving(stack, top, &mut seen) {
                 self.site = site;
                 self.fault(Rule::StackOutsideCarvings);
             }
         }
     }
 
-    /// Whether `stack` may derive from the frame, and not from a carving, and be below `top`. `seen` has the greatest
-    /// such bound that each value was held to.
-    fn may_be_in_frame_below(&self, stack: Value, top: i32, seen: &mut FxHashMap<Value, i64>) -> bool {
-        let (values, mut open) = (&self.trace.values, vec![(stack, i64::from(top))]);
-        while let Some((value, top)) = open.pop() {
+    /// Whether `stack` may derive from the frame and be below `top`, or derive from a carving and be above that. `seen`
+    /// has the distance that each choice was found at.
+    fn may_be_in_carving(&self, stack: Value, top: i32, seen: &mut FxHashMap<Value, i64>) -> bool {
+        let (values, mut open) = (&self.trace.values, vec![(stack, 0)]);
+        while let Some((value, distance)) = open.pop() {
             match (values.number(value), values.node(value)) {
-                (Number::Stack(height), _) if i64::from(height) < top => return true,
-                (Number::Stack(_), _) | (_, Node::Carved { .. }) => {}
-                (_, &Node::Offset(base, distance)) => open.push((base, top - i64::from(distance as i32))),
-                (_, &Node::Rebuilt(input)) => open.push((input, top)),
+                (Number::Stack(height), _) if i64::from(height) + distance >= top.into() => {}
+                (Number::Stack(_), _) => return true,
+                (_, Node::Carved { .. }) if distance <= 0 => {}
+                (_, &Node::Offset(base, by)) => open.push((base, distance + i64::from(by as i32))),
+                (_, &Node::Rebuilt(input)) => open.push((input, distance)),
                 (_, &Node::Calc(Alu::Sub, base, size)) if let Number::Known(size) = values.number(size) => {
-                    open.push((base, top + i64::from(size as i32)));
+                    open.push((base, distance - i64::from(size as i32)));
                 }
-                (_, Node::Join(_) | Node::Varying { .. }) => match seen.insert(value, top) {
-                    None => open.extend(self.trace.alternatives(value).map(|input| (input, top))),
-                    Some(earlier) if earlier < top => return true,
-                    Some(earlier) => _ = seen.insert(value, earlier),
+                (_, Node::Join(_) | Node::Varying { .. }) => match seen.insert(value, distance) {
+                    None => open.extend(self.trace.alternatives(value).map(|input| (input, distance))),
+                    Some(earlier) if earlier == distance => {}
+                    Some(_) => return true,
                 },
                 _ => return true,
             }

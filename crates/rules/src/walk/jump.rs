@@ -11,6 +11,9 @@ use crate::trace::OpenJump;
 use crate::{Callee, Guard, Node, Number, Purpose, Rule, Transfer, Value};
 use aliasproof_isa::{Alu, Compare, Condition, Delay, Instruction, Operand, Reg, Target};
 
+/// The most values that are looked at to tell a tail call from a jump through a table.
+const EFFORT: u32 = 64;
+
 /// Where a jump leads, as read before its delay slot runs.
 #[derive(Clone, Copy)]
 enum Destination {
@@ -120,7 +123,8 @@ impl Walk<'_> {
             },
         };
         if let Some((target, distance)) = open {
-            let is_tail_call = self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, 4));
+            let is_tail_call =
+                self.is_as_on_entry() && (through_callee_address || self.is_plain_pointer(target, &mut { EFFORT }));
             let purpose = if link == Some(abi.link) || is_tail_call { Purpose::Call } else { Purpose::Goto };
             return self.take_open(OpenJump { site: self.site, target, distance, purpose }, link.is_some(), next);
         }
@@ -243,7 +247,9 @@ impl Walk<'_> {
     }
 
     /// Whether `value` may be a function pointer as it was stored or passed, rather than an entry of a jump table.
-    fn is_plain_pointer(&self, value: Value, depth: u32) -> bool {
+    fn is_plain_pointer(&self, value: Value, effort: &mut u32) -> bool {
+        let Some(left) = effort.checked_sub(1) else { return true };
+        *effort = left;
         let values = &self.trace.values;
         match *values.node(value) {
             Node::Loaded { access, .. } => {
@@ -254,9 +260,7 @@ impl Walk<'_> {
                 };
                 !matches!(*values.node(base), Node::Calc(Alu::Add, left, right) if is_label_table(left) || is_label_table(right))
             }
-            Node::Join(_) => {
-                depth == 0 || self.trace.alternatives(value).all(|input| self.is_plain_pointer(input, depth - 1))
-            }
+            Node::Join(_) => self.trace.alternatives(value).all(|input| self.is_plain_pointer(input, effort)),
             Node::Calc(..) | Node::Opaque { .. } | Node::Lost => false,
             _ => true,
         }

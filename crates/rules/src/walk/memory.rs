@@ -125,7 +125,10 @@ impl Walk<'_> {
             // Relocated data may be written at start-up, so of writable memory only the GOT is taken as it stands.
             let is_fixed = || got || image.segment(at).is_some_and(|segment| !segment.writable);
             let known = match self.state.recent {
-                Some((recent, value)) if recent == number => Some(value),
+                Some((recent, value)) if recent == number => {
+                    self.trace.traps.rereads.push((number, self.site));
+                    Some(value)
+                }
                 _ if self.annotation.reads_constants && is_fixed() => self.program.constant(at, 4).map(|word| {
                     self.trace.relied.push((at..at + 4, self.site));
                     self.trace.values.constant(word, self.site)
@@ -317,7 +320,10 @@ impl Walk<'_> {
             _ if bytes.len() != 4 => Value::NONE,
             _ if !shared && unwritten => self.trace.values.fresh(Node::Lost, Number::Unknown, self.site),
             _ if !shared || (stored == Value::NONE && !unwritten) => stored,
-            Some((recent, value)) if recent == address => value,
+            Some((recent, value)) if recent == address => {
+                self.trace.traps.rereads.push((address, self.site));
+                value
+            }
             _ => {
                 loaded =
                     self.trace.values.fresh(Node::Shared { offset: bytes.start, stored }, Number::Unknown, self.site);

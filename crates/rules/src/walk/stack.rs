@@ -37,7 +37,8 @@ impl Walk<'_> {
             self.state.slots.forget(i32::MIN..i32::MAX);
         }
         if let Some(height) = new.height() {
-            if matches!(old, Number::Below(_)) && !self.is_at_most_stack(value) {
+            let is_lowered = matches!(old, Number::Below(_)) && self.is_at_most_stack(value);
+            if [old, new].iter().any(|number| matches!(number, Number::Below(_))) && !is_lowered {
                 self.beside_carvings.moves.push((value, self.site));
             }
             if height > 0 {

@@ -2,7 +2,7 @@
 //!
 //! A write to the trap vector is of a constant, and each address that traps can then go to is an entry of the program.
 //! The register that a return from a trap goes through gets only constants, each just before such a return, which is then
-//! a `goto`. So any other return goes back to what a trap interrupted, and may stand only in a handler.
+//! a `goto`. Any other return *resumes* what a trap interrupted, and `whole/handlers` says where it may stand.
 
 use super::Walk;
 use crate::{Rule, Transfer};
@@ -17,12 +17,13 @@ impl Walk<'_> {
         let number = self.trace.values.number(value).known().filter(|_| access.change == StatusChange::Replace);
         match (isa.role(access), number) {
             (Role::TrapVector, Some(base)) if let Some(vectors) = isa.trap_entries(base) => {
-                self.trace.vectors.extend(vectors);
+                self.trace.traps.vectors.extend(vectors);
             }
             (Role::TrapVector | Role::Redirecting | Role::Unknown, _) => self.fault(Rule::KnownTrapVector),
             (Role::TrapReturn, Some(address)) => self.trap_returns.push((access.number, address, site)),
             (Role::TrapReturn, _) => self.fault(Rule::KnownTrapReturn),
-            (Role::Scratch | Role::Status | Role::Cause | Role::Other, _) => {}
+            (Role::Status, _) => self.trace.traps.status_write = Some(site),
+            (Role::Scratch | Role::Cause | Role::Other, _) => {}
         }
     }
 
@@ -36,10 +37,11 @@ impl Walk<'_> {
         self.trap_returns.retain(|(number, ..)| !through.contains(number));
         targets.iter().for_each(|address| self.edge(*address));
         if targets.len() == through.len() && !targets.is_empty() {
+            self.trace.traps.goto = Some(site);
             return self.trace.transfers.push((site, Transfer::Goto(targets)));
         }
         self.check_stack_restored();
-        self.trace.resumes = Some(site);
+        self.trace.traps.resumes = Some(site);
         self.trace.transfers.push((site, Transfer::Return));
     }
 

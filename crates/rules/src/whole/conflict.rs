@@ -6,7 +6,7 @@
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool, Touch};
 use crate::ranges::{meets, merged};
-use crate::{Callee, Effect, Evidence, Extent, Reach, Root, Route, Rule, SPACE, Summary, Violation};
+use crate::{Effect, Evidence, Extent, Reach, Root, Route, Rule, SPACE, Violation};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -51,22 +51,10 @@ impl Pool<'_> {
         self.functions.iter().flat_map(|summary| &summary.relied)
     }
 
-    /// The memory at constant addresses that the callees of `callers` have their frames in. Of a stack with no bound, it is
-    /// the first frame.
-    pub(super) fn fixed_stacks<'s>(&self, callers: impl Iterator<Item = &'s &'s Summary>) -> Vec<Range<u32>> {
-        let stack = |&(top, callee, depth): &(u32, Callee, Option<u32>)| {
-            let first =
-                || callee.entry().and_then(|entry| self.frame(entry)).map_or(0, |frame| frame.lowest.unsigned_abs());
-            top.saturating_sub(depth.unwrap_or_else(first).max(1))..top
-        };
-        merged(callers.flat_map(|summary| &summary.fixed_stacks).map(stack).collect())
-    }
-
     fn check_constant_addresses<'p>(&self, placement: &'p Placement<'p>) -> impl Iterator<Item = Violation<'p>> {
         let relied = || self.relied().map(|(bytes, _)| bytes.clone());
         let constants = merged(relied().filter(|bytes| self.program.is_writable(bytes.start)).collect());
-        let (fixed, stacks) =
-            (merged(relied().chain(self.reached_code()).collect()), self.fixed_stacks(self.functions.iter()));
+        let (fixed, stacks) = (merged(relied().chain(self.reached_code()).collect()), self.all_fixed_stacks());
         let mapped = placement
             .touches
             .iter()
@@ -83,6 +71,9 @@ impl Pool<'_> {
                 Effect::Lend if self.is_under_contract(touch.access) => None,
                 Effect::Store(_) | Effect::SystemWrite if meets(&fixed, bytes) => {
                     Some(violation(Rule::ConstantKept, touch, None))
+                }
+                _ if touch.range.is_none() && self.program.leaves_section(bytes) => {
+                    Some(violation(Rule::WithinSection, touch, None))
                 }
                 _ if self.program.names(bytes) => None,
                 _ => mapped

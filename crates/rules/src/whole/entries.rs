@@ -1,13 +1,11 @@
 //! The rules for functions that a loader, a trap or code outside the input starts.
 //!
-//! Each is checked, with what such a start passes, and needs nothing of its caller. Only code that traps alone can reach
-//! returns from one.
+//! Each is checked, with what such a start passes, and needs nothing of its caller.
 
 use super::Pool;
 use super::loader::{self, loaders_words};
 use crate::ranges::lies_in;
-use crate::{Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
-use rustc_hash::FxHashSet;
+use crate::{Checkable, Form, Place, Root, Rule, Shape, Violation};
 use std::ops::Range;
 
 impl Pool<'_> {
@@ -27,12 +25,7 @@ impl Pool<'_> {
     }
 
     pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
-        let (program, declared) = (self.program, &self.program.declarations);
-        let is_handler = |entry: &u32| {
-            let is_reset = [program.image.entry, declared.reset].contains(&Some(*entry));
-            self.vectors.contains(entry) && !is_reset
-                || declared.entries.contains(entry) && declared.reset != Some(*entry)
-        };
+        let program = self.program;
         let is_called =
             |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
@@ -54,29 +47,12 @@ impl Pool<'_> {
             ];
             rules.into_iter().find(|(is_broken, _)| *is_broken).map(|(_, rule)| Violation::at(rule, entry, entry))
         });
-        let mut resumes =
-            self.functions.iter().filter_map(|summary| Some((summary.entry, summary.resumes?))).peekable();
-        let others = resumes.peek().into_iter().flat_map(|_| &self.entered).copied().filter(|entry| !is_handler(entry));
-        let without_trap = self.called_from(others.collect());
-        let resumes = resumes.filter(|(entry, _)| without_trap.contains(entry));
-        unmet_needs.chain(resumes.map(|(entry, site)| Violation::at(Rule::KnownTrapReturn, entry, site))).collect()
+        let copied = self.functions.iter().filter_map(|summary| {
+            let code = summary.reached.iter().find(|code| program.is_copied(code.start))?;
+            Some(Violation::at(Rule::CodeInPlace, summary.entry, code.start))
+        });
+        unmet_needs.chain(copied).collect()
     }
-}
-
-/// Where traps may go: to the vectors that the program sets, and to the processor's own if code stands there for no
-/// other purpose.
-pub(super) fn vectors(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
-    let is_handler = |address: &u32| {
-        let is_code =
-            program.image.word(*address).is_some_and(|word| word != 0) && program.instruction(*address).is_some();
-        let runs_through = |summary: &&Summary| summary.entry != *address && lies_in(&summary.reached, *address);
-        is_code && program.image.entry.is_some_and(|entry| entry != *address) && !functions.iter().any(runs_through)
-    };
-    let own = aliasproof_isa::vectors(program.image.isa);
-    own.fixed_addresses()
-        .filter(is_handler)
-        .chain(functions.iter().flat_map(|summary| &summary.vectors).copied())
-        .collect()
 }
 
 /// Whether a loader or an interrupt starts `function`, rather than a call.

@@ -5,7 +5,7 @@
 //! may be [absorbed](Form::absorbs) by an open count, which is how a pointer that is stepped in memory gets a finite claim.
 
 use super::{Index, Placement, Pool, Touch};
-use crate::{Effect, Extent, Fact, Form, Reach, Root, Shape, Solution, Unmet, Var};
+use crate::{Effect, Extent, Fact, Form, Reach, Root, Route, Shape, Solution, Unmet, Var};
 use rustc_hash::FxHashSet;
 
 /// The most initial words that one load is followed through.
@@ -32,7 +32,7 @@ impl Pool<'_> {
         match load.reach.root {
             _ if load.is_checked_slot() => Vec::new(),
             Some(Root::Frame(function)) if bytes.end > 0 && self.entered.contains(&function) => {
-                let words = if self.is_in_list(load) { 4..8 } else { bytes.clone() };
+                let words = if self.is_in_list(load) { bytes.start..bytes.start + 4 } else { bytes.clone() };
                 vec![super::stack_argument(self.program, function, words)]
             }
             Some(Root::Frame(_)) if bytes.start >= 0 => Vec::new(),
@@ -67,7 +67,7 @@ impl Pool<'_> {
         if import.is_some_and(|import| bytes.end <= import.end.into()) {
             return Some(vec![outside]);
         }
-        if self.program.region(bytes).is_some_and(|region| region.device) {
+        if self.program.region(bytes).is_some_and(|region| region.device) || self.program.is_copied(start) {
             return None;
         }
         if !stride.is_multiple_of(4) && !image.isa.faults_on_misaligned() {
@@ -148,7 +148,9 @@ impl Pool<'_> {
 
     /// Whether an access that may reach any object may reach these bytes.
     pub fn is_exposed(&self, touch: &Touch) -> bool {
-        let Some(Root::Frame(function)) = touch.reach.root else { return true };
+        let Some(Root::Frame(function)) = touch.reach.root.filter(|_| touch.access.route != Route::Pointer) else {
+            return true;
+        };
         let narrow = |offset: i64| offset.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
         self.frame(function)
             .is_none_or(|frame| frame.exposes(&(narrow(touch.reach.bytes.start)..narrow(touch.reach.bytes.end))))

@@ -5,9 +5,7 @@
 //! A callee that starts a stack again at a constant address, over its callers' frames, releases nothing of them either.
 
 use super::{Placement, Pool, Touch};
-use crate::ranges::meets;
-use crate::{Evidence, Root, Route, Rule, Summary, Violation};
-use std::ops::Range;
+use crate::{Evidence, Root, Route, Rule, Violation};
 
 impl Pool<'_> {
     /// No function leaves owned bytes below the stack pointer, or else nothing reads a local object by a pointer.
@@ -26,22 +24,6 @@ impl Pool<'_> {
         let pointers = placement.touches.iter().filter(|touch| !touch.is_canonical || plain_read.is_some());
         let slots = slots.chain(self.restarts().into_iter().map(|function| (function, function)));
         slots.map(of_slot).chain(pointers.filter(|touch| self.is_below_stack(touch)).map(of_pointer)).collect()
-    }
-
-    /// The functions that may be called on a stack at a constant address, and make calls on one that lies over it.
-    pub(super) fn restarts(&self) -> Vec<u32> {
-        let switching = || self.functions.iter().filter(|summary| !summary.fixed_stacks.is_empty());
-        let below =
-            |caller: &&Summary| self.called_from(caller.fixed_stacks.iter().filter_map(|it| it.1.entry()).collect());
-        let restarted = switching().flat_map(|caller| {
-            let (below, old) = (below(caller), self.fixed_stacks([caller].into_iter()));
-            let lies_over = move |callee: &&&Summary| {
-                let is_over = |new: Range<u32>| meets(&old, &(new.start.into()..new.end.into()));
-                below.contains(&callee.entry) && self.fixed_stacks([*callee].into_iter()).into_iter().any(is_over)
-            };
-            switching().filter(lies_over).map(|callee| callee.entry)
-        });
-        restarted.collect()
     }
 
     fn is_below_stack(&self, touch: &Touch) -> bool {

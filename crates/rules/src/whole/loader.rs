@@ -1,11 +1,12 @@
 //! The rules for what a loader leaves above the entry point's stack pointer.
 //!
 //! There is a count, a list of pointers that ends in a null, and somewhere above that the strings that they point to,
-//! each ending in a zero. The strings are a root of their own, so where they are touched, no known distance from the
-//! stack pointer goes past the words that are always there. The null and the zeros end a walk only while no store can
-//! change them.
+//! each ending in a zero. The strings are a root of their own, so where they are touched, only a walk through the list
+//! goes past the words that are always there. In any case no known distance goes further than a page. The null and the
+//! zeros end a walk only while no store can change them.
 
 use super::{Placement, Pool, Touch};
+use crate::walk::PAGE;
 use crate::{Checkable, Effect, Evidence, Extent, Form, Root, Rule, Shape, Span, Term, Violation};
 use std::ops::Range;
 
@@ -40,7 +41,13 @@ impl Pool<'_> {
     /// Whether `load` goes through the list from its start, and stops at its null.
     pub(super) fn is_in_list(&self, load: &Touch) -> bool {
         let stops = load.access.sentinel.is_some_and(|it| (it.step, it.distance, it.width) == (4, 0, 4));
-        stops && self.is_above_entry(load, 0) && load.reach.bytes.start == 4 && !load.access.address.has_var()
+        let is_plain =
+            || Span::of(&load.address).is_ok_and(|span| span.terms == [Term { step: 4, count: 0, open: true }]);
+        stops
+            && is_plain()
+            && self.is_above_entry(load, 0)
+            && load.reach.bytes.start == loaders_words(self.program) + 4
+            && !load.access.address.has_var()
     }
 
     /// Whether `touch` reads the first byte of a string, or if they `are_kept`, one byte after another up to its zero.
@@ -63,17 +70,19 @@ impl Pool<'_> {
     pub(super) fn check_loaders_words<'p>(&self, placement: &'p Placement<'p>) -> Vec<Violation<'p>> {
         let touches = || placement.touches.iter().filter(|_| !self.program.is_library());
         let string = touches().find(|touch| self.is_in_strings(touch));
-        let list =
-            touches().find(|touch| matches!(touch.access.effect, Effect::Load(Some(_))) && self.is_in_list(touch));
+        let list = touches().find(|touch| string.is_some() && self.is_in_list(touch));
+        let list = list
+            .or_else(|| touches().find(|it| matches!(it.access.effect, Effect::Load(Some(_))) && self.is_in_list(it)));
         let broken = |touch: &'p Touch| {
             let (rule, other) = match (string, list) {
-                (Some(string), _) if touch.range.is_none() && self.is_above_entry(touch, LEAST_WORDS) => {
+                (_, Some(_)) if touch.access.writes() && self.is_above_entry(touch, 4) => (Rule::ListKept, list),
+                (Some(_), _) if self.is_above_entry(touch, LEAST_WORDS) && !self.is_in_list(touch) => {
                     (Rule::BelowStrings, string)
                 }
-                (_, Some(list)) if touch.access.writes() && self.is_above_entry(touch, 4) => (Rule::ListKept, list),
+                _ if touch.range.is_none() && self.is_above_entry(touch, PAGE.into()) => (Rule::BelowStrings, None),
                 _ => return None,
             };
-            Some(Violation::of(rule, touch.access, Evidence::Touch(touch, Some(other.access.site))))
+            Some(Violation::of(rule, touch.access, Evidence::Touch(touch, other.map(|other| other.access.site))))
         };
         touches().filter_map(broken).collect()
     }

@@ -7,6 +7,7 @@
 mod conflict;
 mod entries;
 mod flow;
+mod handlers;
 mod index;
 mod jumps;
 mod life;
@@ -14,6 +15,7 @@ mod litter;
 mod loader;
 mod place;
 mod reliance;
+mod stacks;
 mod terminator;
 mod touch;
 
@@ -176,7 +178,7 @@ impl<'a> Pool<'a> {
         }
         let named =
             image.symbols.iter().filter(|symbol| symbol.exported && program.is_open()).map(|symbol| symbol.address);
-        let vectors = entries::vectors(program, &functions);
+        let vectors = handlers::vectors(program, &functions);
         let started = program
             .declarations
             .entries
@@ -302,6 +304,8 @@ impl<'a> Pool<'a> {
                 self.conflicts(placement),
                 self.check_jumps(solution),
                 self.check_entries(),
+                self.check_handlers(),
+                self.check_rereads(placement),
                 self.check_litter(placement),
                 self.check_loaders_words(placement),
             ]

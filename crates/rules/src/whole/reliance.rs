@@ -1,6 +1,7 @@
 //! What a verdict takes on trust, each with the instructions that rely on it.
 
 use super::loader::loaders_words;
+use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool, Touch};
 use crate::walk::PAGE;
 use crate::{Callee, Effect, Form, Root, Route, Solution, Span};
@@ -23,6 +24,8 @@ pub enum Reliance {
     CarvingFits,
     /// The stack does not lie at the constant addresses that these accesses go to, which nothing names.
     StackElsewhere,
+    /// The stack that starts at the constant `top`, and has no bound, stays at or above `floor`.
+    StackAbove { top: u32, floor: u32 },
 
     /// An access stays within the bytes from `start` to `end` of `root`. The end of carved or allocated space is its own.
     Range { root: Option<Root>, start: i64, end: i64 },
@@ -104,9 +107,19 @@ impl Pool<'_> {
         used.at(Reliance::NullFaults, placement.null.iter().copied());
         used.at(Reliance::Written, placement.unwritten.iter().copied());
         program.declarations.entries.iter().for_each(|entry| used.at(Reliance::Entry(*entry), [*entry]));
-        let has_roots = uses_stack || functions().any(|summary| summary.has_plain_slots);
+        let has_roots = uses_stack
+            || placement.touches.last().is_some_and(|touch| touch.reach.root.is_some())
+            || functions().any(|summary| summary.has_plain_slots);
         let unnamed = placement.constants().filter(|touch| has_roots && !program.names(&touch.reach.bytes));
         used.at(Reliance::StackElsewhere, unnamed.map(|touch| touch.access.site));
+        let is_unnamed = |stack: &Range<u32>| !program.names(&(stack.start.into()..stack.end.into()));
+        let has_unnamed_stack = self.all_fixed_stacks().iter().any(is_unnamed);
+        let on_two_stacks =
+            functions().filter(|it| has_unnamed_stack && it.frame.lowest < 0 && !it.fixed_stacks.is_empty());
+        used.at(Reliance::StackElsewhere, on_two_stacks.map(|summary| summary.entry));
+        for (top, floor) in self.unbounded_stacks(placement) {
+            used.everywhere(Reliance::StackAbove { top, floor }, true);
+        }
         self.rely_on_pointers(placement, stores, solution, &mut used);
         self.rely_on_outside_code(&mut used);
         self.with_twins(used.0)
@@ -135,7 +148,14 @@ impl Pool<'_> {
                     self.is_in_strings(touch) && !Self::is_in_one_string(touch, keeps_strings)
                 }
                 _ if touch.range.is_some() => !self.is_bounded(touch, placement, stores, solution),
-                _ => self.allocated(root) == Some(None) && bytes.end > least_allocation,
+                // What fails to allocate gives a number near 0, and an access from there must not find memory.
+                Some(Root::Fresh(_)) => {
+                    let near_null = bytes.start + NULL_PAGES.start..bytes.end + NULL_PAGES.end;
+                    let may_fail = !self.program.is_library() && least_allocation > 0;
+                    (self.allocated(root) == Some(None) && bytes.end > least_allocation)
+                        || (may_fail && self.program.names_any(&near_null))
+                }
+                _ => false,
             };
             rely(Reliance::Range { root, start, end }, is_assumed);
             rely(

@@ -62,7 +62,10 @@ impl Pool<'_> {
             |at: i64| segment.bytes.get((at - i64::from(segment.start)) as usize).is_none_or(|byte| *byte == 0);
         let is_own =
             !(segment.writable && program.is_open()) && program.region(bytes).is_none_or(|region| !region.device);
-        bytes.end <= i64::from(segment.start) + i64::from(segment.size) && is_own && bytes.clone().all(is_zero)
+        bytes.end <= i64::from(segment.start) + i64::from(segment.size)
+            && is_own
+            && !program.is_copied(bytes.start as u32)
+            && bytes.clone().all(is_zero)
     }
 
     fn has_no_end(&self, walk: &Touch, placement: &Placement) -> bool {

@@ -1,0 +1,90 @@
+//! The rules for the handlers of traps.
+//!
+//! A handler has no caller: it neither returns through the link register nor touches the stack above its own frame.
+//!
+//! A return that resumes goes back to what was interrupted only if its register still holds what the trap put there. So
+//! it stands in code that traps alone reach, and that code lets no other trap in. Nor does the program set that register
+//! for a return to a constant, since each of the two returns could then take the other's address.
+//!
+//! Where the walk takes two loads of a word to give one value, no handler stores to that word.
+
+use super::{Placement, Pool};
+use crate::ranges::lies_in;
+use crate::{Access, Checkable, Number, Reach, Root, Rule, Summary, Violation};
+use rustc_hash::FxHashSet;
+
+impl Pool<'_> {
+    pub(super) fn is_handler(&self, entry: u32) -> bool {
+        let declared = &self.program.declarations;
+        let is_vector = self.vectors.contains(&entry) && self.program.image.entry != Some(entry);
+        (is_vector || declared.entries.contains(&entry)) && declared.reset != Some(entry)
+    }
+
+    pub(super) fn check_handlers(&self) -> Vec<Violation<'_>> {
+        let functions = || self.functions.iter();
+        let resumes = |summary: &Summary| summary.traps.resumes.is_some();
+        // Code that merely stands at one of the processor's own vectors, and is called, is a function like any other.
+        let is_installed = |entry: u32| {
+            functions().any(|it| it.traps.vectors.contains(&entry))
+                || !functions().any(|it| it.callees.contains(&entry))
+        };
+        let (mut found, mut resuming) = (Vec::new(), FxHashSet::default());
+        for Summary { entry, interface, frame, .. } in functions().filter(|it| self.is_handler(it.entry)) {
+            let code = self.called_from(vec![*entry]);
+            let does_resume = code.iter().filter_map(|it| self.summary(*it)).any(resumes);
+            let has_caller =
+                interface.returns || frame.open || !interface.reads.is_empty() || !interface.writes.is_empty();
+            if has_caller && (does_resume || (self.vectors.contains(entry) && is_installed(*entry))) {
+                found.push(Violation::at(Rule::HandlerHasNoCaller, *entry, *entry));
+            }
+            resuming.extend(code.into_iter().filter(|_| does_resume));
+        }
+        let others = functions().any(|it| resumes(it)).then(|| self.entered.iter().filter(|it| !self.is_handler(**it)));
+        let without_trap = self.called_from(others.into_iter().flatten().copied().collect());
+        for Summary { entry, traps, .. } in functions() {
+            let sites = [
+                (traps.resumes.filter(|_| without_trap.contains(entry)), Rule::KnownTrapReturn),
+                (traps.goto.filter(|_| !resuming.is_empty()), Rule::TrapReturnKept),
+                (traps.status_write.filter(|_| resuming.contains(entry)), Rule::TrapReturnKept),
+            ];
+            found.extend(sites.into_iter().filter_map(|(site, rule)| Some(Violation::at(rule, *entry, site?))));
+        }
+        found
+    }
+
+    pub(super) fn check_rereads(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let in_trap = self.called_from(self.entered.iter().copied().filter(|it| self.is_handler(*it)).collect());
+        let is_in_trap = |access: &Access| access.writes() && in_trap.contains(&access.function);
+        let stores: Vec<_> =
+            placement.touches.iter().filter(|touch| is_in_trap(touch.access) && !touch.is_checked_slot()).collect();
+        let is_wild = placement.anywhere.iter().any(|access| is_in_trap(access));
+        let is_changed = |word: Reach| is_wild || stores.iter().any(|store| store.reach.overlaps(&word));
+        let mut found = Vec::new();
+        for Summary { entry, traps, .. } in self.functions.iter().filter(|_| !in_trap.is_empty()) {
+            for &(address, site) in &traps.rereads {
+                let reach = match address {
+                    Number::Stack(height) => Reach::at(Some(Root::Frame(*entry)), height.into(), 4),
+                    _ => Reach::at(None, address.known().unwrap_or(0).into(), 4),
+                };
+                found.extend(is_changed(reach).then(|| Violation::at(Rule::RereadKept, *entry, site)));
+            }
+        }
+        found
+    }
+}
+
+/// Where traps may go: to the vectors that the program sets, and to the processor's own if code stands there for no
+/// other purpose.
+pub(super) fn vectors(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
+    let is_handler = |address: &u32| {
+        let is_code =
+            program.image.word(*address).is_some_and(|word| word != 0) && program.instruction(*address).is_some();
+        let runs_through = |summary: &&Summary| summary.entry != *address && lies_in(&summary.reached, *address);
+        is_code && program.image.entry.is_some_and(|entry| entry != *address) && !functions.iter().any(runs_through)
+    };
+    let own = aliasproof_isa::vectors(program.image.isa);
+    own.fixed_addresses()
+        .filter(is_handler)
+        .chain(functions.iter().flat_map(|summary| &summary.traps.vectors).copied())
+        .collect()
+}
