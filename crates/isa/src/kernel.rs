@@ -117,7 +117,7 @@ const CALLS: &[(&str, u32, u32, Writes)] = &[
     ("pread64", 4200, 67, Through(&[1])),
     ("mmap", 4090, 0, Through(&[0])),
     ("mmap2", 4210, 222, Through(&[0])),
-    ("madvise", 4218, 233, Through(&[0])),
+    ("madvise", 4218, 233, Writes::Unknown),
     ("_llseek", 4140, 62, Through(&[3])),
     ("time", 4013, 0, Through(&[0])),
     ("times", 4043, 153, Through(&[0])),

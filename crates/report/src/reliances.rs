@@ -22,7 +22,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
         NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
         SupportRoutines | Callers | Loader => OUTSIDE,
-        NoInterference => "no-interference",
+        NoInterference | Handler(_) => "no-interference",
     }
 }
 
@@ -108,6 +108,12 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
+        }
+        Reliance::Handler(entry) => {
+            let name = program.function_name(entry);
+            return format!(
+                "the handler {name} gives back, as copies, all registers that the code it interrupts still uses"
+            );
         }
         Reliance::Entry(entry) => {
             let name = program.function_name(entry);

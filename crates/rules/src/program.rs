@@ -1,6 +1,7 @@
 //! The program under check, with the look-ups that the rules make in it.
 
 use crate::decoded::Decoded;
+use crate::walk::PAGE;
 use crate::{Callee, Interface, Rebuilder, SPACE, Setting};
 use aliasproof_isa::{Abi, Instruction};
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind, Segment};
@@ -118,6 +119,11 @@ impl<'a> Checkable<'a> {
         (!self.follows_jumps && self.starts.contains(&address)) || self.is_trusted(address)
     }
 
+    /// Whether the file or a contract says that a function starts at `address`, however jumps to it are followed.
+    pub(crate) fn is_named_start(&self, address: u32) -> bool {
+        self.image.function_starts.binary_search(&address).is_ok() || self.is_trusted(address)
+    }
+
     /// The symbol with a size that holds the instruction at `site`.
     fn function_around(&self, site: u32) -> Option<&Range<u32>> {
         self.sized_object(site).filter(|_| !self.follows_jumps)
@@ -216,11 +222,16 @@ impl<'a> Checkable<'a> {
         })
     }
 
-    /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says.
+    /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says, and Linux does
+    /// so only for whole pages.
     pub(crate) fn is_writable(&self, address: u32) -> bool {
         let is_in_ram =
             self.declarations.memories.iter().any(|memory| memory.writable && memory.range.contains(&address));
-        is_in_ram || self.image.segment(address).is_none_or(|segment| segment.writable)
+        let shares_page =
+            |it: &Segment| (it.start / PAGE..(it.start + it.size).div_ceil(PAGE)).contains(&(address / PAGE));
+        is_in_ram
+            || self.image.segment(address).is_none()
+            || self.image.segments.iter().any(|it| it.writable && shares_page(it))
     }
 
     /// Whether `bytes` lie near the data of an object file, and in no one section. The linker may put anything there.

@@ -268,15 +268,17 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
                     }
                     _ => is_sum || address > 0xffff,
                 };
-                let is_entry = program.starts_function(address)
-                    || (is_sum && !image.relocatable && image.instruction(address).is_some());
+                let is_entry = program.is_named_start(address)
+                    || ((is_sum || image.symbols.is_empty())
+                        && !image.relocatable
+                        && image.instruction(address).is_some());
                 // A computed goto keeps the addresses of its labels.
                 let is_label = || has_table && trace.reached.iter().any(|code| code.contains(&address));
                 escaped.extend(
-                    (is_plain && is_entry && (program.starts_function(address) || !is_label())).then_some(address),
+                    (is_plain && is_entry && (program.is_named_start(address) || !is_label())).then_some(address),
                 );
             }
-            (Number::Known(address), Node::Calc(..)) if address != 0 && program.starts_function(address) => {
+            (Number::Known(address), Node::Calc(..)) if address != 0 && program.is_named_start(address) => {
                 escaped.push(address)
             }
             (_, &Node::Shared { stored, .. }) => open.push(stored),

@@ -12,6 +12,9 @@ use aliasproof_isa::{Reg, Service, Writes};
 /// The least that a mapping holds.
 pub(crate) const PAGE: u32 = 4096;
 
+/// The flag with which `mmap` replaces what is there.
+const FIXED: u32 = 0x10;
+
 impl Walk<'_> {
     /// Applies a system call, and tells whether control goes on.
     pub(super) fn system_call(&mut self) -> bool {
@@ -37,8 +40,11 @@ impl Walk<'_> {
             // It may replace whole pages, also those that no store could change.
             Some((Some(Service::Map), _)) => {
                 let address = self.argument(0);
-                if self.trace.values.number(address) != Number::Known(0) {
-                    self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(self.mapped_bytes()));
+                let may_replace = self.number(convention.arguments[3]).known().is_none_or(|flags| flags & FIXED != 0);
+                match self.trace.values.number(address) {
+                    Number::Known(0) if may_replace => self.fault(Rule::KnownSystemCall),
+                    Number::Known(0) => {}
+                    _ => self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(self.mapped_bytes())),
                 }
             }
             Some((Some(Service::Allocate), _)) => allocation = Some(self.number(convention.arguments[0]).known()),

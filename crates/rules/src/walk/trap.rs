@@ -5,8 +5,8 @@
 //! a `goto`. Any other return *resumes* what a trap interrupted, and `whole/handlers` says where it may stand.
 
 use super::Walk;
-use crate::{Rule, Transfer};
-use aliasproof_isa::{Control, Role, StatusChange};
+use crate::{Rule, Transfer, Value};
+use aliasproof_isa::{Control, RegSet, Role, StatusChange};
 
 impl Walk<'_> {
     pub(super) fn control(&mut self, access: Control) {
@@ -42,6 +42,8 @@ impl Walk<'_> {
         }
         self.check_stack_restored();
         self.trace.traps.resumes = Some(site);
+        let mut registers = RegSet::ALL.minus(self.program.abi.reserved.minus(self.program.abi.preserved)).iter();
+        self.trace.traps.changes_registers |= registers.any(|reg| self.state.get(reg) != Value::entry(reg));
         self.trace.transfers.push((site, Transfer::Return));
     }
 

@@ -4,7 +4,7 @@ use super::loader::loaders_words;
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool, Touch};
 use crate::walk::PAGE;
-use crate::{Callee, Effect, Form, Root, Route, Solution, Span};
+use crate::{Callee, Effect, Form, Root, Route, Solution, Span, Summary};
 use aliasproof_isa::Service;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
@@ -59,6 +59,8 @@ pub enum Reliance {
 
     /// Handlers and other threads leave registers and memory as the code expects.
     NoInterference,
+    /// This handler, which is not seen to give back every register, gives back those that matter.
+    Handler(u32),
 
     /// The user declared this entry point.
     Entry(u32),
@@ -119,6 +121,11 @@ impl Pool<'_> {
         used.at(Reliance::StackElsewhere, on_two_stacks.map(|summary| summary.entry));
         for (top, floor) in self.unbounded_stacks(placement) {
             used.everywhere(Reliance::StackAbove { top, floor }, true);
+        }
+        for Summary { entry, traps, callees, .. } in functions().filter(|it| self.is_handler(it.entry)) {
+            let callee_resumes =
+                self.called_from(callees.clone()).iter().any(|it| self.summaries[it].traps.resumes.is_some());
+            used.at(Reliance::Handler(*entry), (traps.changes_registers || callee_resumes).then_some(*entry));
         }
         self.rely_on_pointers(placement, stores, solution, &mut used);
         self.rely_on_outside_code(&mut used);
