@@ -194,9 +194,15 @@ impl<'a> Survey<'a> {
             expected = Some(next);
             match self.direct_target(address) {
                 Some((target, true)) if target != next => self.mark(target, function),
-                Some((target, _)) => self.mark(target, |place| {
-                    (place.is_head, place.is_revisited) = (true, place.is_revisited || target <= address)
-                }),
+                Some((target, _)) if target <= address => {
+                    self.mark(target, |place| (place.is_head, place.is_revisited) = (true, true));
+                    // The copies of a loop leave it for that place.
+                    self.mark(next, |place| {
+                        place.is_head |= instruction
+                            .is_some_and(|found| !ends_run(found.op) && !matches!(found.op, Op::Const { .. }))
+                    });
+                }
+                Some((target, _)) => self.mark(target, |place| place.is_head = true),
                 None => {}
             }
             match instruction.map_or(Op::SystemCall, |found| found.op) {

@@ -315,6 +315,25 @@ impl Generator {
         self.jump(condition, label, None);
     }
 
+    /// A short loop that moves the pointer to bytes a little in each round. It keeps the counter of a loop around it.
+    fn walk(&mut self, label: usize) {
+        let (kept, counter, out) = (self.kept, self.free(), self.label());
+        let (turns, step) = (self.rng.u32(1..14), [1, -1, 2, -2i32][self.rng.usize(..4)]);
+        self.kept = kept.with(counter);
+        self.aim(self.bytes);
+        self.constant(counter, turns);
+        self.items.push(Item::Label(label));
+        (0..self.rng.u8(..3)).for_each(|_| self.access());
+        self.calc(Alu::Add, self.bytes, self.bytes, step as u32);
+        (0..self.rng.u8(1..4)).for_each(|_| self.access());
+        let leaves = (Compare::Eq, self.any(), counter);
+        self.rng.bool().then(|| self.branch(leaves, out, false));
+        self.calc(Alu::Add, counter, counter, u32::MAX);
+        self.branch((Compare::Ne, counter, Reg::ZERO), label, false);
+        self.items.push(Item::Label(out));
+        self.kept = kept;
+    }
+
     /// With a `depth` of 2 it may loop, and with 1 it may call.
     fn block(&mut self, depth: u8) {
         (0..self.rng.u8(1..6)).for_each(|_| self.single());
@@ -361,7 +380,8 @@ impl Generator {
                 self.jump(Condition::Always, away, None);
                 self.items.push(Item::Label(label));
             }
-            7.. if depth > 1 => {
+            7 if depth > 0 => self.walk(label),
+            8.. if depth > 1 => {
                 let (turns, steps) = (self.rng.u32(2..12), self.rng.bool());
                 self.constant(self.counter, turns);
                 let middle = self.label();

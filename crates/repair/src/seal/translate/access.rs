@@ -135,10 +135,16 @@ impl Writer<'_> {
         let key = if let Operand::Imm(offset) = address.offset { Some((address.base, offset as i32)) } else { None };
         match key.zip(self.plan.bases.member(site.address)) {
             Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
+            None if let Some(byte) = self.place_in_word(part, address) => {
+                let beyond = byte.wrapping_neg();
+                self.save();
+                self.reach(site, Way { part: Part::Word, is_store, address, beyond, is_for_part: true }, None);
+                return self.part_at_cell(site, (part, reg), byte, is_store);
+            }
             None if part == Part::Word && held.is_some() && held == key => {}
             None => {
                 let then = (part == Part::Word && !self.is_aside(reg)).then(|| self.word_access(reg, is_store));
-                if self.reach(site, Way { part, is_store, address, beyond: 0 }, then) {
+                if self.reach(site, Way { part, is_store, address, beyond: 0, is_for_part: false }, then) {
                     return;
                 }
             }
@@ -155,6 +161,15 @@ impl Writer<'_> {
         }
         let old = if part.merges() { self.fetch(reg, regs.value) } else { reg };
         self.load_into(site, reg, |w, dst| w.extract(part, dst, old));
+    }
+
+    /// The first byte of a part in its word, if the base's phase is known and the part is aligned.
+    fn place_in_word(&mut self, part: Part, address: Address) -> Option<u32> {
+        let (pointer, phase) = self.facts().phase?;
+        let Operand::Imm(offset) = address.offset else { return None };
+        let byte = phase.wrapping_add(offset) & 3;
+        let is_part = matches!(part, Part::Byte { .. } | Part::Half { .. });
+        (is_part && pointer == address.base && byte.is_multiple_of(part.alignment())).then_some(byte)
     }
 
     /// Ends a load that has no effect but its result.
@@ -209,7 +224,7 @@ impl Writer<'_> {
         (base, offset, id): (Reg, i32, GroupId),
         is_store: bool,
     ) {
-        let (regs, group) = (self.regs, self.plan.bases.group(id));
+        let group = self.plan.bases.group(id);
         let index = group.words.partition_point(|word| *word <= offset) - 1;
         (part != Part::Word).then(|| self.save());
         self.prepare((base, id), site.restart, Some(Cell::Canonical(group.first_cell + index as u32)));
@@ -217,7 +232,12 @@ impl Writer<'_> {
         if part == Part::Word {
             return self.word_at_cell(site, reg, is_store);
         }
-        let (bits, first) = (8 * part.alignment(), 8 * (offset - group.words[index]) as u32);
+        self.part_at_cell(site, (part, reg), (offset - group.words[index]) as u32, is_store);
+    }
+
+    /// Moves the part that starts at `byte` of the word at the canonical address.
+    fn part_at_cell(&mut self, site: Site, (part, reg): (Part, Reg), byte: u32, is_store: bool) {
+        let (regs, bits, first) = (self.regs, 8 * part.alignment(), 8 * byte);
         let lowest = if self.isa.big_endian() { 32 - bits - first } else { first };
         let (word, change) = (regs.back, regs.address);
         self.load(word, regs.cell, 0);
@@ -230,14 +250,25 @@ impl Writer<'_> {
         if self.has(insert) {
             self.asm.op(insert);
         } else {
-            (lowest > 0).then(|| self.calc(Alu::ShiftRight, change, word, lowest));
-            self.calc(Alu::Xor, change, if lowest > 0 { change } else { word }, src);
-            self.calc(Alu::ShiftLeft, change, change, 32 - bits);
-            (lowest + bits < 32).then(|| self.calc(Alu::ShiftRight, change, change, 32 - bits - lowest));
+            self.changed_bits(change, (word, src), bits, lowest);
             self.calc(Alu::Xor, word, word, change);
         }
         self.store(word, regs.cell, 0);
         self.committed(site);
+    }
+
+    /// Gives `dst` the bits that change in `word` when so many of `src` replace those from `lowest` up.
+    fn changed_bits(&mut self, dst: Reg, (word, src): (Reg, Reg), bits: u32, lowest: u32) {
+        let mask = ((1u32 << bits) - 1) << lowest;
+        if self.has(Op::Calc { dst, alu: Alu::And, left: dst, right: mask.into() }) {
+            (lowest > 0).then(|| self.calc(Alu::ShiftLeft, dst, src, lowest));
+            self.calc(Alu::Xor, dst, word, if lowest > 0 { dst } else { src });
+            return self.calc(Alu::And, dst, dst, mask);
+        }
+        (lowest > 0).then(|| self.calc(Alu::ShiftRight, dst, word, lowest));
+        self.calc(Alu::Xor, dst, if lowest > 0 { dst } else { word }, src);
+        self.calc(Alu::ShiftLeft, dst, dst, 32 - bits);
+        (lowest + bits < 32).then(|| self.calc(Alu::ShiftRight, dst, dst, 32 - bits - lowest));
     }
 
     fn routine_access(&mut self, site: Site, (part, reg): (Part, Reg), address: Address, is_store: bool) {
@@ -291,7 +322,7 @@ impl Writer<'_> {
             [(lower, 4 * u32::from(big), Slot::Spill(4)), (upper, 4 * u32::from(!big), OTHER_WORD)]
         {
             if site.fast {
-                self.reach(site, Way { part: Part::Word, is_store, address, beyond }, None);
+                self.reach(site, Way { part: Part::Word, is_store, address, beyond, is_for_part: false }, None);
             } else {
                 self.set_address(address, beyond);
             }

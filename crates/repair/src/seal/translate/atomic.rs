@@ -57,7 +57,7 @@ impl Writer<'_> {
             Combine::MaxUnsigned => (None, Some(Compare::GeUnsigned)),
         };
         if site.fast && self.plan.clears.is_none() && keeps_old.is_none() {
-            self.reach(site, Way { part: Part::Word, is_store: true, address, beyond: 0 }, None);
+            self.reach(site, Way { part: Part::Word, is_store: true, address, beyond: 0, is_for_part: false }, None);
             self.load(regs.value, regs.cell, 0);
             let operand = self.fetch(src, regs.back);
             alu.into_iter().for_each(|alu| self.calc(alu, regs.back, regs.value, operand));

@@ -3,14 +3,16 @@
 use crate::seal::bases::Prepared;
 use crate::seal::memory::Cell;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Reg, RegSet};
+use aliasproof_isa::{Alu, Op, Operand, Reg, RegSet};
 use aliasproof_seal::{Label, Value};
 
 /// The most labels for sets of clean registers. The routines need some of the others.
 const MOST_TYPES: usize = 200;
+/// The most words that stay known across one step.
+const MOST_STEPPED: usize = 8;
 
-/// A base, an offset, and what their sum is known to be a multiple of.
-pub(super) type WordKey = (Reg, i32, u32);
+/// A base and an offset, with what their sum is known to be a multiple of, and whether the word may be a device's.
+pub(super) type WordKey = (Reg, i32, (u32, bool));
 
 /// Facts that hold on every way to a place.
 #[derive(Clone, Default, PartialEq)]
@@ -18,6 +20,8 @@ pub(super) struct Facts {
     pub prepared: Prepared,
     /// The cells that hold the canonical address of a word.
     pub words: Vec<(WordKey, Cell)>,
+    /// A register's lowest two bits.
+    pub phase: Option<(Reg, u32)>,
     /// The registers that are set aside and hold the program's values all the same.
     pub resident: RegSet,
     /// Whether the translation of the program's return address is at hand. See [`super::returns`].
@@ -29,6 +33,7 @@ impl Facts {
     pub fn meet(&mut self, other: &Facts) {
         self.prepared.retain(|prepared| other.prepared.contains(prepared));
         self.words.retain(|word| other.words.contains(word));
+        self.phase = self.phase.filter(|_| self.phase == other.phase);
         self.resident = self.resident.intersection(other.resident);
         self.knows_return &= other.knows_return;
     }
@@ -61,8 +66,28 @@ impl Writer<'_> {
         let (link, facts) = (self.isa.abi().link, self.facts());
         facts.prepared.retain(|(reg, _)| !regs.contains(*reg));
         facts.words.retain(|((base, ..), _)| !regs.contains(*base));
+        facts.phase.take_if(|(reg, _)| regs.contains(*reg));
         facts.knows_return &= !regs.contains(link);
         self.translation.held.take_if(|(base, _)| regs.contains(*base));
+    }
+
+    /// Notes what `op` has done to the program's registers. What was known of a pointer holds on after a step.
+    pub(super) fn note_done(&mut self, op: Op) {
+        let Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(step) } = op else {
+            return self.note_written(op.writes());
+        };
+        let facts = self.facts();
+        let stepped = facts.words.iter().filter(|((base, ..), _)| *base == left);
+        let words: Vec<_> =
+            stepped.map(|&((_, offset, kind), cell)| ((dst, offset.wrapping_sub(step as i32), kind), cell)).collect();
+        let phase = facts
+            .phase
+            .filter(|(reg, _)| [*reg; 2] == [dst, left])
+            .map(|(reg, bits)| (reg, bits.wrapping_add(step) & 3));
+        self.note_written(op.writes());
+        let facts = self.facts();
+        facts.words.extend(words.into_iter().take(MOST_STEPPED));
+        facts.phase = facts.phase.or(phase);
     }
 
     /// Drops the facts that a plain landing hides from the validator.

@@ -181,8 +181,12 @@ impl Writer<'_> {
         let knows_return = now.knows_return || !wanted.knows_return;
         let is_prepared = knows_return && wanted.prepared.iter().all(|wanted| self.is_prepared(*wanted));
         let is_cleared = gates.first_base.is_none_or(|base| self.is_prepared((base, 0)));
+        let is_ready = is_prepared && is_cleared && wanted.resident.minus(now.resident).is_empty();
+        if let Some(copy) = self.next_round(address, &now, is_ready) {
+            return copy;
+        }
         match is_prepared {
-            true if is_cleared && wanted.resident.minus(now.resident).is_empty() => head.inside,
+            true if is_ready => head.inside,
             true => gates.prepared,
             false if knows_return => gates.unprepared,
             false => gates.entrance,
@@ -216,6 +220,7 @@ impl Writer<'_> {
             facts
                 .prepared
                 .retain(|(reg, _)| first_base == Some(*reg) || useful.iter().any(|(wanted, _)| wanted == reg));
+            facts.phase = None;
             let label = self.label_for(&mut facts);
             self.asm.relabel(inside, label);
         }
@@ -226,7 +231,7 @@ impl Writer<'_> {
         true
     }
 
-    fn stand_at_head(&mut self, address: u32) {
+    pub(super) fn stand_at_head(&mut self, address: u32) {
         self.translation.flag = if self.wants_flag(address) { FlagPlace::Hardware } else { FlagPlace::Memory };
         self.translation.is_flag_needed = false;
         self.asm.origin(Some(address));

@@ -16,6 +16,7 @@ mod prepare;
 mod resident;
 mod returns;
 mod sparse;
+mod unroll;
 mod watched;
 
 pub(super) use control::is_supported;
@@ -64,6 +65,7 @@ pub(super) struct Translation {
     exits: Vec<(u32, Spot)>,
     heads: FxHashMap<u32, heads::Head>,
     is_fast: bool,
+    round: Option<unroll::Round>,
     facts: facts::Facts,
     unsaved: RegSet,
     /// The base and offset whose canonical word is in the register for cells.
@@ -176,6 +178,7 @@ impl Writer<'_> {
                 self.translation.function = address;
             }
             let is_entered = self.enter_head(address, goes_on.is_some());
+            is_entered.then(|| self.unroll(address));
             count += 1;
             if is_entered || goes_on.is_some() {
                 goes_on = self.translate(address, true);
@@ -296,7 +299,7 @@ impl Writer<'_> {
             Op::Jump { .. } => self.unsupported(),
             _ => self.plain(site, held),
         };
-        self.note_written(op.writes());
+        self.note_done(op);
         self.note_clean(op);
         goes_on
     }

@@ -36,6 +36,14 @@ pub(super) struct Way {
     pub address: Address,
     /// What is added to the address.
     pub beyond: u32,
+    /// Whether a word is reached for a part of it, and so must not be a device's.
+    pub is_for_part: bool,
+}
+
+impl Way {
+    fn is_whole(self) -> bool {
+        self.part == Part::Word && !self.is_for_part
+    }
 }
 
 /// A base that was not the one for which a group's cells were filled.
@@ -135,11 +143,11 @@ impl Writer<'_> {
     /// Gives `cell` the canonical address of the word that holds `address + beyond`. For a part of a word, it gives
     /// `back` the part's shift. It says whether it has made the access `then` as well.
     pub(super) fn reach(&mut self, site: Site, way: Way, then: Option<Op>) -> bool {
-        let (regs, habit, Way { part, is_store, address, beyond }) =
+        let (regs, habit, Way { part, is_store, address, beyond, .. }) =
             (self.regs, self.plan.bases.habit(site.address), way);
         let key =
             if let Operand::Imm(offset) = address.offset { Some(offset.wrapping_add(beyond) as i32) } else { None };
-        let key = key.map(|offset| (address.base, offset, part.alignment()));
+        let key = key.map(|offset| (address.base, offset, (part.alignment(), way.is_whole())));
         if let Some(&(_, cell)) = self.facts().words.iter().find(|(known, _)| Some(*known) == key) {
             if part != Part::Word {
                 self.save();
@@ -149,8 +157,9 @@ impl Writer<'_> {
             self.read_cell(regs.cell, cell);
             return false;
         }
-        let memo = habit.memo.map(|memo| {
-            let pool = if part == Part::Word { Pool::RecentWords } else { Pool::RecentParts };
+        let own = habit.stream.filter(|_| way.is_for_part).map(|stream| (stream, i32::MIN, false));
+        let memo = own.or(habit.memo).map(|memo| {
+            let pool = if way.is_whole() { Pool::RecentWords } else { Pool::RecentParts };
             let cell = self.translation.memos.get(&memo).copied().unwrap_or_else(|| self.take_cell(pool));
             *self.translation.memos.entry(memo).or_insert(cell)
         });
@@ -168,10 +177,10 @@ impl Writer<'_> {
     /// By the link table, unless the word recurs and is the one in `memo`. That cell gets the result.
     fn reach_inline(&mut self, site: Site, way: Way, memo: Option<Cell>, then: Option<Op>) -> bool {
         let habit = self.plan.bases.habit(site.address);
-        let Way { part, is_store, address, beyond } = way;
+        let Way { part, is_store, address, beyond, is_for_part } = way;
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
         let (retry, spot, cell) =
-            (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, habit.stream, words));
+            (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, habit.stream, way.is_whole()));
         let address = self.address_in(address, beyond);
         let (within, word) = (4 - part.alignment(), if words { address } else { regs.link });
         if !words && self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) {
@@ -187,7 +196,7 @@ impl Writer<'_> {
             (!words && w.isa.has_delay_slots()).then(|| w.shift_for(part, is_store, address));
             w.asm.jump(Jump { condition, ..Jump::to(target) });
         };
-        let known = memo.filter(|_| habit.recurs).map(|recent| {
+        let known = memo.filter(|_| habit.recurs && !is_for_part).map(|recent| {
             let label = self.label_with(plain, regs.cell, Value::Canonical);
             let known = self.asm.spot(label);
             self.read_cell(regs.cell, recent);
