@@ -7,6 +7,8 @@ use std::ops::Range;
 /// How often a loop is taken to go round, and the most that a nest of them weighs.
 const ROUNDS: f32 = 8.0;
 const HEAVIEST: f32 = 4096.0;
+/// Loops around more than so many others are not followed.
+const MOST_NESTED: usize = 16;
 
 pub(super) type BlockId = usize;
 
@@ -76,7 +78,9 @@ impl Flow {
             let descends = |block: BlockId| times[head].contains(&times[block - base].start);
             self.gather_loop(base + head, descends);
         }
-        order.iter().for_each(|block| self.weigh(base + block, successors[*block].iter().map(|to| base + to)));
+        for &block in &order {
+            self.weigh(base + block, successors[block].iter().map(|to| base + to), |block| rank[block - base]);
+        }
         self.order.extend(order.iter().map(|block| base + block));
     }
 
@@ -120,7 +124,7 @@ impl Flow {
     }
 
     /// Works out how often a block runs, and shares that among its successors. Leaving a loop is the rarer way.
-    fn weigh(&mut self, id: BlockId, successors: impl Iterator<Item = BlockId> + Clone) {
+    fn weigh(&mut self, id: BlockId, successors: impl Iterator<Item = BlockId>, rank: impl Fn(BlockId) -> usize) {
         let block = &self.blocks[id];
         let entered = if block.arrivals.is_empty() { 1.0 } else { block.arrivals.iter().map(|(_, often)| often).sum() };
         let frequency = if block.latches.is_empty() { entered } else { entered * ROUNDS }.min(HEAVIEST);
@@ -130,14 +134,13 @@ impl Flow {
         let odds: Vec<_> = successors.map(|to| (to, if stays(to) { ROUNDS - 1.0 } else { 1.0 })).collect();
         let total: f32 = odds.iter().map(|(_, odds)| odds).sum();
         for (to, odds) in odds {
-            let arrival = self.blocks[to].arrivals.iter_mut().find(|(from, _)| *from == id);
-            arrival.into_iter().for_each(|(_, often)| *often = frequency * odds / total);
+            let arrivals = &mut self.blocks[to].arrivals;
+            if let Ok(index) = arrivals.binary_search_by_key(&rank(id), |(from, _)| rank(*from)) {
+                arrivals[index].1 = frequency * odds / total;
+            }
         }
     }
 }
-
-/// Loops around more than so many others are not followed.
-const MOST_NESTED: usize = 16;
 
 /// A search in depth: the blocks in reverse order of finishing, and for each the times at which it and those below it
 /// were found.

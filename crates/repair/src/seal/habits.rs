@@ -65,6 +65,7 @@ pub(super) fn habits(survey: &Survey, origins: &Origins, grouped: impl Fn(u32) -
             let chance = reached.iter().position(|(known, _)| *known == memo).map(|index| reached.remove(index).1);
             let recurs = recurs || chance.is_some_and(|chance| chance >= LEAST_CHANCE);
             wanted.extend(recurs.then_some(memo));
+            reached.drain(..reached.len().saturating_sub(MOST_REMEMBERED));
             reached.push((memo, 1.0));
             habits.insert(address, Habit { memo: Some(memo), recurs, stream: Some(stream) });
         }

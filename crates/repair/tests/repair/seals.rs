@@ -96,3 +96,18 @@ fn a_child_of_vfork_changes_its_parents_handlers_only_if_they_share_them() {
         assert_eq!(run_with_child(&fixed.image), End::Exit(status), "{flags:#x}");
     }
 }
+
+#[test]
+fn code_that_defeats_the_guesses_keeps_its_result() {
+    for (target, name, status) in [(RV32IMAC, "two-bases.s", 44), (MIPS, "indexed-slot.s", 7)] {
+        let original = link(&format!("{} -nostdlib -Wl,-e,_start", target.compiler), &[source(name)]);
+        assert_eq!(emulate(target.qemu, &original).0, status, "{name}");
+        for (goal, clears) in
+            [Goal::Speed, Goal::Size].into_iter().flat_map(|goal| [(goal, None), (goal, Some(Clears::And))])
+        {
+            let declarations = Declarations { clears, ..Declarations::default() };
+            let fixed = sealed(&original, goal, &declarations);
+            assert_eq!(ending(&fixed.image, &declarations).0, End::Exit(status), "{name}, {goal:?}, {clears:?}");
+        }
+    }
+}

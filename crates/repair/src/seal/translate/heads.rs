@@ -11,6 +11,7 @@ use crate::seal::stand::At;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Op, Reg, RegSet};
 use aliasproof_seal::NO_LABEL;
+use rustc_hash::FxHashSet;
 use std::ops::Range;
 
 /// How many instructions are searched for a base to clear early.
@@ -80,6 +81,9 @@ impl Writer<'_> {
 
     fn gated_head(&mut self, address: u32, mut facts: Facts) -> Head {
         let (clears, starts_function) = (self.plan.clears.is_some(), self.survey.place(address).starts_function);
+        // A group's cells serve one register at a time.
+        let mut groups = FxHashSet::default();
+        facts.prepared.retain(|(_, id)| clears || groups.insert(*id));
         let outer_label = self.label_for(&mut facts);
         let first_base = self.first_base(address, &facts);
         let mut inner = Facts {

@@ -251,8 +251,11 @@ impl Writer<'_> {
             let op = slot.instruction.op;
             self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
         };
-        let is_word = |slot: &Site| {
-            matches!(slot.instruction.op, Op::Load { data: Data::Word(_), .. } | Op::Store { data: Data::Word(_), .. })
+        let is_word = |slot: &Site| match slot.instruction.op {
+            Op::Load { data, address } | Op::Store { data, address } => {
+                matches!((data, address.offset), (Data::Word(_), Operand::Imm(_)))
+            }
+            _ => false,
         };
         match slot.filter(|slot| !is_simple(slot)) {
             // Its commit leaves the register for addresses alone, so the target can be taken just before.
