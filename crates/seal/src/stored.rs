@@ -39,36 +39,46 @@ impl Claims {
     }
 }
 
-/// Labels as runs: how many instructions are no landing, then a label and how many instructions have it.
+/// Labels as runs. A run's byte has two counts: of instructions that are no landing, and then of some that have the label
+/// of the run before. If the second is zero, two more bytes give a label and its count.
 pub(crate) mod runs {
     use crate::{Label, NO_LABEL};
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
     const MOST_INSTRUCTIONS: usize = 1 << 26;
+    const COUNT_BITS: u32 = 3;
+    const MOST_COUNTED: u8 = (1 << COUNT_BITS) - 1;
 
     pub fn serialize<S: Serializer>(labels: &[Label], serializer: S) -> Result<S::Ok, S::Error> {
-        let (mut runs, mut rest) = (Vec::new(), labels);
-        let mut take = |wanted: Option<Label>| {
-            let label = wanted.or(rest.first().copied())?;
-            let count = rest.iter().take(u8::MAX.into()).take_while(|found| **found == label).count();
-            rest = &rest[count..];
-            Some((label, count as u8))
+        let (mut bytes, mut rest, mut last) = (Vec::new(), labels, NO_LABEL);
+        let take = |rest: &mut &[Label], label: Label, most: u8| {
+            let count = rest.iter().take(most.into()).take_while(|found| **found == label).count();
+            *rest = &rest[count..];
+            count as u8
         };
-        while let Some((_, gap)) = take(Some(NO_LABEL)) {
-            let (label, count) = take(None).unwrap_or((NO_LABEL, 0));
-            runs.push((gap, label, count));
-            if count == 0 {
-                break;
+        while !rest.is_empty() {
+            let gap = take(&mut rest, NO_LABEL, u8::MAX >> COUNT_BITS) << COUNT_BITS;
+            let label = rest.first().copied().unwrap_or(NO_LABEL);
+            match take(&mut rest, label, u8::MAX) {
+                count @ 1..=MOST_COUNTED if label == last => bytes.push(gap | count),
+                count => bytes.extend([gap, label, count]),
             }
+            last = label;
         }
-        runs.serialize(serializer)
+        bytes.serialize(serializer)
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Label>, D::Error> {
-        let mut labels = Vec::new();
-        for (gap, label, count) in Vec::<(u8, Label, u8)>::deserialize(deserializer)? {
-            labels.resize(labels.len() + usize::from(gap), NO_LABEL);
+        let (mut labels, mut label, mut bytes) =
+            (Vec::new(), NO_LABEL, Vec::<u8>::deserialize(deserializer)?.into_iter());
+        while let Some(byte) = bytes.next() {
+            let mut count = byte & MOST_COUNTED;
+            if count == 0 {
+                (label, count) =
+                    bytes.next().zip(bytes.next()).ok_or_else(|| D::Error::custom("a run is cut short"))?;
+            }
+            labels.resize(labels.len() + usize::from(byte >> COUNT_BITS), NO_LABEL);
             labels.resize(labels.len() + usize::from(count), label);
             if labels.len() > MOST_INSTRUCTIONS {
                 return Err(D::Error::custom("too many labels"));

@@ -3,7 +3,7 @@
 use super::entries::patched_addresses;
 use super::evidence::Evidence;
 use super::fitting::{Failure, Job, Made};
-use super::interpret::{Coverage, Heat, Repertoire};
+use super::interpret::{Coverage, Repertoire, ranking};
 use super::plan::World;
 use std::rc::Rc;
 
@@ -29,11 +29,8 @@ impl Job<'_> {
         let (survey, image) = (self.survey, self.survey.image);
         let patched = if world.is_process() { Vec::new() } else { patched_addresses(image, self.declarations) };
         let entries = [image.entry.as_slice(), &patched].concat();
-        let (repertoire, heat) =
-            (Rc::new(Repertoire::of(survey, &patched)), Rc::new(Heat::of(survey, evidence, &entries)));
-        let ranking = heat.ranking(survey);
-        let coverage =
-            |count| Some(Rc::new(Coverage::new(survey, repertoire.clone(), heat.clone(), &ranking[..count])));
+        let (repertoire, ranking) = (Rc::new(Repertoire::of(survey, &patched)), ranking(survey, evidence, &entries));
+        let coverage = |count| Some(Rc::new(Coverage::new(survey, repertoire.clone(), &ranking[..count])));
         let bytes_with = |count| self.measure(world, coverage(count));
 
         let whole = bytes_with(ranking.len())?;

@@ -59,6 +59,8 @@ pub(super) enum Cell {
     Return,
     /// The window that `find` tries first.
     LastWindow,
+    /// One that it tries next.
+    OlderWindow(u32),
     /// The window of the last address of some word accesses.
     WordWindow(u32),
     /// The same for narrower accesses. It is never near a device.

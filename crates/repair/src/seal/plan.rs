@@ -90,6 +90,8 @@ pub(super) struct Plan {
 const DOUBLEWORDS: u32 = 3;
 /// A trap writes every cell anew, so a program that takes them gets one cell for so many instructions.
 const INSTRUCTIONS_PER_CELL: usize = 128;
+/// How many windows `find` keeps beside the last, where every access goes through it.
+const OLDER_WINDOWS: u32 = 5;
 const FEWEST_CELLS: usize = 24;
 const MOST_CELLS: usize = 4096;
 
@@ -122,6 +124,7 @@ impl Plan {
         let mut cells =
             if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow, Cell::StackWindow] } else { Vec::new() };
         cells.extend((effort.fast && clears.is_none()).then_some(Cell::Return));
+        cells.extend((0..OLDER_WINDOWS).filter(|_| !effort.fast && clears.is_none()).map(Cell::OlderWindow));
         let room = reach.checked_sub(slots.len() + cells.len() + 2 * doublewords as usize + 1)?.min(MOST_CELLS);
         let room = match world {
             _ if !effort.fast || clears.is_some() => 0,

@@ -48,3 +48,15 @@ fn claims_are_read_back_as_they_were_written() {
     assert_eq!(stored(bytes.clone()), Some(claims));
     assert!((0..bytes.len()).all(|length| stored(bytes[..length].to_vec()).is_none()));
 }
+
+#[test]
+fn labels_are_stored_whatever_the_lengths_of_their_runs() {
+    let lengths = [0, 1, 7, 8, 31, 32, 255, 256, 600];
+    for (gap, count) in lengths.into_iter().flat_map(|gap| lengths.map(|count| (gap, count))) {
+        let runs = [(0, gap), (3, count), (0, gap), (3, count), (255, 1), (0, gap)];
+        let labels = runs.into_iter().flat_map(|(label, count)| vec![label; count]).collect();
+        let code = vec![aliasproof_seal::Stretch { start: CODE, labels }];
+        let claims = Claims { code, types: Vec::new(), maps: Vec::new(), canon: None };
+        assert_eq!(Claims::from_bytes(&claims.to_bytes()), Some(claims), "{gap}, {count}");
+    }
+}

@@ -9,7 +9,7 @@ mod execute;
 mod heat;
 mod repertoire;
 
-pub(super) use heat::Heat;
+pub(super) use heat::ranking;
 pub(super) use repertoire::Repertoire;
 
 use super::memory::Slot;
@@ -25,7 +25,7 @@ pub(super) const SLOTS: [Slot; 6] =
 /// Which addresses have a translation, and how those are entered. The sets hold the numbers of addresses.
 pub(super) struct Coverage {
     pub repertoire: Rc<Repertoire>,
-    pub heat: Rc<Heat>,
+
     translated: FixedBitSet,
     /// Those that are entered otherwise than from the translation before.
     landings: FixedBitSet,
@@ -35,7 +35,7 @@ pub(super) struct Coverage {
 
 impl Coverage {
     /// Translates these `units` of the main line, and whatever the interpreter does not know.
-    pub fn new(survey: &Survey, repertoire: Rc<Repertoire>, heat: Rc<Heat>, units: &[u32]) -> Coverage {
+    pub fn new(survey: &Survey, repertoire: Rc<Repertoire>, units: &[u32]) -> Coverage {
         let number = |address: u32| survey.spans.index(address);
         let (mut translated, mut landings) = (FixedBitSet::with_capacity(survey.spans.count), Vec::new());
         let mut mapped = repertoire.unknown.clone();
@@ -63,7 +63,7 @@ impl Coverage {
         let mut landings: FixedBitSet = landings.iter().chain(&mapped).filter_map(|address| number(*address)).collect();
         landings.grow(survey.spans.count);
         landings.intersect_with(&translated);
-        Coverage { repertoire, heat, translated, landings, mapped }
+        Coverage { repertoire, translated, landings, mapped }
     }
 
     pub fn is_translated(&self, survey: &Survey, address: u32) -> bool {

@@ -74,7 +74,9 @@ impl Writer<'_> {
     pub fn holds(&self, cell: Cell) -> Value {
         match cell {
             Cell::FindLink => Value::Landing(self.labels.found),
-            Cell::LastWindow | Cell::StackWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => Value::Window,
+            Cell::LastWindow | Cell::OlderWindow(_) | Cell::StackWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => {
+                Value::Window
+            }
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::Return => Value::Landing(self.labels.plain),
             Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
@@ -204,6 +206,34 @@ impl Writer<'_> {
         self.branch_unless_found(miss);
     }
 
+    /// If one of the `older` windows is that of `address`, it changes places with the last, and goes to `known` in `value`.
+    fn try_older_windows(&mut self, older: &[Cell], known: Spot) {
+        let (regs, bits) = (self.regs, self.plan.effort.window_bits);
+        if older.is_empty() {
+            return;
+        }
+        self.calc(Alu::ShiftRight, regs.cell, regs.address, bits);
+        self.calc(Alu::ShiftLeft, regs.cell, regs.cell, bits);
+        self.calc_number(Alu::Add, regs.cell, regs.cell, self.first_digit().wrapping_neg(), regs.back);
+        let mut hits = Vec::new();
+        let windowed = self.label_with(self.labels.routine, regs.value, Value::Window);
+        for &cell in older {
+            hits.push((cell, self.asm.spot(windowed)));
+            self.read_cell(regs.value, cell);
+            self.branch(Compare::Eq, regs.value, regs.cell, hits[hits.len() - 1].1);
+        }
+        let none = self.asm.spot(self.labels.routine);
+        self.goto(none);
+        for (cell, hit) in hits {
+            self.asm.place(hit);
+            self.read_cell(regs.back, Cell::LastWindow);
+            self.write_cell(regs.back, cell);
+            self.write_cell(regs.value, Cell::LastWindow);
+            self.goto(known);
+        }
+        self.asm.place(none);
+    }
+
     /// It changes only `cell` and `back`, and notes whether the address is near a device.
     pub(super) fn write_find(&mut self) {
         let (regs, routine) = (self.regs, self.labels.routine);
@@ -223,8 +253,15 @@ impl Writer<'_> {
 
         self.asm.place(miss);
         self.keep(regs.value, Slot::Spill(0));
+        let older: Vec<Cell> =
+            self.plan.private.cells.iter().copied().filter(|cell| matches!(cell, Cell::OlderWindow(_))).collect();
+        self.try_older_windows(&older, known);
         self.window(regs.address, barred);
         self.branch_near_devices(near);
+        for (position, cell) in older.iter().enumerate().rev() {
+            self.read_cell(regs.back, position.checked_sub(1).map_or(Cell::LastWindow, |newer| older[newer]));
+            self.write_cell(regs.back, *cell);
+        }
         self.write_cell(regs.value, Cell::LastWindow);
         self.asm.place(known);
         self.digit(regs.address, None);

@@ -78,14 +78,14 @@ impl Writer<'_> {
     }
 
     /// Writes the chains whose addresses all lie below `end`. Near their translations, short branches reach those.
-    pub fn write_chains(&mut self, coverage: &Coverage, end: u64) {
+    pub fn write_chains(&mut self, end: u64) {
         let (regs, plain) = (self.regs, self.labels.plain);
         let is_due = |(_, all): &mut (Spot, Vec<u32>)| all.iter().all(|address| u64::from(*address) < end);
         while let Some(search) = &mut self.map.search
             && let Some((spot, mut addresses)) = search.waiting.pop_if(is_due)
         {
             let missing = search.missing;
-            addresses.sort_by_key(|address| std::cmp::Reverse(coverage.heat.at(self.survey, *address)));
+            addresses.sort_by_key(|address| std::cmp::Reverse(self.survey.weight(*address)));
             self.asm.origin(None);
             self.stand(At::InAddress);
             self.asm.place(spot);

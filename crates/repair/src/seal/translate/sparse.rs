@@ -50,7 +50,7 @@ impl Writer<'_> {
         for address in std::mem::take(off_line) {
             self.translate_sparsely(coverage, address).into_iter().for_each(|next| self.leave_for(next));
         }
-        self.write_chains(coverage, end);
+        self.write_chains(end);
         self.write_exits();
     }
 

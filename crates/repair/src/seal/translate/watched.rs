@@ -40,7 +40,7 @@ impl Writer<'_> {
                 self.free_flag();
                 self.set_address(address, 0);
                 self.constant(regs.cell, guarded.last().map_or(0, |last| last.end));
-                let guard = |w: &mut Self| w.call(Routine::Guard { width: width.into() });
+                let guard = |w: &mut Self| w.call(Routine::Guard { width });
                 self.unless((Compare::GeUnsigned, regs.address, regs.cell), self.labels.plain, guard);
             }
             (Watch::Syncs(_), _) if syncs_code(op) => {
