@@ -141,11 +141,13 @@ impl Overflow {
     /// Whether operands with these numbers trap or carry.
     #[inline]
     pub fn happens(self, left: u32, right: u32) -> bool {
-        match (self.traps, self.subtracts) {
-            (true, false) => (left as i32).checked_add(right as i32).is_none(),
-            (true, true) => (left as i32).checked_sub(right as i32).is_none(),
-            (false, false) => left.checked_add(right).is_none(),
-            (false, true) => left < right,
+        match (self.traps, self.alu) {
+            (true, Alu::Sub) => (left as i32).checked_sub(right as i32).is_none(),
+            (true, _) => (left as i32).checked_add(right as i32).is_none(),
+            (false, Alu::Sub) => left < right,
+            (false, Alu::Mul) => left.checked_mul(right).is_none(),
+            (false, Alu::DivUnsigned) => right == 0,
+            (false, _) => left.checked_add(right).is_none(),
         }
     }
 }

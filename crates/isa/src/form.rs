@@ -268,14 +268,15 @@ pub enum Op {
     Other(Other),
 }
 
-/// What an addition or subtraction does, beside its [`Op`], when its result does not fit in a word. Only a machine
+/// What a calculation does, beside its [`Op`], when its result does not fit in a word. Only a machine
 /// needs it: a trap ends the run, and only [`Other::AddWithCarry`] reads the carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub struct Overflow {
     /// If true, signed overflow faults. If false, [`Reg::CARRY`] gets the unsigned carry or borrow.
     pub traps: bool,
-    pub subtracts: bool,
+    /// A sum, a difference, an unsigned product, or an unsigned quotient, which overflows if the divisor is 0.
+    pub alu: Alu,
     pub left: Reg,
     pub right: Operand,
 }

@@ -170,7 +170,7 @@ impl Isa {
     }
 
     /// This ISA with every level and extension.
-    pub(crate) fn fullest(self) -> Isa {
+    pub fn fullest(self) -> Isa {
         match self {
             Isa::Mips(mips) => Isa::Mips(Mips { big_endian: mips.big_endian, ..Mips::BIG }),
             Isa::RiscV(_) => Isa::RiscV(RiscV::FULL),

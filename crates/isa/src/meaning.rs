@@ -169,5 +169,5 @@ pub(crate) fn read_float_status(dst: Reg, part: StatusPart) -> Op {
 
 /// An overflow that faults.
 pub(crate) fn trapping(alu: Alu, left: Reg, right: impl Into<Operand>) -> Overflow {
-    Overflow { traps: true, subtracts: alu == Alu::Sub, left, right: right.into() }
+    Overflow { traps: true, alu, left, right: right.into() }
 }

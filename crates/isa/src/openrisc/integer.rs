@@ -45,9 +45,9 @@ pub(super) const CALCULATIONS: Group = rows! {
     0xe000_0088 "l.sra"   [rd ra rb]          => calc(ShiftRightSigned, rd, ra, rb);
     0xe400_0000 "l.sf{}"  [relation ra rb]    => calc(Set(relation), Reg::FLAG, ra, rb);
     0xe000_0306 "l.mul"   [rd ra rb]          => calc(Mul, rd, ra, rb);
-    0xe000_030b "l.mulu"  [rd ra rb]          => calc(Mul, rd, ra, rb);
+    0xe000_030b "l.mulu"  [rd ra rb]          => calc(Mul, rd, ra, rb), overflow: carrying(Mul, ra, rb);
     0xe000_0309 "l.div"   [rd ra rb]          => calc(Div, rd, ra, rb);
-    0xe000_030a "l.divu"  [rd ra rb]          => calc(DivUnsigned, rd, ra, rb);
+    0xe000_030a "l.divu"  [rd ra rb]          => calc(DivUnsigned, rd, ra, rb), overflow: carrying(DivUnsigned, ra, rb);
 };
 
 pub(super) const ACCESSES: Group = rows! {

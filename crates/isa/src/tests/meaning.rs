@@ -2,7 +2,7 @@
 
 use super::samples;
 use super::tools::{MIPS, MIPS_FP64, OPENRISC, RISCV};
-use crate::{Delay, Isa, Op, Other, Reg, RegSet, RiscV, Target};
+use crate::{Alu, Delay, Isa, Op, Other, Reg, RegSet, RiscV, Target};
 
 /// Calls `check` with the text and the operation of many words of every row.
 fn for_each_sample(check: impl Fn(Isa, &str, Op)) {
@@ -76,19 +76,21 @@ fn a_compressed_instruction_means_what_its_full_size_form_does() {
 #[test]
 fn overflow_traps_on_mips_and_carries_on_openrisc() {
     let cases = [
-        (&MIPS, "add $zero,$a0,$a1", Some((true, false))),
-        (&MIPS, "addi $a0,$a0,1", Some((true, false))),
-        (&MIPS, "sub $a0,$a0,$a1", Some((true, true))),
+        (&MIPS, "add $zero,$a0,$a1", Some((true, Alu::Add))),
+        (&MIPS, "addi $a0,$a0,1", Some((true, Alu::Add))),
+        (&MIPS, "sub $a0,$a0,$a1", Some((true, Alu::Sub))),
         (&MIPS, "addu $a0,$a0,$a1", None),
-        (&OPENRISC, "l.add r3,r4,r5", Some((false, false))),
-        (&OPENRISC, "l.addi r3,r0,1", Some((false, false))),
-        (&OPENRISC, "l.sub r3,r4,r5", Some((false, true))),
+        (&OPENRISC, "l.add r3,r4,r5", Some((false, Alu::Add))),
+        (&OPENRISC, "l.addi r3,r0,1", Some((false, Alu::Add))),
+        (&OPENRISC, "l.sub r3,r4,r5", Some((false, Alu::Sub))),
+        (&OPENRISC, "l.mulu r3,r4,r5", Some((false, Alu::Mul))),
+        (&OPENRISC, "l.divu r3,r4,r5", Some((false, Alu::DivUnsigned))),
         (&OPENRISC, "l.or r3,r4,r5", None),
         (&RISCV, "add a0,a1,a2", None),
     ];
     for (tools, line, expected) in cases {
         let overflow = tools.isa.overflow(&tools.assemble(&[line]));
-        assert_eq!(overflow.map(|overflow| (overflow.traps, overflow.subtracts)), expected, "{line}");
+        assert_eq!(overflow.map(|overflow| (overflow.traps, overflow.alu)), expected, "{line}");
     }
 }
 

@@ -59,9 +59,9 @@ pub(crate) enum Kind {
     Link,
     /// Leaves the block unless its jump was taken.
     SkipSlot,
-    /// The two kinds of [`aliasproof_isa::Overflow`], each with whether it subtracts.
-    TrapOverflow(bool),
-    Carry(bool),
+    /// The two kinds of [`aliasproof_isa::Overflow`], each with its operation.
+    TrapOverflow(Alu),
+    Carry(Alu),
     StackMoved(StackMove),
     /// On a board, a use of the floating-point unit, with whether it changes the unit's state.
     FloatUsed(bool),

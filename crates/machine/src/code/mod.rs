@@ -166,8 +166,8 @@ impl<'a> Code<'a> {
             self.micros
                 .push(Micro::with_constant(Kind::FloatUsed(!op.writes().intersection(FLOAT_STATE).is_empty()), 0));
         }
-        if let Some(Overflow { traps, subtracts, left, right }) = fetched.overflow {
-            let kind = if traps { Kind::TrapOverflow(subtracts) } else { Kind::Carry(subtracts) };
+        if let Some(Overflow { traps, alu, left, right }) = fetched.overflow {
+            let kind = if traps { Kind::TrapOverflow(alu) } else { Kind::Carry(alu) };
             self.micros.push(Micro::new(kind, Reg::CARRY, left, right));
         }
         let clears = self.options.clears.filter(|clears| clears.cleaned(op).is_some());

@@ -1,7 +1,7 @@
 //! The inner loop.
 
 use super::{Access, Processor};
-use crate::calculation::{Calculation, Name, Operation, Value};
+use crate::calculation::{Calculation, Name, Operation, Value, key};
 use crate::code::{Kind, Micro};
 use crate::outcome::{End, Fault, OrEnd};
 use aliasproof_isa::{Alu, Compare, Op, Operand, Overflow, Reg};
@@ -51,11 +51,11 @@ impl Processor<'_> {
                 Kind::JumpThrough => self.jump_through(micro.left, micro.constant),
                 Kind::Link => self.link(micro),
                 Kind::SkipSlot => go_on_if(self.target.is_some())?,
-                Kind::TrapOverflow(subtracts) if self.overflows(true, subtracts, micro) => {
+                Kind::TrapOverflow(alu) if self.overflows(true, alu, micro) => {
                     return Err(ended(Fault::Overflow.into()));
                 }
                 Kind::TrapOverflow(_) => {}
-                Kind::Carry(subtracts) => self.carry::<TRACK>(subtracts, micro),
+                Kind::Carry(alu) => self.carry::<TRACK>(alu, micro),
                 Kind::StackMoved(how) => self.stack_moved(how).map_err(ended)?,
                 Kind::FloatUsed(changes) => self.use_float_unit(changes).map_err(ended)?,
                 Kind::Spin => self.timed(micro).spin().map_err(ended)?,
@@ -159,18 +159,21 @@ impl Processor<'_> {
     }
 
     #[inline(always)]
-    fn overflows(&self, traps: bool, subtracts: bool, micro: &Micro) -> bool {
+    fn overflows(&self, traps: bool, alu: Alu, micro: &Micro) -> bool {
         let right = self.right(micro).number;
-        Overflow { traps, subtracts, left: micro.left, right: Operand::Imm(right) }
-            .happens(self.number(micro.left), right)
+        Overflow { traps, alu, left: micro.left, right: Operand::Imm(right) }.happens(self.number(micro.left), right)
     }
 
     #[inline(always)]
-    fn carry<const TRACK: bool>(&mut self, subtracts: bool, micro: &Micro) {
-        let mut carry = Value::constant(self.overflows(false, subtracts, micro).into());
+    fn carry<const TRACK: bool>(&mut self, alu: Alu, micro: &Micro) {
+        let mut carry = Value::constant(self.overflows(false, alu, micro).into());
         if TRACK {
-            carry =
-                self.result(carry.number, Name::Carry, subtracts.into(), &[self.get(micro.left), self.right(micro)]);
+            carry = self.result(
+                carry.number,
+                Name::Carry,
+                (key(alu) >> 32) as u32,
+                &[self.get(micro.left), self.right(micro)],
+            );
         }
         self.put::<TRACK>(micro.data, carry);
     }

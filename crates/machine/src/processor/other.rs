@@ -5,7 +5,7 @@ use crate::calculation::{Name, Value, key};
 use crate::code::SCRATCH;
 use crate::float::{Format, Fpu, MulAdd, Number};
 use crate::outcome::{Fault, OrEnd};
-use aliasproof_isa::{Accumulate, Float, Other, Reg, Rounding, StatusChange};
+use aliasproof_isa::{Accumulate, Float, Isa, Other, Reg, Rounding, StatusChange};
 use std::hash::Hash;
 
 impl Processor<'_> {
@@ -22,6 +22,14 @@ impl Processor<'_> {
                     Accumulate::Subtract => (old.wrapping_sub(product), 4),
                 };
                 self.set_words(&[Reg::LO, Reg::HI], new, Name::Multiply, (signed, accumulate), &operands[..used]);
+                if self.isa == Isa::OpenRisc && !signed {
+                    let carries = match accumulate {
+                        Accumulate::Replace => false,
+                        Accumulate::Add => new < old,
+                        Accumulate::Subtract => old < product,
+                    };
+                    self.set_words(&[Reg::CARRY], carries.into(), Name::Carry, accumulate, &operands[..used]);
+                }
             }
             Other::Divide { left, right, signed } => {
                 let operands = [self.get(left), self.get(right)];

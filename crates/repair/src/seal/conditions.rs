@@ -1,6 +1,6 @@
 //! What a sealed program must not do, as far as this one might and its file does not show.
 
-use super::flags::Liveness;
+use super::flags::{FLAGS, Liveness};
 use super::limits::Limits;
 use super::plan::World;
 use super::watch::Watch;
@@ -134,13 +134,12 @@ impl Limits<'_> {
             doubles,
             "no double that it loads is a NaN with a payload in its upper word; one stops at `aliasproof.stop.nan_with_payload`",
         );
-        let loses_flag =
-            isa == Isa::OpenRisc && !computed.is_empty() && !liveness.at_computed_jumps.contains(Reg::FLAG);
+        let loses_flag = isa == Isa::OpenRisc && !computed.is_empty() && liveness.at_computed_jumps != FLAGS;
         note(
             loses_flag,
             "flags-at-jumps",
             vec![],
-            "no computed jump takes the condition flag or the carry into the middle of a block that reads it",
+            "no computed jump takes the condition flag or the carry to code that reads it",
         );
         let installs = self.calls_of(LinuxCall::RtSigaction).next().is_some();
         note(

@@ -43,21 +43,46 @@ impl Liveness {
             Some((reads, writes)) => after.minus(*writes).union(*reads),
             None => after,
         };
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for (index, &address) in addresses.iter().enumerate().rev() {
-                let Some(instruction) = survey.instruction(address) else { continue };
-                let after = liveness.after(survey, address);
-                let after = if instruction.delay == Delay::None { after } else { through(index + 1, after) };
-                let live = through(index, after);
-                changed |= std::mem::replace(&mut liveness.before[index], live) != live;
-                if survey.place(address).is_open {
-                    changed |= !live.minus(liveness.at_computed_jumps).is_empty();
-                    liveness.at_computed_jumps = liveness.at_computed_jumps.union(live);
-                }
+        // Each address's flags can grow twice, and then those that lead to it are looked at again.
+        let (mut sources, mut computed) = (vec![Vec::new(); addresses.len()], Vec::new());
+        for (index, &address) in addresses.iter().enumerate() {
+            let next = address.wrapping_add(survey.extent(address).unwrap_or(4));
+            let target = survey.direct_target(address).map(|(target, _)| target);
+            let ways = target.into_iter().chain([next]).filter_map(|to| survey.spans.index(to));
+            ways.for_each(|to| sources[to].push(index));
+            let op = survey.instruction(address).map(|found| found.op);
+            computed.extend(matches!(op, Some(Op::Jump { target: Target::Indirect(..), .. })).then_some(index));
+        }
+        let mut open: Vec<usize> = (0..addresses.len()).collect();
+        while let Some(index) = open.pop() {
+            let Some(instruction) = survey.instruction(addresses[index]) else { continue };
+            let after = liveness.after(survey, addresses[index]);
+            let live = through(index, if instruction.delay == Delay::None { after } else { through(index + 1, after) });
+            if std::mem::replace(&mut liveness.before[index], live) != live {
+                open.extend(&sources[index]);
+            }
+            if survey.place(addresses[index]).is_open && !live.minus(liveness.at_computed_jumps).is_empty() {
+                liveness.at_computed_jumps = liveness.at_computed_jumps.union(live);
+                open.extend(&computed);
             }
         }
         liveness
+    }
+
+    /// The unsigned products in the accumulator whose carry is read. Saving it would be a second change of state, and a
+    /// trap between the two would add the product twice.
+    pub fn accumulator_carries(&self, survey: &Survey) -> Vec<u32> {
+        let products =
+            survey.operations().filter(|(_, op)| matches!(op, Op::Other(Other::Multiply { signed: false, .. })));
+        products
+            .map(|(address, _)| address)
+            .filter(|address| self.after_operation(survey, *address).contains(Reg::CARRY))
+            .collect()
+    }
+
+    /// What is live after an instruction that is no jump, which may stand in a delay slot.
+    fn after_operation(&self, survey: &Survey, address: u32) -> RegSet {
+        self.after(survey, if survey.place(address).on_main_line { address } else { address.wrapping_sub(4) })
     }
 
     pub fn before(&self, survey: &Survey, address: u32) -> RegSet {

@@ -114,11 +114,13 @@ pub(crate) fn seal(
     }
     let has_executable_stack = original.has_executable_stack();
     let limits = Limits { survey: &survey, declarations, evidence: &evidence, world, has_executable_stack };
-    let obstacles = limits.obstacles();
+    let (mut obstacles, liveness) = (limits.obstacles(), Liveness::of(&survey));
+    let reason = "it reads the carry of a product in the accumulator, which a seal cannot keep";
+    obstacles.extend(liveness.accumulator_carries(&survey).into_iter().map(|address| obstacle(image, address, reason)));
     if !obstacles.is_empty() {
         return Err(obstacles);
     }
-    let job = Job { survey: &survey, liveness: Liveness::of(&survey), declarations, space };
+    let job = Job { survey: &survey, liveness, declarations, space };
     // An interpreter must be able to read the old code.
     let is_readable = original.can_read_code() && (world.is_process() || limits.protections().is_empty());
     let wishes = Wishes { budget: wishes.budget.filter(|_| is_readable), ..wishes };

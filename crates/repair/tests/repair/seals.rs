@@ -98,8 +98,14 @@ fn a_child_of_vfork_changes_its_parents_handlers_only_if_they_share_them() {
 }
 
 #[test]
-fn code_that_defeats_the_guesses_keeps_its_result() {
-    for (target, name, status) in [(RV32IMAC, "two-bases.s", 44), (MIPS, "indexed-slot.s", 7)] {
+fn unusual_code_keeps_its_result() {
+    let oldest = Target { compiler: "mips-linux-gnu-gcc -march=mips1 -mfp32 -mno-abicalls -fno-pic", ..MIPS };
+    for (target, name, status) in [
+        (RV32IMAC, "two-bases.s", 44),
+        (MIPS, "indexed-slot.s", 7),
+        (OR1K, "product-carry.s", 5),
+        (oldest, "above-level.s", 7),
+    ] {
         let original = link(&format!("{} -nostdlib -Wl,-e,_start", target.compiler), &[source(name)]);
         assert_eq!(emulate(target.qemu, &original).0, status, "{name}");
         for (goal, clears) in
@@ -110,4 +116,24 @@ fn code_that_defeats_the_guesses_keeps_its_result() {
             assert_eq!(ending(&fixed.image, &declarations).0, End::Exit(status), "{name}, {goal:?}, {clears:?}");
         }
     }
+}
+
+#[test]
+fn the_carry_of_an_unsigned_accumulator_is_refused() {
+    let file = tempfile::Builder::new().suffix(".s").tempfile().unwrap();
+    let lines = [
+        ".globl _start",
+        "_start: l.addi r4,r0,-1",
+        "l.muldu r4,r4",
+        "l.macu r4,r4",
+        "l.addc r3,r0,r0",
+        "l.ori r11,r0,93",
+        "l.sys 1",
+        "l.nop\n",
+    ];
+    std::fs::write(&file, lines.join("\n")).unwrap();
+    let original = link(&format!("{} -nostdlib -Wl,-e,_start", OR1K.compiler), &[file.path().to_owned()]);
+    assert_eq!((emulate(OR1K.qemu, &original).0, run(&image(&original), Memory::Plain).0.end), (1, End::Exit(1)));
+    let fixed = fix_with(&original, Wishes { seal: true, ..Wishes::default() });
+    assert!(fixed.obstacles.iter().any(|obstacle| obstacle.reason.contains("accumulator")), "{:?}", fixed.obstacles);
 }

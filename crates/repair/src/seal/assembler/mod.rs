@@ -205,7 +205,9 @@ impl Assembler {
         };
         self.push(Item::Word(word), 4);
         (self.written, self.constants) = (self.written.union(op.writes()), constants);
-        self.movable = (is_simple && self.isa.has_delay_slots()).then(|| (op, self.items.len() - 1));
+        // Before MIPS IV, a product must not be started just after the last one is read.
+        let reads_product = !op.reads().intersection(RegSet::of(&[Reg::HI, Reg::LO])).is_empty();
+        self.movable = (is_simple && !reads_product && self.isa.has_delay_slots()).then(|| (op, self.items.len() - 1));
         if self.isa.has_load_delay() && is_late(op) {
             self.loading = op.writes().iter().next();
         }

@@ -118,7 +118,10 @@ impl Writer<'_> {
 
     /// An operation that the program has, and that its declared level may lack.
     fn copied_op(&mut self, op: Op) {
-        if self.has(op) { self.asm.op(op) } else { _ = self.unsupported() }
+        match self.asm.encoding(op).or_else(|| (*self.isa.fullest().encode(op, 0)?).try_into().ok()) {
+            Some(word) => self.asm.word(word, op),
+            None => _ = self.unsupported(),
+        }
     }
 
     fn part_access(

@@ -85,11 +85,17 @@ impl Writer<'_> {
         let Op::Jump { target, .. } = site.instruction.op else { return false };
         let hands_flag = matches!(target, Target::Direct(goal) if self.wants_flag(goal) || !self.is_flag_live(goal));
         let compares = site.fast && hands_flag && matches!(op, Op::Calc { dst: Reg::FLAG, .. });
+        // A copy from a register that is set aside is a load too.
+        let is_late = self.isa.has_load_delay() && (is_late(op) || !self.is_own(op));
         let kept = if compares { writes.without(Reg::FLAG) } else { writes };
-        if !reads.union(kept.intersection(site.live)).is_empty() || (self.isa.has_load_delay() && is_late(op)) {
+        if !reads.union(kept.intersection(site.live)).is_empty()
+            || is_late
+            || (is_likely && !self.has_likely_branches())
+        {
             return false;
         }
         match op {
+            Op::Copy { src: Reg::HI | Reg::LO, .. } => false,
             Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. } => {
                 let traps = self.isa.overflow(self.survey.image.bytes_from(slot.address)).is_some_and(|it| it.traps);
                 !traps

@@ -223,7 +223,7 @@ impl Writer<'_> {
         then.is_some()
     }
 
-    fn has_likely_branches(&self) -> bool {
+    pub(super) fn has_likely_branches(&self) -> bool {
         let condition = Condition::Compare(Compare::Eq, self.regs.cell, self.regs.address.into());
         let op = Op::Jump { condition, target: Target::Direct(0), link: None };
         self.isa.encode_instruction(Instruction { op, size: 4, delay: Delay::IfTaken }, 0).is_some()
