@@ -1,5 +1,6 @@
 //! **The rule.** An instruction that does not move control leaves in its result what `recipe` says, and nothing is
-//! known of any other register that it writes. A cell that is ready holds what is claimed of it.
+//! known of any other register that it writes. A cell that is ready holds what is claimed of it. The operation that clears
+//! gives a clean result, unless it serves as a bound.
 
 use crate::Value;
 use crate::access::Reach;

@@ -124,7 +124,7 @@ fn the_carry_of_an_unsigned_accumulator_is_refused() {
     let lines = [
         ".globl _start",
         "_start: l.addi r4,r0,-1",
-        "l.muldu r4,r4",
+        "l.macu r4,r4",
         "l.macu r4,r4",
         "l.addc r3,r0,r0",
         "l.ori r11,r0,93",
