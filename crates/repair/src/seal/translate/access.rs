@@ -1,7 +1,7 @@
 //! Loads and stores.
 
 use super::Site;
-use super::prepare::Way;
+use super::reach::Way;
 use crate::seal::bases::GroupId;
 use crate::seal::memory::{Cell, Slot};
 use crate::seal::runtime::{Accessor, OTHER_WORD, Part, Routine};

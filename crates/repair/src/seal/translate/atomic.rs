@@ -1,7 +1,7 @@
 //! Atomic accesses. On one processor, a translation that a trap makes start again is atomic as it is.
 
 use super::Site;
-use super::prepare::Way;
+use super::reach::Way;
 use crate::seal::memory::Slot;
 use crate::seal::runtime::{Accessor, Part, Routine};
 use crate::seal::writer::Writer;

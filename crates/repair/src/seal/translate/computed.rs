@@ -1,14 +1,14 @@
-//! Computed jumps in fast code. A call tries its last target, and any other jump reads the map of jumps in line. Either
+//! Computed jumps. In fast code a call tries its last target, and any other jump reads the map of jumps in line. Either
 //! leaves a new return address in the register `link`, as [`super::returns`] describes.
 
 use super::Site;
 use crate::seal::assembler::{Jump, Spot};
-use crate::seal::memory::Cell;
+use crate::seal::memory::{Cell, Slot};
 use crate::seal::plan::Pool;
 use crate::seal::runtime::Routine;
 use crate::seal::stand::{At, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Compare, Isa, Op, Reg};
+use aliasproof_isa::{Alu, Compare, Data, Isa, Op, Operand, Reg};
 use aliasproof_seal::Value;
 
 /// A computed jump whose link is written.
@@ -32,6 +32,83 @@ pub(super) struct JumpMiss {
 }
 
 impl Writer<'_> {
+    /// A taken jump to `base + distance`, with its link and its slot. It says whether a return comes to the code that follows.
+    pub(super) fn computed_jump(
+        &mut self,
+        site: Site,
+        (base, distance): (Reg, u32),
+        link: Option<(Reg, u32)>,
+        slot: Option<Site>,
+    ) -> bool {
+        let regs = self.regs;
+        self.free_flag();
+        let usual = self.isa.abi().link;
+        let keeps_link = slot.is_none_or(|slot| !slot.instruction.op.writes().contains(usual));
+        if site.fast && (base, distance, link) == (usual, 0, None) && keeps_link {
+            self.fast_return(site, slot);
+            return false;
+        }
+        let after = link.filter(|(link, _)| site.fast && *link == usual && keeps_link).map(|(_, after)| after);
+        let is_kept = distance == 0 && base != Reg::ZERO && link.is_none_or(|(link, _)| link != base);
+        if site.fast && is_kept && self.is_light(site, slot) {
+            link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
+            let target = self.fetch(base, regs.address);
+            self.leap(site, Leap { target, slot, stand: site.restart, after });
+            return after.is_some();
+        }
+        let take_target = |w: &mut Self| {
+            let base = w.fetch(base, regs.address);
+            w.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
+        };
+        let is_simple = |slot: &Site| {
+            let op = slot.instruction.op;
+            self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
+        };
+        let is_word = |slot: &Site| match slot.instruction.op {
+            Op::Load { data, address } | Op::Store { data, address } => {
+                matches!((data, address.offset), (Data::Word(_), Operand::Imm(_)))
+            }
+            _ => false,
+        };
+        match slot.filter(|slot| !is_simple(slot)) {
+            // Its commit leaves the register for addresses alone, so the target can be taken just before.
+            Some(slot)
+                if site.fast
+                    && is_kept
+                    && is_word(&slot)
+                    && self.is_own(slot.instruction.op)
+                    && self.fits_slot(site, Some(slot)) =>
+            {
+                link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
+                self.asm.pin();
+                self.single(slot);
+                let (word, op) = self.asm.take_last().expect("an access ends with its commit");
+                take_target(self);
+                self.asm.word(word, op);
+            }
+            Some(slot) => {
+                take_target(self);
+                self.keep(regs.address, Slot::Noted);
+                self.link_then(link, Some(slot), At::Noted);
+                self.slot_then(slot, At::Noted);
+                self.recall(regs.address, Slot::Noted);
+            }
+            None => {
+                take_target(self);
+                self.link_then(link, slot, At::InAddress);
+                slot.into_iter().for_each(|slot| self.slot_then(slot, At::InAddress));
+            }
+        }
+        self.stand(At::InAddress);
+        self.free_flag();
+        if site.fast {
+            self.leap(site, Leap { target: regs.address, slot: None, stand: At::InAddress.into(), after });
+        } else {
+            self.go_to_routine(Routine::Dispatch);
+        }
+        after.is_some()
+    }
+
     /// Whether a slot is absent, or can stay as it is in the slot of a new computed jump.
     pub(super) fn is_light(&self, site: Site, slot: Option<Site>) -> bool {
         slot.is_none_or(|slot| {

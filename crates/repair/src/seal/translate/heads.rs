@@ -6,7 +6,6 @@
 use super::facts::Facts;
 use super::flag::FlagPlace;
 use crate::seal::assembler::Spot;
-
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Op, Reg, RegSet};

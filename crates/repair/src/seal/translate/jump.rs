@@ -1,15 +1,13 @@
 //! Jumps and branches, with their delay slots. A link gets the old return address.
 
 use super::Site;
-use super::computed::Leap;
 use super::flag::FlagPlace;
 use crate::seal::assembler::{Jump, Word, is_late, opposite};
 use crate::seal::flags;
-use crate::seal::memory::Slot;
-use crate::seal::runtime::{Part, Routine};
+use crate::seal::runtime::Part;
 use crate::seal::stand::{At, Flag, Stand};
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Condition, Data, Delay, Isa, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Compare, Condition, Delay, Isa, Op, Operand, Reg, RegSet, Target};
 
 impl Writer<'_> {
     /// Whether a jump goes straight to an address that has a number.
@@ -63,7 +61,7 @@ impl Writer<'_> {
         site.fast && link == Some(self.isa.abi().link) && keeps_link && self.plan.calls.takes_return(goal)
     }
 
-    fn link(&mut self, link: Option<Reg>, after: u32) {
+    pub(super) fn link(&mut self, link: Option<Reg>, after: u32) {
         if let Some(link) = link {
             let dst = if self.is_aside(link) { self.regs.cell } else { link };
             self.old_address(dst, after);
@@ -217,89 +215,24 @@ impl Writer<'_> {
     /// A jump that is taken: its link, its slot, and the way to its target. It says whether a return comes to the code
     /// that follows.
     fn arm(&mut self, site: Site, target: Target, link: Option<(Reg, u32)>, slot: Option<Site>) -> bool {
-        let regs = self.regs;
-        let write_link = |w: &mut Self, next: At| {
-            if let Some((link, after)) = link {
-                w.link(Some(link), after);
-                slot.is_none().then(|| w.stand(next));
-            }
-        };
-        let (base, distance) = match target {
+        match target {
             Target::Direct(goal) if self.survey.spans.index(goal).is_some() => {
-                write_link(self, At::Old(goal));
+                self.link_then(link, slot, At::Old(goal));
                 slot.into_iter().for_each(|slot| self.slot_then(slot, At::Old(goal)));
                 let after = link.filter(|_| self.hands_return(site, goal)).map(|(_, after)| after);
-                return self.call_or_leave(goal, after);
+                self.call_or_leave(goal, after)
             }
-            Target::Direct(goal) => (Reg::ZERO, goal),
-            Target::Indirect(base, distance) => (base, distance as u32),
-        };
-        self.free_flag();
-        let usual = self.isa.abi().link;
-        let keeps_link = slot.is_none_or(|slot| !slot.instruction.op.writes().contains(usual));
-        if site.fast && (base, distance, link) == (usual, 0, None) && keeps_link {
-            self.fast_return(site, slot);
-            return false;
+            Target::Direct(goal) => self.computed_jump(site, (Reg::ZERO, goal), link, slot),
+            Target::Indirect(base, distance) => self.computed_jump(site, (base, distance as u32), link, slot),
         }
-        let after = link.filter(|(link, _)| site.fast && *link == usual && keeps_link).map(|(_, after)| after);
-        let is_kept = distance == 0 && base != Reg::ZERO && link.is_none_or(|(link, _)| link != base);
-        if site.fast && is_kept && self.is_light(site, slot) {
-            link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
-            let target = self.fetch(base, regs.address);
-            self.leap(site, Leap { target, slot, stand: site.restart, after });
-            return after.is_some();
+    }
+
+    /// Writes a link. Without a slot that is the commit, after which the program stands at `next`.
+    pub(super) fn link_then(&mut self, link: Option<(Reg, u32)>, slot: Option<Site>, next: At) {
+        if let Some((link, after)) = link {
+            self.link(Some(link), after);
+            slot.is_none().then(|| self.stand(next));
         }
-        let take_target = |w: &mut Self| {
-            let base = w.fetch(base, regs.address);
-            w.calc_number(Alu::Add, regs.address, base, distance, regs.cell);
-        };
-        let is_simple = |slot: &Site| {
-            let op = slot.instruction.op;
-            self.is_own(op) && matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
-        };
-        let is_word = |slot: &Site| match slot.instruction.op {
-            Op::Load { data, address } | Op::Store { data, address } => {
-                matches!((data, address.offset), (Data::Word(_), Operand::Imm(_)))
-            }
-            _ => false,
-        };
-        match slot.filter(|slot| !is_simple(slot)) {
-            // Its commit leaves the register for addresses alone, so the target can be taken just before.
-            Some(slot)
-                if site.fast
-                    && is_kept
-                    && is_word(&slot)
-                    && self.is_own(slot.instruction.op)
-                    && self.fits_slot(site, Some(slot)) =>
-            {
-                link.into_iter().for_each(|(link, after)| self.link(Some(link), after));
-                self.asm.pin();
-                self.single(slot);
-                let (word, op) = self.asm.take_last().expect("an access ends with its commit");
-                take_target(self);
-                self.asm.word(word, op);
-            }
-            Some(slot) => {
-                take_target(self);
-                self.keep(regs.address, Slot::Noted);
-                write_link(self, At::Noted);
-                self.slot_then(slot, At::Noted);
-                self.recall(regs.address, Slot::Noted);
-            }
-            None => {
-                take_target(self);
-                write_link(self, At::InAddress);
-                slot.into_iter().for_each(|slot| self.slot_then(slot, At::InAddress));
-            }
-        }
-        self.stand(At::InAddress);
-        self.free_flag();
-        if site.fast {
-            self.leap(site, Leap { target: regs.address, slot: None, stand: At::InAddress.into(), after });
-        } else {
-            self.go_to_routine(Routine::Dispatch);
-        }
-        after.is_some()
     }
 
     /// Goes to `goal`, with the new address for a return to `after` if there is one. It says whether that is the address

@@ -13,6 +13,7 @@ mod heads;
 mod jump;
 mod plain;
 mod prepare;
+mod reach;
 mod resident;
 mod returns;
 mod sparse;
@@ -32,7 +33,8 @@ use super::survey::ends_run;
 use super::writer::Writer;
 use aliasproof_isa::{Condition, Instruction, Op, Reg, RegSet};
 use fixedbitset::FixedBitSet;
-use prepare::{GroupMiss, WindowMiss};
+use prepare::GroupMiss;
+use reach::WindowMiss;
 use rustc_hash::FxHashMap;
 
 /// The compact translations follow the fast ones in portions of about this many old bytes, or by functions.
