@@ -219,3 +219,11 @@ fn firmware_that_patches_its_code_stops_where_it_prepares_to_run_that() {
         }
     }
 }
+
+#[test]
+fn firmware_that_is_partly_interpreted_boots_from_its_flashed_image() {
+    let desk = desk();
+    desk.tool("ARCH=rv32imac OPT=-O2 samples/build .");
+    desk.run("fix hello-own.elf --board virt --seal --optimize size -o b.elf").exits(0).says(&["to an interpreter"]);
+    assert_flashed(&desk, "", &desk.read("samples/expected/hello.txt"));
+}
