@@ -58,6 +58,9 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::WithinSection => {
             (UnknownAddress, "this access leaves its section, and the linker may put anything there")
         }
+        Rule::RoomForHandlers => {
+            (BelowStackPointer, "bytes below the stack pointer are used, where a handler may have its frame")
+        }
         Rule::CodeInPlace => {
             (OverwrittenConstant, "this code is stored at another address, and is not known to have been copied here")
         }

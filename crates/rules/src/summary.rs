@@ -11,7 +11,7 @@ use crate::ranges::merged;
 use crate::trace::Traps;
 use crate::{
     Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Motion, Node, Number, Place, Shape,
-    Signatures, Targets, Trace, Transfer, Var, Violation,
+    Signatures, Targets, Trace, Transfer, Value, Var, Violation,
 };
 use aliasproof_isa::{Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -19,6 +19,9 @@ use std::ops::Range;
 
 /// The most facts that a signature hands to each caller. Past that, the callers' arguments flow to the callee instead.
 const LARGEST_SIGNATURE: usize = 24;
+
+/// The most different distances that are added to one value in search of code addresses.
+const MOST_DISTANCES: u8 = 8;
 
 /// What a function does with what it is passed. Each call applies it to its own arguments.
 #[derive(Clone, Debug)]
@@ -124,8 +127,8 @@ pub struct Summary {
     pub slots: Vec<(u32, Range<i32>)>,
     /// Whether it calls the rebuilder.
     pub uses_rebuilder: bool,
-    /// Whether it uses a slot by another calculation than the rebuilder's.
-    pub(crate) has_plain_slots: bool,
+    /// Whether it uses any slot.
+    pub(crate) has_slots: bool,
     /// See [`Gathered::survivors`].
     pub(crate) survivors: Vec<(u32, Form)>,
     /// See [`Trace::released`].
@@ -205,7 +208,6 @@ impl Summary {
         });
         let slots = trace.slot_accesses.iter().filter(|_| !program.is_library());
         lifter.exposures.sort_by_key(|exposure| exposure.height);
-        let is_plain = |base| !matches!(trace.values.node(base), Node::Rebuilt(_));
         Summary {
             entry,
             interface: annotation.interface.clone().unwrap_or(interface),
@@ -226,10 +228,7 @@ impl Summary {
             allocations: trace.allocations.clone(),
             twins,
             slots: slots.map(|slot| (slot.site, slot.bytes.clone())).collect(),
-            has_plain_slots: trace
-                .slot_accesses
-                .iter()
-                .any(|slot| slot.spelling.offset != 0 || is_plain(slot.spelling.base)),
+            has_slots: !trace.slot_accesses.is_empty(),
             survivors,
             released: trace.released,
             exposures: lifter.exposures,
@@ -248,18 +247,21 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
     let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
     let lent = trace.accesses.iter().filter(|access| access.motion == Motion::Lend).map(|access| access.address);
     let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
-    let mut open: Vec<_> = trace.sinks.iter().copied().chain(passed).chain(returned).chain(lent).collect();
+    let mut open: Vec<(Value, u32)> =
+        trace.sinks.iter().copied().chain(passed).chain(returned).chain(lent).map(|value| (value, 0)).collect();
     let is_table = |transfer: &Transfer| {
         matches!(transfer, Transfer::Goto(labels) if labels.len() > 1) || *transfer == Transfer::Unresolved
     };
     let has_table = trace.transfers.iter().any(|(_, transfer)| is_table(transfer));
-    let (mut seen, mut escaped) = (vec![false; values.all().len()], Vec::new());
-    while let Some(value) = open.pop() {
-        match (values.number(value), values.node(value)) {
-            _ if std::mem::replace(&mut seen[value.index()], true) => {}
+    let (mut seen, mut escaped) = (vec![(0, 0); values.all().len()], Vec::new());
+    while let Some((value, distance)) = open.pop() {
+        let (visits, latest) = seen[value.index()];
+        seen[value.index()] = (MOST_DISTANCES.min(visits + u8::from(visits == 0 || latest != distance)), distance);
+        match (values.number(value).plus(distance), values.node(value)) {
+            _ if visits == MOST_DISTANCES || (visits > 0 && latest == distance) => {}
             // An address takes two instructions, or comes from the GOT. A small number may fall in the code by chance.
             (Number::Known(address), node @ (Node::Offset(..) | Node::Const(_))) if image.is_code(address) => {
-                let is_sum = matches!(node, Node::Offset(..));
+                let is_sum = distance != 0 || matches!(node, Node::Offset(..));
                 let is_plain = match *node {
                     _ if image.relocatable => is_sum,
                     // A shared library that has a GOT gets even its own addresses from there.
@@ -281,8 +283,9 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
             (Number::Known(address), Node::Calc(..)) if address != 0 && program.is_named_start(address) => {
                 escaped.push(address)
             }
-            (_, &Node::Shared { stored, .. }) => open.push(stored),
-            _ => open.extend(trace.alternatives(value)),
+            (Number::Known(_) | Number::Stack(_), _) | (_, Node::Calc(..) | Node::Opaque { .. }) => {}
+            (_, &Node::Offset(base, by)) => open.push((base, distance.wrapping_add(by))),
+            _ => trace.operands(value, |operand| open.push((operand, distance))),
         }
     }
     escaped

@@ -97,9 +97,11 @@ pub(crate) struct Traps {
     pub goto: Option<u32>,
     /// A write to the status register, which may let another trap in.
     pub status_write: Option<u32>,
+    /// An access to a slot below the stack pointer.
+    pub below_stack: Option<u32>,
     /// The loads that are taken to give what the one before gave, each with its address.
     pub rereads: Vec<(Number, u32)>,
-    /// The constants that the stack pointer holds between blocks, below which a handler would have its frame.
+    /// The constants that the stack pointer is set to, below which a handler would have its frame.
     pub stacks: Vec<u32>,
 }
 

@@ -33,6 +33,8 @@ pub enum Rule {
     HandlerHasNoCaller,
     /// No handler changes a word between two loads that are taken to give one value.
     RereadKept,
+    /// Nothing is kept below the stack pointer, where a handler has its frame.
+    RoomForHandlers,
     /// In an object file, an access stays within one section.
     WithinSection,
     /// Code that can run is where it is linked from the start.

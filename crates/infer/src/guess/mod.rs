@@ -79,7 +79,10 @@ impl<'a> Guesser<'a> {
             None if self.policy == Policy::Free && walk.access.is_own() && is_used_throughout => Some(0..SPACE),
             _ if self.policy == Policy::Free => None,
             Some(Root::Outside { .. }) => None,
-            Some(Root::Fresh(_)) => Some(0..OPEN_END).filter(|_| is_used_throughout || !walk.access.is_own()),
+            Some(Root::Fresh(_)) => {
+                let size = self.pool.allocated(span.root).flatten().map_or(OPEN_END, |size| OPEN_END.min(size.into()));
+                Some(0..size).filter(|_| is_used_throughout || !walk.access.is_own())
+            }
             _ if is_used_throughout && !self.pool.program.trusts_steps => Some(self.object_of(walk)),
             _ if self.policy == Policy::Lenient && !span.wild && self.is_object(span.root, first) => {
                 Some(self.object_or_all_ahead(walk))

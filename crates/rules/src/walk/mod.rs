@@ -146,7 +146,6 @@ impl Walk<'_> {
             let end = self.visit(start);
             self.trace.reached.push(start..end);
             self.check_trap_return_used();
-            self.trace.traps.stacks.extend(self.number(self.program.abi.stack).known());
             if self.edges_left == 0 || self.state.slots.all().len() > MOST_SLOTS {
                 self.trace.gaps.clear();
                 return self.fault(Rule::FewTargetsAndSlots);

@@ -30,7 +30,8 @@ impl Walk<'_> {
             self.trace.moves.push((self.stack(), value));
         }
         let new = self.trace.values.number(value);
-        if let Number::Known(_) = new {
+        if let Number::Known(top) = new {
+            self.trace.traps.stacks.push(top);
             // The new stack may be where the old one is.
             self.trace.fixed_stack_at = Some(self.site);
             self.state.popped = i32::MAX;
@@ -91,6 +92,7 @@ impl Walk<'_> {
     /// Notes an access below the stack pointer. Its bytes keep their owner unless a frame is made over them.
     fn note_litter(&mut self, start: i32) {
         if matches!(self.trace.values.number(self.stack()), Number::Stack(height) if start < height) {
+            self.trace.traps.below_stack.get_or_insert(self.site);
             self.state.litter =
                 Some(self.state.litter.map_or((start, self.site), |known| known.min((start, self.site))));
         }

@@ -6,7 +6,8 @@
 //! it stands in code that traps alone reach, and that code lets no other trap in. Nor does the program set that register
 //! for a return to a constant, since each of the two returns could then take the other's address.
 //!
-//! Where the walk takes two loads of a word to give one value, no handler stores to that word.
+//! Where the walk takes two loads of a word to give one value, no handler stores to that word. Where a handler has a
+//! frame, the code that it may interrupt keeps nothing below the stack pointer.
 
 use super::{Placement, Pool};
 use crate::ranges::lies_in;
@@ -50,6 +51,18 @@ impl Pool<'_> {
             found.extend(sites.into_iter().filter_map(|(site, rule)| Some(Violation::at(rule, *entry, site?))));
         }
         found
+    }
+
+    pub(super) fn check_room_for_handlers(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        if self.functions.iter().all(|it| !self.is_handler(it.entry) || it.interface.depth == Some(0)) {
+            return Vec::new();
+        }
+        let interruptible = self.called_from(self.entered.iter().copied().filter(|it| !self.is_handler(*it)).collect());
+        let slots = self.functions.iter().filter_map(|it| Some((it.entry, it.traps.below_stack?)));
+        let pointers = placement.touches.iter().filter(|touch| self.is_below_stack(touch));
+        let below = slots.chain(pointers.map(|touch| (touch.access.function, touch.access.site)));
+        let below = below.filter(|(function, _)| interruptible.contains(function));
+        below.map(|(function, site)| Violation::at(Rule::RoomForHandlers, function, site)).collect()
     }
 
     pub(super) fn check_rereads(&self, placement: &Placement) -> Vec<Violation<'_>> {

@@ -26,7 +26,7 @@ impl Pool<'_> {
         slots.map(of_slot).chain(pointers.filter(|touch| self.is_below_stack(touch)).map(of_pointer)).collect()
     }
 
-    fn is_below_stack(&self, touch: &Touch) -> bool {
+    pub(super) fn is_below_stack(&self, touch: &Touch) -> bool {
         let is_pointer = touch.has_calculation() && !touch.is_moved && touch.access.route == Route::Pointer;
         let owner = touch.reach.root.and_then(Root::function).and_then(|function| self.summary(function));
         is_pointer && owner.is_some_and(|owner| owner.exposures_above(touch).next().is_some())

@@ -230,7 +230,7 @@ impl<'a> Pool<'a> {
     }
 
     /// If `root` is memory from a system call, its size where that is known.
-    fn allocated(&self, root: Option<Root>) -> Option<Option<u32>> {
+    pub fn allocated(&self, root: Option<Root>) -> Option<Option<u32>> {
         let Some(Root::Fresh(site)) = root else { return None };
         self.allocations.get(&site).copied()
     }
@@ -306,6 +306,7 @@ impl<'a> Pool<'a> {
                 self.check_entries(),
                 self.check_handlers(),
                 self.check_rereads(placement),
+                self.check_room_for_handlers(placement),
                 self.check_litter(placement),
                 self.check_loaders_words(placement),
             ]

@@ -182,7 +182,8 @@ impl Pool<'_> {
     fn span_of(&self, access: &Access, address: &Form) -> Result<Span, Form> {
         let span = Span::of(address).map(|span| self.with_outside_index(span, address));
         if !self.is_under_contract(access) {
-            return span;
+            let bits = self.program.is_library().then(|| self.uses_address_bits(address)).flatten();
+            return bits.map_or(span, |cause| Err(cause.clone()));
         }
         // Such code is held to the object of a pointer that is part of the address, if there is one.
         let within = || address.shape().parts().find_map(|part| self.span_of(access, part).ok());
@@ -193,16 +194,29 @@ impl Pool<'_> {
     /// A value from outside that is added to one of the input's own addresses is an index, and no pointer.
     fn with_outside_index(&self, span: Span, address: &Form) -> Span {
         let Some(Root::Outside { origin, .. }) = span.root else { return span };
-        let (last, image) = (address.base_and_offset().1, self.program.image);
+        let last = address.base_and_offset().1;
         let base = span.offset.wrapping_sub(last);
         let is_far = |distance: i32| distance.unsigned_abs() > 0x8000;
         let is_address =
-            is_far(base as i32) || (base >= 0x100 && image.section(base).is_some() && !image.is_code(base));
+            is_far(base as i32) || (base >= 0x100 && (self.is_own_data(base) || self.is_own_data(span.offset)));
         let is_address = is_address || self.adds_own_address(address, last);
         if !is_address && !span.terms.iter().map(|term| term.step).chain([last as i32]).any(is_far) {
             return span;
         }
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
+    }
+
+    fn is_own_data(&self, address: u32) -> bool {
+        address >= 0x100 && self.program.image.section(address).is_some() && !self.program.image.is_code(address)
+    }
+
+    /// The part of `form`, if any, that shifts, masks or scales a library's own address, which the linker will change.
+    fn uses_address_bits<'f>(&self, form: &'f Form) -> Option<&'f Form> {
+        let is_own = |operand| Span::of(operand).is_ok_and(|span| span.root.is_none() && self.is_own_data(span.offset));
+        match form.shape() {
+            Shape::Calc(alu, left, _) if !matches!(alu, Alu::Add | Alu::Sub) && is_own(left) => Some(form),
+            shape => shape.parts().find_map(|part| self.uses_address_bits(part)),
+        }
     }
 
     /// Whether one side of a sum in `form` is a constant that lies in the input, once `offset` is added.
@@ -242,7 +256,7 @@ impl Pool<'_> {
             && pointer.steps_all(&|by, count| (by as i32).unsigned_abs() < if count.open { NEAR / HOP } else { NEAR })
             && (!span.is_endless()
                 || (!self.program.trusts_steps && steps(pointer).map(travel).sum::<u64>() < NEAR.into()))
-            && !self.program.names_any(&if span.is_endless() && !self.program.is_library() {
+            && !self.program.names_any(&if !self.program.is_library() {
                 NULL_PAGES
             } else {
                 lowest - wrap..highest - wrap + 8
@@ -296,7 +310,7 @@ impl Pool<'_> {
             }
             Root::Fresh(_) if self.is_under_contract(touch.access) => return None,
             root @ Root::Fresh(_) => {
-                let size = self.allocated(Some(root)).flatten().filter(|_| touch.range.is_none());
+                let size = self.allocated(Some(root)).flatten();
                 return (bytes.start < 0 || size.is_some_and(|size| bytes.end > size.into()))
                     .then_some(Rule::WithinSpace);
             }

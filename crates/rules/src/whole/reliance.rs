@@ -2,13 +2,16 @@
 
 use super::loader::loaders_words;
 use super::place::NULL_PAGES;
-use super::{Index, Placement, Pool, Touch};
+use super::{Index, Placement, Pool};
 use crate::walk::PAGE;
-use crate::{Callee, Effect, Form, Root, Route, Solution, Span, Summary};
+use crate::{Callee, Effect, OPEN_END, Root, Route, Solution, Span, Summary};
 use aliasproof_isa::Service;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::ops::Range;
+
+/// Below this address, the only memory is what the file or the user names.
+const LOWEST_MAPPING: i64 = 1 << 16;
 
 /// One thing that is taken on trust, in the order of the model's six assumptions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -111,7 +114,7 @@ impl Pool<'_> {
         program.declarations.entries.iter().for_each(|entry| used.at(Reliance::Entry(*entry), [*entry]));
         let has_roots = uses_stack
             || placement.touches.last().is_some_and(|touch| touch.reach.root.is_some())
-            || functions().any(|summary| summary.has_plain_slots);
+            || functions().any(|summary| summary.has_slots);
         let unnamed = placement.constants().filter(|touch| has_roots && !program.names(&touch.reach.bytes));
         used.at(Reliance::StackElsewhere, unnamed.map(|touch| touch.access.site));
         let is_unnamed = |stack: &Range<u32>| !program.names(&(stack.start.into()..stack.end.into()));
@@ -146,6 +149,8 @@ impl Pool<'_> {
                 touch.range.as_ref().filter(|_| is_carved(root) && bytes.start >= 0).map_or(bytes.start, |it| it.start),
                 bytes.end,
             );
+            // Only a run shows where a loader's string ends.
+            let (start, end) = if self.is_in_strings(touch) { (0, OPEN_END) } else { (start, end) };
             if self.is_under_contract(access) {
                 rely(Reliance::Lent { root, start, end }, touch.range.is_some());
                 continue;
@@ -160,7 +165,7 @@ impl Pool<'_> {
                     let near_null = bytes.start + NULL_PAGES.start..bytes.end + NULL_PAGES.end;
                     let may_fail = !self.program.is_library() && least_allocation > 0;
                     (self.allocated(root) == Some(None) && bytes.end > least_allocation)
-                        || (may_fail && self.program.names_any(&near_null))
+                        || (may_fail && (near_null.end > LOWEST_MAPPING || self.program.names_any(&near_null)))
                 }
                 _ => false,
             };
@@ -192,17 +197,7 @@ impl Pool<'_> {
                 }
             }
         }
-        // Where all the stack is canonical, such an access makes no load stale, but a store may still change a value.
-        let is_followed = |load: &Touch| {
-            let Effect::Load(Some(var)) = load.access.effect else { return false };
-            solution.get(&var).is_some_and(|forms| !forms.iter().any(Form::is_anything))
-        };
-        if placement.wild_store().is_some()
-            && placement.touches.iter().any(|it| is_followed(it) && !self.is_exposed(it))
-        {
-            used.at(Reliance::PrivateSlots, placement.anywhere.iter().filter(|it| it.writes()).map(|it| it.site));
-        }
-        if functions().any(|summary| summary.has_plain_slots) {
+        if functions().any(|summary| summary.has_slots) {
             let wild = || placement.anywhere.iter();
             used.at(Reliance::PrivateSlots, wild().map(|access| access.site));
             used.at(Reliance::Alive, wild().map(|access| access.site));
