@@ -273,6 +273,7 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
                 let is_entry = program.is_named_start(address)
                     || ((is_sum || image.symbols.is_empty())
                         && !image.relocatable
+                        && (distance == 0 || !program.is_library())
                         && image.instruction(address).is_some());
                 // A computed goto keeps the addresses of its labels.
                 let is_label = || has_table && trace.reached.iter().any(|code| code.contains(&address));
