@@ -88,7 +88,6 @@ impl Outcome {
             FunctionOutcome { name: program.function_name(address), address, verdict, signature, blocked_by }
         };
         let code = image.sections.iter().filter(|section| section.kind == SectionKind::Code);
-        let mut entered = pool.functions().iter().filter(|summary| pool.is_entered(summary.entry));
         Outcome {
             proof: Method::Rules,
             functions: signatures.into_iter().map(function).collect(),
@@ -98,7 +97,7 @@ impl Outcome {
             instructions: reached.iter().map(|code| count_instructions(image, code)).sum(),
             reached,
             code_bytes: code.map(|section| section.range.len() as u64).sum(),
-            stack_bound: entered.try_fold(0, |most: u64, summary| Some(most.max(summary.interface.depth?.into()))),
+            stack_bound: pool.stack_bound(),
         }
     }
 }

@@ -22,7 +22,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
         NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
         SupportRoutines | Callers | Loader => OUTSIDE,
-        NoInterference | Handler(_) => "no-interference",
+        NoInterference | HandlersDoNotFault | Handler(_) => "no-interference",
     }
 }
 
@@ -109,6 +109,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
         }
+        Reliance::HandlersDoNotFault => "no load or store of a handler that resumes makes a trap of its own",
         Reliance::Handler(entry) => {
             let name = program.function_name(entry);
             return format!(

@@ -245,6 +245,11 @@ impl<'a> Checkable<'a> {
             && image.segments.iter().any(|segment| !segment.executable && is_near(segment))
     }
 
+    /// Whether `number` is likely an address in a library, which the linker will change, and no small number.
+    pub(crate) fn is_movable(&self, number: u32) -> bool {
+        self.is_library() && number >= PAGE && self.image.section(number).is_some()
+    }
+
     /// Whether a jump to address 0 finds no code.
     pub(crate) fn runs_nothing_at_null(&self) -> bool {
         !self.image.is_code(0) && !self.is_trusted(0) && (self.is_library() || !self.names_any(&(0..4)))

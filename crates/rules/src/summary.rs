@@ -6,6 +6,7 @@
 use crate::exposure::Exposure;
 use crate::frame::stack_at;
 use crate::gather::Gathered;
+use crate::induction;
 use crate::pace::{self, Use};
 use crate::ranges::merged;
 use crate::trace::Traps;
@@ -13,7 +14,7 @@ use crate::{
     Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Motion, Node, Number, Place, Shape,
     Signatures, Targets, Trace, Transfer, Value, Var, Violation,
 };
-use aliasproof_isa::{Op, Reg, RegSet};
+use aliasproof_isa::{Alu, Op, Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -284,12 +285,38 @@ fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
             (Number::Known(address), Node::Calc(..)) if address != 0 && program.is_named_start(address) => {
                 escaped.push(address)
             }
+            (Number::Unknown, &Node::Calc(Alu::Add, left, right)) => {
+                escaped.extend(
+                    [(left, right), (right, left)].into_iter().flat_map(|sum| at_distances(program, trace, sum)),
+                );
+            }
             (Number::Known(_) | Number::Stack(_), _) | (_, Node::Calc(..) | Node::Opaque { .. }) => {}
             (_, &Node::Offset(base, by)) => open.push((base, distance.wrapping_add(by))),
             _ => trace.operands(value, |operand| open.push((operand, distance))),
         }
     }
     escaped
+}
+
+/// The code that a table of distances leads to, if `distance` is loaded from one. Each counts from `base`, or if that is
+/// not known, from its own word.
+fn at_distances(program: &Checkable, trace: &Trace, (base, distance): (Value, Value)) -> Vec<u32> {
+    const LONGEST_TABLE: usize = 1 << 12;
+    let (values, image) = (&trace.values, program.image);
+    let Node::Loaded { access, width: 4, .. } = *values.node(distance) else { return Vec::new() };
+    let table = match induction::split(trace, trace.accesses[access as usize].address) {
+        (None, address) => Some(address),
+        (Some(sum), offset) if let Node::Calc(Alu::Add, left, right) = *values.node(sum) => {
+            values.number(left).known().or(values.number(right).known()).map(|start| start.wrapping_add(offset))
+        }
+        _ => None,
+    };
+    let target = |at: u32| Some(image.word(at)?.wrapping_add(values.number(base).known().unwrap_or(at)));
+    let is_code = |address: &u32| image.is_code(*address) && image.instruction(*address).is_some();
+    let words = table.into_iter().flat_map(|start| (start..u32::MAX).step_by(4)).take(LONGEST_TABLE);
+    let is_label = |address: &u32| trace.reached.iter().any(|code| code.contains(address));
+    let targets = words.map_while(|at| target(at).filter(is_code));
+    targets.filter(|address| program.is_named_start(*address) || !(program.is_library() || is_label(address))).collect()
 }
 
 /// Whether the function is a library's, and refused already. Its callers are then blocked whatever they pass, so it

@@ -95,8 +95,8 @@ pub(crate) struct Traps {
     pub changes_registers: bool,
     /// One that goes to a constant.
     pub goto: Option<u32>,
-    /// A write to the status register, which may let another trap in.
-    pub status_write: Option<u32>,
+    /// A write to the status register, or an instruction that may trap and then succeed when it is tried again.
+    pub lets_trap_in: Option<u32>,
     /// An access to a slot below the stack pointer.
     pub below_stack: Option<u32>,
     /// The loads that are taken to give what the one before gave, each with its address.

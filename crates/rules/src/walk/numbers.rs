@@ -128,7 +128,15 @@ impl Walk<'_> {
             return between(0, 1);
         }
         let right = self.evaluate(operands[1], tests, search)?;
+        let is_movable = |numbers: &[u32]| numbers.iter().any(|number| self.program.is_movable(*number));
+        let is_immediate = matches!(self.trace.values.node(operands[1]), Node::Const(_));
         match (self.evaluate(operands[0], tests, search), &right[..]) {
+            (Some(left), _)
+                if !matches!(alu, Alu::Add | Alu::Sub)
+                    && (is_movable(&left) || (!is_immediate && is_movable(&right))) =>
+            {
+                None
+            }
             (Some(left), _) if left.len() * right.len() <= MOST_TARGETS => {
                 Some(left.iter().flat_map(|left| right.iter().map(|right| alu.apply(*left, *right))).collect())
             }

@@ -4,7 +4,7 @@
 //! Whatever is not modelled gives a value that equals no other.
 
 use super::Walk;
-use crate::{Rule, Value};
+use crate::{Node, Number, Rule, Value};
 use aliasproof_isa::{Alu, Condition, Data, Op, Operand, Other, Reg};
 
 impl Walk<'_> {
@@ -63,6 +63,8 @@ impl Walk<'_> {
             Op::Other(other) => {
                 if let Other::Control(access) = other {
                     self.control(access);
+                } else if op.reads().union(op.writes()).iter().any(|reg| !reg.is_general()) {
+                    self.trace.traps.lets_trap_in = Some(self.site);
                 }
                 self.trace.sinks.extend(op.reads().iter().map(|reg| self.state.get(reg)));
                 op.writes().iter().for_each(|reg| self.spoil(reg));
@@ -91,6 +93,15 @@ impl Walk<'_> {
             return self.trace.values.offset(left, distance, self.site);
         }
         let right = self.operand(right);
+        // Where a library is put is not known, so neither are the bits of its own addresses.
+        let values = &self.trace.values;
+        let is_own = |value: Value| {
+            matches!(values.node(value), Node::Offset(..))
+                && values.number(value).known().is_some_and(|it| self.program.is_movable(it))
+        };
+        if self.program.is_library() && !matches!(alu, Alu::Add | Alu::Sub) && (is_own(left) || is_own(right)) {
+            return self.trace.values.fresh(Node::Calc(alu, left, right), Number::Unknown, self.site);
+        }
         self.trace.values.calc(alu, left, right, self.site)
     }
 

@@ -22,7 +22,7 @@ impl Walk<'_> {
             (Role::TrapVector | Role::Redirecting | Role::Unknown, _) => self.fault(Rule::KnownTrapVector),
             (Role::TrapReturn, Some(address)) => self.trap_returns.push((access.number, address, site)),
             (Role::TrapReturn, _) => self.fault(Rule::KnownTrapReturn),
-            (Role::Status, _) => self.trace.traps.status_write = Some(site),
+            (Role::Status, _) => self.trace.traps.lets_trap_in = Some(site),
             (Role::Scratch | Role::Cause | Role::Other, _) => {}
         }
     }

@@ -3,7 +3,7 @@
 //! A handler has no caller: it neither returns through the link register nor touches the stack above its own frame.
 //!
 //! A return that resumes goes back to what was interrupted only if its register still holds what the trap put there. So
-//! it stands in code that traps alone reach, and that code lets no other trap in. Nor does the program set that register
+//! it stands in code that traps alone reach, which keeps to the stack that it finds and lets no other trap in. Nor does the program set that register
 //! for a return to a constant, since each of the two returns could then take the other's address.
 //!
 //! Where the walk takes two loads of a word to give one value, no handler stores to that word. Where a handler has a
@@ -21,6 +21,11 @@ impl Pool<'_> {
         (is_vector || declared.entries.contains(&entry)) && declared.reset != Some(entry)
     }
 
+    /// Whether the code that starts at `entry` may resume what a trap interrupted.
+    pub(super) fn resumes(&self, entry: u32) -> bool {
+        self.called_from(vec![entry]).iter().any(|it| self.summaries[it].traps.resumes.is_some())
+    }
+
     pub(super) fn check_handlers(&self) -> Vec<Violation<'_>> {
         let functions = || self.functions.iter();
         let resumes = |summary: &Summary| summary.traps.resumes.is_some();
@@ -32,7 +37,7 @@ impl Pool<'_> {
         let (mut found, mut resuming) = (Vec::new(), FxHashSet::default());
         for Summary { entry, interface, frame, .. } in functions().filter(|it| self.is_handler(it.entry)) {
             let code = self.called_from(vec![*entry]);
-            let does_resume = code.iter().filter_map(|it| self.summary(*it)).any(resumes);
+            let does_resume = self.resumes(*entry);
             let has_caller =
                 interface.returns || frame.open || !interface.reads.is_empty() || !interface.writes.is_empty();
             if has_caller && (does_resume || (self.vectors.contains(entry) && is_installed(*entry))) {
@@ -46,7 +51,8 @@ impl Pool<'_> {
             let sites = [
                 (traps.resumes.filter(|_| without_trap.contains(entry)), Rule::KnownTrapReturn),
                 (traps.goto.filter(|_| !resuming.is_empty()), Rule::TrapReturnKept),
-                (traps.status_write.filter(|_| resuming.contains(entry)), Rule::TrapReturnKept),
+                (traps.stacks.first().map(|_| *entry).filter(|_| resuming.contains(entry)), Rule::HandlerHasNoCaller),
+                (traps.lets_trap_in.filter(|_| resuming.contains(entry)), Rule::TrapReturnKept),
             ];
             found.extend(sites.into_iter().filter_map(|(site, rule)| Some(Violation::at(rule, *entry, site?))));
         }
@@ -57,7 +63,8 @@ impl Pool<'_> {
         if self.functions.iter().all(|it| !self.is_handler(it.entry) || it.interface.depth == Some(0)) {
             return Vec::new();
         }
-        let interruptible = self.called_from(self.entered.iter().copied().filter(|it| !self.is_handler(*it)).collect());
+        let is_interruptible = |entry: &u32| !self.is_handler(*entry) || !self.resumes(*entry);
+        let interruptible = self.called_from(self.entered.iter().copied().filter(is_interruptible).collect());
         let slots = self.functions.iter().filter_map(|it| Some((it.entry, it.traps.below_stack?)));
         let pointers = placement.touches.iter().filter(|touch| self.is_below_stack(touch));
         let below = slots.chain(pointers.map(|touch| (touch.access.function, touch.access.site)));

@@ -214,7 +214,8 @@ impl Pool<'_> {
     fn uses_address_bits<'f>(&self, form: &'f Form) -> Option<&'f Form> {
         let is_own = |operand| Span::of(operand).is_ok_and(|span| span.root.is_none() && self.is_own_data(span.offset));
         match form.shape() {
-            Shape::Calc(alu, left, _) if !matches!(alu, Alu::Add | Alu::Sub) && is_own(left) => Some(form),
+            Shape::Calc(Alu::Add | Alu::Sub, ..) => form.shape().parts().find_map(|part| self.uses_address_bits(part)),
+            Shape::Calc(_, left, right) if is_own(left) || (right.size() > 1 && is_own(right)) => Some(form),
             shape => shape.parts().find_map(|part| self.uses_address_bits(part)),
         }
     }

@@ -62,6 +62,8 @@ pub enum Reliance {
 
     /// Handlers and other threads leave registers and memory as the code expects.
     NoInterference,
+    /// No access of a handler that resumes makes a trap of its own.
+    HandlersDoNotFault,
     /// This handler, which is not seen to give back every register, gives back those that matter.
     Handler(u32),
 
@@ -106,6 +108,7 @@ impl Pool<'_> {
         used.everywhere(Reliance::StackApart, uses_stack);
         used.everywhere(Reliance::Callers, program.is_library());
         used.everywhere(Reliance::NoInterference, true);
+        used.everywhere(Reliance::HandlersDoNotFault, functions().any(|it| it.traps.resumes.is_some()));
         used.everywhere(Reliance::Clearing, program.declarations.clears.is_some());
         used.at(Reliance::CarvingFits, functions().flat_map(|summary| &summary.frame.carvings).map(|(site, ..)| *site));
         used.at(Reliance::Loader, program.image.entry);
@@ -163,9 +166,10 @@ impl Pool<'_> {
                 // What fails to allocate gives a number near 0, and an access from there must not find memory.
                 Some(Root::Fresh(_)) => {
                     let near_null = bytes.start + NULL_PAGES.start..bytes.end + NULL_PAGES.end;
-                    let may_fail = !self.program.is_library() && least_allocation > 0;
+                    let (may_fail, is_placed) = (least_allocation > 0, !self.program.is_library());
                     (self.allocated(root) == Some(None) && bytes.end > least_allocation)
-                        || (may_fail && (near_null.end > LOWEST_MAPPING || self.program.names_any(&near_null)))
+                        || (may_fail
+                            && (near_null.end > LOWEST_MAPPING || (is_placed && self.program.names_any(&near_null))))
                 }
                 _ => false,
             };

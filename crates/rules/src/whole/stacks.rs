@@ -19,6 +19,19 @@ impl Pool<'_> {
         self.functions.iter().copied().filter(|summary| self.is_handler(summary.entry))
     }
 
+    /// The most stack that handlers use, if there is a bound. One that does not resume may be entered again and again.
+    fn depth_of_handlers(&self) -> Option<u32> {
+        let depth = |it: &Summary| it.interface.depth.filter(|depth| *depth == 0 || self.resumes(it.entry));
+        self.handlers().try_fold(0, |most, handler| Some(depth(handler)?.max(most)))
+    }
+
+    /// The most stack that the program uses, with a handler's frames below the deepest call, if there is a bound.
+    pub fn stack_bound(&self) -> Option<u64> {
+        let mut started = self.functions.iter().filter(|it| self.is_entered(it.entry) && !self.is_handler(it.entry));
+        let deepest = started.try_fold(0, |most, summary| Some(summary.interface.depth?.max(most)))?;
+        Some(u64::from(deepest) + u64::from(self.depth_of_handlers()?))
+    }
+
     /// The memory that the callees of `caller` have their frames in, with `more` bytes below it.
     fn fixed_stacks(&self, caller: &Summary, more: u32) -> impl Iterator<Item = Range<u32>> {
         caller.fixed_stacks.iter().map(move |&(top, callee, depth)| {
@@ -37,7 +50,7 @@ impl Pool<'_> {
 
     /// The top of each stack that has no bound, with the end of the nearest bytes below it that are in use.
     pub(super) fn unbounded_stacks(&self, placement: &Placement) -> Vec<(u32, u32)> {
-        let is_any_deep = self.handlers().any(|handler| handler.interface.depth.is_none());
+        let is_any_deep = self.depth_of_handlers().is_none();
         let mut tops: Vec<u32> = Vec::new();
         for Summary { fixed_stacks, traps, .. } in &self.functions {
             tops.extend(fixed_stacks.iter().filter(|(.., depth)| depth.is_none() || is_any_deep).map(|(top, ..)| top));
