@@ -315,8 +315,11 @@ fn at_distances(program: &Checkable, trace: &Trace, (base, distance): (Value, Va
     let is_code = |address: &u32| image.is_code(*address) && image.instruction(*address).is_some();
     let words = table.into_iter().flat_map(|start| (start..u32::MAX).step_by(4)).take(LONGEST_TABLE);
     let is_label = |address: &u32| trace.reached.iter().any(|code| code.contains(address));
+    // With no symbol to go by, it takes a table whose distances plainly count from itself.
+    let is_relative =
+        !program.is_library() || values.number(base).known() == table || base == trace.accesses[access as usize].base;
     let targets = words.map_while(|at| target(at).filter(is_code));
-    targets.filter(|address| program.is_named_start(*address) || !(program.is_library() || is_label(address))).collect()
+    targets.filter(|address| program.is_named_start(*address) || (is_relative && !is_label(address))).collect()
 }
 
 /// Whether the function is a library's, and refused already. Its callers are then blocked whatever they pass, so it
