@@ -52,6 +52,9 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::HandlerHasNoCaller => {
             (UncheckedHandler, "a handler returns through the link register, or uses the stack of what it interrupted")
         }
+        Rule::RegistersKept => {
+            (UncheckedHandler, "a handler does not give back, as a copy, a register that the interrupted code reads")
+        }
         Rule::RereadKept => {
             (OverwrittenConstant, "a handler may change this word between the last load of it and this one")
         }

@@ -91,8 +91,8 @@ pub(crate) struct Traps {
     pub vectors: Vec<u32>,
     /// A return from a trap that goes back to what the trap interrupted.
     pub resumes: Option<u32>,
-    /// Whether some register may then differ from what it held on entry, but for those that are kept for handlers.
-    pub changes_registers: bool,
+    /// The registers that may then differ from what they held on entry, but for those that are kept for handlers.
+    pub changed: RegSet,
     /// One that goes to a constant.
     pub goto: Option<u32>,
     /// A write to the status register, or an instruction that may trap and then succeed when it is tried again.

@@ -33,6 +33,8 @@ pub enum Rule {
     HandlerHasNoCaller,
     /// No handler changes a word between two loads that are taken to give one value.
     RereadKept,
+    /// A handler gives back the registers that the interrupted code reads.
+    RegistersKept,
     /// Nothing is kept below the stack pointer, where a handler has its frame.
     RoomForHandlers,
     /// In an object file, an access stays within one section.

@@ -42,8 +42,9 @@ impl Walk<'_> {
         }
         self.check_stack_restored();
         self.trace.traps.resumes = Some(site);
-        let mut registers = RegSet::ALL.minus(self.program.abi.reserved.minus(self.program.abi.preserved)).iter();
-        self.trace.traps.changes_registers |= registers.any(|reg| self.state.get(reg) != Value::entry(reg));
+        let registers = RegSet::ALL.minus(self.program.abi.reserved.minus(self.program.abi.preserved)).iter();
+        let changed = registers.filter(|reg| self.state.get(*reg) != Value::entry(*reg)).collect();
+        self.trace.traps.changed = self.trace.traps.changed.union(changed);
         self.trace.transfers.push((site, Transfer::Return));
     }
 

@@ -6,12 +6,15 @@
 //! it stands in code that traps alone reach, which keeps to the stack that it finds and lets no other trap in. Nor does the program set that register
 //! for a return to a constant, since each of the two returns could then take the other's address.
 //!
+//! An installed handler that resumes gives back, as a copy, each register that the code it may interrupt reads anywhere.
+//!
 //! Where the walk takes two loads of a word to give one value, no handler stores to that word. Where a handler has a
 //! frame, the code that it may interrupt keeps nothing below the stack pointer.
 
 use super::{Placement, Pool};
 use crate::ranges::lies_in;
 use crate::{Access, Checkable, Number, Reach, Root, Rule, Summary, Violation};
+use aliasproof_isa::{Reg, RegSet};
 use rustc_hash::FxHashSet;
 
 impl Pool<'_> {
@@ -26,6 +29,34 @@ impl Pool<'_> {
         self.called_from(vec![entry]).iter().any(|it| self.summaries[it].traps.resumes.is_some())
     }
 
+    /// The registers that a handler may not give back when it resumes.
+    pub(super) fn changed_by(&self, handler: &Summary) -> RegSet {
+        let callee_resumes = handler.callees.iter().any(|callee| self.resumes(*callee));
+        if callee_resumes { RegSet::ALL } else { handler.traps.changed }
+    }
+
+    /// The code that a trap may come in.
+    fn interruptible(&self) -> FxHashSet<u32> {
+        let is_interruptible = |entry: &u32| !self.is_handler(*entry) || !self.resumes(*entry);
+        self.called_from(self.entered.iter().copied().filter(is_interruptible).collect())
+    }
+
+    fn check_registers(&self) -> Vec<Violation<'_>> {
+        let installed =
+            self.functions.iter().filter(|it| self.vectors.contains(&it.entry) && self.is_handler(it.entry));
+        let mut changing =
+            installed.map(|it| (it, self.changed_by(it))).filter(|(_, regs)| !regs.is_empty()).peekable();
+        let code = changing.peek().map(|_| self.interruptible()).unwrap_or_default();
+        let sites = code.iter().flat_map(|entry| &self.summaries[entry].reached).flat_map(|range| range.clone());
+        let is_start = |site: &u32| site.is_multiple_of(self.program.image.isa.alignment());
+        let reads = sites.filter(is_start).filter_map(|site| self.program.instruction(site)).map(|it| it.op.reads());
+        let read = reads.fold(RegSet::EMPTY, RegSet::union).without(Reg::ZERO);
+        let spoiling = changing.filter(|(_, regs)| !regs.intersection(read).is_empty());
+        spoiling
+            .map(|(it, _)| Violation::at(Rule::RegistersKept, it.entry, it.traps.resumes.unwrap_or(it.entry)))
+            .collect()
+    }
+
     pub(super) fn check_handlers(&self) -> Vec<Violation<'_>> {
         let functions = || self.functions.iter();
         let resumes = |summary: &Summary| summary.traps.resumes.is_some();
@@ -34,7 +65,7 @@ impl Pool<'_> {
             functions().any(|it| it.traps.vectors.contains(&entry))
                 || !functions().any(|it| it.callees.contains(&entry))
         };
-        let (mut found, mut resuming) = (Vec::new(), FxHashSet::default());
+        let (mut found, mut resuming) = (self.check_registers(), FxHashSet::default());
         for Summary { entry, interface, frame, .. } in functions().filter(|it| self.is_handler(it.entry)) {
             let code = self.called_from(vec![*entry]);
             let does_resume = self.resumes(*entry);
@@ -63,8 +94,7 @@ impl Pool<'_> {
         if self.functions.iter().all(|it| !self.is_handler(it.entry) || it.interface.depth == Some(0)) {
             return Vec::new();
         }
-        let is_interruptible = |entry: &u32| !self.is_handler(*entry) || !self.resumes(*entry);
-        let interruptible = self.called_from(self.entered.iter().copied().filter(is_interruptible).collect());
+        let interruptible = self.interruptible();
         let slots = self.functions.iter().filter_map(|it| Some((it.entry, it.traps.below_stack?)));
         let pointers = placement.touches.iter().filter(|touch| self.is_below_stack(touch));
         let below = slots.chain(pointers.map(|touch| (touch.access.function, touch.access.site)));

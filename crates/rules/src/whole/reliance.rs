@@ -4,7 +4,7 @@ use super::loader::loaders_words;
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool};
 use crate::walk::PAGE;
-use crate::{Callee, Effect, OPEN_END, Root, Route, Solution, Span, Summary};
+use crate::{Callee, Effect, OPEN_END, Root, Route, Solution, Span};
 use aliasproof_isa::Service;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
@@ -64,7 +64,8 @@ pub enum Reliance {
     NoInterference,
     /// No access of a handler that resumes makes a trap of its own.
     HandlersDoNotFault,
-    /// This handler, which is not seen to give back every register, gives back those that matter.
+    /// This handler, which is not seen to give back every register, gives back those that matter. If the program installs
+    /// it, only outside code can need them.
     Handler(u32),
 
     /// The user declared this entry point.
@@ -128,10 +129,8 @@ impl Pool<'_> {
         for (top, floor) in self.unbounded_stacks(placement) {
             used.everywhere(Reliance::StackAbove { top, floor }, true);
         }
-        for Summary { entry, traps, callees, .. } in functions().filter(|it| self.is_handler(it.entry)) {
-            let callee_resumes =
-                self.called_from(callees.clone()).iter().any(|it| self.summaries[it].traps.resumes.is_some());
-            used.at(Reliance::Handler(*entry), (traps.changes_registers || callee_resumes).then_some(*entry));
+        for summary in functions().filter(|it| self.is_handler(it.entry)) {
+            used.at(Reliance::Handler(summary.entry), (!self.changed_by(summary).is_empty()).then_some(summary.entry));
         }
         self.rely_on_pointers(placement, stores, solution, &mut used);
         self.rely_on_outside_code(&mut used);
