@@ -27,6 +27,11 @@ impl Limits<'_> {
         self.survey.operations().filter(|(_, op)| writes(*op, &protects)).map(|(address, _)| address).collect()
     }
 
+    /// The system calls that are this one, or whose number is not known.
+    fn possible_calls_of(&self, call: LinuxCall) -> Vec<u32> {
+        self.calls_of(call).chain(self.evidence.open_calls.iter().copied()).collect()
+    }
+
     /// What must hold for the result to behave as the input does.
     pub fn conditions(&self, liveness: &Liveness) -> Vec<Condition> {
         let (survey, isa, world) = (self.survey, self.survey.isa, self.world);
@@ -56,8 +61,7 @@ impl Limits<'_> {
                 }
             },
         );
-        let protects: Vec<u32> =
-            self.calls_of(LinuxCall::Mprotect).chain(self.evidence.open_calls.iter().copied()).collect();
+        let protects = self.possible_calls_of(LinuxCall::Mprotect);
         note(
             world.is_process() && !protects.is_empty(),
             "code-rights-kept",
@@ -112,8 +116,7 @@ impl Limits<'_> {
             vec![],
             "each device that it reaches in bytes or halfwords is declared; all other memory is reached in whole words",
         );
-        let clones: Vec<u32> =
-            self.calls_of(LinuxCall::Clone).chain(self.evidence.open_calls.iter().copied()).collect();
+        let clones = self.possible_calls_of(LinuxCall::Clone);
         note(
             world.is_process() && !clones.is_empty(),
             "one-thread",

@@ -1,7 +1,7 @@
 //! The blocks and loops of the main line, and a guess at how often each runs. A wrong guess costs only time.
 
 use super::survey::{Survey, ends_run};
-use aliasproof_isa::{Op, Target};
+use aliasproof_isa::Op;
 use std::ops::Range;
 
 /// How often a loop is taken to go round, and the most that a nest of them weighs.
@@ -101,8 +101,7 @@ impl Flow {
                 cases.push(index);
             }
             successors[index].extend(next.into_iter().chain(target.filter(|_| target != next)));
-            if matches!(op, Op::Jump { target: Target::Indirect(through, _), link: None, .. } if through != survey.isa.abi().link)
-            {
+            if survey.is_switch(op) {
                 switch = Some(index);
             }
         }

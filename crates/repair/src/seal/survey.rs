@@ -208,8 +208,7 @@ impl<'a> Survey<'a> {
             match instruction.map_or(Op::SystemCall, |found| found.op) {
                 Op::Jump { link: Some(_), .. } | Op::SystemCall | Op::Trap(Condition::Always) => self.mark(next, open),
                 op if ends_run(op) => {
-                    let is_switch = matches!(op, Op::Jump { target: Target::Indirect(through, _), .. } if through != self.isa.abi().link);
-                    last_switch = if is_switch { Some(address) } else { last_switch };
+                    last_switch = if self.is_switch(op) { Some(address) } else { last_switch };
                     unreached.push((next, last_switch));
                 }
                 _ => {}
@@ -284,6 +283,11 @@ impl<'a> Survey<'a> {
     /// Those of one block.
     pub fn operations_of(&self, block: BlockId) -> impl Iterator<Item = (u32, Op)> {
         self.units[self.flow.blocks[block].units.clone()].iter().flat_map(|unit| self.unit(*unit))
+    }
+
+    /// Whether `op` is a computed jump that is neither a call nor a return.
+    pub fn is_switch(&self, op: Op) -> bool {
+        matches!(op, Op::Jump { target: Target::Indirect(through, _), link: None, .. } if through != self.isa.abi().link)
     }
 
     /// The units of each function.
