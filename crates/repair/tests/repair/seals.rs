@@ -102,6 +102,7 @@ fn unusual_code_keeps_its_result() {
     let oldest = Target { compiler: "mips-linux-gnu-gcc -march=mips1 -mfp32 -mno-abicalls -fno-pic", ..MIPS };
     for (target, name, status) in [
         (RV32IMAC, "two-bases.s", 44),
+        (RV32IM, "odd-returns.s", 44),
         (MIPS, "indexed-slot.s", 7),
         (OR1K, "product-carry.s", 5),
         (oldest, "above-level.s", 7),
