@@ -63,66 +63,49 @@ impl Origin {
     }
 }
 
-struct Origins(Vec<Origin>);
+/// The set of values that leak. Those that each general register returns are the sets before it.
+const LEAKED: usize = 32;
 
-impl Origins {
-    /// The origins of `wanted` and of all that they derive from. Most other values are never used.
-    fn of(trace: &Trace, wanted: impl Iterator<Item = Value>) -> Origins {
-        let needed = trace.sources_of(wanted);
-        let mut origins = Origins(vec![Origin::NONE; trace.values.all().len()]);
-        // Only a loop brings a newer value into an older one.
-        let varying: Vec<_> =
-            needed.iter().copied().filter(|value| matches!(trace.values.node(*value), Node::Varying { .. })).collect();
-        let mut settled = 0;
-        loop {
-            for &value in &needed[needed.partition_point(|value| value.index() < settled)..] {
-                origins.0[value.index()] = origins.derive(trace, value);
+/// The origin of each set of values, given each member with its set. Each value hands on to its operands the sets that
+/// derive from it, newest first, so that only a loop has a value looked at again.
+fn origins(trace: &Trace, members: impl Iterator<Item = (usize, Value)>) -> [Origin; LEAKED + 1] {
+    let (mut origins, mut users) = ([Origin::NONE; LEAKED + 1], vec![0u64; trace.values.all().len()]);
+    members.for_each(|(set, value)| users[value.index()] |= 1 << set);
+    let mut again = Vec::new();
+    for newest in trace.values.all().rev() {
+        let mut next = Some(newest).filter(|value| users[value.index()] != 0);
+        while let Some(value) = next.take().or_else(|| again.pop()) {
+            let (sets, (own, has_more)) = (users[value.index()], own_origin(trace, value));
+            let mut rest = if own == Origin::NONE { 0 } else { sets };
+            while let Some(origin) = origins.get_mut(rest.trailing_zeros() as usize) {
+                (*origin, rest) = (origin.union(own), rest & (rest - 1));
             }
-            let grows = |value: &Value| origins.derive(trace, *value) != origins.0[value.index()];
-            match varying.iter().copied().find(grows) {
-                Some(value) => settled = value.index(),
-                None => return origins,
+            if has_more {
+                trace.operands(value, |operand| {
+                    if operand >= newest && sets & !users[operand.index()] != 0 {
+                        again.push(operand);
+                    }
+                    users[operand.index()] |= sets;
+                });
             }
         }
     }
+    origins
+}
 
-    fn any(&self, values: impl IntoIterator<Item = Value>) -> Origin {
-        values.into_iter().fold(Origin::NONE, |origin, value| origin.union(self.0[value.index()]))
-    }
-
-    fn derive(&self, trace: &Trace, value: Value) -> Origin {
-        let values = &trace.values;
-        match values.number(value) {
-            Number::Known(_) => return Origin::NONE,
-            Number::Stack(height) => return Origin::anchor(height),
-            Number::Below(_) | Number::Unknown => {}
+/// What `value` derives from by itself, and whether it derives from its operands too.
+fn own_origin(trace: &Trace, value: Value) -> (Origin, bool) {
+    let values = &trace.values;
+    match (values.number(value), values.node(value)) {
+        (Number::Stack(height), _) => (Origin::anchor(height), false),
+        (Number::Known(_), _) | (_, Node::Calc(Alu::Set(_), ..)) => (Origin::NONE, false),
+        (_, &Node::Entry(place)) => (Origin { inputs: Inputs::of(place), ..Origin::NONE }, false),
+        // In `(sp + index) + distance` it is the distance that picks the object.
+        (_, &Node::Offset(base, distance)) if let Node::Calc(Alu::Add, left, right) = *values.node(base) => {
+            let indexed = values.number(left).height().or(values.number(right).height());
+            (indexed.map_or(Origin::NONE, |height| Origin::anchor(height.saturating_add(distance as i32))), true)
         }
-        match *values.node(value) {
-            Node::Entry(place) => Origin { inputs: Inputs::of(place), ..Origin::NONE },
-            Node::Offset(base, distance) => {
-                // In `(sp + index) + distance` it is the distance that picks the object.
-                let indexed = match *values.node(base) {
-                    Node::Calc(Alu::Add, left, right) => values.number(left).height().or(values.number(right).height()),
-                    _ => None,
-                };
-                let object = indexed.map(|height| Origin::anchor(height.saturating_add(distance as i32)));
-                self.0[base.index()].union(object.unwrap_or(Origin::NONE))
-            }
-            Node::Calc(Alu::Set(_), ..) | Node::Const(_) | Node::Loaded { .. } | Node::Fresh | Node::Lost => {
-                Origin::NONE
-            }
-            Node::Calc(_, left, right) => self.any([left, right]),
-            Node::Join(_) | Node::Varying { .. } => self.any(trace.alternatives(value)),
-            Node::Result { call, reg } => {
-                let call = &trace.calls[call as usize];
-                let sources = call.results[reg.index()];
-                if sources == Inputs::NONE { Origin::NONE } else { self.any(call.inputs(sources)) }
-            }
-            Node::Shared { stored: from, .. }
-            | Node::Rebuilt(from)
-            | Node::Carved { value: from, .. }
-            | Node::Opaque { from, .. } => self.0[from.index()],
-        }
+        _ => (Origin::NONE, true),
     }
 }
 
@@ -158,17 +141,13 @@ pub fn conclude(program: &Checkable, annotation: &Annotation, trace: &Trace) -> 
         true => program.abi.outputs.union(program.abi.preserved).union(trace.preserved),
         false => RegSet::ALL,
     };
-    let returned_in = |index: usize| {
-        trace.returns.iter().map(move |regs| regs[index]).filter(move |_| followed.contains(Reg(index as u8)))
-    };
-    let origins = Origins::of(trace, leaked.iter().copied().chain((0..32).flat_map(returned_in)));
-    let leaked = origins.any(leaked).union(Origin { inputs, ..Origin::NONE });
+    let followed = followed.intersection(RegSet::GENERAL);
+    let results = trace.returns.iter().flat_map(|regs| followed.iter().map(|reg| (reg.index(), regs[reg.index()])));
+    let origins = origins(trace, results.chain(leaked.into_iter().map(|value| (LEAKED, value))));
+    let leaked = origins[LEAKED].union(Origin { inputs, ..Origin::NONE });
     let frame = frame(program, trace, (leaked.lowest <= leaked.highest).then_some((leaked.lowest, leaked.highest)));
     let callers_frame = |reached: bool| if reached { Inputs::of(Place::Reg(program.abi.stack)) } else { Inputs::NONE };
-    let result = |index: usize| {
-        let origin = origins.any(returned_in(index));
-        origin.inputs.union(callers_frame(origin.highest >= 0))
-    };
+    let result = |index: usize| origins[index].inputs.union(callers_frame(origins[index].highest >= 0));
     let depth_of = |call: &Call| match stack_at(program, trace, call) {
         Number::Stack(height) => call.depth?.checked_add(height.unsigned_abs()),
         Number::Known(_) => call.depth,

@@ -82,6 +82,11 @@ impl<T: Copy> Lists<T> {
             .filter_map(|(list, (item, _))| Some((list, item?)))
     }
 
+    /// The items of all lists, oldest first, each with the list that it heads.
+    pub fn all(&self) -> impl Iterator<Item = (u32, T)> {
+        (1..).zip(&self.0).filter_map(|(list, (item, _))| Some((list, (*item)?)))
+    }
+
     /// Strikes the items of `list` that `other` does not share.
     pub fn strike(&mut self, mut list: u32, other: u32) {
         let shared = self.common(list, other);

@@ -17,7 +17,7 @@ use crate::{
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Returns;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 /// The most values that a join may choose between and still be written out as a choice.
@@ -39,7 +39,7 @@ pub struct Lifter<'a> {
     pub(crate) signatures: &'a Signatures<'a>,
     /// Set if the arguments are those of code outside the input, to whether the frame is open.
     pub(crate) called_from_outside: Option<bool>,
-    forms: Vec<Option<Form>>,
+    pub(crate) forms: Vec<Option<Form>>,
     bounds: Vec<Bound>,
     /// For each test that bounds a loop, that loop.
     bounding: FxHashMap<u32, u32>,
@@ -53,6 +53,8 @@ pub struct Lifter<'a> {
     pub(crate) written: FxHashMap<(Value, Guard), Arc<Written>>,
     /// Whether each place of a loop that has been asked about is itself used at each of its steps.
     pub(crate) paces_itself: RefCell<FxHashMap<Value, bool>>,
+    /// For each value, the last list of deeds that has no use of it.
+    pub(crate) unused_until: OnceCell<Vec<u32>>,
     effort: Cell<u32>,
     /// What has been taken from each callee's results, and what tail calls get from this function.
     pub(crate) survivors: Vec<(u32, Form)>,
@@ -88,6 +90,7 @@ impl<'a> Lifter<'a> {
             exposures: Vec::new(),
             written: FxHashMap::default(),
             paces_itself: RefCell::default(),
+            unused_until: OnceCell::new(),
             effort: Cell::new(EFFORT),
             survivors: Vec::new(),
             is_nested: trace.moves.iter().all(|&(old, new)| {
@@ -148,7 +151,7 @@ impl<'a> Lifter<'a> {
             if let Node::Entry(place) = *trace.values.node(value) {
                 flows.push(Fact::flow(var, Form::new(Shape::Entry(place), var.site())));
             }
-            let mut inputs = trace.inflows(value);
+            let mut inputs: Vec<_> = trace.inflows(value).collect();
             inputs.sort_unstable_by_key(|(input, _)| *input);
             for alike in inputs.chunk_by(|one, next| one.0 == next.0).filter(|alike| alike[0].0 != value) {
                 let guard = alike.iter().fold(alike[0].1, |guard, (_, other)| trace.guards.common(guard, *other));

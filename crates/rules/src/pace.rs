@@ -107,6 +107,7 @@ impl<'a> Lifter<'a> {
 
     /// Whether `guard` shows a use of `pointer` that is later than the deeds `since`.
     fn has_used(&self, guard: Guard, pointer: Value, since: u32) -> bool {
+        let since = since.max(self.unused_until.get_or_init(|| self.before_first_uses())[pointer.index()]);
         let deeds = self.trace.guards.deeds.items(guard.deeds).take(LONGEST_SEARCH);
         deeds.take_while(|(list, _)| *list > since).any(|(_, deed)| match deed {
             Deed::Access(index) => self.is_use(index as usize, pointer),
@@ -115,6 +116,29 @@ impl<'a> Lifter<'a> {
             }
             Deed::Put(_) => false,
         })
+    }
+
+    /// Where the search for a use of each value can stop. Most values are never used, and are not searched for at all.
+    fn before_first_uses(&self) -> Vec<u32> {
+        let (trace, mut before) = (self.trace, vec![u32::MAX; self.forms.len()]);
+        for (list, deed) in trace.guards.deeds.all() {
+            let mut mark = |mut value: Value| {
+                while before[value.index()] == u32::MAX {
+                    before[value.index()] = list - 1;
+                    value = match *trace.values.node(value) {
+                        Node::Offset(base, _) => base,
+                        Node::Varying { header, index } => trace.loops[header as usize].places[index as usize].initial,
+                        _ => value,
+                    };
+                }
+            };
+            match deed {
+                Deed::Access(index) => mark(trace.accesses[index as usize].address),
+                Deed::Call(index) => self.callee_uses(index).for_each(|(passed, _)| mark(passed)),
+                Deed::Put(_) => {}
+            }
+        }
+        before
     }
 
     /// What a call has certainly used, each with the value that was passed.
@@ -164,7 +188,7 @@ impl<'a> Lifter<'a> {
                 || self.is_by_use(pointer, guard, 0, &mut { EFFORT })
                 || stretch.is_some_and(|stretch| is_used_in(stretch, pointer))
         };
-        let is_from_afar = self.known(base).is_ok_and(|form| form.has_var() || form.has_entry());
+        let is_from_afar = self.forms[base.index()].as_ref().is_some_and(|form| form.has_var() || form.has_entry());
         is_from_afar && (is_used(base) || is_used(value))
     }
 
@@ -173,17 +197,17 @@ impl<'a> Lifter<'a> {
     fn is_by_use(&self, pointer: Value, guard: Guard, distance: u32, effort: &mut u32) -> bool {
         let Some(left) = effort.checked_sub(1).filter(|_| distance < NEAR) else { return false };
         *effort = left;
-        let is_start = self.known(pointer).is_ok_and(|form| form.is_ground() && !form.has_entry());
-        let each = |edges: Vec<(Value, Guard)>, effort: &mut u32| {
-            !edges.is_empty() && edges.into_iter().all(|(input, guard)| self.is_by_use(input, guard, distance, effort))
-        };
+        let is_start = self.forms[pointer.index()].as_ref().is_some_and(|form| form.is_ground() && !form.has_entry());
         is_start
             || self.has_used(guard, pointer, 0)
             || match *self.trace.values.node(pointer) {
                 Node::Offset(base, by) => {
                     self.is_by_use(base, guard, distance.saturating_add((by as i32).unsigned_abs()), effort)
                 }
-                _ => each(self.trace.inflows(pointer), effort),
+                Node::Join(_) | Node::Varying { .. } => {
+                    self.trace.inflows(pointer).all(|(input, guard)| self.is_by_use(input, guard, distance, effort))
+                }
+                _ => false,
             }
     }
 }

@@ -406,20 +406,6 @@ impl Trace {
         }
     }
 
-    /// `wanted` and all that they are made from, oldest first.
-    pub(crate) fn sources_of(&self, wanted: impl Iterator<Item = Value>) -> Vec<Value> {
-        let mut is_needed = vec![false; self.values.all().len()];
-        let mut open: Vec<_> = wanted.filter(|value| !std::mem::replace(&mut is_needed[value.index()], true)).collect();
-        while let Some(value) = open.pop() {
-            self.operands(value, |operand| {
-                if !std::mem::replace(&mut is_needed[operand.index()], true) {
-                    open.push(operand);
-                }
-            });
-        }
-        self.values.all().filter(|value| is_needed[value.index()]).collect()
-    }
-
     /// The greatest unsigned number that `value` can have where `guard` holds.
     pub fn greatest(&self, value: Value, guard: Guard) -> u32 {
         let tested = || crate::guard::bounds(value, self.guards.latest(guard).map(|(_, test)| test), &self.values).1;
@@ -448,10 +434,11 @@ impl Trace {
     }
 
     /// The same for a place that varies round a loop too.
-    pub(crate) fn inflows(&self, value: Value) -> Vec<(Value, Guard)> {
-        let Node::Varying { header, .. } = *self.values.node(value) else { return self.edges_into(value).to_vec() };
-        let Header { guard, back_guards, .. } = &self.loops[header as usize];
-        self.alternatives(value).zip(std::iter::once(guard).chain(back_guards).copied()).collect()
+    pub(crate) fn inflows(&self, value: Value) -> impl Iterator<Item = (Value, Guard)> {
+        let header = if let Node::Varying { header, .. } = *self.values.node(value) { Some(header) } else { None };
+        let header = header.map(|header| &self.loops[header as usize]).into_iter();
+        let round_loop = header.flat_map(|header| std::iter::once(&header.guard).chain(&header.back_guards));
+        self.alternatives(value).zip(self.edges_into(value).iter().map(|(_, guard)| guard).chain(round_loop).copied())
     }
 
     /// The values that a join or a varying place can take its own from.

@@ -173,7 +173,7 @@ impl Values {
     }
 
     /// Every value, oldest first.
-    pub fn all(&self) -> impl ExactSizeIterator<Item = Value> + use<> {
+    pub fn all(&self) -> impl ExactSizeIterator<Item = Value> + DoubleEndedIterator + use<> {
         (0..self.made.len() as u32).map(Value)
     }
 
