@@ -76,6 +76,21 @@ impl Isa {
         if access.index == ZERO { known.map_or(Role::Other, |(_, role)| *role) } else { Role::Unknown }
     }
 
+    /// Whether `access`, made in the most privileged mode, leaves the status and its saved copy alone and cannot trap.
+    pub fn is_quiet(self, access: Control) -> bool {
+        let writes = access.change != StatusChange::Keep;
+        match self {
+            _ if writes && self.role(access) == Role::Status => false,
+            Isa::OpenRisc => !writes || !openrisc::SAVED_STATUS.contains(&access.number),
+            // These are the ones that every processor with traps has. Any other may be missing.
+            Isa::RiscV(_) => {
+                matches!(access.number, 0x300 | 0x304 | 0x305 | 0x340..=0x344 | 0xb00 | 0xb02 | 0xb80 | 0xb82)
+                    || (!writes && matches!(access.number, 0x301 | 0xf11..=0xf14))
+            }
+            Isa::Mips(_) | Isa::Paper => true,
+        }
+    }
+
     /// The number of the usual control register with this role: that of machine mode, on RISC-V.
     pub fn control_register(self, role: Role) -> Option<u32> {
         self.family().roles.iter().find(|(_, known)| *known == role).map(|(numbers, _)| *numbers.start())

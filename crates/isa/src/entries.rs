@@ -14,6 +14,8 @@ pub struct Vectors {
     pub alignment: u32,
     /// Where a base can lie. MIPS forces the two highest bits of whatever is written.
     pub bases: RangeInclusive<u32>,
+    /// Whether a plain return from the trap of a system call goes on after the call, and does not make it again.
+    pub passes_call: bool,
 }
 
 /// How Linux installs a signal's handler, and returns from one.
@@ -34,18 +36,22 @@ const OPENRISC: &[u32] = &[0x200, 0x300, 0x400, 0x500, 0x600, 0x700, 0x800, 0x90
 /// The vectors of an ISA. Those of RISC-V are for direct mode, which an aligned base selects.
 pub fn vectors(isa: Isa) -> Vectors {
     match isa {
-        Isa::RiscV(_) | Isa::Paper => Vectors { offsets: &[0], fixed: &[], alignment: 4, bases: 0..=u32::MAX },
+        Isa::RiscV(_) | Isa::Paper => {
+            Vectors { offsets: &[0], fixed: &[], alignment: 4, bases: 0..=u32::MAX, passes_call: false }
+        }
         Isa::Mips(_) => Vectors {
             offsets: MIPS,
             fixed: &[(0x8000_0000, MIPS), (0xa000_0000, &[0x100]), (0xbfc0_0200, MIPS)],
             alignment: 0x1000,
             bases: 0x8000_0000..=0xbfff_ffff,
+            passes_call: false,
         },
         Isa::OpenRisc => Vectors {
             offsets: OPENRISC,
             fixed: &[(0, OPENRISC), (0xf000_0000, OPENRISC)],
             alignment: 0x2000,
             bases: 0..=u32::MAX,
+            passes_call: true,
         },
     }
 }

@@ -49,6 +49,11 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::TrapReturnKept => {
             (UncheckedHandler, "a trap may come here and change the address that a return from a trap goes to")
         }
+        Rule::VectorHasHandler => (
+            UncheckedHandler,
+            "a trap may come here, and code that is no handler stands at one of the processor's vectors",
+        ),
+        Rule::CallsKernel => (UncheckedHandler, "this system call goes to the program's own handler, which resumes"),
         Rule::HandlerHasNoCaller => {
             (UncheckedHandler, "a handler returns through the link register, or uses the stack of what it interrupted")
         }

@@ -21,8 +21,8 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
         NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
-        SupportRoutines | Callers | Loader => OUTSIDE,
-        NoInterference | HandlersDoNotFault | Handler(_) => "no-interference",
+        SupportRoutines | Callers | MemoryAnswers | Loader => OUTSIDE,
+        NoInterference => "no-interference",
     }
 }
 
@@ -109,12 +109,8 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
         }
-        Reliance::HandlersDoNotFault => "no load or store of a handler that resumes makes a trap of its own",
-        Reliance::Handler(entry) => {
-            let name = program.function_name(entry);
-            return format!(
-                "the handler {name} gives back, as copies, all registers that the code it interrupts still uses"
-            );
+        Reliance::MemoryAnswers => {
+            "the memory and devices that a handler uses take its aligned accesses without a fault"
         }
         Reliance::Entry(entry) => {
             let name = program.function_name(entry);

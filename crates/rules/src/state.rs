@@ -159,6 +159,8 @@ pub struct State {
     pub(crate) litter: Option<(i32, u32)>,
     /// The address and value of the last word loaded from changeable memory, until anything may have been stored.
     pub(crate) recent: Option<(Number, Value)>,
+    /// A scratch register's number, with what the function has written to it.
+    pub(crate) parked: Option<(u32, Value)>,
     /// The highest that the stack pointer may have risen to.
     pub(crate) popped: i32,
 }
@@ -184,6 +186,7 @@ impl State {
             stack_set_at: None,
             litter: None,
             recent: None,
+            parked: None,
             popped: i32::MIN,
         }
     }

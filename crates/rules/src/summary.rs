@@ -102,6 +102,8 @@ pub struct Summary {
     pub callees: Vec<u32>,
     /// The code that it reaches.
     pub reached: Vec<Range<u32>>,
+    /// The same, block by block.
+    pub(crate) blocks: Vec<Range<u32>>,
     /// The facts that do not depend on its arguments.
     pub facts: Vec<Fact>,
     /// What it returns in each register where that is followed, in terms of its arguments.
@@ -216,6 +218,7 @@ impl Summary {
             frame,
             callees,
             reached: merged(trace.reached.clone()),
+            blocks: trace.reached.clone(),
             facts,
             results,
             violations: lifter.violations(),

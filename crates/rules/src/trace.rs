@@ -91,12 +91,10 @@ pub(crate) struct Traps {
     pub vectors: Vec<u32>,
     /// A return from a trap that goes back to what the trap interrupted.
     pub resumes: Option<u32>,
-    /// The registers that may then differ from what they held on entry, but for those that are kept for handlers.
+    /// The registers that may then differ from what they held on entry.
     pub changed: RegSet,
     /// One that goes to a constant.
     pub goto: Option<u32>,
-    /// A write to the status register, or an instruction that may trap and then succeed when it is tried again.
-    pub lets_trap_in: Option<u32>,
     /// An access to a slot below the stack pointer.
     pub below_stack: Option<u32>,
     /// The loads that are taken to give what the one before gave, each with its address.

@@ -29,6 +29,10 @@ pub enum Rule {
     KnownTrapReturn,
     /// No other trap, and no return to a constant, comes between a trap and the return that resumes from it.
     TrapReturnKept,
+    /// Where other code stands at one of the processor's own vectors, the program makes no trap.
+    VectorHasHandler,
+    /// A system call goes to a kernel, and not to a handler of the program's that resumes.
+    CallsKernel,
     /// A handler neither returns through the link register nor uses the stack above its frame.
     HandlerHasNoCaller,
     /// No handler changes a word between two loads that are taken to give one value.

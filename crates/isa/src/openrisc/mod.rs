@@ -11,7 +11,7 @@ use crate::table::{Table, Word};
 use crate::{FloatUnit, InvalidConversion, Reg, Rounding, StatusPart};
 
 pub(crate) use abi::ABI;
-pub(crate) use system::{return_registers, special};
+pub(crate) use system::{SAVED_STATUS, return_registers, special};
 
 #[rustfmt::skip]
 const REGISTERS: [&str; 32] = [

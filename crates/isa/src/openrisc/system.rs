@@ -32,6 +32,7 @@ pub(super) const SYSTEM: Group = rows! {
 
 const SR: u32 = 17;
 const EPCR: u32 = 32;
+pub(crate) const SAVED_STATUS: std::ops::Range<u32> = 64..80;
 
 pub(super) const ROLES: Roles = &[
     (11..=11, Role::TrapVector),

@@ -62,6 +62,7 @@ impl<'a> Walk<'a> {
             reach: uses.map(|used| used.offset + i32::from(used.width)).max().unwrap_or(0),
         });
         self.state.recent = None;
+        self.state.parked = None;
         // The callee of a tail call finds this frame gone, which is noted of each pointer that it is given.
         let released = self.trace.released;
         self.note(Deed::Call(index as u32));

@@ -29,6 +29,7 @@ impl Walk<'_> {
             joined.guard = self.trace.guards.common(joined.guard, state.guard);
             joined.litter = joined.litter.into_iter().chain(state.litter).min();
             joined.popped = joined.popped.max(state.popped);
+            joined.parked = joined.parked.filter(|_| joined.parked == state.parked);
             joined.recent = joined.recent.filter(|_| joined.recent == state.recent);
         }
         joined.lose_special(differing);
@@ -185,6 +186,9 @@ impl Walk<'_> {
         }
         trace.guards.deeds.strike(deeds, state.guard.deeds);
         trace.released = trace.released.max(state.popped);
+        if top.parked.is_some() && top.parked != state.parked {
+            trace.traps.changed = RegSet::ALL;
+        }
         let header = &mut trace.loops[*header];
         header.back_guards.push(state.guard);
         let carved = trace.carvings.iter_mut().rev().take_while(|carving| carving.value.index() >= header.first_value);

@@ -83,6 +83,7 @@ pub fn walk<'a>(
         must_be_rebuilt: Vec::new(),
         beside_carvings: Default::default(),
         trap_returns: Vec::new(),
+        unparked: Vec::new(),
     };
     walk.receive_stack_arguments();
     walk.edge(entry);
@@ -126,6 +127,8 @@ struct Walk<'a> {
     beside_carvings: carve::BesideCarvings,
     /// The registers for returns from traps that the block at hand has set, each with its address and instruction.
     trap_returns: Vec<(u32, u32, u32)>,
+    /// What was read from a scratch register, each with the value that it is a copy of if no trap has come between.
+    unparked: Vec<(Value, Value)>,
 }
 
 impl Walk<'_> {

@@ -61,13 +61,10 @@ impl Walk<'_> {
                 return false;
             }
             Op::Other(other) => {
-                if let Other::Control(access) = other {
-                    self.control(access);
-                } else if op.reads().union(op.writes()).iter().any(|reg| !reg.is_general()) {
-                    self.trace.traps.lets_trap_in = Some(self.site);
-                }
+                let parked = if let Other::Control(access) = other { self.control(access) } else { None };
                 self.trace.sinks.extend(op.reads().iter().map(|reg| self.state.get(reg)));
                 op.writes().iter().for_each(|reg| self.spoil(reg));
+                self.unparked.extend(parked.map(|(reg, value)| (self.state.get(reg), value)));
             }
         }
         true

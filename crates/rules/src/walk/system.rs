@@ -21,7 +21,7 @@ impl Walk<'_> {
         let (convention, site) = (&self.program.abi.system_call, self.site);
         let number = self.number(convention.number).known();
         self.trace.system_calls.push((site, number));
-        self.trace.traps.lets_trap_in = Some(site);
+
         let mut allocation = None;
         match number.map(|number| (convention.service(number), self.program.image.isa.writes(number))) {
             Some((Some(Service::Exit), _)) => {

@@ -1,12 +1,14 @@
 //! The rules for the handlers of traps.
 //!
-//! A handler has no caller: it neither returns through the link register nor touches the stack above its own frame.
+//! A handler has no caller: it neither returns through the link register nor touches the stack above its own frame. One
+//! that never resumes is a further start of the program. Each of the processor's own vectors that has code is a handler,
+//! or else the program makes no trap.
 //!
-//! A return that resumes goes back to what was interrupted only if its register still holds what the trap put there. So
-//! it stands in code that traps alone reach, which keeps to the stack that it finds and lets no other trap in. Nor does the program set that register
-//! for a return to a constant, since each of the two returns could then take the other's address.
-//!
-//! An installed handler that resumes gives back, as a copy, each register that the code it may interrupt reads anywhere.
+//! A handler that *resumes* must be as if it had not run, but for its stores. So its return stands in code that traps
+//! alone reach, which keeps to the stack that it finds and leaves the status alone. It gives back, as a copy, each
+//! register that the code it may interrupt reads anywhere. Beside it the program makes no return from a trap to a
+//! constant, since each of the two returns could take the other's address. If it stands at a vector, it
+//! [makes no trap](super::faults) of its own, and does not answer a system call in place of a kernel.
 //!
 //! Where the walk takes two loads of a word to give one value, no handler stores to that word. Where a handler has a
 //! frame, the code that it may interrupt keeps nothing below the stack pointer.
@@ -14,10 +16,13 @@
 use super::{Placement, Pool};
 use crate::ranges::lies_in;
 use crate::{Access, Checkable, Number, Reach, Root, Rule, Summary, Violation};
-use aliasproof_isa::{Reg, RegSet};
+use aliasproof_isa::{Op, Other, Reg, RegSet, Service};
 use rustc_hash::FxHashSet;
 
-impl Pool<'_> {
+/// The most bytes of padding that a trap is followed through.
+const LONGEST_PADDING: u32 = 0x200;
+
+impl<'a> Pool<'a> {
     pub(super) fn is_handler(&self, entry: u32) -> bool {
         let declared = &self.program.declarations;
         let is_vector = self.vectors.contains(&entry) && self.program.image.entry != Some(entry);
@@ -29,72 +34,94 @@ impl Pool<'_> {
         self.called_from(vec![entry]).iter().any(|it| self.summaries[it].traps.resumes.is_some())
     }
 
-    /// The registers that a handler may not give back when it resumes.
-    pub(super) fn changed_by(&self, handler: &Summary) -> RegSet {
-        let callee_resumes = handler.callees.iter().any(|callee| self.resumes(*callee));
-        if callee_resumes { RegSet::ALL } else { handler.traps.changed }
+    /// The functions that the entries which are `wanted` reach, in address order.
+    fn started_by(&self, wanted: impl Fn(u32) -> bool) -> Vec<&'a Summary> {
+        let reached = self.called_from(self.entered.iter().copied().filter(|entry| wanted(*entry)).collect());
+        self.functions.iter().copied().filter(|summary| reached.contains(&summary.entry)).collect()
     }
 
     /// The code that a trap may come in.
-    fn interruptible(&self) -> FxHashSet<u32> {
-        let is_interruptible = |entry: &u32| !self.is_handler(*entry) || !self.resumes(*entry);
-        self.called_from(self.entered.iter().copied().filter(is_interruptible).collect())
+    fn interruptible(&self) -> Vec<&'a Summary> {
+        self.started_by(|entry| !self.is_handler(entry) || !self.resumes(entry))
     }
 
-    fn check_registers(&self) -> Vec<Violation<'_>> {
-        let installed =
-            self.functions.iter().filter(|it| self.vectors.contains(&it.entry) && self.is_handler(it.entry));
-        let mut changing =
-            installed.map(|it| (it, self.changed_by(it))).filter(|(_, regs)| !regs.is_empty()).peekable();
-        let code = changing.peek().map(|_| self.interruptible()).unwrap_or_default();
-        let sites = code.iter().flat_map(|entry| &self.summaries[entry].reached).flat_map(|range| range.clone());
-        let is_start = |site: &u32| site.is_multiple_of(self.program.image.isa.alignment());
-        let reads = sites.filter(is_start).filter_map(|site| self.program.instruction(site)).map(|it| it.op.reads());
-        let read = reads.fold(RegSet::EMPTY, RegSet::union).without(Reg::ZERO);
-        let spoiling = changing.filter(|(_, regs)| !regs.intersection(read).is_empty());
-        spoiling
-            .map(|(it, _)| Violation::at(Rule::RegistersKept, it.entry, it.traps.resumes.unwrap_or(it.entry)))
-            .collect()
-    }
-
-    pub(super) fn check_handlers(&self) -> Vec<Violation<'_>> {
-        let functions = || self.functions.iter();
-        let resumes = |summary: &Summary| summary.traps.resumes.is_some();
-        // Code that merely stands at one of the processor's own vectors, and is called, is a function like any other.
-        let is_installed = |entry: u32| {
-            functions().any(|it| it.traps.vectors.contains(&entry))
-                || !functions().any(|it| it.callees.contains(&entry))
-        };
-        let (mut found, mut resuming) = (self.check_registers(), FxHashSet::default());
+    pub(super) fn check_handlers(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let (functions, mut found) = (|| self.functions.iter(), Vec::new());
+        let is_installed = |entry: u32| functions().any(|it| it.traps.vectors.contains(&entry));
+        let is_called = |entry: u32| functions().any(|it| it.callees.contains(&entry));
+        let mut handles = FxHashSet::default();
         for Summary { entry, interface, frame, .. } in functions().filter(|it| self.is_handler(it.entry)) {
-            let code = self.called_from(vec![*entry]);
-            let does_resume = self.resumes(*entry);
-            let has_caller =
-                interface.returns || frame.open || !interface.reads.is_empty() || !interface.writes.is_empty();
-            if has_caller && (does_resume || (self.vectors.contains(entry) && is_installed(*entry))) {
+            if !interface.returns && !frame.open && interface.reads.is_empty() && interface.writes.is_empty() {
+                handles.insert(*entry);
+            // Code that merely stands at one of the processor's own vectors, and is called, is a function like any other.
+            } else if self.resumes(*entry)
+                || is_installed(*entry)
+                || (self.vectors.contains(entry) && !is_called(*entry))
+            {
                 found.push(Violation::at(Rule::HandlerHasNoCaller, *entry, *entry));
             }
-            resuming.extend(code.into_iter().filter(|_| does_resume));
         }
-        let others = functions().any(|it| resumes(it)).then(|| self.entered.iter().filter(|it| !self.is_handler(**it)));
-        let without_trap = self.called_from(others.into_iter().flatten().copied().collect());
-        for Summary { entry, traps, .. } in functions() {
-            let sites = [
-                (traps.resumes.filter(|_| without_trap.contains(entry)), Rule::KnownTrapReturn),
-                (traps.goto.filter(|_| !resuming.is_empty()), Rule::TrapReturnKept),
-                (traps.stacks.first().map(|_| *entry).filter(|_| resuming.contains(entry)), Rule::HandlerHasNoCaller),
-                (traps.lets_trap_in.filter(|_| resuming.contains(entry)), Rule::TrapReturnKept),
-            ];
-            found.extend(sites.into_iter().filter_map(|(site, rule)| Some(Violation::at(rule, *entry, site?))));
+        if own_vectors(self.program).any(|vector| !handles.contains(&vector)) && found.is_empty() {
+            let trap = self.trap_in(&self.functions, placement);
+            found.extend(trap.map(|(function, site)| Violation::at(Rule::VectorHasHandler, function, site)));
+        }
+        if functions().any(|summary| summary.traps.resumes.is_some()) {
+            found.extend(self.check_resumption(placement));
         }
         found
+    }
+
+    fn check_resumption(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let without_trap = self.started_by(|entry| !self.is_handler(entry));
+        let resuming = self.started_by(|entry| self.is_handler(entry) && self.resumes(entry));
+        let (interruptible, mut found) = (self.interruptible(), Vec::new());
+        let mut refuse = |rule, code: &[&Summary], site: &dyn Fn(&Summary) -> Option<u32>| {
+            found.extend(code.iter().filter_map(|it| Some(Violation::at(rule, it.entry, site(it)?))));
+        };
+        refuse(Rule::KnownTrapReturn, &without_trap, &|it| it.traps.resumes);
+        if resuming.is_empty() {
+            return found;
+        }
+        let (isa, read) = (self.program.image.isa, self.registers_read(&interruptible));
+        let spoils = |it: &Summary| {
+            // A callee knows nothing of what its callers have changed.
+            let is_called = resuming.iter().any(|caller| caller.callees.contains(&it.entry));
+            is_called || !it.traps.changed.intersection(read).is_empty()
+        };
+        refuse(Rule::RegistersKept, &resuming, &|it| it.traps.resumes.filter(|_| spoils(it)));
+        refuse(Rule::HandlerHasNoCaller, &resuming, &|it| it.traps.stacks.first().map(|_| it.entry));
+        refuse(Rule::TrapReturnKept, &self.functions, &|it| it.traps.goto);
+        let is_loud = |op| matches!(op, Op::Other(Other::Control(access)) if !isa.is_quiet(access));
+        refuse(Rule::TrapReturnKept, &resuming, &|it| Some(self.instructions(it).find(|(_, it)| is_loud(it.op))?.0));
+        let installed = self.started_by(|entry| self.vectors.contains(&entry) && self.resumes(entry));
+        if !installed.is_empty() && aliasproof_isa::vectors(isa).passes_call {
+            refuse(Rule::CallsKernel, &interruptible, &|it| Some(it.system_calls.first()?.0));
+        }
+        let trap = self.trap_in(&installed, placement);
+        found.extend(trap.map(|(function, site)| Violation::at(Rule::TrapReturnKept, function, site)));
+        found
+    }
+
+    /// The registers that `code`, or the outside code and the rebuilder that it calls, may read.
+    fn registers_read(&self, code: &[&Summary]) -> RegSet {
+        let abi = self.program.abi;
+        let has_outside = self.program.is_open() || code.iter().any(|it| !it.trusted_calls.is_empty());
+        let outside = if has_outside { RegSet::ALL.minus(abi.reserved.minus(abi.preserved)) } else { RegSet::EMPTY };
+        let rebuilder = self.rebuilder().map(|it| it.temporaries.with(it.input).with(it.output).with(it.link));
+        let of_call = |(_, number): &(u32, Option<u32>)| match number.and_then(|it| abi.system_call.service(it)) {
+            Some(Service::Exit) => RegSet::of(&[abi.system_call.number]),
+            _ => RegSet::of(abi.system_call.arguments).with(abi.system_call.number),
+        };
+        let calls = code.iter().flat_map(|it| &it.system_calls).map(of_call);
+        let own = code.iter().flat_map(|it| self.instructions(it)).map(|(_, instruction)| instruction.op.reads());
+        own.chain(calls).chain(rebuilder).fold(outside, RegSet::union).without(Reg::ZERO)
     }
 
     pub(super) fn check_room_for_handlers(&self, placement: &Placement) -> Vec<Violation<'_>> {
         if self.functions.iter().all(|it| !self.is_handler(it.entry) || it.interface.depth == Some(0)) {
             return Vec::new();
         }
-        let interruptible = self.interruptible();
+        let interruptible: FxHashSet<u32> = self.interruptible().iter().map(|summary| summary.entry).collect();
         let slots = self.functions.iter().filter_map(|it| Some((it.entry, it.traps.below_stack?)));
         let pointers = placement.touches.iter().filter(|touch| self.is_below_stack(touch));
         let below = slots.chain(pointers.map(|touch| (touch.access.function, touch.access.site)));
@@ -104,37 +131,43 @@ impl Pool<'_> {
 
     pub(super) fn check_rereads(&self, placement: &Placement) -> Vec<Violation<'_>> {
         let in_trap = self.called_from(self.entered.iter().copied().filter(|it| self.is_handler(*it)).collect());
+        if in_trap.is_empty() {
+            return Vec::new();
+        }
         let is_in_trap = |access: &Access| access.writes() && in_trap.contains(&access.function);
         let stores: Vec<_> =
             placement.touches.iter().filter(|touch| is_in_trap(touch.access) && !touch.is_checked_slot()).collect();
         let is_wild = placement.anywhere.iter().any(|access| is_in_trap(access));
         let is_changed = |word: Reach| is_wild || stores.iter().any(|store| store.reach.overlaps(&word));
         let mut found = Vec::new();
-        for Summary { entry, traps, .. } in self.functions.iter().filter(|_| !in_trap.is_empty()) {
+        for Summary { entry, traps, .. } in &self.functions {
             for &(address, site) in &traps.rereads {
-                let reach = match address {
-                    Number::Stack(height) => Reach::at(Some(Root::Frame(*entry)), height.into(), 4),
-                    _ => Reach::at(None, address.known().unwrap_or(0).into(), 4),
+                let may_differ = match address {
+                    // A word of the caller's frame has another root there.
+                    Number::Stack(0..) => is_wild || !stores.is_empty(),
+                    Number::Stack(height) => is_changed(Reach::at(Some(Root::Frame(*entry)), height.into(), 4)),
+                    _ => is_changed(Reach::at(None, address.known().unwrap_or(0).into(), 4)),
                 };
-                found.extend(is_changed(reach).then(|| Violation::at(Rule::RereadKept, *entry, site)));
+                found.extend(may_differ.then(|| Violation::at(Rule::RereadKept, *entry, site)));
             }
         }
         found
     }
 }
 
-/// Where traps may go: to the vectors that the program sets, and to the processor's own if code stands there for no
-/// other purpose.
+/// Where the processor's own vectors lead to in an executable, past any padding of zeros, but for its entry point.
+fn own_vectors(program: &Checkable) -> impl Iterator<Item = u32> {
+    let image = program.image;
+    let is_padding = |at: &u32| image.word(*at) == Some(0);
+    let fixed: Vec<u32> = aliasproof_isa::vectors(image.isa).fixed_addresses().collect();
+    let reached =
+        fixed.into_iter().filter_map(move |at| (at..at + LONGEST_PADDING).step_by(4).find(|at| !is_padding(at)));
+    reached.filter(|at| image.entry.is_some_and(|entry| entry != *at) && program.instruction(*at).is_some())
+}
+
+/// Where traps may go: to the vectors that the program sets, and to the processor's own if no other code runs there.
 pub(super) fn vectors(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
-    let is_handler = |address: &u32| {
-        let is_code =
-            program.image.word(*address).is_some_and(|word| word != 0) && program.instruction(*address).is_some();
-        let runs_through = |summary: &&Summary| summary.entry != *address && lies_in(&summary.reached, *address);
-        is_code && program.image.entry.is_some_and(|entry| entry != *address) && !functions.iter().any(runs_through)
-    };
-    let own = aliasproof_isa::vectors(program.image.isa);
-    own.fixed_addresses()
-        .filter(is_handler)
-        .chain(functions.iter().flat_map(|summary| &summary.traps.vectors).copied())
-        .collect()
+    let is_free = |at: &u32| !functions.iter().any(|it| it.entry != *at && lies_in(&it.reached, *at));
+    let set = functions.iter().flat_map(|summary| &summary.traps.vectors).copied();
+    own_vectors(program).filter(is_free).chain(set).collect()
 }

@@ -6,6 +6,7 @@
 
 mod conflict;
 mod entries;
+mod faults;
 mod flow;
 mod handlers;
 mod index;
@@ -304,7 +305,7 @@ impl<'a> Pool<'a> {
                 self.conflicts(placement),
                 self.check_jumps(solution),
                 self.check_entries(),
-                self.check_handlers(),
+                self.check_handlers(placement),
                 self.check_rereads(placement),
                 self.check_room_for_handlers(placement),
                 self.check_litter(placement),

@@ -57,21 +57,19 @@ pub enum Reliance {
     SupportRoutines,
     /// The callers of a library use the calculations that it does.
     Callers,
+    /// Memory and devices take the aligned accesses of a handler that resumes.
+    MemoryAnswers,
     /// The loader starts the program as Linux does.
     Loader,
 
     /// Handlers and other threads leave registers and memory as the code expects.
     NoInterference,
-    /// No access of a handler that resumes makes a trap of its own.
-    HandlersDoNotFault,
-    /// This handler, which is not seen to give back every register, gives back those that matter. If the program installs
-    /// it, only outside code can need them.
-    Handler(u32),
 
     /// The user declared this entry point.
     Entry(u32),
     /// The user declared the region that starts here.
     Region(u32),
+
     /// The user declared hardware that clears its extra bits.
     Clearing,
 }
@@ -109,7 +107,8 @@ impl Pool<'_> {
         used.everywhere(Reliance::StackApart, uses_stack);
         used.everywhere(Reliance::Callers, program.is_library());
         used.everywhere(Reliance::NoInterference, true);
-        used.everywhere(Reliance::HandlersDoNotFault, functions().any(|it| it.traps.resumes.is_some()));
+
+        used.everywhere(Reliance::MemoryAnswers, functions().any(|it| it.traps.resumes.is_some()));
         used.everywhere(Reliance::Clearing, program.declarations.clears.is_some());
         used.at(Reliance::CarvingFits, functions().flat_map(|summary| &summary.frame.carvings).map(|(site, ..)| *site));
         used.at(Reliance::Loader, program.image.entry);
@@ -129,9 +128,7 @@ impl Pool<'_> {
         for (top, floor) in self.unbounded_stacks(placement) {
             used.everywhere(Reliance::StackAbove { top, floor }, true);
         }
-        for summary in functions().filter(|it| self.is_handler(it.entry)) {
-            used.at(Reliance::Handler(summary.entry), (!self.changed_by(summary).is_empty()).then_some(summary.entry));
-        }
+
         self.rely_on_pointers(placement, stores, solution, &mut used);
         self.rely_on_outside_code(&mut used);
         self.with_twins(used.0)
