@@ -41,5 +41,6 @@ fn migrated(program: &mut Checkable, claims: Claims) -> Result<(Certificate, boo
     let pool = Pool::new(program, &summaries, &claims.roots)?;
     let (solution, ranges, outcome) = judged(&pool, Guesser::new(&pool, &|_| None).lenient(), Rigour::Usual)?;
     let claims = Claims { pointers: in_order(&solution), ranges, ..claims };
-    Ok((Certificate::of_rules(program, claims, &outcome), outcome.findings.is_empty()))
+    let holds = outcome.findings.is_empty() && pool.unchecked_entries().is_empty();
+    Ok((Certificate::of_rules(program, claims, &outcome), holds))
 }

@@ -11,6 +11,8 @@ pub struct Abi {
     pub link: Reg,
     /// The register through which compiled code reaches small data or the GOT.
     pub global: Option<Reg>,
+    /// The register that points to the data of the thread.
+    pub thread: Reg,
     /// Where position-independent code expects its own address on entry.
     pub callee_address: Option<Reg>,
     /// The integer argument registers, in order.

@@ -31,6 +31,14 @@ pub struct Image {
     /// In a library, the code addresses that relocations put in data or build in registers. Sorted. Code can
     /// also work out an address in its own section, or its own linked file, with no relocation.
     pub code_pointers: Vec<u32>,
+    /// The addresses of objects' code that a word points to, and that the upper half of some address equals.
+    pub like_upper_halves: Vec<u32>,
+    /// The addresses that a symbol says hold data, among the code. Sorted.
+    pub data_in_code: Vec<Range<u32>>,
+    /// What the register for small data holds in the link of objects.
+    pub global_pointer: Option<u32>,
+    /// In a library, where the initial data of a thread lies, and what the thread pointer would be if it were used in place.
+    pub thread_data: Option<(Range<u32>, u32)>,
     /// Code in an encoding that is not supported, with that encoding's name. Sorted, without overlap.
     pub foreign_code: Vec<(Range<u32>, &'static str)>,
     /// The regions that the format itself makes devices (the console and the halt switch of a `.risc` file).
@@ -158,6 +166,10 @@ impl Image {
             imports: Vec::new(),
             function_starts: Vec::new(),
             code_pointers: Vec::new(),
+            like_upper_halves: Vec::new(),
+            data_in_code: Vec::new(),
+            global_pointer: None,
+            thread_data: None,
             foreign_code: Vec::new(),
             devices: Vec::new(),
             supplied: Vec::new(),

@@ -73,6 +73,9 @@ pub(crate) fn add(image: &mut Image, mut placed: Vec<Placed>) -> Result<(), Caus
         if symbol.is_function() || symbol.is_bare_global() {
             image.function_starts.push(address);
         }
+        if symbol.kind == elf::STT_OBJECT && image.is_code(address) {
+            image.data_in_code.push(address..address.saturating_add(symbol.size.max(1)));
+        }
         image.symbols.push(Symbol { name: symbol.name.to_string(), address, size: symbol.size, exported });
     }
     Ok(())

@@ -93,9 +93,10 @@ impl<'a> Watch<'a> {
         let (first, last) = self.stack_pointers.unwrap_or((stack, stack));
         self.stack_pointers = Some((first, stack));
         // A switch to another stack ends nothing. Carved space lasts until its frame ends or it is carved again.
-        while last < stack
+        let risen = stack.wrapping_sub(last);
+        while risen.cast_signed() > 0
             && let Some(top @ 1..) = self.stack.iter().rposition(|(root, ..)| matches!(root, Root::Frame(_)))
-            && (last..stack).contains(&self.stack[top].1)
+            && self.stack[top].1.wrapping_sub(last) < risen
         {
             self.stack.truncate(top);
         }

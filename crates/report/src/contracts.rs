@@ -35,7 +35,7 @@ pub(crate) fn shared_objects(
         let ways: Vec<String> = touches.iter().map(way).collect::<BTreeSet<_>>().into_iter().collect();
         let object = text::object(program, root, start);
         let message =
-            format!("where the library reaches {object}, callers use the same calculations: {}", ways.join("; "));
+            format!("where this code reaches {object}, callers use the same calculations: {}", ways.join("; "));
         Assumption::new(OUTSIDE, message, &touches.iter().map(|touch| touch.access.site).collect::<Vec<_>>())
     };
     objects.into_iter().map(assumption).collect()

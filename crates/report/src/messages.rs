@@ -49,6 +49,9 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::TrapReturnKept => {
             (UncheckedHandler, "a trap may come here and change the address that a return from a trap goes to")
         }
+        Rule::VectorIsHandler => {
+            (UncheckedHandler, "it has traps go to the start of the program, or to code that is taken on trust")
+        }
         Rule::VectorHasHandler => (
             UncheckedHandler,
             "a trap may come here, and code that is no handler stands at one of the processor's vectors",
@@ -63,9 +66,10 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::RereadKept => {
             (OverwrittenConstant, "a handler may change this word between the last load of it and this one")
         }
-        Rule::WithinSection => {
-            (UnknownAddress, "this access leaves its section, and the linker may put anything there")
-        }
+        Rule::WithinSection => (
+            UnknownAddress,
+            "where this access goes, or by which calculation, depends on where the linker puts the sections",
+        ),
         Rule::RoomForHandlers => {
             (BelowStackPointer, "bytes below the stack pointer are used, where a handler may have its frame")
         }
@@ -110,6 +114,10 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::StartsWithoutRebuiltStack => {
             (BrokenConvention, "it is started from outside, and needs a stack pointer that was rebuilt")
         }
+        Rule::CallbackPreserves => (
+            BrokenConvention,
+            "outside code may call it, and it does not give back a copy of each register that a callee preserves",
+        ),
         Rule::FixedStackEnteredOnce => (
             BrokenConvention,
             "it moves to a stack at a constant address, and is called again while that may be in use",

@@ -34,7 +34,7 @@ pub struct Outline {
     owners: Owners,
     reached: Vec<Range<u32>>,
     signatures: Vec<(u32, String)>,
-    /// In a library, the starts of the objects that callers can reach.
+    /// The starts of the objects that callers can reach.
     shared_data: FxHashSet<i64>,
 }
 
@@ -45,7 +45,7 @@ impl Outline {
         Outline {
             owners: Owners::new(pool),
             reached: pool.reached_code(),
-            shared_data: if pool.program.is_library() { contracts::reachable_data(pool) } else { FxHashSet::default() },
+            shared_data: if pool.has_callers() { contracts::reachable_data(pool) } else { FxHashSet::default() },
             signatures: summaries.map(|summary| (summary.entry, signature::describe(pool.program, summary))).collect(),
         }
     }
@@ -66,7 +66,7 @@ impl Outcome {
             rayon::join(|| blame::sort_out(checked, owners), others);
         let refused: FxHashSet<u32> = findings.iter().map(|finding| finding.function).collect();
         let blockers = blockers(pool, &refused, consequences);
-        if program.is_library() {
+        if pool.has_callers() {
             let shared = contracts::shared_objects(checked, &outline.shared_data, |entry| {
                 !refused.contains(&entry) && !blockers.contains_key(&entry)
             });

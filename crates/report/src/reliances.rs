@@ -21,7 +21,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
         NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
-        SupportRoutines | Callers | MemoryAnswers | Loader => OUTSIDE,
+        SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader => OUTSIDE,
         NoInterference => "no-interference",
     }
 }
@@ -95,12 +95,17 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::SupportRoutines => {
             "the ABI's routines that save and restore registers, which the input leaves undefined, are the usual ones"
         }
+        Reliance::KnownEntries => {
+            "outside code starts this code only at functions that are exported or whose addresses it is given whole, and \
+             never at a label of a jump table or at data"
+        }
         Reliance::Callers => {
-            "callers keep the calling convention; they reach what they share with the library, its own data included, only \
+            "callers keep the calling convention; they reach what they share with this code, its own data included, only \
              by the calculations listed here, and a stack argument as an offset from the stack pointer that they pass; they \
              replace none of its definitions, and store only in its exported data what it uses as a pointer, an index or a \
-             target; the objects that they pass or publish, and those found through them, overlap neither each other nor the library's own; \
-             they pass one object to several functions only if the calculations of those agree wherever they overlap"
+             target; an access that it makes through a pointer from outside, or to an undefined symbol, counts as theirs, so \
+             where that can meet another access (through a second argument, in another call, or to its own data), the \
+             calculations listed for the two must agree"
         }
         Reliance::Loader => {
             "the loader passes an aligned stack that lies 4096 bytes or more from the program's memory, with a count and a list of \

@@ -34,6 +34,11 @@ pub fn calculation(program: &Checkable, form: &Form) -> String {
                 _ => format!("{from} + {by}, {min} to {max} times"),
             }
         }
+        Shape::Calc(Alu::Add, _, ref right)
+            if let (Shape::Const(_), Some(global)) = (right.shape(), program.abi.global) =>
+        {
+            program.image.isa.reg_name(global).into()
+        }
         Shape::Calc(alu, ref left, ref right) => format!("{} {} {}", operand(left), operator(alu), operand(right)),
         Shape::Rebuilt(ref input) => format!("rebuilt({})", calculation(program, input)),
         Shape::Either(ref all) => all.iter().map(operand).collect::<Vec<_>>().join(" or "),

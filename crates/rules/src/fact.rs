@@ -84,6 +84,8 @@ pub(crate) struct Signs {
     pub is_clean: bool,
     /// What it stores is a step from a pointer that has been used. See [`Flow::is_paced`].
     pub is_paced: bool,
+    /// It stands for what a trusted callee may store above its stack pointer, by calculations of its own.
+    pub is_home: bool,
     /// A carving that has not been released since it was last made.
     pub under: Option<Unreleased>,
 }

@@ -60,7 +60,10 @@ impl Lifter<'_> {
             }
         }
         let own = facts.len();
-        trace.calls.iter().for_each(|call| self.call(call, &mut facts));
+        for call in &trace.calls {
+            self.call(call, &mut facts);
+            facts.extend(self.home(call, is_reached && is_trusted));
+        }
         for jump in &trace.open_jumps {
             let target = Form::offset(self.form(jump.target), jump.distance as u32, jump.site);
             facts.push(Fact::Jump(Jump {
@@ -280,6 +283,20 @@ impl Lifter<'_> {
             // The frame is gone when the callee of a tail call starts.
             self.expose(fact, if call.tail { Guard::NONE } else { call.guard }, call.uses_stack);
         }
+    }
+
+    /// What a trusted callee may store in its caller's frame, unless that is of concern to slots alone.
+    fn home(&mut self, call: &Call, is_reached: bool) -> Option<Fact> {
+        let (abi, site) = (self.program.abi, call.site);
+        let stack = call.regs[abi.stack.index()];
+        let is_own =
+            matches!(self.trace.values.number(stack), Number::Stack(height) if height + abi.home_area as i32 <= 0);
+        let is_trusted = call.callees.iter().any(|callee| callee.entry().is_none());
+        (is_trusted && call.returns && abi.home_area > 0 && (is_reached || !is_own) && !self.is_refused())
+            .then_some(())?;
+        let made = self.access(site, Form::unknown(site), Extent::Bytes(abi.home_area), Effect::Store(None));
+        let (address, signs) = (self.form(stack), Signs { is_home: true, ..made.signs });
+        Some(Fact::Access(Access { address, signs, route: Route::SharedSlot, ..made }))
     }
 
     /// Adds to `applied` what the caller knows of the argument that the callee's `general` fact is a distance from.

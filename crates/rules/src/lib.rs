@@ -14,6 +14,7 @@
 mod annotation;
 mod count;
 mod decoded;
+mod escape;
 mod evidence;
 mod exposure;
 mod fact;
@@ -25,6 +26,7 @@ mod guard;
 mod induction;
 mod interface;
 mod lift;
+mod linking;
 mod pace;
 mod program;
 mod ranges;

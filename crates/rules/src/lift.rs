@@ -8,7 +8,7 @@ use crate::exposure::Exposure;
 use crate::form::LARGEST_FORM;
 use crate::induction::{self, Bound, Scan};
 use crate::rebuilder::choices::rebuilt_choices;
-use crate::whole::outside_argument;
+use crate::whole::{outside_argument, thread};
 use crate::written::Written;
 use crate::{
     Annotation, Call, Callee, Checkable, Count, Fact, Flow, Form, Guard, Node, Number, Place, Root, Sentinel, Shape,
@@ -288,9 +288,7 @@ impl<'a> Lifter<'a> {
         let (abi, function) = (self.program.abi, self.annotation.entry);
         let shape = match place {
             Place::Reg(reg) if reg == abi.stack => Shape::Root(Root::Frame(function)),
-            Place::Reg(Reg::THREAD) if self.program.is_library() => {
-                Shape::Root(Root::Outside { origin: 0, place: Some(place), field: None })
-            }
+            Place::Reg(Reg::THREAD) if self.program.is_library() => Shape::Root(thread(self.program)),
             Place::Reg(reg) if !reg.is_general() => Shape::Unknown { max: UNBOUNDED },
             _ if let Some(is_open) = self.called_from_outside => {
                 return outside_argument(self.program, function, is_open, place);

@@ -2,7 +2,7 @@
 
 use crate::decoded::Decoded;
 use crate::walk::PAGE;
-use crate::{Callee, Interface, Rebuilder, SPACE, Setting};
+use crate::{Callee, Interface, Rebuilder, SPACE, Setting, lies_in, merged};
 use aliasproof_isa::{Abi, Instruction};
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind, Segment};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -37,6 +37,27 @@ pub struct Checkable<'a> {
     regions: Vec<Region>,
     /// The symbols that have a size, merged where they overlap, in address order.
     objects: Vec<Range<u32>>,
+    copied: Vec<Range<u32>>,
+}
+
+/// What the file stores at another address, and any other segment that lies where it is stored. What is as far from
+/// where it is stored as the entry point is another view of the same memory.
+fn copied(image: &Image) -> Vec<Range<u32>> {
+    let distance = |segment: &Segment| segment.load_address.wrapping_sub(segment.start);
+    let view = image.entry.and_then(|entry| image.segment(entry)).map_or(0, distance);
+    let mut copied = Vec::new();
+    for Segment { start, load_address, bytes, .. } in
+        image.segments.iter().filter(|it| ![0, view].contains(&distance(it)))
+    {
+        let stored = *load_address..load_address.saturating_add(bytes.len() as u32);
+        let is_other = |it: &&Segment| {
+            it.start < stored.end && stored.start < it.start + it.size && (it.start, &it.bytes) != (stored.start, bytes)
+        };
+        let first = image.segments.partition_point(|it| it.start + it.size <= stored.start);
+        copied.extend(image.segments[first..].iter().take_while(is_other).map(|it| it.start..it.start + it.size));
+        copied.push(*start..start + bytes.len() as u32);
+    }
+    merged(copied)
 }
 
 impl<'a> Checkable<'a> {
@@ -72,6 +93,7 @@ impl<'a> Checkable<'a> {
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
             regions: declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect(),
             objects,
+            copied: copied(image),
             decoded: Decoded::new(image),
         }
     }
@@ -133,6 +155,11 @@ impl<'a> Checkable<'a> {
     pub(crate) fn is_label_of(&self, entry: u32, address: u32) -> bool {
         let is_inside = self.function_around(entry).is_some_and(|function| function.contains(&address));
         is_inside && address != entry && !self.starts_function(address)
+    }
+
+    /// Whether `address` lies in the same symbol with a size as `entry`, however jumps are followed.
+    pub(crate) fn is_within(&self, entry: u32, address: u32) -> bool {
+        self.sized_object(entry).is_some_and(|function| function.contains(&address))
     }
 
     /// The first start of a function past `address`. `around` remembers the addresses that have the same answer.
@@ -197,11 +224,7 @@ impl<'a> Checkable<'a> {
         let image = self.image;
         let is_in_file = match image.entry {
             Some(_) => image.segments.iter().any(|segment| meets(&(segment.start..segment.start + segment.size))),
-            // The first function of an object is put at 0, and only what has a label of its own is data.
-            None if image.relocatable => {
-                let labels = image.symbols.iter().take_while(|symbol| i64::from(symbol.address) < bytes.end);
-                labels.last().is_some_and(|symbol| self.is_data(symbol.address))
-            }
+            None if image.relocatable => false,
             None => {
                 image.sections.iter().take_while(|it| i64::from(it.range.start) < bytes.end).any(|it| meets(&it.range))
             }
@@ -211,15 +234,9 @@ impl<'a> Checkable<'a> {
         is_in_file || declared.any(meets)
     }
 
-    /// Whether the file stores the byte at `address` elsewhere, for start-up code to copy. Until it has, the byte may
-    /// be anything. What is as far from where it is stored as the entry point is another view of the same memory.
+    /// Whether the byte at `address` may be anything until start-up code has copied or cleared it.
     pub(crate) fn is_copied(&self, address: u32) -> bool {
-        let distance = |segment: &Segment| segment.load_address.wrapping_sub(segment.start);
-        let view = || self.image.entry.and_then(|entry| self.image.segment(entry)).map_or(0, distance);
-        let segment = self.image.segment(address);
-        segment.is_some_and(|it| {
-            distance(it) != 0 && distance(it) != view() && ((address - it.start) as usize) < it.bytes.len()
-        })
+        lies_in(&self.copied, address)
     }
 
     /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says, and Linux does
@@ -232,22 +249,6 @@ impl<'a> Checkable<'a> {
         is_in_ram
             || self.image.segment(address).is_none()
             || self.image.segments.iter().any(|it| it.writable && shares_page(it))
-    }
-
-    /// Whether `bytes` lie near the data of an object file, and in no one section. The linker may put anything there.
-    pub(crate) fn leaves_section(&self, bytes: &Range<i64>) -> bool {
-        const NEAR: i64 = 1 << 20;
-        let (image, start) = (self.image, bytes.start as u32);
-        let is_near = |it: &Segment| (-NEAR..i64::from(it.size) + NEAR).contains(&(bytes.start - i64::from(it.start)));
-        let around = || image.section(start).map(|it| &it.range).or(image.import(start).map(|it| &it.range));
-        image.relocatable
-            && around().is_none_or(|range| bytes.end > range.end.into())
-            && image.segments.iter().any(|segment| !segment.executable && is_near(segment))
-    }
-
-    /// Whether `number` is likely an address in a library, which the linker will change, and no small number.
-    pub(crate) fn is_movable(&self, number: u32) -> bool {
-        self.is_library() && number >= PAGE && self.image.section(number).is_some()
     }
 
     /// Whether a jump to address 0 finds no code.
@@ -282,10 +283,9 @@ impl<'a> Checkable<'a> {
         })
     }
 
-    /// Whether `address` is in a symbol with a size that is no function.
-    pub(crate) fn is_data(&self, address: u32) -> bool {
-        self.sized_object(address)
-            .is_some_and(|object| !self.starts.contains(&object.start) && !self.is_trusted(object.start))
+    /// Whether an instruction of the program's code starts at `address`.
+    pub(crate) fn has_code(&self, address: u32) -> bool {
+        self.image.is_code(address) && self.image.instruction(address).is_some()
     }
 
     /// The symbols that have a size, merged where they overlap, in address order.

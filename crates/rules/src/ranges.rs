@@ -33,7 +33,7 @@ pub fn lies_in(ranges: &[Range<u32>], address: u32) -> bool {
 }
 
 /// Whether one of `ranges` holds any of `bytes`.
-pub(crate) fn meets(ranges: &[Range<u32>], bytes: &Range<i64>) -> bool {
-    let first = ranges.partition_point(|range| i64::from(range.end) <= bytes.start);
-    ranges.get(first).is_some_and(|range| i64::from(range.start) < bytes.end)
+pub(crate) fn meets<T: Copy + Into<i64>>(ranges: &[Range<T>], bytes: &Range<i64>) -> bool {
+    let first = ranges.partition_point(|range| range.end.into() <= bytes.start);
+    ranges.get(first).is_some_and(|range| range.start.into() < bytes.end)
 }

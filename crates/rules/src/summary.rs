@@ -3,26 +3,24 @@
 //! A fact that mentions an argument goes into the signature, and each caller states it again of what it passes. In a
 //! recursion, or where there are too many, the arguments flow into variables and the facts are stated once, of those.
 
+use crate::escape::escaped_code;
 use crate::exposure::Exposure;
 use crate::frame::stack_at;
 use crate::gather::Gathered;
-use crate::induction;
+
 use crate::pace::{self, Use};
 use crate::ranges::merged;
 use crate::trace::Traps;
 use crate::{
-    Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Motion, Node, Number, Place, Shape,
-    Signatures, Targets, Trace, Transfer, Value, Var, Violation,
+    Annotation, Callee, Checkable, Fact, Form, Frame, Interface, Lifter, Number, Place, Shape, Signatures, Targets,
+    Trace, Transfer, Var, Violation,
 };
-use aliasproof_isa::{Alu, Op, Reg, RegSet};
+use aliasproof_isa::{Reg, RegSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 /// The most facts that a signature hands to each caller. Past that, the callers' arguments flow to the callee instead.
 const LARGEST_SIGNATURE: usize = 24;
-
-/// The most different distances that are added to one value in search of code addresses.
-const MOST_DISTANCES: u8 = 8;
 
 /// What a function does with what it is passed. Each call applies it to its own arguments.
 #[derive(Clone, Debug)]
@@ -138,6 +136,8 @@ pub struct Summary {
     pub(crate) released: i32,
     /// In order of height.
     pub(crate) exposures: Vec<Exposure>,
+    /// Whether it has a jump that was not followed.
+    pub(crate) is_cut_short: bool,
     /// See [`Trace::labels`].
     pub(crate) labels: Vec<u32>,
     pub(crate) traps: Traps,
@@ -237,6 +237,7 @@ impl Summary {
             released: trace.released,
             exposures: lifter.exposures,
             labels: trace.labels.clone(),
+            is_cut_short: trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved),
             traps: trace.traps.clone(),
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
@@ -244,85 +245,6 @@ impl Summary {
             escaped_code: escaped_code(program, trace),
         }
     }
-}
-
-fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
-    let (image, values) = (program.image, &trace.values);
-    let passed = trace.calls.iter().flat_map(|call| call.inputs(call.leaks));
-    let lent = trace.accesses.iter().filter(|access| access.motion == Motion::Lend).map(|access| access.address);
-    let returned = trace.returns.iter().flat_map(|regs| program.abi.results.iter().map(|reg| regs[reg.index()]));
-    let mut open: Vec<(Value, u32)> =
-        trace.sinks.iter().copied().chain(passed).chain(returned).chain(lent).map(|value| (value, 0)).collect();
-    let is_table = |transfer: &Transfer| {
-        matches!(transfer, Transfer::Goto(labels) if labels.len() > 1) || *transfer == Transfer::Unresolved
-    };
-    let has_table = trace.transfers.iter().any(|(_, transfer)| is_table(transfer));
-    let (mut seen, mut escaped) = (vec![(0, 0); values.all().len()], Vec::new());
-    while let Some((value, distance)) = open.pop() {
-        let (visits, latest) = seen[value.index()];
-        seen[value.index()] = (MOST_DISTANCES.min(visits + u8::from(visits == 0 || latest != distance)), distance);
-        match (values.number(value).plus(distance), values.node(value)) {
-            _ if visits == MOST_DISTANCES || (visits > 0 && latest == distance) => {}
-            // An address takes two instructions, or comes from the GOT. A small number may fall in the code by chance.
-            (Number::Known(address), node @ (Node::Offset(..) | Node::Const(_))) if image.is_code(address) => {
-                let is_sum = distance != 0 || matches!(node, Node::Offset(..));
-                let is_plain = match *node {
-                    _ if image.relocatable => is_sum,
-                    // A shared library that has a GOT gets even its own addresses from there.
-                    Node::Offset(page, _) if program.is_library() && program.abi.callee_address.is_some() => {
-                        matches!(image.instruction(values.site(page)).map(|made| made.op), Some(Op::Load { .. }))
-                    }
-                    _ => is_sum || address > 0xffff,
-                };
-                let is_entry = program.is_named_start(address)
-                    || ((is_sum || image.symbols.is_empty())
-                        && !image.relocatable
-                        && (distance == 0 || !program.is_library())
-                        && image.instruction(address).is_some());
-                // A computed goto keeps the addresses of its labels.
-                let is_label = || has_table && trace.reached.iter().any(|code| code.contains(&address));
-                escaped.extend(
-                    (is_plain && is_entry && (program.is_named_start(address) || !is_label())).then_some(address),
-                );
-            }
-            (Number::Known(address), Node::Calc(..)) if address != 0 && program.is_named_start(address) => {
-                escaped.push(address)
-            }
-            (Number::Unknown, &Node::Calc(Alu::Add, left, right)) => {
-                escaped.extend(
-                    [(left, right), (right, left)].into_iter().flat_map(|sum| at_distances(program, trace, sum)),
-                );
-            }
-            (Number::Known(_) | Number::Stack(_), _) | (_, Node::Calc(..) | Node::Opaque { .. }) => {}
-            (_, &Node::Offset(base, by)) => open.push((base, distance.wrapping_add(by))),
-            _ => trace.operands(value, |operand| open.push((operand, distance))),
-        }
-    }
-    escaped
-}
-
-/// The code that a table of distances leads to, if `distance` is loaded from one. Each counts from `base`, or if that is
-/// not known, from its own word.
-fn at_distances(program: &Checkable, trace: &Trace, (base, distance): (Value, Value)) -> Vec<u32> {
-    const LONGEST_TABLE: usize = 1 << 12;
-    let (values, image) = (&trace.values, program.image);
-    let Node::Loaded { access, width: 4, .. } = *values.node(distance) else { return Vec::new() };
-    let table = match induction::split(trace, trace.accesses[access as usize].address) {
-        (None, address) => Some(address),
-        (Some(sum), offset) if let Node::Calc(Alu::Add, left, right) = *values.node(sum) => {
-            values.number(left).known().or(values.number(right).known()).map(|start| start.wrapping_add(offset))
-        }
-        _ => None,
-    };
-    let target = |at: u32| Some(image.word(at)?.wrapping_add(values.number(base).known().unwrap_or(at)));
-    let is_code = |address: &u32| image.is_code(*address) && image.instruction(*address).is_some();
-    let words = table.into_iter().flat_map(|start| (start..u32::MAX).step_by(4)).take(LONGEST_TABLE);
-    let is_label = |address: &u32| trace.reached.iter().any(|code| code.contains(address));
-    // With no symbol to go by, it takes a table whose distances plainly count from itself.
-    let is_relative =
-        !program.is_library() || values.number(base).known() == table || base == trace.accesses[access as usize].base;
-    let targets = words.map_while(|at| target(at).filter(is_code));
-    targets.filter(|address| program.is_named_start(*address) || (is_relative && !is_label(address))).collect()
 }
 
 /// Whether the function is a library's, and refused already. Its callers are then blocked whatever they pass, so it

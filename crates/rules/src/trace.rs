@@ -79,7 +79,7 @@ pub struct Trace {
     pub(crate) at_returns: Option<Guard>,
     /// The bytes below this height may be released while the function still uses memory.
     pub(crate) released: i32,
-    /// Where it jumps through a register while it has a frame or has made a call, so that no function starts there.
+    /// Where it jumps through a register and no function starts: it has a frame or has made a call, or its symbol says so.
     pub(crate) labels: Vec<u32>,
     pub(crate) traps: Traps,
 }

@@ -29,6 +29,8 @@ pub enum Rule {
     KnownTrapReturn,
     /// No other trap, and no return to a constant, comes between a trap and the return that resumes from it.
     TrapReturnKept,
+    /// No trap goes to the start of the program, or to code under a contract.
+    VectorIsHandler,
     /// Where other code stands at one of the processor's own vectors, the program makes no trap.
     VectorHasHandler,
     /// A system call goes to a kernel, and not to a handler of the program's that resumes.
@@ -41,7 +43,7 @@ pub enum Rule {
     RegistersKept,
     /// Nothing is kept below the stack pointer, where a handler has its frame.
     RoomForHandlers,
-    /// In an object file, an access stays within one section.
+    /// In an object file, an access stays within one section, by a calculation that no layout changes.
     WithinSection,
     /// Code that can run is where it is linked from the start.
     CodeInPlace,
@@ -77,6 +79,8 @@ pub enum Rule {
     StartsWithoutHome,
     /// A function that is started from outside does not need a rebuilt stack pointer.
     StartsWithoutRebuiltStack,
+    /// A function whose address outside code gets preserves the registers that such code is taken to preserve.
+    CallbackPreserves,
     /// An entry point that moves to a stack at a constant address is not called.
     FixedStackEnteredOnce,
 

@@ -57,7 +57,7 @@ impl Built {
             let read = |name| std::fs::read_to_string(folder().join("preludes").join(name)).unwrap();
             let prelude = read("common.s") + &read(target.prelude);
             lines.resize(prelude.lines().count(), 0);
-            let linking = (!is_library).then(|| case.says("link").next().unwrap_or(""));
+            let linking = (!is_library).then(|| ["link", "script"].map(|key| case.says(key).next().unwrap_or("")));
             load_bytes("case.elf", target.build(&(prelude + &code), linking)?, &LoadOptions::default())
         };
         let image = image.map_err(|error| error.to_string())?;
@@ -75,8 +75,8 @@ impl Built {
 }
 
 impl Target {
-    /// An object file, or with further options for the linker an executable. Each is built once and then kept.
-    fn build(&self, source: &str, linking: Option<&str>) -> Result<Vec<u8>, String> {
+    /// An object file, or with further options and a script for the linker an executable. Each is built once and then kept.
+    fn build(&self, source: &str, linking: Option<[&str; 2]>) -> Result<Vec<u8>, String> {
         let mut hasher = DefaultHasher::new();
         (self, source, linking).hash(&mut hasher);
         let kept = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("table-{:016x}.elf", hasher.finish()));
@@ -86,7 +86,9 @@ impl Target {
         let scratch = tempfile::tempdir().unwrap();
         std::fs::write(scratch.path().join("case.s"), source).unwrap();
         self.run(scratch.path(), "as", &format!("--gdwarf-2 {} case.s -o case.o", self.assembler_options))?;
-        if let Some(options) = linking {
+        if let Some([options, script]) = linking {
+            std::fs::write(scratch.path().join("case.ld"), script).unwrap();
+            let options = if script.is_empty() { options } else { "-T case.ld" };
             self.run(scratch.path(), "ld", &format!("-e main {} {options} case.o -o case", self.linker_options))?;
         }
         let bytes = std::fs::read(scratch.path().join(if linking.is_some() { "case" } else { "case.o" })).unwrap();

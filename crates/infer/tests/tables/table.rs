@@ -22,7 +22,7 @@ pub struct Case {
     pub margin: Vec<Mark>,
 }
 
-const HEADER_KEYS: [&str; 8] = ["for", "config", "link", "run", "function", "stack", "strict", "forge"];
+const HEADER_KEYS: [&str; 9] = ["for", "config", "link", "script", "run", "function", "stack", "strict", "forge"];
 const MARGIN_KEYS: [&str; 5] = ["is", "before", "after", "finding", "assumes"];
 
 pub fn folder() -> PathBuf {

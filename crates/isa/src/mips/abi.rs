@@ -19,6 +19,7 @@ pub(super) const O32: Abi = Abi {
     stack: SP,
     link: RA,
     global: Some(Reg(28)),
+    thread: Reg::THREAD,
     callee_address: Some(T9),
     arguments: ARGUMENTS,
     inputs: INPUTS.union(RegSet::span(Reg::float(12), Reg::float(15))),

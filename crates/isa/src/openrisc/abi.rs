@@ -16,6 +16,7 @@ pub(crate) static ABI: Abi = Abi {
     stack: SP,
     link: LINK,
     global: None,
+    thread: THREAD,
     callee_address: None,
     arguments: ARGUMENTS,
     inputs: RegSet::of(ARGUMENTS).with(RESULT),

@@ -20,6 +20,7 @@ pub(super) const ILP32: Abi = Abi {
     stack: SP,
     link: RA,
     global: Some(GP),
+    thread: TP,
     callee_address: None,
     arguments: ARGUMENTS,
     inputs: RegSet::of(ARGUMENTS).with(STATIC_CHAIN),

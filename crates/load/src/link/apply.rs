@@ -8,12 +8,15 @@ use crate::elf::ElfSection;
 use crate::error::quoted;
 use crate::relocation::{self, Origin, Purpose, Reach, Relocation, Rule, Slot, Value};
 use crate::{Cause, Image};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) struct Relocator<'a> {
     pub image: &'a mut Image,
     pub layout: &'a Placement,
     pub got: Got,
+    /// The upper halves of addresses of code, and the whole ones.
+    pub uppers: FxHashSet<u32>,
+    pub wholes: FxHashSet<u32>,
 }
 
 impl Relocator<'_> {
@@ -119,6 +122,14 @@ impl Relocator<'_> {
     fn note_pointer(&mut self, site: &Site) {
         if self.image.segments.first().is_some_and(|code| site.target.wrapping_sub(code.start) < code.size) {
             self.image.code_pointers.push(site.target);
+            let upper = self.image.isa.split(site.target).0;
+            match site.relocation.rule.map(|rule| (rule.value, rule.field.is_upper_half())) {
+                Some((Value::Target(Origin::Zero), true) | (Value::Slot(Slot::Page, _), _)) => {
+                    self.uppers.insert(upper)
+                }
+                Some((Value::Target(Origin::Zero) | Value::Slot(..), _)) => self.wholes.insert(site.target),
+                _ => false,
+            };
             if site.section.lists_functions() {
                 self.image.function_starts.push(site.target);
             }

@@ -50,11 +50,18 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
     map(&mut image, &objects, &resolution, &layout);
     symbols::add(&mut image, placed_symbols(&objects, &resolution, &layout)).map_err(blame)?;
     image.symbols.sort_by_key(|symbol| symbol.address);
-    let mut relocator = Relocator { image: &mut image, layout: &layout, got: Got::new(layout.end, layout.small_data) };
+    let (got, uppers, wholes) = (Got::new(layout.end, layout.small_data), Default::default(), Default::default());
+    let mut relocator = Relocator { image: &mut image, layout: &layout, got, uppers, wholes };
     for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
         relocator.relocate(object, pieces, referents).map_err(|cause| object.blame(cause))?;
     }
-    let got = relocator.got;
+    let Relocator { got, uppers, wholes, .. } = relocator;
+    image.like_upper_halves = uppers.intersection(&wholes).copied().collect();
+    image.global_pointer = Some(got.global_pointer);
+    let of_thread = layout.rooms.iter().filter(|room| room.class == Class::Thread && room.stored);
+    let thread_data =
+        of_thread.map(|room| room.range()).reduce(|one, other| one.start.min(other.start)..one.end.max(other.end));
+    image.thread_data = thread_data.map(|data| (data, layout.thread_data + relocation::scheme(isa).thread_bias));
     map_got(&mut image, &got);
     image.far_jumps.sort_unstable();
     image.function_starts.sort_unstable();

@@ -23,6 +23,11 @@ pub(super) fn map(elf: &Elf, image: &mut Image) -> Result<(), Cause> {
         let start = relro.p_vaddr(elf.endian);
         make_constant(image, Some(start..start.saturating_add(relro.p_memsz(elf.endian))));
     }
+    image.thread_data = elf.segment_of_kind(elf::PT_TLS).map(|data| {
+        let start = data.p_vaddr(elf.endian);
+        let pointer = start.wrapping_add(crate::relocation::scheme(elf.isa).thread_bias);
+        (start..start.saturating_add(data.p_filesz(elf.endian)), pointer)
+    });
     let stack = elf.segment_of_kind(elf::PT_GNU_STACK);
     image.executable_stack = stack.map(|stack| stack.p_flags(elf.endian).0 & elf::PF_X.0 != 0);
     Ok(())

@@ -51,6 +51,11 @@ impl Field {
         Field { reach, ..self }
     }
 
+    /// Whether it leaves the lower bits of a value to another instruction.
+    pub fn is_upper_half(&self) -> bool {
+        self.runs.iter().all(|(from, ..)| *from >= 12)
+    }
+
     /// How many of a value's upper bits the field leaves out.
     fn spare_bits(&self) -> u32 {
         32 - self.runs.iter().map(|(from, width, _)| from + width).max().unwrap_or(32)

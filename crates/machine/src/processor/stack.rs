@@ -9,6 +9,9 @@ use crate::code::StackMove;
 use crate::outcome::OrEnd;
 use aliasproof_isa::Alu;
 
+/// The most that a frame is taken to hold if it is not plain how the pointer was lowered for it.
+const LARGEST_FRAME: u32 = 1 << 16;
+
 pub(super) struct Stack {
     /// The pointer before the latest instruction that wrote it.
     pointer: Value,
@@ -38,6 +41,12 @@ impl Processor<'_> {
         self.stack = Stack { pointer, top: pointer.number, is_constant: false };
     }
 
+    /// Whether `low` is a little below `high`, and nothing between them is in use, as the top of another stack would be.
+    fn is_free(&self, low: u32, high: u32) -> bool {
+        let is_owned = |at| self.memory.peek(at).is_some_and(|(_, record)| record.owner().is_some());
+        self.releases && high.checked_sub(low).is_some_and(|room| room <= LARGEST_FRAME) && !(low..high).any(is_owned)
+    }
+
     #[inline]
     pub(super) fn stack_moved(&mut self, how: StackMove) -> OrEnd {
         let (Stack { pointer: before, top, is_constant }, pointer) = (&self.stack, self.get(self.abi.stack));
@@ -45,7 +54,7 @@ impl Processor<'_> {
         let given = &self.memory.layout.stack;
         let same_stack = match (given.contains(&old), given.contains(&new)) {
             (false, false) if how == StackMove::Stepped => !is_constant || new <= old,
-            (false, false) => (old..=top).contains(&new) || is_step_down(*before, pointer),
+            (false, false) => (old..=top).contains(&new) || is_step_down(*before, pointer) || self.is_free(new, old),
             (before, after) => before && after,
         };
         let top = if same_stack { top.max(new) } else { new };

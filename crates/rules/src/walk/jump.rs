@@ -212,9 +212,8 @@ impl Walk<'_> {
 
     fn go_to_each(&mut self, addresses: Vec<u32>, destination: Destination) {
         let (callees, labels): (Vec<u32>, _) = addresses.into_iter().partition(|address| self.is_tail_call(*address));
-        if !self.is_as_on_entry() {
-            self.trace.labels.extend(&labels);
-        }
+        let (is_inside, entry) = (!self.is_as_on_entry(), self.annotation.entry);
+        self.trace.labels.extend(labels.iter().filter(|label| is_inside || self.program.is_within(entry, **label)));
         labels.iter().for_each(|label| self.edge(*label));
         if !labels.is_empty() || callees.is_empty() {
             self.trace.transfers.push((self.site, Transfer::Goto(labels)));

@@ -46,7 +46,7 @@ impl Walk<'_> {
                 value = self.lose_stack(old, Rule::StackBelowCaller);
             }
             // A switch of stacks has released nothing of the frame that was there.
-            if matches!(old, Number::Known(_)) && self.trace.lowest < 0 {
+            if matches!(old, Number::Known(_)) {
                 self.trace.litter.get_or_insert(self.site);
             }
             self.state.litter.take_if(|(lowest, _)| height <= *lowest);

@@ -39,8 +39,12 @@ impl Walk<'_> {
             Op::Store { data, address } => self.store(data, address),
             Op::LoadLinked { dst, address } => self.load(Data::Word(dst), address),
             Op::StoreConditional { src, address, status, .. } => {
-                let value = self.read(src);
+                // One that fails makes no access, so it is no deed, and a stretch of its own.
+                let (value, deeds) = (self.read(src), self.state.guard.deeds);
+                self.stretch += 1;
                 self.update(address, value, value);
+                self.stretch += 1;
+                self.state.guard.deeds = deeds;
                 let outcome = self.trace.values.opaque(1, self.site);
                 self.set(status, outcome);
             }
@@ -51,6 +55,11 @@ impl Walk<'_> {
                 self.set(dst, old);
             }
             Op::SystemCall => return self.system_call(),
+            // The trap in the middle of a call to a debugger comes back.
+            Op::Trap(_) if self.is_in_semihosting() => {
+                self.fault(Rule::Decodes);
+                return false;
+            }
             Op::Trap(condition) => return condition != Condition::Always,
             Op::ExceptionReturn => {
                 self.exception_return();
@@ -68,6 +77,11 @@ impl Walk<'_> {
             }
         }
         true
+    }
+
+    fn is_in_semihosting(&self) -> bool {
+        let image = self.program.image;
+        image.isa.semihosting(image.bytes_from(self.site.wrapping_sub(4))).is_some_and(|call| call.size > 4)
     }
 
     /// What `reg` holds, under a name that stands for that calculation alone.

@@ -40,12 +40,13 @@ impl Walk<'_> {
             Some((Some(Service::Map), _)) if self.maps_new_memory() => allocation = Some(self.mapped_bytes()),
             // It may replace whole pages, also those that no store could change.
             Some((Some(Service::Map), _)) => {
-                let address = self.argument(0);
-                let may_replace = self.number(convention.arguments[3]).known().is_none_or(|flags| flags & FIXED != 0);
-                match self.trace.values.number(address) {
-                    Number::Known(0) if may_replace => self.fault(Rule::KnownSystemCall),
-                    Number::Known(0) => {}
-                    _ => self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(self.mapped_bytes())),
+                let (address, size) = (self.argument(0), self.mapped_bytes());
+                match (self.trace.values.number(address).known(), size) {
+                    _ if self.number(convention.arguments[3]).known().is_some_and(|flags| flags & FIXED == 0) => {}
+                    (Some(PAGE..), Some(_)) => {
+                        self.access(address, address, Extent::Bytes(1), Motion::SystemWrite(size))
+                    }
+                    _ => self.fault(Rule::KnownSystemCall),
                 }
             }
             Some((Some(Service::Allocate), _)) => allocation = Some(self.number(convention.arguments[0]).known()),

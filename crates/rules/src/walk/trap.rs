@@ -53,6 +53,7 @@ impl Walk<'_> {
             return self.unresolved(Rule::KnownTrapReturn);
         }
         self.check_stack_restored();
+        self.leave_litter();
         self.trace.traps.resumes = Some(site);
         let is_kept = |held, given| held == given || self.unparked.contains(&(held, given));
         let changed = RegSet::ALL.iter().filter(|reg| !is_kept(self.state.get(*reg), Value::entry(*reg))).collect();

@@ -60,6 +60,7 @@ impl Pool<'_> {
             .iter()
             .find(|touch| self.allocated(touch.reach.root).is_some())
             .map(|touch| touch.access.site);
+        let is_object = self.program.image.relocatable;
         let null = placement.null.first().copied().filter(|_| !self.program.is_library());
         placement.constants().filter_map(move |touch| {
             let bytes = &touch.reach.bytes;
@@ -72,7 +73,7 @@ impl Pool<'_> {
                 Effect::Store(_) | Effect::SystemWrite if meets(&fixed, bytes) => {
                     Some(violation(Rule::ConstantKept, touch, None))
                 }
-                _ if touch.range.is_none() && self.program.leaves_section(bytes) => {
+                _ if is_object && touch.range.is_none() && self.program.rests_on_layout(&touch.address, bytes) => {
                     Some(violation(Rule::WithinSection, touch, None))
                 }
                 _ if self.program.names(bytes) => None,
@@ -131,7 +132,12 @@ fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Rule> {
     // Two walks from one carving have been compared there.
     let is_one_overhang =
         || one.is_moved && other.is_moved && one.carving().is_some() && one.carving() == other.carving();
-    if (one.is_checked_slot() && other.is_checked_slot()) || is_one_overhang() || !one.reach.overlaps(&other.reach) {
+    let are_homes = one.access.signs.is_home && other.access.signs.is_home;
+    if (one.is_checked_slot() && other.is_checked_slot())
+        || are_homes
+        || is_one_overhang()
+        || !one.reach.overlaps(&other.reach)
+    {
         return None;
     }
     *effort =
@@ -154,7 +160,13 @@ fn clash(one: &Touch, other: &Touch, effort: &mut usize) -> Option<Rule> {
 fn stands_for(earlier: &Touch, later: &Touch) -> bool {
     let kind = |touch: &Touch| {
         let (access, class) = (touch.access, (touch.is_free, touch.is_canonical, touch.is_moved, touch.reach.width));
-        (access.route, std::mem::discriminant(&access.effect), access.extent, access.signs.is_on_own_stack, class)
+        (
+            access.route,
+            std::mem::discriminant(&access.effect),
+            access.extent,
+            (access.signs.is_on_own_stack, access.signs.is_home),
+            class,
+        )
     };
     kind(earlier) == kind(later)
         && earlier.reach.bytes.end >= later.reach.bytes.end

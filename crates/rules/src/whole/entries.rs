@@ -4,24 +4,26 @@
 
 use super::Pool;
 use super::loader::{self, loaders_words};
-use crate::ranges::lies_in;
-use crate::{Checkable, Form, Place, Root, Rule, Shape, Violation};
+use crate::ranges::{lies_in, merged};
+use crate::{Callee, Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
+use rustc_hash::FxHashSet;
 use std::ops::Range;
 
 impl Pool<'_> {
     /// The code that a trap or code outside the input may start, and that is not checked as an entry.
     pub fn unchecked_entries(&self) -> Vec<u32> {
-        let (program, reached) = (self.program, self.reached_code());
         let is_entry = |address: &u32| self.functions.binary_search_by_key(address, |summary| summary.entry).is_ok();
-        // A word in a table may be a label of the function that reaches it.
-        let is_label =
-            |address: u32| lies_in(&reached, address) && program.image.code_pointers.binary_search(&address).is_ok();
-        let is_function = |address: &&u32| !is_label(**address) && !program.is_data(**address);
-        let started = self.escaped.iter().filter(is_function).chain(&self.vectors);
-        let mut entries: Vec<_> = started.copied().filter(|it| !is_entry(it) && !program.is_trusted(*it)).collect();
+        let started = self.escaped.iter().chain(&self.vectors).copied();
+        let mut entries: Vec<_> = started.filter(|it| !is_entry(it) && !self.program.is_trusted(*it)).collect();
         entries.sort_unstable();
         entries.dedup();
         entries
+    }
+
+    /// Whether code outside the input may call any of the functions.
+    pub fn has_callers(&self) -> bool {
+        self.program.is_open()
+            || self.escaped.iter().any(|it| !is_started(self.program, *it) && !self.program.is_trusted(*it))
     }
 
     pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
@@ -35,6 +37,12 @@ impl Pool<'_> {
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
+                (
+                    self.escaped.contains(&entry)
+                        && !program.abi.preserved.minus(needs.preserved).is_empty()
+                        && !summary.is_refused(),
+                    Rule::CallbackPreserves,
+                ),
                 (
                     program.image.entry == Some(entry)
                         && needs.reads.iter().any(|it| i64::from(it.offset) < loaders_words(program)),
@@ -51,8 +59,42 @@ impl Pool<'_> {
             let code = summary.reached.iter().find(|code| program.is_copied(code.start))?;
             Some(Violation::at(Rule::CodeInPlace, summary.entry, code.start))
         });
-        unmet_needs.chain(copied).collect()
+        let is_unfit = |vector: &u32| {
+            program.is_trusted(*vector) || [program.image.entry, program.declarations.reset].contains(&Some(*vector))
+        };
+        let unfit = self.functions.iter().filter(|summary| summary.traps.vectors.iter().any(is_unfit));
+        unmet_needs
+            .chain(copied)
+            .chain(unfit.map(|it| Violation::at(Rule::VectorIsHandler, it.entry, it.entry)))
+            .collect()
     }
+}
+
+/// Whether any code runs that is not checked. A pointer to such code comes only from such code.
+pub(super) fn has_outside_code(program: &Checkable, functions: &[&Summary]) -> bool {
+    program.is_open()
+        || functions.iter().flat_map(|it| &it.trusted_calls).any(|(callee, ..)| *callee != Callee::Outside)
+}
+
+/// The code that outside code may get the address of, if any outside code runs: each that is in a word of data, or that a
+/// function lets go. Only a jump's own labels, data, and the insides of a function that is not checked are left out.
+pub(super) fn escaped(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
+    let (image, all) = (program.image, || functions.iter());
+    if !has_outside_code(program, functions) {
+        return FxHashSet::default();
+    }
+    let labels: FxHashSet<u32> = all().flat_map(|summary| &summary.labels).copied().collect();
+    // The labels of a jump that was not followed are not known, and the program is refused for it.
+    let cut_short = merged(all().filter(|it| it.is_cut_short).flat_map(|it| &it.reached).cloned().collect());
+    let (data, reached) =
+        (merged(image.data_in_code.clone()), merged(all().flat_map(|it| &it.reached).cloned().collect()));
+    let is_unchecked = |at: u32| {
+        program.sized_object(at).is_some_and(|it| program.is_named_start(it.start) && !lies_in(&reached, it.start))
+    };
+    let is_inside = |at: u32| labels.contains(&at) || lies_in(&cut_short, at) || lies_in(&data, at) || is_unchecked(at);
+    let words = (!program.is_library()).then(|| program.data_words().filter(|word| program.has_code(*word)));
+    let made = all().flat_map(|summary| &summary.escaped_code).chain(&image.code_pointers).copied();
+    made.chain(words.into_iter().flatten()).filter(|at| program.is_named_start(*at) || !is_inside(*at)).collect()
 }
 
 /// Whether a loader or an interrupt starts `function`, rather than a call.
@@ -69,12 +111,23 @@ pub(crate) fn outside_argument(program: &Checkable, function: u32, is_open: bool
         }
         // A loader passes pointers on the stack alone, and an interrupt passes none.
         Place::Reg(_) if !is_called => Form::unknown(function),
+        // These two are the same in every call, and lead to the input's own data.
+        Place::Reg(reg) if Some(reg) == program.abi.global || reg == program.abi.thread => match program.is_library() {
+            true if reg == program.abi.thread => Form::new(Shape::Root(thread(program)), function),
+            true => program.global_pointer(function),
+            false => Form::unknown(function),
+        },
         // A pointer that runs through the caller's frame may come to the same word.
         Place::Slot(offset) if is_open || !is_called => {
             stack_argument(program, function, offset.into()..i64::from(offset) + 4)
         }
         _ => Form::new(Shape::Root(Root::Outside { origin: function, place: Some(place), field: None }), function),
     }
+}
+
+/// The root of a library's thread-local data.
+pub(crate) fn thread(program: &Checkable) -> Root {
+    Root::Outside { origin: 0, place: Some(Place::Reg(program.abi.thread)), field: None }
 }
 
 /// What code outside the input passes in these `bytes` of the stack.

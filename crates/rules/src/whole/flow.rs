@@ -45,7 +45,12 @@ impl Pool<'_> {
             // The loader's strings hold no pointers.
             Some(Root::Outside { origin, .. }) if Some(origin) == entry => unknown(),
             Some(Root::Outside { origin, place, .. }) => {
-                leaf(Shape::Root(Root::Outside { origin, place, field: Some(load.address.base_and_offset().1 as i32) }))
+                let field = Some(load.address.base_and_offset().1 as i32);
+                [
+                    leaf(Shape::Root(Root::Outside { origin, place, field })),
+                    self.thread_words(load).unwrap_or_else(unknown),
+                ]
+                .concat()
             }
             Some(Root::Fresh(_)) => leaf(Shape::Const(0)),
         }
@@ -53,6 +58,19 @@ impl Pool<'_> {
 
     fn is_written(&self, function: u32, load: &Touch) -> bool {
         self.summaries.get(&function).is_some_and(|summary| summary.has_written(load))
+    }
+
+    /// What a library's thread-local data starts with, where `load` may read that.
+    fn thread_words(&self, load: &Touch) -> Option<Vec<Form>> {
+        let Reach { root, ref bytes, phase, .. } = load.reach;
+        let is_local = root == Some(super::thread(self.program));
+        let Some((data, pointer)) = self.program.image.thread_data.as_ref().filter(|_| is_local) else {
+            return Some(Vec::new());
+        };
+        let [first, end, pointer] = [data.start, data.end, *pointer].map(i64::from);
+        let bytes = first.max(bytes.start + pointer)..end.min(bytes.end + pointer);
+        let reach = Reach { root: None, bytes, phase: phase + pointer, ..load.reach };
+        if reach.bytes.is_empty() { Some(Vec::new()) } else { self.initial_words(&Touch { reach, ..load.clone() }) }
     }
 
     fn initial_words(&self, load: &Touch) -> Option<Vec<Form>> {

@@ -159,7 +159,8 @@ impl<'a> Pool<'a> {
 fn own_vectors(program: &Checkable) -> impl Iterator<Item = u32> {
     let image = program.image;
     let is_padding = |at: &u32| image.word(*at) == Some(0);
-    let fixed: Vec<u32> = aliasproof_isa::vectors(image.isa).fixed_addresses().collect();
+    // A board starts with 0 in its vector register.
+    let fixed: Vec<u32> = aliasproof_isa::vectors(image.isa).fixed_addresses().chain(image.board.map(|_| 0)).collect();
     let reached =
         fixed.into_iter().filter_map(move |at| (at..at + LONGEST_PADDING).step_by(4).find(|at| !is_padding(at)));
     reached.filter(|at| image.entry.is_some_and(|entry| entry != *at) && program.instruction(*at).is_some())

@@ -62,7 +62,9 @@ impl Pool<'_> {
         }
         for load in &placement.touches {
             let Effect::Load(Some(var)) = load.access.effect else { continue };
-            let holder = load.reach.root.and_then(Root::function);
+            // What lies above the frame of a function that is started from outside lasts longer than that.
+            let is_above = |function: &u32| load.reach.bytes.end > 0 && load.reach.root == Some(Root::Frame(*function));
+            let holder = load.reach.root.and_then(Root::function).filter(|it| !(is_above(it) && self.is_entered(*it)));
             for form in solution.get(&var).into_iter().flatten() {
                 lives.note(form, |lives, owner| {
                     holder.is_none_or(|holder| {

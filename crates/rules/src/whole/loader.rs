@@ -5,9 +5,10 @@
 //! goes past the words that are always there. In any case no known distance goes further than a page. The null and the
 //! zeros end a walk only while no store can change them.
 
+use super::terminator::sentinel_of;
 use super::{Placement, Pool, Touch};
 use crate::walk::PAGE;
-use crate::{Checkable, Effect, Evidence, Extent, Form, Root, Rule, Shape, Span, Term, Violation};
+use crate::{Checkable, Effect, Evidence, Extent, Form, Root, Rule, Shape, Solution, Span, Term, Violation};
 use std::ops::Range;
 
 /// The count, one argument, and the nulls that end the arguments, the environment and the auxiliary vector.
@@ -51,13 +52,10 @@ impl Pool<'_> {
     }
 
     /// Whether `touch` reads the first byte of a string, or if they `are_kept`, one byte after another up to its zero.
-    pub(super) fn is_in_one_string(touch: &Touch, are_kept: bool) -> bool {
-        let stops = |span: &Span| {
-            let has_one_start = span.terms == [Term { step: 1, count: 0, open: true }];
-            has_one_start && touch.access.sentinel.is_some_and(|it| (it.step, it.distance, it.width) == (1, 0, 1))
-        };
-        let is_from_start = Span::of(&touch.address)
-            .is_ok_and(|span| span.offset == 0 && (span.is_single() || (are_kept && stops(&span))));
+    pub(super) fn is_in_one_string(touch: &Touch, are_kept: bool, solution: &Solution) -> bool {
+        let stops = || sentinel_of(touch, solution).is_some_and(|it| (it.step, it.distance, it.width) == (1, 0, 1));
+        let is_from_start =
+            Span::of(&touch.address).is_ok_and(|span| span.offset == 0 && (span.is_single() || (are_kept && stops())));
         touch.access.extent == Extent::Bytes(1) && is_from_start && !touch.access.writes()
     }
 

@@ -20,8 +20,8 @@ mod stacks;
 mod terminator;
 mod touch;
 
-pub(crate) use entries::outside_argument;
 use entries::stack_argument;
+pub(crate) use entries::{outside_argument, thread};
 pub use flow::passes;
 pub use index::Index;
 pub use jumps::Destination;
@@ -31,8 +31,7 @@ pub use touch::{Footprint, Touch};
 
 use crate::ranges::merged;
 use crate::{
-    Access, Callee, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Root, Rule, Shape, Solution, Summary, Unmet,
-    Violation,
+    Access, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Root, Rule, Shape, Solution, Summary, Unmet, Violation,
 };
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -164,19 +163,7 @@ impl<'a> Pool<'a> {
             }
         }
         functions.sort_unstable_by_key(|summary| summary.entry);
-        let calls_out = functions
-            .iter()
-            .any(|summary| summary.trusted_calls.iter().any(|(callee, ..)| matches!(callee, Callee::Contract(_))));
-        let escaped = image.code_pointers.iter().chain(functions.iter().flat_map(|summary| &summary.escaped_code));
-        let mut escaped: FxHashSet<u32> = escaped.copied().filter(|_| program.is_open() || calls_out).collect();
-        if calls_out && !program.is_library() {
-            // With no symbols, any code may be a function unless it is seen to be a label.
-            let labels: FxHashSet<u32> = functions.iter().flat_map(|summary| &summary.labels).copied().collect();
-            let may_be_function =
-                |word: u32| image.symbols.is_empty() && image.is_code(word) && !labels.contains(&word);
-            let is_function = |word: &u32| image.function_starts.binary_search(word).is_ok() || may_be_function(*word);
-            escaped.extend(program.data_words().filter(is_function));
-        }
+        let escaped = entries::escaped(program, &functions);
         let named =
             image.symbols.iter().filter(|symbol| symbol.exported && program.is_open()).map(|symbol| symbol.address);
         let vectors = handlers::vectors(program, &functions);

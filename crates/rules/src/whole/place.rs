@@ -126,7 +126,7 @@ impl Pool<'_> {
                 return astray(Rule::RangedWalk, address);
             }
             Ok(span) if self.is_null(access, rebuilt_from.unwrap_or(address), &span) => return Placed::Null,
-            Ok(span) if access.effect == Effect::Lend && self.is_read_only(&span) => return Placed::NotLent,
+            Ok(span) if access.effect == Effect::Lend && self.is_read_only(access, &span) => return Placed::NotLent,
             Ok(span) => span,
         };
         let range = span.is_endless().then(|| ranges(&Endless { access, address, span: &span, above })).flatten();
@@ -239,7 +239,15 @@ impl Pool<'_> {
     }
 
     /// Whether outside code that starts to write at one of these numbers faults at once.
-    fn is_read_only(&self, span: &Span) -> bool {
+    fn is_read_only(&self, access: &Access, span: &Span) -> bool {
+        // A system call may skip the first fields of a record.
+        let further = (span.shown().1 as u32).wrapping_add(NEAR);
+        if !self.is_under_contract(access)
+            && self.program.image.segment(further).is_some()
+            && self.program.is_writable(further)
+        {
+            return false;
+        }
         let segment = self.program.image.segment(span.offset).filter(|_| !self.program.is_writable(span.offset));
         let is_plain = span.root.is_none() && span.unstable.is_none() && span.terms.len() == 1;
         is_plain && segment.is_some_and(|it| span.shown().1 < i64::from(it.start) + i64::from(it.size))
@@ -254,6 +262,7 @@ impl Pool<'_> {
         let is_pointer = !access.signs.is_literal && *pointer.start().shape() == Shape::Const(0);
         (span.root.is_none() && span.unstable.is_none() && is_near(lowest) && is_near(highest))
             && (is_pointer || !access.is_own())
+            && !self.program.may_point_to_code(steps(pointer).last().map_or(0, |(by, _)| by), access.writes())
             && pointer.steps_all(&|by, count| (by as i32).unsigned_abs() < if count.open { NEAR / HOP } else { NEAR })
             && (!span.is_endless()
                 || (!self.program.trusts_steps && steps(pointer).map(travel).sum::<u64>() < NEAR.into()))
@@ -285,7 +294,7 @@ impl Pool<'_> {
     /// The rule that a pointer breaks by going out of its root's own memory, if it does.
     fn leaves_root(&self, touch: &Touch) -> Option<Rule> {
         let bytes = &touch.reach.bytes;
-        let (floor, is_open) = match touch.reach.root? {
+        let (floor, is_open) = match touch.reach.root.filter(|_| !touch.access.signs.is_home)? {
             Root::Frame(_) if touch.access.route != Route::Pointer => return None,
             Root::Frame(function) => {
                 let summary = self.summary(function)?;

@@ -1,5 +1,6 @@
 //! What a verdict takes on trust, each with the instructions that rely on it.
 
+use super::entries::has_outside_code;
 use super::loader::loaders_words;
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool};
@@ -55,7 +56,9 @@ pub enum Reliance {
     SystemCall(Option<u32>),
     /// The compiler's support routines are the usual ones.
     SupportRoutines,
-    /// The callers of a library use the calculations that it does.
+    /// Outside code starts the input's only where a function has been checked for that.
+    KnownEntries,
+    /// Those that call the input's functions use the calculations that these do.
     Callers,
     /// Memory and devices take the aligned accesses of a handler that resumes.
     MemoryAnswers,
@@ -105,7 +108,8 @@ impl Pool<'_> {
         used.everywhere(Reliance::CodeUnchanged, true);
         used.everywhere(Reliance::LayoutKept, program.image.relocatable);
         used.everywhere(Reliance::StackApart, uses_stack);
-        used.everywhere(Reliance::Callers, program.is_library());
+        used.everywhere(Reliance::Callers, self.has_callers());
+        used.everywhere(Reliance::KnownEntries, has_outside_code(program, &self.functions));
         used.everywhere(Reliance::NoInterference, true);
 
         used.everywhere(Reliance::MemoryAnswers, functions().any(|it| it.traps.resumes.is_some()));
@@ -120,7 +124,7 @@ impl Pool<'_> {
             || functions().any(|summary| summary.has_slots);
         let unnamed = placement.constants().filter(|touch| has_roots && !program.names(&touch.reach.bytes));
         used.at(Reliance::StackElsewhere, unnamed.map(|touch| touch.access.site));
-        let is_unnamed = |stack: &Range<u32>| !program.names(&(stack.start.into()..stack.end.into()));
+        let is_unnamed = |stack: &Range<i64>| !program.names(stack);
         let has_unnamed_stack = self.all_fixed_stacks().iter().any(is_unnamed);
         let on_two_stacks =
             functions().filter(|it| has_unnamed_stack && it.frame.lowest < 0 && !it.fixed_stacks.is_empty());
@@ -156,7 +160,7 @@ impl Pool<'_> {
             }
             let is_assumed = match root {
                 Some(Root::Outside { .. }) => {
-                    self.is_in_strings(touch) && !Self::is_in_one_string(touch, keeps_strings)
+                    self.is_in_strings(touch) && !Self::is_in_one_string(touch, keeps_strings, solution)
                 }
                 _ if touch.range.is_some() => !self.is_bounded(touch, placement, stores, solution),
                 // What fails to allocate gives a number near 0, and an access from there must not find memory.

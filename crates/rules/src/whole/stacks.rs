@@ -2,10 +2,12 @@
 //!
 //! The frames of callees and handlers lie below such a stack's top, and no constant address may reach them. Where they
 //! have no bound, that is checked of the first frame, and the stack is assumed to stay above the next byte in use.
+//!
+//! Frames are sure to be released only if one function alone moves to such a stack, and runs once.
 
 use super::{Placement, Pool};
-use crate::ranges::{meets, merged};
-use crate::{Callee, Summary};
+use crate::ranges::merged;
+use crate::{Callee, SPACE, Summary};
 use std::ops::Range;
 
 impl Pool<'_> {
@@ -32,20 +34,18 @@ impl Pool<'_> {
         Some(u64::from(deepest) + u64::from(self.depth_of_handlers()?))
     }
 
-    /// The memory that the callees of `caller` have their frames in, with `more` bytes below it.
-    fn fixed_stacks(&self, caller: &Summary, more: u32) -> impl Iterator<Item = Range<u32>> {
-        caller.fixed_stacks.iter().map(move |&(top, callee, depth)| {
-            top.saturating_sub(self.least_depth(callee, depth).max(1)).saturating_sub(more)..top
-        })
-    }
-
     /// The memory at constant addresses that callees and handlers have their frames in.
-    pub(super) fn all_fixed_stacks(&self) -> Vec<Range<u32>> {
+    pub(super) fn all_fixed_stacks(&self) -> Vec<Range<i64>> {
         let depths = self.handlers().map(|it| self.least_depth(Callee::Function(it.entry), it.interface.depth));
-        let more = depths.max().unwrap_or(0);
-        let interrupted =
-            self.functions.iter().flat_map(|it| &it.traps.stacks).map(|top| top.saturating_sub(more)..*top);
-        merged(self.functions.iter().flat_map(|caller| self.fixed_stacks(caller, more)).chain(interrupted).collect())
+        let (more, mut all) = (i64::from(depths.max().unwrap_or(0)), Vec::new());
+        for Summary { fixed_stacks, traps, .. } in &self.functions {
+            let calls = fixed_stacks.iter().map(|&(top, callee, depth)| (top, self.least_depth(callee, depth).max(1)));
+            for (top, depth) in calls.chain(traps.stacks.iter().map(|top| (*top, 0))) {
+                let bottom = i64::from(top) - i64::from(depth) - more;
+                all.extend([bottom.max(0)..top.into(), bottom.min(0) + SPACE..SPACE]);
+            }
+        }
+        merged(all)
     }
 
     /// The top of each stack that has no bound, with the end of the nearest bytes below it that are in use.
@@ -59,27 +59,26 @@ impl Pool<'_> {
         tops.sort_unstable();
         tops.dedup();
         let with_floor = |top: u32| {
-            let ends = placement.constants().map(|touch| touch.reach.bytes.end as u32);
-            Some((top, ends.chain(self.reached_code().iter().map(|code| code.end)).filter(|end| *end <= top).max()?))
+            let used = placement.constants().map(|touch| touch.reach.bytes.end as u32);
+            let ends = used.chain(self.reached_code().into_iter().map(|code| code.end));
+            Some((top, ends.filter(|end| end.wrapping_sub(1) <= top.wrapping_sub(1)).max()?))
         };
         tops.into_iter().filter_map(with_floor).collect()
     }
 
-    /// The functions that may run on a stack at a constant address, and make calls on one that lies over it.
+    /// The functions that may leave frames behind on a stack at a constant address, which nothing then releases.
     pub(super) fn restarts(&self) -> Vec<u32> {
-        let switching = || self.functions.iter().filter(|summary| !summary.fixed_stacks.is_empty());
-        let (in_trap, mut restarts) = (self.called_from(self.handlers().map(|it| it.entry).collect()), Vec::new());
-        for caller in switching() {
-            let mut below = self.called_from(caller.fixed_stacks.iter().filter_map(|it| it.1.entry()).collect());
-            // A trap may come in any callee, and its handler is done with its own stack when it resumes.
-            below.extend(in_trap.iter().filter(|it| **it != caller.entry || caller.traps.resumes.is_none()));
-            let old = merged(self.fixed_stacks(caller, 0).collect());
-            let lies_over = |callee: &&&Summary| {
-                let is_over = |new: Range<u32>| meets(&old, &(new.start.into()..new.end.into()));
-                below.contains(&callee.entry) && self.fixed_stacks(callee, 0).any(is_over)
-            };
-            restarts.extend(switching().filter(lies_over).map(|callee| callee.entry));
-        }
-        restarts
+        let switching = || self.functions.iter().filter(|summary| !summary.traps.stacks.is_empty());
+        let in_trap = self.called_from(self.handlers().map(|it| it.entry).collect());
+        let starts = [self.program.image.entry, self.program.declarations.reset];
+        let restarts = |it: &&&Summary| {
+            let is_second = switching().nth(1).is_some() && !starts.contains(&Some(it.entry));
+            let is_again = || self.called_from(it.callees.clone()).contains(&it.entry);
+            // The stack pointer's number does not rise when it goes round the end of memory.
+            let goes_round =
+                it.fixed_stacks.iter().any(|&(top, callee, depth)| top < self.least_depth(callee, depth).max(1));
+            is_second || goes_round || in_trap.contains(&it.entry) || is_again()
+        };
+        switching().filter(restarts).map(|summary| summary.entry).collect()
     }
 }

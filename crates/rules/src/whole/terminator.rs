@@ -81,7 +81,7 @@ impl Pool<'_> {
 }
 
 /// What ends a touch that goes up from one start, in the steps of one loop.
-fn sentinel_of(touch: &Touch, solution: &Solution) -> Option<Sentinel> {
+pub(super) fn sentinel_of(touch: &Touch, solution: &Solution) -> Option<Sentinel> {
     let (sentinel, reach) = (touch.access.sentinel?, &touch.reach);
     let mut has_one_start = reach.bytes.start == reach.phase && matches!(touch.access.extent, Extent::Bytes(_));
     touch.access.address.leaves(&mut |leaf| {

@@ -63,7 +63,8 @@ impl Touch<'_> {
     /// Whether the two use the same calculation whenever they touch the same byte.
     pub(crate) fn agrees_with(&self, other: &Touch) -> bool {
         let distance = apart((self.access.extent, &self.reach), (other.access.extent, &other.reach));
-        (self.is_canonical && other.is_canonical) || agree(&self.address, &other.address, distance)
+        let are_own = !self.access.signs.is_home && !other.access.signs.is_home;
+        are_own && ((self.is_canonical && other.is_canonical) || agree(&self.address, &other.address, distance))
     }
 
     /// Whether each word that the two share is a whole word of both.
