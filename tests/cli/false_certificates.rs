@@ -147,6 +147,22 @@ fn data_with_a_load_address_of_its_own_is_not_in_place_at_the_start() {
     desk.run("run p.elf --board virt").exits(125);
 }
 
+#[test]
+fn a_board_has_no_second_view_of_its_memory_and_elsewhere_one_is_assumed() {
+    let desk = desk_with("other/copied-data.S");
+    desk.write("far.s", ".section .far, \"ax\"\n.globl far\nfar: j far\n");
+    let sections = ".text 0x80000000 : { *(.text) } .far 0x80200000 : AT(0x80100000) { *(.far) }";
+    desk.write(
+        "view.ld",
+        format!("ENTRY(far) SECTIONS {{ {sections} .data 0x80210000 : AT(0x80110000) {{ *(.data) }} }}"),
+    );
+    let options = "-march=rv32im -mabi=ilp32 -mno-relax -nostdlib -T view.ld";
+    desk.tool(&format!("riscv64-unknown-elf-gcc {options} copied-data.S far.s -o p.elf"));
+    assert!(codes(&desk, "p.elf --board virt").contains(&"unstable-index".into()));
+    desk.run("run p.elf --board virt").exits(125);
+    desk.run("check p.elf").exits(0).says(&["as far from its address as the entry point"]);
+}
+
 /// A desk with a program of `tests/released`, and the certificate that the first release wrote for it.
 fn released(name: &str) -> Desk {
     let (desk, path) = (Desk::new(), repository("tests/released").join(name));

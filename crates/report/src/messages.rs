@@ -73,6 +73,16 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::RoomForHandlers => {
             (BelowStackPointer, "bytes below the stack pointer are used, where a handler may have its frame")
         }
+        Rule::AlignedForHandlers => (
+            BrokenConvention,
+            "the stack pointer is not always aligned here, and a handler relies on the one that it finds",
+        ),
+        Rule::FixedStackInMemory => {
+            (UnknownStackPointer, "a stack at a constant address lies in a device, or in a heap that may be given back")
+        }
+        Rule::FramesKeptAtRestart => {
+            (UnknownStackPointer, "a stack may start again over the frame that this access writes to")
+        }
         Rule::CodeInPlace => {
             (OverwrittenConstant, "this code is stored at another address, and is not known to have been copied here")
         }

@@ -9,6 +9,8 @@ use aliasproof_rules::{Callee, Checkable, Judgement, OPEN_END, Reliance, Root};
 pub(crate) const OUTSIDE: &str = "outside-code";
 const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
     uses, and writes it only from the addresses that it is given to the ends of their objects";
+const NO_OTHER_MEMORY: &str = "of this code's other memory, it reads only stack arguments that were stored at an offset from \
+    the stack pointer that it is given";
 
 /// The stable name of a reliance's kind.
 pub(crate) fn code(reliance: Reliance) -> &'static str {
@@ -21,7 +23,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
         NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
-        SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader => OUTSIDE,
+        SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader | View => OUTSIDE,
         NoInterference => "no-interference",
     }
 }
@@ -97,7 +99,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::KnownEntries => {
             "outside code starts this code only at functions that are exported or whose addresses it is given whole, and \
-             never at a label of a jump table or at data"
+             never at a return address, a label of a jump table or data"
         }
         Reliance::Callers => {
             "callers keep the calling convention; they reach what they share with this code, its own data included, only \
@@ -110,6 +112,9 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::Loader => {
             "the loader passes an aligned stack that lies 4096 bytes or more from the program's memory, with a count and a list of \
              strings of their own; a return from the entry point ends the run"
+        }
+        Reliance::View => {
+            "what the file stores as far from its address as the entry point is at its address from the start"
         }
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
@@ -192,5 +197,6 @@ pub(crate) fn contract(program: &Checkable, contract: &Contract) -> String {
         Returns::Fresh => "; returns null, or a new object whose bytes have no owner, and are zero or are written before they are used".into(),
         Returns::Argument(index) => format!("; returns {}", name(index.into())),
     };
-    format!("{} keeps the calling convention and its contract{}{result}", contract.name, arguments.collect::<String>())
+    let (name, arguments) = (&contract.name, arguments.collect::<String>());
+    format!("{name} keeps the calling convention and its contract{arguments}{result}; {NO_OTHER_MEMORY}")
 }

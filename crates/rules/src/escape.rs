@@ -3,7 +3,7 @@
 //! Code outside the input may start any of them. No symbol is needed for that, so none can hide one. A number that is
 //! made in another way, as from bits or bytes, is not seen, and the report lists the entries that outside code may use.
 
-use crate::{Checkable, Motion, Node, Number, Trace, Value, induction};
+use crate::{Call, Checkable, Motion, Node, Number, Trace, Value, induction};
 use aliasproof_isa::{Alu, Op};
 
 /// The most different distances that are added to one value.
@@ -25,9 +25,8 @@ pub(crate) fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
         match (values.number(value).plus(distance), values.node(value)) {
             _ if visits == MOST_DISTANCES || (visits > 0 && latest == distance) => {}
             (Number::Known(address), _) => {
-                escaped.extend(
-                    (program.has_code(address) && is_address(program, trace, value, distance)).then_some(address),
-                );
+                let is_code = program.has_code(address) && is_address(program, trace, value, distance);
+                escaped.extend((is_code && !is_return_address(program, trace, address)).then_some(address));
             }
             (Number::Unknown, &Node::Calc(Alu::Add, left, right)) => {
                 let sums = [(left, right), (right, left)];
@@ -39,6 +38,12 @@ pub(crate) fn escaped_code(program: &Checkable, trace: &Trace) -> Vec<u32> {
         }
     }
     escaped
+}
+
+/// Whether a call comes back to `address`, where no function is known to start.
+fn is_return_address(program: &Checkable, trace: &Trace, address: u32) -> bool {
+    let link = |call: &Call| trace.values.number(call.regs[program.abi.link.index()]);
+    !program.is_named_start(address) && trace.calls.iter().any(|it| it.returns && link(it) == Number::Known(address))
 }
 
 /// Whether `value` plus `distance`, which falls in the code, is an address. A small number may fall there by chance.

@@ -1,8 +1,9 @@
 //! The program under check, with the look-ups that the rules make in it.
 
 use crate::decoded::Decoded;
+use crate::ranges::meets;
 use crate::walk::PAGE;
-use crate::{Callee, Interface, Rebuilder, SPACE, Setting, lies_in, merged};
+use crate::{Callee, Interface, Rebuilder, SPACE, Setting, merged};
 use aliasproof_isa::{Abi, Instruction};
 use aliasproof_load::{Declarations, Image, Region, Returns, SectionKind, Segment};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -37,15 +38,25 @@ pub struct Checkable<'a> {
     regions: Vec<Region>,
     /// The symbols that have a size, merged where they overlap, in address order.
     objects: Vec<Range<u32>>,
-    copied: Vec<Range<u32>>,
+    /// What may be anything until start-up code has copied or cleared it.
+    pub(crate) copied: Vec<Range<u32>>,
+    pub(crate) devices: Vec<Range<u32>>,
+    /// Those, and what outside code fills. A load there need not give the file's bytes.
+    foreign: Vec<Range<u32>>,
 }
 
-/// What the file stores at another address, and any other segment that lies where it is stored. What is as far from
-/// where it is stored as the entry point is another view of the same memory.
+fn distance(segment: &Segment) -> u32 {
+    segment.load_address.wrapping_sub(segment.start)
+}
+
+/// How far from its address the entry point is stored, where that may be another view of one memory. A board has none.
+pub(crate) fn view(image: &Image) -> u32 {
+    image.entry.filter(|_| image.board.is_none()).and_then(|entry| image.segment(entry)).map_or(0, distance)
+}
+
+/// What the file stores at another address than its own or its [`view`], and any other segment that lies there.
 fn copied(image: &Image) -> Vec<Range<u32>> {
-    let distance = |segment: &Segment| segment.load_address.wrapping_sub(segment.start);
-    let view = image.entry.and_then(|entry| image.segment(entry)).map_or(0, distance);
-    let mut copied = Vec::new();
+    let (view, mut copied) = (view(image), Vec::new());
     for Segment { start, load_address, bytes, .. } in
         image.segments.iter().filter(|it| ![0, view].contains(&distance(it)))
     {
@@ -73,7 +84,10 @@ impl<'a> Checkable<'a> {
             }
         }
         let device = |range: &Range<u32>| Region { name: String::new(), range: range.clone(), device: true };
-        let contracts = declarations.contracts.iter().enumerate();
+        let regions: Vec<_> = declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect();
+        let devices = merged(regions.iter().filter(|it| it.device).map(|it| it.range.clone()).collect());
+        let (contracts, copied) = (declarations.contracts.iter().enumerate(), copied(image));
+        let imported = image.imports.iter().map(|import| &import.range);
         Checkable {
             image,
             declarations: declarations.clone(),
@@ -91,9 +105,11 @@ impl<'a> Checkable<'a> {
             convention: Interface::convention(abi),
             never_returning: Interface { returns: false, ..Interface::convention(abi) },
             contracts: contracts.map(|(index, contract)| (contract.address, index)).collect(),
-            regions: declarations.regions.iter().cloned().chain(image.devices.iter().map(device)).collect(),
+            regions,
             objects,
-            copied: copied(image),
+            foreign: merged(imported.chain(&devices).chain(&copied).cloned().collect()),
+            copied,
+            devices,
             decoded: Decoded::new(image),
         }
     }
@@ -234,21 +250,20 @@ impl<'a> Checkable<'a> {
         is_in_file || declared.any(meets)
     }
 
-    /// Whether the byte at `address` may be anything until start-up code has copied or cleared it.
-    pub(crate) fn is_copied(&self, address: u32) -> bool {
-        lies_in(&self.copied, address)
+    /// Whether a load of any of `bytes` may give something else than the file holds, though nothing is stored there.
+    pub(crate) fn is_foreign(&self, bytes: &Range<i64>) -> bool {
+        meets(&self.foreign, bytes)
     }
 
-    /// Whether a store can change the file's byte at `address`. RAM does not heed what the file says, and Linux does
-    /// so only for whole pages.
-    pub(crate) fn is_writable(&self, address: u32) -> bool {
-        let is_in_ram =
-            self.declarations.memories.iter().any(|memory| memory.writable && memory.range.contains(&address));
-        let shares_page =
-            |it: &Segment| (it.start / PAGE..(it.start + it.size).div_ceil(PAGE)).contains(&(address / PAGE));
-        is_in_ram
-            || self.image.segment(address).is_none()
-            || self.image.segments.iter().any(|it| it.writable && shares_page(it))
+    /// Whether a store can change any of the file's `bytes`. RAM does not heed what the file says, and Linux does so
+    /// only for whole pages.
+    pub(crate) fn is_writable(&self, bytes: &Range<i64>) -> bool {
+        let end = |it: &Segment| i64::from(it.start) + i64::from(it.size);
+        let pages = |it: &Segment| i64::from(it.start & !(PAGE - 1))..((end(it) - 1) | i64::from(PAGE - 1)) + 1;
+        let mut ram = self.declarations.memories.iter().filter(|memory| memory.writable);
+        ram.any(|memory| meets(std::slice::from_ref(&memory.range), bytes))
+            || self.image.segment(bytes.start as u32).is_none_or(|it| end(it) < bytes.end)
+            || self.image.segments.iter().any(|it| it.writable && meets(&[pages(it)], bytes))
     }
 
     /// Whether a jump to address 0 finds no code.
@@ -260,8 +275,7 @@ impl<'a> Checkable<'a> {
     pub fn constant(&self, address: u32, width: u32) -> Option<u32> {
         let section = self.image.section(address).filter(|section| section.kind != SectionKind::Data)?;
         let bytes = i64::from(address)..i64::from(address) + i64::from(width);
-        let is_device = self.region(&bytes).is_some_and(|region| region.device);
-        if bytes.end > i64::from(section.range.end) || is_device || self.is_copied(address) {
+        if bytes.end > i64::from(section.range.end) || self.is_foreign(&bytes) {
             return None;
         }
         let bytes = self.image.bytes_from(address).get(..width as usize)?.iter();

@@ -32,6 +32,11 @@ pub fn lies_in(ranges: &[Range<u32>], address: u32) -> bool {
     meets(ranges, &(address.into()..i64::from(address) + 1))
 }
 
+/// The same addresses, as numbers that sums do not overflow.
+pub(crate) fn widened(range: &Range<u32>) -> Range<i64> {
+    range.start.into()..range.end.into()
+}
+
 /// Whether one of `ranges` holds any of `bytes`.
 pub(crate) fn meets<T: Copy + Into<i64>>(ranges: &[Range<T>], bytes: &Range<i64>) -> bool {
     let first = ranges.partition_point(|range| range.end.into() <= bytes.start);

@@ -97,6 +97,8 @@ pub(crate) struct Traps {
     pub goto: Option<u32>,
     /// An access to a slot below the stack pointer.
     pub below_stack: Option<u32>,
+    /// Whether the stack pointer may be no multiple of 4 somewhere.
+    pub misaligns: bool,
     /// The loads that are taken to give what the one before gave, each with its address.
     pub rereads: Vec<(Number, u32)>,
     /// The constants that the stack pointer is set to, below which a handler would have its frame.

@@ -43,6 +43,8 @@ pub enum Rule {
     RegistersKept,
     /// Nothing is kept below the stack pointer, where a handler has its frame.
     RoomForHandlers,
+    /// The stack pointer is aligned wherever a handler that relies on that may find it.
+    AlignedForHandlers,
     /// In an object file, an access stays within one section, by a calculation that no layout changes.
     WithinSection,
     /// Code that can run is where it is linked from the start.
@@ -62,6 +64,10 @@ pub enum Rule {
     StackOutsideCarvings,
     /// A function that moves to a stack at a constant address does not return.
     NoReturnFromFixedStack,
+    /// Such a stack lies in no device, and in no heap that may be given back.
+    FixedStackInMemory,
+    /// Where it may start again over other frames, no pointer writes to a frame.
+    FramesKeptAtRestart,
     /// A function leaves with its entry stack pointer's number.
     StackRestored,
     /// And with a copy of that calculation.

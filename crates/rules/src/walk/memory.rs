@@ -5,6 +5,7 @@
 
 use super::Walk;
 use crate::guard::Deed;
+use crate::ranges::meets;
 use crate::state;
 use crate::trace::{Detail, Fault};
 use crate::{
@@ -143,7 +144,8 @@ impl Walk<'_> {
         let node = Node::Loaded { access: self.trace.accesses.len() as u32, width, signed };
         let value = self.trace.values.fresh(node, Number::Unknown, self.site);
         self.access(base, address, extent, Motion::Load(if width == 4 { value } else { Value::NONE }));
-        let is_memory = |at| image.section(at).is_some() && self.program.region(&(at.into()..at.into())).is_none();
+        let is_memory =
+            |at| image.section(at).is_some() && !meets(&self.program.devices, &(at.into()..i64::from(at) + 4));
         if width == 4 && matches!(number, Number::Known(at) if is_memory(at)) {
             self.state.recent = Some((number, value));
         }

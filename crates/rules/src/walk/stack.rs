@@ -32,6 +32,7 @@ impl Walk<'_> {
         let new = self.trace.values.number(value);
         if let Number::Known(top) = new {
             self.trace.traps.stacks.push(top);
+            self.trace.traps.misaligns |= top % 4 != 0;
             // The new stack may be where the old one is.
             self.trace.fixed_stack_at = Some(self.site);
             self.state.popped = i32::MAX;
@@ -45,9 +46,10 @@ impl Walk<'_> {
             if height > 0 {
                 value = self.lose_stack(old, Rule::StackBelowCaller);
             }
-            // A switch of stacks has released nothing of the frame that was there.
+            // A switch of stacks has released nothing of the frame that was there, and slots may now lie below.
             if matches!(old, Number::Known(_)) {
                 self.trace.litter.get_or_insert(self.site);
+                self.trace.traps.below_stack.get_or_insert(self.site);
             }
             self.state.litter.take_if(|(lowest, _)| height <= *lowest);
             self.trace.lowest = self.trace.lowest.min(height);
@@ -143,8 +145,12 @@ impl Walk<'_> {
     }
 
     /// Where there is a rebuilder, each callee gets an aligned stack pointer, so that rebuilding keeps heights exact.
+    /// A handler gets whichever one it finds.
     pub(super) fn check_alignment(&mut self) {
         let (stack, mut seen) = (self.program.abi.stack.index(), FxHashSet::default());
+        let mut levels = self.trace.levels.iter().copied();
+        self.trace.traps.misaligns |= levels.any(|level| !self.is_aligned(level, &mut seen));
+        seen.clear();
         let mut calls = self.trace.calls.iter().filter(|_| self.program.rebuilder.is_some());
         if let Some(call) = calls.find(|call| !self.is_aligned(call.regs[stack], &mut seen)) {
             self.site = call.site;
@@ -157,8 +163,8 @@ impl Walk<'_> {
         let is_multiple = |value| values.number(value).known().is_some_and(|number| number % 4 == 0);
         while let Some(value) = open.pop() {
             match (values.number(value), values.node(value)) {
-                _ if !seen.insert(value) || is_multiple(value) => {}
                 (Number::Stack(height), _) if height % 4 == 0 => {}
+                _ if !seen.insert(value) || is_multiple(value) => {}
                 (_, Node::Rebuilt(_) | Node::Lost) => {}
                 (_, &Node::Calc(Alu::And, _, mask)) if is_multiple(mask) => {}
                 (_, &Node::Offset(base, distance)) if distance % 4 == 0 => open.push(base),

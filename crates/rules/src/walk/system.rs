@@ -33,6 +33,8 @@ impl Walk<'_> {
                 let (buffer, length) = (self.argument(index), self.number(convention.arguments[index + 1]).known());
                 self.access(buffer, buffer, Extent::Bytes(1), Motion::SystemWrite(length));
             }
+            // All functions of a library are taken to have one thread pointer.
+            Some((Some(Service::SetThreadArea), _)) if self.program.is_library() => self.fault(Rule::KnownSystemCall),
             Some((Some(Service::SetThreadArea), _)) => {
                 let area = self.argument(0);
                 self.set(Reg::THREAD, area);

@@ -5,7 +5,7 @@
 
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool, Touch};
-use crate::ranges::{meets, merged};
+use crate::ranges::{meets, merged, widened};
 use crate::{Effect, Evidence, Extent, Reach, Root, Route, Rule, SPACE, Violation};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -41,7 +41,7 @@ impl Pool<'_> {
             }
             _ => None,
         });
-        let relied = self.relied().find(|(bytes, _)| self.program.is_writable(bytes.start));
+        let relied = self.relied().find(|(bytes, _)| self.program.is_writable(&widened(bytes)));
         let overwrites =
             store.zip(relied).map(|(store, (_, site))| Violation::of(Rule::ConstantKept, store, Evidence::Site(*site)));
         clashes.chain(overwrites)
@@ -53,7 +53,7 @@ impl Pool<'_> {
 
     fn check_constant_addresses<'p>(&self, placement: &'p Placement<'p>) -> impl Iterator<Item = Violation<'p>> {
         let relied = || self.relied().map(|(bytes, _)| bytes.clone());
-        let constants = merged(relied().filter(|bytes| self.program.is_writable(bytes.start)).collect());
+        let constants = merged(relied().filter(|bytes| self.program.is_writable(&widened(bytes))).collect());
         let (fixed, stacks) = (merged(relied().chain(self.reached_code()).collect()), self.all_fixed_stacks());
         let mapped = placement
             .touches

@@ -4,7 +4,7 @@
 
 use super::Pool;
 use super::loader::{self, loaders_words};
-use crate::ranges::{lies_in, merged};
+use crate::ranges::{lies_in, meets, merged, widened};
 use crate::{Callee, Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
 use rustc_hash::FxHashSet;
 use std::ops::Range;
@@ -56,7 +56,7 @@ impl Pool<'_> {
             rules.into_iter().find(|(is_broken, _)| *is_broken).map(|(_, rule)| Violation::at(rule, entry, entry))
         });
         let copied = self.functions.iter().filter_map(|summary| {
-            let code = summary.reached.iter().find(|code| program.is_copied(code.start))?;
+            let code = summary.reached.iter().find(|code| meets(&program.copied, &widened(code)))?;
             Some(Violation::at(Rule::CodeInPlace, summary.entry, code.start))
         });
         let is_unfit = |vector: &u32| {
@@ -77,7 +77,7 @@ pub(super) fn has_outside_code(program: &Checkable, functions: &[&Summary]) -> b
 }
 
 /// The code that outside code may get the address of, if any outside code runs: each that is in a word of data, or that a
-/// function lets go. Only a jump's own labels, data, and the insides of a function that is not checked are left out.
+/// function lets go. Only a function's own labels, data, and the insides of a function that is not checked are left out.
 pub(super) fn escaped(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
     let (image, all) = (program.image, || functions.iter());
     if !has_outside_code(program, functions) {

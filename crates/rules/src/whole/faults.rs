@@ -1,12 +1,14 @@
 //! The instructions that may make a trap of their own, or let one in.
 //!
-//! Those are the ones that are meant to trap, a write to the status, a control register that may be missing, whatever needs the floating-point unit, and each
-//! access that may be misaligned, be null, store to ROM, or leave the memory that the user has declared.
+//! Those are the ones that are meant to trap, a write to the status, a control register that may be missing, whatever
+//! needs the floating-point unit, and each access that may be misaligned, be null, store to ROM, or leave the memory that
+//! the user has declared.
 
 use super::{Placement, Pool, Touch};
 use crate::ranges::lies_in;
 use crate::{Extent, Summary};
 use aliasproof_isa::{Instruction, Op, Other, Reg, RegSet};
+use aliasproof_load::Segment;
 use std::ops::Range;
 
 impl Pool<'_> {
@@ -48,10 +50,12 @@ impl Pool<'_> {
         let width = if let Extent::Bytes(width) = touch.access.extent { width } else { 1 };
         let holds =
             |range: &Range<u32>| i64::from(range.start) <= reach.bytes.start && reach.bytes.end <= range.end.into();
-
+        let is_rom = |it: &Segment| {
+            !it.writable && i64::from(it.start) < reach.bytes.end && reach.bytes.start < i64::from(it.start + it.size)
+        };
         let finds_memory = match &program.declarations.memories[..] {
             _ if reach.root.is_some() || touch.is_free => true,
-            [] => !touch.access.writes() || program.is_writable(reach.bytes.start as u32),
+            [] => !touch.access.writes() || !program.image.segments.iter().any(is_rom),
             memories => {
                 memories.iter().any(|memory| holds(&memory.range) && (memory.writable || !touch.access.writes()))
             }

@@ -85,7 +85,7 @@ impl Pool<'_> {
         if import.is_some_and(|import| bytes.end <= import.end.into()) {
             return Some(vec![outside]);
         }
-        if self.program.region(bytes).is_some_and(|region| region.device) || self.program.is_copied(start) {
+        if self.program.is_foreign(bytes) {
             return None;
         }
         if !stride.is_multiple_of(4) && !image.isa.faults_on_misaligned() {
@@ -108,8 +108,9 @@ impl Pool<'_> {
             &image.symbols[..image.symbols.partition_point(|symbol| i64::from(symbol.address) < bytes.end)];
         let near = before_end.iter().rev().take_while(|symbol| symbol.address >= object);
         let is_exported = || near.clone().any(|symbol| symbol.exported);
-        let is_shared =
-            self.program.is_library() && segment.writable && self.program.constant(start, 4).is_none() && is_exported();
+        let is_constant =
+            || (first..end).step_by(stride as usize).all(|at| self.program.constant(at as u32, 4).is_some());
+        let is_shared = self.program.is_library() && segment.writable && !is_constant() && is_exported();
         Some(
             words
                 .into_iter()

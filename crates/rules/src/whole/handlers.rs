@@ -11,7 +11,8 @@
 //! [makes no trap](super::faults) of its own, and does not answer a system call in place of a kernel.
 //!
 //! Where the walk takes two loads of a word to give one value, no handler stores to that word. Where a handler has a
-//! frame, the code that it may interrupt keeps nothing below the stack pointer.
+//! frame, the code that it may interrupt keeps nothing below the stack pointer. Where it may rebuild an address, or fault
+//! on a misaligned slot, that code keeps the stack pointer aligned.
 
 use super::{Placement, Pool};
 use crate::ranges::lies_in;
@@ -64,6 +65,12 @@ impl<'a> Pool<'a> {
         if own_vectors(self.program).any(|vector| !handles.contains(&vector)) && found.is_empty() {
             let trap = self.trap_in(&self.functions, placement);
             found.extend(trap.map(|(function, site)| Violation::at(Rule::VectorHasHandler, function, site)));
+        }
+        let is_strict = self.program.image.isa.faults_on_misaligned();
+        let needs_alignment = |it: &&Summary| it.uses_rebuilder || (it.has_slots && is_strict);
+        if self.started_by(|entry| self.is_handler(entry)).iter().any(needs_alignment) {
+            let misaligning = self.interruptible().into_iter().filter(|it| it.traps.misaligns);
+            found.extend(misaligning.map(|it| Violation::at(Rule::AlignedForHandlers, it.entry, it.entry)));
         }
         if functions().any(|summary| summary.traps.resumes.is_some()) {
             found.extend(self.check_resumption(placement));
@@ -122,11 +129,12 @@ impl<'a> Pool<'a> {
             return Vec::new();
         }
         let interruptible: FxHashSet<u32> = self.interruptible().iter().map(|summary| summary.entry).collect();
-        let slots = self.functions.iter().filter_map(|it| Some((it.entry, it.traps.below_stack?)));
-        let pointers = placement.touches.iter().filter(|touch| self.is_below_stack(touch));
-        let below = slots.chain(pointers.map(|touch| (touch.access.function, touch.access.site)));
-        let below = below.filter(|(function, _)| interruptible.contains(function));
-        below.map(|(function, site)| Violation::at(Rule::RoomForHandlers, function, site)).collect()
+        let is_interruptible = |owner: Option<u32>| owner.is_some_and(|function| interruptible.contains(&function));
+        let owners = self.functions.iter().filter(|it| is_interruptible(Some(it.entry)));
+        let slots = owners.filter_map(|it| Some((it.entry, it.traps.below_stack?)));
+        let pointers = placement.touches.iter().filter(|it| is_interruptible(it.reach.root.and_then(Root::function)));
+        let pointers = pointers.filter(|it| self.is_below_stack(it)).map(|it| (it.access.function, it.access.site));
+        slots.chain(pointers).map(|(function, site)| Violation::at(Rule::RoomForHandlers, function, site)).collect()
     }
 
     pub(super) fn check_rereads(&self, placement: &Placement) -> Vec<Violation<'_>> {

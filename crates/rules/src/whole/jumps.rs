@@ -1,7 +1,7 @@
 //! The rule for numbers that choose where control goes: all that they can be is known.
 //!
 //! A jump through a pointer goes only where it is claimed to. A system call whose number comes from a caller is one that
-//! writes only through its argument registers, and maps nothing.
+//! writes only through its argument registers, maps nothing, and leaves the thread pointer alone.
 
 use super::Pool;
 use crate::annotation::ANY_OUTSIDE;
@@ -76,8 +76,10 @@ impl Pool<'_> {
             let registers = self.program.abi.system_call.arguments.len();
             let is_plain =
                 |writes| matches!(writes, Writes::Through(arguments) if arguments.iter().all(|it| *it < registers));
-            let maps = |number| self.program.abi.system_call.service(number) == Some(Service::Map);
-            let is_known = |to: &Destination| matches!(*to, Destination::At(number) if is_plain(self.program.image.isa.writes(number)) && !maps(number));
+            let changes_more = |number| {
+                matches!(self.program.abi.system_call.service(number), Some(Service::Map | Service::SetThreadArea))
+            };
+            let is_known = |to: &Destination| matches!(*to, Destination::At(number) if is_plain(self.program.image.isa.writes(number)) && !changes_more(number));
             return (!destinations.iter().all(is_known)).then_some((Rule::KnownSystemCall, Evidence::None));
         }
         if let Some(Destination::Unknown(cause)) = destinations.iter().find(|to| matches!(to, Destination::Unknown(_)))

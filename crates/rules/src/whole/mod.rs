@@ -33,6 +33,7 @@ use crate::ranges::merged;
 use crate::{
     Access, Checkable, Effect, Evidence, Fact, Form, Rebuilder, Root, Rule, Shape, Solution, Summary, Unmet, Violation,
 };
+use aliasproof_isa::Service;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
@@ -223,6 +224,13 @@ impl<'a> Pool<'a> {
         self.allocations.get(&site).copied()
     }
 
+    /// The system calls that may be for `service`.
+    fn calls_for(&self, service: Service) -> impl Iterator<Item = u32> {
+        let is_it = move |number| self.program.abi.system_call.service(number) == Some(service);
+        let calls = self.functions.iter().flat_map(|summary| &summary.system_calls);
+        calls.filter(move |(_, number)| number.is_none_or(is_it)).map(|(site, _)| *site)
+    }
+
     /// The rebuilder, if anything calls it.
     pub fn rebuilder(&self) -> Option<&Rebuilder> {
         self.program.rebuilder.as_ref().filter(|_| self.functions.iter().any(|summary| summary.uses_rebuilder))
@@ -296,6 +304,7 @@ impl<'a> Pool<'a> {
                 self.check_rereads(placement),
                 self.check_room_for_handlers(placement),
                 self.check_litter(placement),
+                self.check_fixed_stacks(placement),
                 self.check_loaders_words(placement),
             ]
         };

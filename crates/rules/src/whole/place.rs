@@ -241,16 +241,11 @@ impl Pool<'_> {
     /// Whether outside code that starts to write at one of these numbers faults at once.
     fn is_read_only(&self, access: &Access, span: &Span) -> bool {
         // A system call may skip the first fields of a record.
-        let further = (span.shown().1 as u32).wrapping_add(NEAR);
-        if !self.is_under_contract(access)
-            && self.program.image.segment(further).is_some()
-            && self.program.is_writable(further)
-        {
-            return false;
-        }
-        let segment = self.program.image.segment(span.offset).filter(|_| !self.program.is_writable(span.offset));
+        let (program, (lowest, highest)) = (self.program, span.shown());
+        let further = highest + i64::from(NEAR);
+        let skips = || program.image.segment(further as u32).is_some() && program.is_writable(&(further..further + 1));
         let is_plain = span.root.is_none() && span.unstable.is_none() && span.terms.len() == 1;
-        is_plain && segment.is_some_and(|it| span.shown().1 < i64::from(it.start) + i64::from(it.size))
+        is_plain && !program.is_writable(&(lowest..highest + 1)) && (self.is_under_contract(access) || !skips())
     }
 
     /// Whether `pointer` is null but for small steps, and so faults when it is first used. An open walk from there ends

@@ -4,6 +4,7 @@ use super::entries::has_outside_code;
 use super::loader::loaders_words;
 use super::place::NULL_PAGES;
 use super::{Index, Placement, Pool};
+use crate::program::view;
 use crate::walk::PAGE;
 use crate::{Callee, Effect, OPEN_END, Root, Route, Solution, Span};
 use aliasproof_isa::Service;
@@ -64,6 +65,8 @@ pub enum Reliance {
     MemoryAnswers,
     /// The loader starts the program as Linux does.
     Loader,
+    /// What is stored as far from its address as the entry point is, is in place from the start.
+    View,
 
     /// Handlers and other threads leave registers and memory as the code expects.
     NoInterference,
@@ -116,6 +119,7 @@ impl Pool<'_> {
         used.everywhere(Reliance::Clearing, program.declarations.clears.is_some());
         used.at(Reliance::CarvingFits, functions().flat_map(|summary| &summary.frame.carvings).map(|(site, ..)| *site));
         used.at(Reliance::Loader, program.image.entry);
+        used.everywhere(Reliance::View, view(program.image) != 0);
         used.at(Reliance::NullFaults, placement.null.iter().copied());
         used.at(Reliance::Written, placement.unwritten.iter().copied());
         program.declarations.entries.iter().for_each(|entry| used.at(Reliance::Entry(*entry), [*entry]));
@@ -201,6 +205,10 @@ impl Pool<'_> {
                 }
             }
         }
+        // A new mapping may come to lie wherever memory was given back, in the stack or the file's data too.
+        let is_map = |number| self.program.abi.system_call.service(number) == Some(Service::Map);
+        let maps = functions().flat_map(|it| &it.system_calls).any(|(_, number)| number.is_some_and(is_map));
+        used.at(Reliance::Alive, self.calls_for(Service::Unmap).filter(|_| maps));
         if functions().any(|summary| summary.has_slots) {
             let wild = || placement.anywhere.iter();
             used.at(Reliance::PrivateSlots, wild().map(|access| access.site));
@@ -212,10 +220,8 @@ impl Pool<'_> {
     /// Whether outside code other than an allocator is called, which may take back what was allocated.
     fn may_release(&self) -> bool {
         let (program, functions) = (self.program, || self.functions.iter());
-        let unmaps =
-            |number: Option<u32>| number.is_none_or(|it| program.abi.system_call.service(it) == Some(Service::Unmap));
         let allocates = |callee| matches!(callee, Callee::Contract(index) if program.declarations.contracts[index].returns == aliasproof_load::Returns::Fresh);
-        functions().flat_map(|summary| &summary.system_calls).any(|(_, number)| unmaps(*number))
+        self.calls_for(Service::Unmap).next().is_some()
             || functions()
                 .flat_map(|summary| &summary.trusted_calls)
                 .any(|(callee, _, returns)| *returns && !allocates(*callee))

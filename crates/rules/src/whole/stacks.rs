@@ -3,14 +3,35 @@
 //! The frames of callees and handlers lie below such a stack's top, and no constant address may reach them. Where they
 //! have no bound, that is checked of the first frame, and the stack is assumed to stay above the next byte in use.
 //!
-//! Frames are sure to be released only if one function alone moves to such a stack, and runs once.
+//! Such a stack lies in memory that keeps what is stored: in no device, and in no heap that a system call may shrink.
+//!
+//! Frames are sure to be released, and to lie apart, only if one function alone moves to such a stack, and runs once.
+//! Otherwise no pointer writes to one.
 
 use super::{Placement, Pool};
-use crate::ranges::merged;
-use crate::{Callee, SPACE, Summary};
+use crate::ranges::{meets, merged};
+use crate::{Callee, Evidence, Root, Route, Rule, SPACE, Summary, Violation};
+use aliasproof_isa::Service;
 use std::ops::Range;
 
 impl Pool<'_> {
+    pub(super) fn check_fixed_stacks(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let Some(first) = self.functions.iter().find(|it| !it.traps.stacks.is_empty()) else { return Vec::new() };
+        let shrinks = [Service::Break, Service::Unmap].into_iter().any(|it| self.calls_for(it).next().is_some());
+        let is_unfit =
+            |stack: &Range<i64>| meets(&self.program.devices, stack) || (shrinks && !self.program.names(stack));
+        if self.all_fixed_stacks().iter().any(is_unfit) {
+            return vec![Violation::at(Rule::FixedStackInMemory, first.entry, first.entry)];
+        }
+        let restarts = !self.restarts().is_empty();
+        let in_frames =
+            placement.touches.iter().filter(|it| restarts && it.reach.root.and_then(Root::function).is_some());
+        // With a load through such a pointer, the rule for litter refuses the program.
+        let is_read = in_frames.clone().any(|touch| touch.reads_local());
+        let stores = in_frames.map(|it| it.access).filter(|it| !is_read && it.route == Route::Pointer);
+        stores.map(|access| Violation::of(Rule::FramesKeptAtRestart, access, Evidence::None)).collect()
+    }
+
     /// The most bytes that `callee` is sure to be able to use, if `depth` is its bound or it has none.
     fn least_depth(&self, callee: Callee, depth: Option<u32>) -> u32 {
         let first_frame = || callee.entry().and_then(|it| self.frame(it)).map_or(0, |it| it.lowest.unsigned_abs());
@@ -60,7 +81,7 @@ impl Pool<'_> {
         tops.dedup();
         let with_floor = |top: u32| {
             let used = placement.constants().map(|touch| touch.reach.bytes.end as u32);
-            let ends = used.chain(self.reached_code().into_iter().map(|code| code.end));
+            let ends = used.chain(self.reached_code().into_iter().chain(self.program.devices.clone()).map(|it| it.end));
             Some((top, ends.filter(|end| end.wrapping_sub(1) <= top.wrapping_sub(1)).max()?))
         };
         tops.into_iter().filter_map(with_floor).collect()

@@ -26,7 +26,7 @@ impl Pool<'_> {
     /// The end of the bytes that `walk` can reach, if it has a terminator within its reach or just past it.
     pub fn end_of(&self, walk: &Touch, placement: &Placement, stores: &Index, solution: &Solution) -> Option<i64> {
         let (sentinel, reach) = (sentinel_of(walk, solution)?, &walk.reach);
-        let step = i64::from(sentinel.step);
+        let (step, has_wild_store) = (i64::from(sentinel.step), placement.wild_store().is_some());
         let is_terminator = |steps: &i64| {
             let tested =
                 Reach::at(reach.root, reach.phase + i64::from(sentinel.distance) + steps * step, sentinel.width.into());
@@ -44,10 +44,9 @@ impl Pool<'_> {
                 }
                 Some(_) => false,
             };
-            may_be_zero && writers().all(stores_zero)
+            let is_read_only = || tested.root.is_none() && !self.program.is_writable(&tested.bytes);
+            may_be_zero && writers().all(stores_zero) && (!has_wild_store || is_read_only())
         };
-        let is_read_only = || [reach.phase, reach.bytes.end - 1].iter().all(|at| !self.program.is_writable(*at as u32));
-        (placement.wild_store().is_none() || (reach.root.is_none() && is_read_only())).then_some(())?;
         let steps = (0..LONGEST_WALK.min((reach.bytes.end - reach.phase) / step + 2)).find(is_terminator)?;
         Some(reach.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(reach.width))
     }
@@ -60,12 +59,8 @@ impl Pool<'_> {
         };
         let is_zero =
             |at: i64| segment.bytes.get((at - i64::from(segment.start)) as usize).is_none_or(|byte| *byte == 0);
-        let is_own =
-            !(segment.writable && program.is_open()) && program.region(bytes).is_none_or(|region| !region.device);
-        bytes.end <= i64::from(segment.start) + i64::from(segment.size)
-            && is_own
-            && !program.is_copied(bytes.start as u32)
-            && bytes.clone().all(is_zero)
+        let is_own = !(segment.writable && program.is_open()) && !program.is_foreign(bytes);
+        bytes.end <= i64::from(segment.start) + i64::from(segment.size) && is_own && bytes.clone().all(is_zero)
     }
 
     fn has_no_end(&self, walk: &Touch, placement: &Placement) -> bool {
