@@ -19,7 +19,7 @@ Definition counting (through : reg) : list op :=
     Calc scratch ShiftRight pointer (number_of 2)] ++ to_constant ++
   [Calc scratch ShiftLeft scratch (number_of 2);
    Jump (Compare Equal scratch (number_of 0x4010)) (Direct (wrap 0)) None;
-   Calc scratch Add low (Reg scratch);
+   Calc scratch Add scratch (Reg low);
    Load (Word count) (at_register through);
    Calc count Add count (number_of 1);
    Store (Word count) (at_register through);
@@ -47,6 +47,7 @@ Definition claimed : claims := {|
   maps := [];
   canon_of := Some {|
     table := numbers_of 0x1000 0xc;
+    margin_of := {| margin_bytes := wrap 0; margin_label := NO_LABEL; margin_distance := wrap 0 |};
     steps := [{| step_alu := ShiftLeft; step_left := links; step_right := one_constant (wrap 2) |}];
     digit := links; barred := wrap 0x4010;
     private_of := {| private_base := wrap 0x5014; private_start := wrap 0x5014; private_cells := [];

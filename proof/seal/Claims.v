@@ -17,7 +17,9 @@ Record type := { typed_registers : list (reg * Value); all_ready : bool }.
 Record landing_map := { map_addresses : numbers; map_label : label }.
 Record recipe_step := { step_alu : alu; step_left : Value; step_right : Value }.
 Record private := { private_base : word; private_start : word; private_cells : list Value; wide_end : word }.
-Record canon := { table : numbers; steps : list recipe_step; digit : Value; barred : word; private_of :> private }.
+Record margin := { margin_bytes : word; margin_label : label; margin_distance : word }.
+Record canon := {
+  table : numbers; margin_of :> margin; steps : list recipe_step; digit : Value; barred : word; private_of :> private }.
 Record claims := { code : list stretch; types : list type; maps : list landing_map; canon_of : option canon }.
 
 Definition stretch_end (s : stretch) : Z := stretch_start s + 4 * Z.of_nat (stretch_length s).

@@ -22,7 +22,7 @@ Definition check_claims : result (option jump) :=
   require in_order (code r) && forallb (fun s => stretch_end s <=? 0xffffffff) (code r) else BadClaims in
   require forallb is_labelled (maps r) else BadClaims in
   let? table_entry := match canon_of r with
-    | Some c => let? j := check_table p (table c) in Ok (Some j)
+    | Some c => let? j := check_table p r c in Ok (Some j)
     | None => let? _ := ok_or (clears p) BadClaims in Ok None
     end in
   let? _ := check_private p r in

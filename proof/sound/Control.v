@@ -2,7 +2,7 @@
     delay slot or the link table on the way to one, or outside. A safe position's next step does no harm, and leads
     to a safe position. *)
 
-From Aliasproof Require Export Steps Walks.
+From Aliasproof Require Export Steps Tables Walks.
 
 Lemma instruction_at_sound p a i : instruction_at p a = Ok i -> fetch p a = Some i /\ size_of i = 4 /\ a mod 2 = 0.
 Proof.
@@ -38,8 +38,7 @@ Hypothesis checked : well_formed r.
 Hypothesis private_checked : check_private p r = Ok tt.
 Hypothesis has_method : canon_of r = None -> clears p <> None.
 Hypothesis walked : walk_all p r table_entry (code r) = Sealed.
-Hypothesis table_checked : forall k j a, canon_of r = Some k -> table_entry = Some j -> contains (table k) a ->
-  jump_at p a = Ok j /\ test j = Always.
+Hypothesis table_checked : forall k j, canon_of r = Some k -> table_entry = Some j -> check_table p r k = Ok j.
 
 Local Notation is_checked := (is_checked p r table_entry).
 Local Notation describes := (describes p r).
@@ -69,9 +68,10 @@ Qed.
 
 (** Hardware that drops a target's lowest bit changes no even target. *)
 Lemma target_sound s c t : registers_hold p r s c ->
-  exists v, holds p r (target_value r s t) v /\ (number v mod 2 = 0 -> destination p c t = number v).
+  exists v, holds p r (target_value r s t) v /\ (number v mod 2 = 0 -> destination p c t = number v)
+    /\ forall through distance, t = Indirect through distance -> number v = wrap (number (get c through) + distance).
 Proof.
-  intro known. destruct t as [a | through distance]; [exists (constant a); split; [apply holds_constant | trivial] |].
+  intro known. destruct t as [a | through distance]; [exists (constant a); split; [apply holds_constant | easy] |].
   assert (exists v, holds p r (target_value r s (Indirect through distance)) v
     /\ number v = wrap (number (get c through) + distance))
     as (v & ? & sum).
@@ -79,7 +79,7 @@ Proof.
     - exists (get c through). now rewrite Z.add_0_r, wrap_word.
     - exists (calculated Add (get c through) (constant distance)). split; trivial.
       apply (calculate_numbers_sound Add); [now apply (numbers_in_sound p) | apply exactly_contains]. }
-  exists v. split; trivial. cbn [destination]. rewrite <- sum. intros ->. rewrite Z.sub_0_r, wrap_word.
+  exists v. split; trivial. split; [| congruence]. cbn [destination]. rewrite <- sum. intros ->. rewrite Z.sub_0_r, wrap_word.
   now destruct jumps_clear_bit_0.
 Qed.
 
@@ -115,10 +115,20 @@ Proof.
   - now apply (inner_step p r s c m Nop ANY).
 Qed.
 
+Definition slot_leads (s : state) (o : op) (stepped : state) : Prop :=
+  (forall c m, describes s c m -> moves_control o = false /\ step_is_right p r c m o stepped)
+  /\ (o = Nop -> stepped = with_recent s Nothing).
+
+Lemma step_leads s o stepped : step p r s o = Ok stepped -> slot_leads s o stepped.
+Proof.
+  intro H. split; [intros c m ?; now apply (step_sound p r checked private_checked has_method s) |].
+  intros ->. now injection H.
+Qed.
+
 (** A jump and its delay slot, in the program or in the link table. *)
 Lemma jump_steps (a : word) j s c m claim stepped (next := wrap (a + jump_size j)) :
   jump_at p a = Ok j -> describes s c m -> holds p r claim (constant next) ->
-  step p r (linked s j claim) (slot j) = Ok stepped ->
+  slot_leads (linked s j claim) (slot j) stepped ->
   (forall c' m', describes (with_recent stepped Nothing) c' m' -> safe c' (At (destination p c (goal j))) m') ->
   (forall c' m', test j <> Always ->
      describes match jump_delay j with DelayIfTaken => linked s j claim | _ => with_recent stepped Nothing end c' m' ->
@@ -128,15 +138,14 @@ Lemma jump_steps (a : word) j s c m claim stepped (next := wrap (a + jump_size j
   steps_into safe c (At a) m.
 Proof.
   intros (i & (fetched & four & _)%instruction_at_sound & is_jump & delay & shape)%jump_at_sound before is_link
-    slot_passes taken untaken x.
+    [slot_passes no_slot] taken untaken x.
   cbn [decide]. rewrite fetched, is_jump, four, delay. unfold decide_jump.
   replace (match jump_delay j with NoDelay => wrap (a + 4) | _ => _ end) with next
     by (unfold next, jump_size; clear; destruct (jump_delay j); cbn [has_slot]; lia).
   fold (link_op j next). set (seen := match link j with Some _ => _ | None => c end). cbn [fst snd].
   destruct (link_step s c m j claim next before is_link) as [? after_link]. split; trivial. specialize (after_link x).
   set (c1 := cpu_after p x c m _) in *. set (m1 := memory_after p x c m _) in *.
-  destruct (step_sound p r checked private_checked has_method _ _ _ _ _ after_link slot_passes) as
-    (stays & harmless & after_slot).
+  destruct (slot_passes _ _ after_link) as (stays & harmless & after_slot).
   assert (unlinked : link j = None -> seen = c /\ forall register, get c1 register = get c register).
   { intro none. unfold seen, c1, link_op. now rewrite none. }
   assert (same_goal : destination p seen (goal j) = destination p c (goal j)).
@@ -149,27 +158,69 @@ Proof.
     apply Control.in_slot. intro y. cbn [decide]. rewrite in_slot, is_slot, stays. now split. }
   rewrite same_goal. clearbody seen c1 m1. destruct (is_met seen (test j)) eqn:met.
   - destruct (jump_delay j); try (apply slot_runs; auto using describes_forget).
-    apply taken. rewrite shape in slot_passes. injection slot_passes as <-. now do 2 apply describes_forget.
+    apply taken. rewrite (no_slot shape). now do 2 apply describes_forget.
   - assert (conditional : test j <> Always) by (intro always; now rewrite always in met).
     destruct (jump_delay j); [| apply slot_runs; trivial; intro y |]; apply untaken; auto using describes_forget;
       try (intros [-> kept]%unlinked; split; trivial).
-    + rewrite shape in slot_passes. injection slot_passes as <-. now do 2 apply describes_forget.
+    + rewrite (no_slot shape). now do 2 apply describes_forget.
     + intros. unfold cpu_after. now rewrite get_finish.
+Qed.
+
+(** The entry at [a] is the table's jump, with a slot that leads to the state which [through_table] takes. *)
+Lemma entry_leads k j a before after : entry_at p a (numbers_in r (digit k)) = Ok j ->
+  match adding (slot j) with
+  | Some (dst, lhs, _) =>
+      Ok (learn (with_recent before Nothing) dst (calculate r Add (known before lhs) (Constant (numbers_in r (digit k)))))
+  | None => step p r before (slot j)
+  end = Ok after ->
+  exists o, jump_at p a = Ok (with_slot j o) /\ slot_leads before o after.
+Proof.
+  unfold entry_at. intros H stepped. passed H. exists (slot a0).
+  destruct (adding (slot a0)) as [[[dst lhs] added] |] eqn:adds; passed H; injection H as <-.
+  - split; [now destruct a0 |]. injection stepped as <-. rewrite (adding_sound _ _ _ _ adds). split; [| easy].
+    intros c m holding. split; trivial.
+    apply (single_step p r before c m _ dst _ (calculated Add (get c lhs) (constant added))); try easy.
+    apply calculate_sound; trivial; [apply holding |]. apply made_constant. eauto using within_sound, exactly_contains.
+  - rewrite adds in stepped. split; [now destruct a0 | now apply step_leads].
 Qed.
 
 Lemma through_table_sound k s entries next after a c m : canon_of r = Some k ->
   through_table p r table_entry s entries next = Ok after -> contains entries a -> contains (table k) a ->
   (forall c m, describes after c m -> is_checked next c m) -> describes s c m -> a mod 2 = 0 /\ safe c (At a) m.
 Proof.
-  intros has_canon H chosen in_table goes_on before. unfold through_table in H. passed H. injection H as <-.
-  rename a0 into j.
-  destruct (table_checked _ _ _ has_canon got in_table) as [is_jump always]. split.
+  intros has_canon H chosen in_table goes_on before. unfold through_table in H. rewrite has_canon in H.
+  cbn [ok_or] in H. passed H. injection H as <-. rename a0 into j.
+  destruct (entries_are_alike _ _ _ _ (table_checked _ _ has_canon got) _ in_table) as [is_entry always].
+  destruct (entry_leads _ _ _ _ _ is_entry got0) as (o & is_jump & leads). split.
   { now apply jump_at_sound in is_jump as (? & ?%instruction_at_sound & _). }
-  apply Control.in_table. refine (jump_steps _ _ _ _ _ _ _ is_jump before _ got0 _ _); [| | easy].
+  apply Control.in_table. refine (jump_steps _ _ _ _ _ _ _ is_jump before _ leads _ _); [| | easy].
   - apply made_constant. apply contains_elim in chosen as (x & ? & ->). apply contains_intro with x; trivial.
-    cbn [base]. clear. lia.
-  - intros c' m' arrived%goes_on. destruct (target_sound s c (goal j)) as (v & known & goes); [apply before |].
-    rewrite (exact_number p r checked _ _ _ known (is_some_sound _ _ held)) in goes.
+    change (jump_size (with_slot j o)) with (jump_size j). cbn [base]. clear. lia.
+  - intros c' m' arrived%goes_on. destruct (target_sound s c (goal j)) as (v & known & goes & _); [apply before |].
+    rewrite (exact_number p r checked _ _ _ known (is_some_sound _ _ held)) in goes. cbn [goal with_slot].
+    rewrite goes; eauto using at_checked, checked_is_even.
+Qed.
+
+(** A jump that is taken for one into the table goes there, or else it is safe already. *)
+Lemma entries_for_sound a j s c m entries inside : jump_at p a = Ok j -> describes s c m ->
+  entries_for p r table_entry s j (wrap (a + jump_size j)) = Ok (Some (entries, inside)) ->
+  steps_into safe c (At a) m \/ exists k there, canon_of r = Some k /\ test j = Always /\ describes inside c m /\
+    contains entries there /\ contains (table k) there /\ (there mod 2 = 0 -> destination p c (goal j) = there).
+Proof.
+  intros is_jump before H. unfold entries_for in H. cbv zeta in H.
+  destruct (target_sound s c (goal j)) as (v & known%numbers_in_sound & goes & sum); [apply before | | trivial].
+  pose proof (table_checked) as checks. revert H checks. generalize table_entry at 1 2. intros found H checks.
+  destruct (canon_of r) as [k |] eqn:has_canon in H, checks; [| easy]. destruct found as [entry |]; [| easy].
+  destruct (is_always (test j)) eqn:always; [| easy]. assert (test j = Always) by now destruct (test j).
+  destruct within eqn:sure; [injection H as <- <-; right; exists k, (number v); eauto 8 using within_sound |].
+  destruct is_within_margin eqn:near; [| easy]. passed H. injection H as <- <-.
+  destruct (margin_catches _ _ _ _ (checks _ _ eq_refl eq_refl) _ _ near known) as [in_table | caught].
+  - right. exists k, (number v). do 3 (split; trivial); [| auto]. unfold in_table_at.
+    destruct (goal j) as [| through distance]; trivial. destruct (distance =? _); trivial. apply describes_learn; trivial.
+    specialize (sum _ _ eq_refl). apply contains_elim in in_table as (x & ? & is_at). apply contains_intro with x; trivial.
+    cbn [base]. clear - sum is_at. lia.
+  - left. apply (jump_steps _ _ _ _ _ _ _ is_jump before (holds_constant p r _) (step_leads _ _ _ got)); [| easy].
+    intros c' m' arrived%(lands_sound p r checked _ _ v _ _ held (fun _ => caught))%welcome_is_checked.
     rewrite goes; eauto using at_checked, checked_is_even.
 Qed.
 
@@ -178,14 +229,14 @@ Lemma check_jump_sound a j s c m after : jump_at p a = Ok j -> check_jump p r ta
   describes s c m -> steps_into safe c (At a) m.
 Proof.
   intros is_jump H goes_on before. unfold check_jump in H. cbv zeta in H.
-  destruct step as [stepped |] eqn:slot_passes; [| easy].
-  destruct (target_sound s c (goal j)) as (v & known & goes); [apply before |].
-  destruct (_ && _) eqn:into_table; passed H; injection H as <-;
-    apply (jump_steps _ _ _ _ _ _ _ is_jump before (holds_constant p r _) slot_passes); intros c' m'.
-  - apply andb_prop in into_table as [_ inside]. destruct (canon_of r) as [k |] eqn:has_canon in inside; [| easy].
-    apply numbers_in_sound in known; trivial. intro arrived.
-    destruct (through_table_sound k _ _ _ _ (number v) c' m' has_canon got) as [->%goes ?]; eauto using within_sound.
-  - now destruct (test j).
+  destruct entries_for as [found |] eqn:into_table; [| easy].
+  destruct step as [stepped |] eqn:slot_passes; [apply step_leads in slot_passes | easy].
+  destruct found as [[entries inside] |]; passed H; injection H as <-.
+  { apply (entries_for_sound _ _ _ c m) in into_table as [| (k & there & has_canon & ? & refined & ? & ? & goes)]; trivial.
+    apply (jump_steps _ _ _ _ _ _ _ is_jump refined (holds_constant p r _) slot_passes); [| easy]. intros c' m' arrived.
+    destruct (through_table_sound k _ _ _ _ there c' m' has_canon got) as [->%goes ?]; eauto. }
+  destruct (target_sound s c (goal j)) as (v & known & goes & _); [apply before |].
+  apply (jump_steps _ _ _ _ _ _ _ is_jump before (holds_constant p r _) slot_passes); intros c' m'.
   - intros arrived%(lands_sound p r checked _ _ v _ _ held known)%welcome_is_checked.
     rewrite goes; eauto using at_checked, checked_is_even.
   - intros conditional untaken unlinked. replace (is_always (test j)) with false in goes_on by now destruct (test j).

@@ -73,7 +73,7 @@ Inductive made : Value -> value -> Prop :=
 Definition is_window (c : canon) (v : value) : Prop := made (last_step r) v /\ number v <> barred c.
 
 Definition is_canonical (c : canon) (v : value) : Prop :=
-  exists d w, made (digit c) d /\ is_window c w /\ v = calculated Add d w.
+  exists d w, made (digit c) d /\ is_window c w /\ v = calculated Add w d.
 
 Definition holds (claim : Value) (v : value) : Prop :=
   match claim with
@@ -148,8 +148,8 @@ Proof.
     (calculate_numbers_sound f _ _ _ _ (numbers_in_sound _ _ of_a) (numbers_in_sound _ _ of_b)).
   unfold calculate. destruct (canon_of r) as [c |] eqn:has_canon; trivial. destruct (_ && _) eqn:is_sum.
   - apply andb_prop in is_sum as [[? ->%same_value_eq]%andb_prop ?]. destruct alu_eq_dec as [-> |]; [| easy].
-    destruct (sum_fits r checked c has_canon) as (_ & (? & _ & ? & _) & _), of_b as (c' & ? & ?).
-    replace c' with c in * by congruence. cbn [holds]. rewrite has_canon. exists a, b.
+    destruct (sum_fits r checked c has_canon) as (_ & (? & _ & ? & _) & _), of_a as (c' & ? & ?).
+    replace c' with c in * by congruence. cbn [holds]. rewrite has_canon. exists b, a.
     eauto using holds_operand, implies_sound.
   - destruct position_of as [i |] eqn:found; trivial. apply position_of_sound in found as (s & is_step & ?). conjuncts.
     destruct (alu_eq_dec (step_alu s) f) as [<- |]; [| easy].
@@ -195,8 +195,11 @@ Qed.
 Lemma made_holds claim v : made claim v -> holds claim v.
 Proof. intro H. inversion H; now subst. Qed.
 
-Lemma made_splits d w : made (digit c) d -> is_window c w -> splits (number (calculated Add d w)) (number d) (number w).
-Proof. intros ? []. repeat split; auto using numbers_in_sound, made_holds. Qed.
+Lemma made_splits d w : made (digit c) d -> is_window c w -> splits (number (calculated Add w d)) (number d) (number w).
+Proof.
+  intros ? []. repeat split; auto using numbers_in_sound, made_holds. cbn [number calculated joined]. unfold apply.
+  now rewrite Z.add_comm.
+Qed.
 
 Lemma private_splits a : is_private r a = true -> splits (wrap a) (wrap (a - barred c)) (barred c).
 Proof.

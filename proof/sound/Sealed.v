@@ -8,17 +8,8 @@ Record accepted (p : program) (r : recipe) (table_entry : option jump) : Prop :=
   private_checked : check_private p r = Ok tt;
   has_method : canon_of r = None -> clears p <> None;
   walked : walk_all p r table_entry (code r) = Sealed;
-  table_checked : forall k j a, canon_of r = Some k -> table_entry = Some j -> contains (table k) a ->
-    jump_at p a = Ok j /\ test j = Always;
+  table_checked : forall k j, canon_of r = Some k -> table_entry = Some j -> check_table p r k = Ok j;
   entries_checked : forall a, first_ways p a -> is_entry r (one_constant a) = true }.
-
-Lemma check_table_sound p entries j a :
-  check_table p entries = Ok j -> contains entries a -> jump_at p a = Ok j /\ test j = Always.
-Proof.
-  unfold check_table. intros H inside. passed H. injection H as ->. split; [| now destruct (test j)].
-  apply all_members_sound with (n := a) in held2; trivial. destruct (jump_at p a); [| easy].
-  now destruct jump_eq_dec as [-> |].
-Qed.
 
 Lemma check_entries_sound p r a : check_entries p r = Ok tt -> first_ways p a -> is_entry r (one_constant a) = true.
 Proof.
@@ -36,7 +27,7 @@ Proof.
   - apply (new_recipe_sound _ _ made). rewrite forallb_forall in held0. intros m a [_ all]%held0%andb_prop inside.
     now apply Nat.eqb_eq, (all_members_sound _ _ _ all).
   - intros none. rewrite none in got. passed got. congruence.
-  - intros c j a has_canon ->. rewrite has_canon in got. passed got. injection got as ->. now apply check_table_sound.
+  - intros c j has_canon ->. rewrite has_canon in got. passed got. now injection got as ->.
 Qed.
 
 Section Runs.

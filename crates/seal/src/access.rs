@@ -2,7 +2,7 @@
 //!
 //! | kind | base | offset and width | its calculation |
 //! |---|---|---|---|
-//! | canonical | a digit plus a window | 0, a word | a function of the address; never in the barred window |
+//! | canonical | a window plus a digit | 0, a word | a function of the address; never in the barred window |
 //! | private | the private constant | any, in the barred window; whole words or doublewords | that constant plus the offset |
 //! | declared | any number that keeps it in one declared region | any | does not matter |
 //! | clean | a constant or a cleared value, on hardware that clears | any | the one of all clean accesses |

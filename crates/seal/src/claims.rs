@@ -50,19 +50,32 @@ pub struct Map {
     pub label: Label,
 }
 
-/// The one way to calculate the address of a word: a *digit* for its low bits, plus a *window* for the others.
+/// The one way to calculate the address of a word: a *window* for its high bits, plus a *digit* for the others.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Canon {
-    /// The entries of the link table. Each jumps back with its link, which is a constant.
+    /// The entries of the link table. Each jumps back with a constant of its own: its link, or its slot's immediate.
     pub table: Numbers,
+    /// What lies on both sides of it.
+    pub margin: Margin,
     /// The calculations that lead from those constants to a window. The last gives the window.
     pub steps: Vec<Step>,
-    /// The left operand of the final sum.
+    /// The right operand of the final sum.
     pub digit: Value,
     /// The number of the one window that no canonical access uses.
     pub barred: u32,
     /// The memory in that window.
     pub private: Private,
+}
+
+/// The landings that catch a step off the link table. They are as far apart as its entries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Margin {
+    /// How far they reach below its first entry, and above its last.
+    pub bytes: u32,
+    /// The label of them all.
+    pub label: Label,
+    /// What a jump adds to its register, if it is to show by coming back that this register leads into the table.
+    pub distance: u32,
 }
 
 /// One operation on constants or earlier steps.
@@ -98,7 +111,7 @@ pub enum Value {
     Step(u8),
     /// It is a result of the last step, and not the barred one.
     Window,
-    /// It is a digit plus a window; or, on hardware that clears its extra bits, it is clean.
+    /// It is a window plus a digit; or, on hardware that clears its extra bits, it is clean.
     Canonical,
     /// Its number is the address of a landing with this label.
     Landing(Label),

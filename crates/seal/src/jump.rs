@@ -1,5 +1,5 @@
 //! **The rule.** A jump goes to a landing whose type holds after the delay slot, or to a map of such landings, or into
-//! the link table and straight back.
+//! the link table and straight back. One that may go to the table or to its margin is checked for each of the two.
 //!
 //! A branch on equality that is not taken shows that a register is not one number. That makes a window of a last step,
 //! and screens a system call's number.
@@ -33,15 +33,14 @@ impl Pass<'_> {
         let next = address.wrapping_add(jump.size());
         let target = self.target(state, jump.target);
         let untaken = self.when_unequal(state, jump.condition);
+        let entries = self.entries_for(state, jump, next)?;
         jump.link.iter().for_each(|link| state.set(*link, Value::constant(next)));
         let before_slot = (jump.delay == Delay::IfTaken).then(|| state.clone());
         self.step(state, jump.slot)?;
         state.recent = Recent::Nothing;
 
-        let numbers = self.recipe.numbers(target);
-        let table = self.recipe.claims.canon.as_ref().map(|canon| canon.table);
-        if jump.condition == Condition::Always && table.is_some_and(|table| numbers.within(table)) {
-            return self.through_table(state, numbers, next).map(|()| true);
+        if let Some(entries) = entries {
+            return self.through_table(state, entries, next).map(|()| true);
         }
         self.land(state, target)?;
         if let Some(before_slot) = before_slot {
@@ -55,7 +54,7 @@ impl Pass<'_> {
         Ok(jump.condition != Condition::Always)
     }
 
-    fn target(&self, state: &State, target: Target) -> Value {
+    pub fn target(&self, state: &State, target: Target) -> Value {
         match target {
             Target::Direct(address) => Value::constant(address),
             Target::Indirect(reg, 0) => state.get(reg),
@@ -70,26 +69,6 @@ impl Pass<'_> {
     pub fn land(&self, state: &State, target: Value) -> Result<(), Cause> {
         let landing = self.recipe.claims.type_of(self.recipe.label(target));
         require(landing.is_some_and(|landing| state.satisfies(landing, &self.recipe)), Cause::Landing)
-    }
-
-    /// Runs an entry of the link table, one of `entries`, which must come back to `next`.
-    fn through_table(&mut self, state: &mut State, entries: Numbers, next: u32) -> Result<(), Cause> {
-        let entry = self.table_entry.ok_or(Cause::Claims)?;
-        require(self.recipe.numbers(self.target(state, entry.target)).exact() == Some(next), Cause::Landing)?;
-        let links = Numbers { base: entries.base.wrapping_add(entry.size()), free: entries.free };
-        entry.link.iter().for_each(|link| state.set(*link, Value::Constant(links)));
-        self.step(state, entry.slot)?;
-        state.recent = Recent::Nothing;
-        Ok(())
-    }
-
-    /// The one jump that all entries of the link table are.
-    pub fn check_table(&self, table: Numbers) -> Result<Jump, Cause> {
-        let entry = self.jump_at(table.base)?;
-        let plain = entry.condition == Condition::Always && matches!(entry.slot, Op::Nop | Op::Calc { .. });
-        let alike = table.last().is_some() && table.members().all(|address| self.jump_at(address) == Ok(entry));
-        require(plain && alike, Cause::Claims)?;
-        Ok(entry)
     }
 
     /// What more is known of a register if the condition does not hold.

@@ -8,7 +8,7 @@
 //! have there. None is trusted. One pass follows each instruction from the landing before it, and checks that
 //!
 //! - each access is *canonical*, *private* or in a declared region (`access`),
-//! - each jump goes to landings whose type holds, or through the *link table* (`jump`),
+//! - each jump goes to landings whose type holds, or through the *link table* (`jump`, `table`),
 //! - a trap or a signal can only enter at a landing that assumes nothing (`outside`).
 
 mod access;
@@ -21,10 +21,11 @@ mod recipe;
 mod state;
 mod step;
 mod stored;
+mod table;
 mod verdict;
 
 pub use aliasproof_isa::{Handlers, Vectors, handlers, vectors};
-pub use claims::{Canon, Claims, Label, Map, NO_LABEL, Private, Step, Stretch, Type, Value};
+pub use claims::{Canon, Claims, Label, Map, Margin, NO_LABEL, Private, Step, Stretch, Type, Value};
 pub use numbers::Numbers;
 pub use pass::validate;
 pub use verdict::{Cause, Reliance, Sealed, Violation};

@@ -44,7 +44,7 @@ impl Pass<'_> {
             require(map.label != NO_LABEL && map.addresses.members().all(labelled), Cause::Claims)?;
         }
         match &claims.canon {
-            Some(canon) => self.table_entry = Some(self.check_table(canon.table)?),
+            Some(canon) => self.table_entry = Some(self.check_table(canon)?),
             None => {
                 self.clearing = Some(self.declarations.clears.ok_or(Cause::Claims)?.alu());
                 self.rely_on(Reliance::Clearing);

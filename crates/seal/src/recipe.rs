@@ -71,7 +71,7 @@ impl Recipe<'_> {
     /// What is known of the result of an operation.
     pub fn calculate(&self, alu: Alu, left: Value, right: Value) -> Value {
         if let Some(canon) = &self.claims.canon {
-            if alu == Alu::Add && right == Value::Window && self.implies(left, canon.digit) {
+            if alu == Alu::Add && left == Value::Window && self.implies(right, canon.digit) {
                 return Value::Canonical;
             }
             let mut steps = canon.steps.iter();

@@ -4,7 +4,7 @@ use crate::Claims;
 use aliasproof_load::Image;
 
 /// Its last byte is the format's version.
-const MARK: [u8; 16] = *b"aliasproof seal1";
+const MARK: [u8; 16] = *b"aliasproof seal2";
 
 /// The most marks that are tried in a segment, and the most stretches, maps, and registers of a type.
 const MOST_OF_A_KIND: usize = 256;

@@ -42,12 +42,16 @@ pub(crate) struct Needs {
     pub window_bits: u32,
     /// Whether to start the code at the window's end even if that pads a flashed image. In a process it always does.
     pub adjacent: bool,
+    /// How many of the code's first bytes should lie before a multiple of [`Needs::ROUND`]. A board ignores it.
+    pub lead: u32,
 }
 
 impl Needs {
+    const ROUND: u64 = 1 << 20;
+
     /// Room for code alone.
     pub fn code(code_bytes: u32) -> Needs {
-        Needs { code_bytes, code_alignment: 4, private_bytes: 0, window_bits: 0, adjacent: false }
+        Needs { code_bytes, code_alignment: 4, private_bytes: 0, window_bits: 0, adjacent: false, lead: 0 }
     }
 
     /// The size of the window, or 0 if none is needed.

@@ -13,12 +13,13 @@ pub(super) fn place(space: &Space, needs: Needs) -> Result<Places, NoRoom> {
     let pages = |used: Stretch| Stretch { start: used.start / PAGE * PAGE, end: used.end.next_multiple_of(PAGE) };
     let taken: Vec<Stretch> = space.occupied().into_iter().map(pages).collect();
     let below = needs.window().next_multiple_of(PAGE);
-    let around = |code: u64| Stretch { start: code - below, end: code + u64::from(needs.code_bytes) };
+    let around = |code: u64| Stretch { start: code / PAGE * PAGE - below, end: code + u64::from(needs.code_bytes) };
     let code = match space.chosen {
         None => {
             let fits = |code: &u64| !taken.iter().any(|taken| taken.meets(around(*code)));
-            let found = REGIONS.iter().map(|region| region * REGION).find(fits);
-            found.filter(|_| u64::from(needs.code_bytes) <= REGION).ok_or_else(|| NoRoom {
+            let skipped = u64::from(needs.lead).wrapping_neg() % Needs::ROUND;
+            let found = REGIONS.iter().map(|region| region * REGION + skipped).find(fits);
+            found.filter(|_| skipped + u64::from(needs.code_bytes) <= REGION).ok_or_else(|| NoRoom {
                 lack: Lack::Code,
                 reason: format!("the process has no free {} bytes for the new code", around(REGION).size()),
             })?

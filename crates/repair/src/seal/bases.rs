@@ -247,7 +247,8 @@ impl Candidate {
         let mut words: Vec<i32> = members.iter().map(|(_, access, _)| word_of(access)).collect();
         words.sort_unstable();
         words.dedup();
-        let is_alone = matches!(members[..], [(_, only, often)] if *often <= self.frequency && only.part == Part::Word);
+        // Trying the last word costs no more than a group of one, unless that fills a delay slot and needs no sum.
+        let is_alone = matches!(members[..], [(_, only, often)] if *often <= self.frequency && only.part == Part::Word && (only.offset == 0 || !survey.isa.has_delay_slots()));
         let gain_of = |(address, access, often): &&(u32, Access, f32)| {
             16 * u64::from(steadiness(origins, *access, *often)) * survey.weight(*address)
         };

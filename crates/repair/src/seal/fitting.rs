@@ -5,7 +5,7 @@ use super::evidence::Evidence;
 use super::flags::Liveness;
 use super::interpret::Coverage;
 use super::limits::obstacle;
-use super::plan::{Effort, Plan, World};
+use super::plan::{ADDING_WINDOW, Effort, Plan, World};
 use super::product::{Product, produce};
 use super::survey::Survey;
 use super::writer::Geometry;
@@ -40,7 +40,7 @@ pub(super) enum Failure {
 pub(super) type Made = (Plan, Places, Product);
 
 fn compact(window_bits: u32) -> Effort {
-    Effort { fast: false, window_bits }
+    Effort { fast: false, window_bits, adds: false }
 }
 
 impl Job<'_> {
@@ -55,8 +55,12 @@ impl Job<'_> {
         };
         let most = (4 * self.survey.main_line.len().max(1)).ilog2().max(USUAL_WINDOW);
         let sizes = |largest: u32| (SMALLEST_WINDOW..=largest.min(most)).rev();
-        let fast = sizes(useful).filter(|bits| *bits >= 10).map(|window_bits| Effort { fast: true, window_bits });
-        fast.chain(SMALL_WINDOWS.rev().map(compact)).collect()
+        let fast =
+            sizes(useful).filter(|bits| *bits >= 10).map(|window_bits| Effort { fast: true, window_bits, adds: false });
+        let may_add =
+            self.survey.isa.has_delay_slots() && self.declarations.clears.is_none() && useful >= ADDING_WINDOW;
+        let adding = may_add.then_some(Effort { fast: true, window_bits: ADDING_WINDOW, adds: true });
+        adding.into_iter().chain(fast).chain(SMALL_WINDOWS.rev().map(compact)).collect()
     }
 
     /// The fastest seal that fits, or a small one if that is wished or nothing else fits.
@@ -127,7 +131,14 @@ impl Job<'_> {
         let code_alignment = if isa.has_delay_slots() && !plan.world.is_process() { 1 << 12 } else { 16 };
         let window_bits = if plan.clears.is_some() { private_bytes.next_power_of_two().ilog2() } else { window_bits };
         let adjacent = plan.effort.fast && plan.clears.is_none();
-        Needs { code_bytes: 4, code_alignment, private_bytes, window_bits, adjacent }
+        Needs {
+            code_bytes: 4,
+            code_alignment,
+            private_bytes,
+            window_bits,
+            adjacent,
+            lead: if plan.effort.adds { plan.lead } else { 0 },
+        }
     }
 
     fn geometry(&self, places: &Places, code_end: u32) -> Geometry {

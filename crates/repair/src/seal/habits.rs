@@ -22,6 +22,14 @@ pub(super) struct Habit {
     pub recurs: bool,
     /// The accesses of one stream are likely to share a window.
     pub stream: Option<RootId>,
+    /// See [`super::origins::Root::region`].
+    pub region: Option<RootId>,
+    /// Whether its base came in with the function, and so may as well be on the stack as not.
+    pub is_given: bool,
+    /// Whether its word recurs only because its address moves by bytes.
+    pub creeps: bool,
+    /// Whether a later access is likely to reach another place at a known distance.
+    pub leads: bool,
 }
 
 /// The chance, in quarters, that the base of an access is what it was the last time. The access runs with `frequency`.
@@ -42,6 +50,8 @@ pub(super) fn habits(survey: &Survey, origins: &Origins, grouped: impl Fn(u32) -
     // After each block, the words that have been reached, and with what chance.
     let mut after: Vec<Vec<(Memo, f32)>> = vec![Vec::new(); blocks.len()];
     let neighbours = neighbours(origins);
+    // For each root, the accesses that no other has followed yet, each with its distance.
+    let mut waiting = FxHashMap::<RootId, Vec<(u32, i32)>>::default();
     for &id in &survey.flow.order {
         let (block, mut reached) = (&blocks[id], Vec::<(Memo, f32)>::new());
         let entered: f32 = block.arrivals.iter().map(|(_, often)| often).sum();
@@ -67,7 +77,18 @@ pub(super) fn habits(survey: &Survey, origins: &Origins, grouped: impl Fn(u32) -
             wanted.extend(recurs.then_some(memo));
             reached.drain(..reached.len().saturating_sub(MOST_REMEMBERED));
             reached.push((memo, 1.0));
-            habits.insert(address, Habit { memo: Some(memo), recurs, stream: Some(stream) });
+            let is_given = origins.root(root).source == Source::Inherited;
+            let (region, creeps) = (Some(origins.root(root).region), memo.1 == i32::MIN);
+            habits.insert(
+                address,
+                Habit { memo: Some(memo), recurs, stream: Some(stream), region, is_given, creeps, leads: false },
+            );
+            let (place, earlier) = (access.origin.bias.wrapping_add(access.offset), waiting.entry(root).or_default());
+            for (leader, _) in earlier.extract_if(.., |(_, other)| *other != place) {
+                habits.entry(leader).and_modify(|habit: &mut Habit| habit.leads = true);
+            }
+            earlier.drain(..earlier.len().saturating_sub(MOST_REMEMBERED));
+            earlier.push((address, place));
         }
         after[id] = reached.split_off(reached.len().saturating_sub(MOST_REMEMBERED));
     }

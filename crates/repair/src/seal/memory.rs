@@ -61,11 +61,16 @@ pub(super) enum Cell {
     LastWindow,
     /// One that it tries next.
     OlderWindow(u32),
+    /// One of the last few that fast code has missed. None is near a device.
+    RefilledWindow(u32),
     /// The window of the last address of some word accesses.
     WordWindow(u32),
     /// The same for narrower accesses. It is never near a device.
     PartWindow(u32),
-    /// The same for all accesses through the stack pointer.
+    /// The window that one of those two had before.
+    FormerWordWindow(u32),
+    FormerPartWindow(u32),
+    /// The window of all accesses through the stack pointer.
     StackWindow,
     /// An old address that some jumps last went to, and its new code.
     JumpKey(u32),
@@ -77,6 +82,17 @@ pub(super) enum Cell {
     RecentWord(u32),
     /// The same for narrower accesses. It is never near a device.
     RecentPart(u32),
+}
+
+impl Cell {
+    /// The cell for the window that this one had before. Only a seal whose link table adds has those.
+    pub fn former(self) -> Option<Cell> {
+        match self {
+            Cell::WordWindow(index) => Some(Cell::FormerWordWindow(index)),
+            Cell::PartWindow(index) => Some(Cell::FormerPartWindow(index)),
+            _ => None,
+        }
+    }
 }
 
 /// Where everything lies, as offsets from the private register.

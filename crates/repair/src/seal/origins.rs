@@ -12,6 +12,8 @@ pub(super) type RootId = u32;
 
 /// The root of all constants.
 const ZERO: RootId = 0;
+/// The region of all that is calculated from the stack pointer.
+pub(super) const STACK: RootId = RootId::MAX;
 
 /// A register's number: that of a root, plus a constant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,6 +30,8 @@ pub(super) struct Root {
     pub source: Source,
     /// The root that it is likely to lie near.
     pub stream: RootId,
+    /// The root that it is likely to share a window with, or [`STACK`].
+    pub region: RootId,
     /// The root at the head of a loop that it moves along with.
     driver: RootId,
     /// For such a root, the shortest step from one round to the next.
@@ -112,7 +116,7 @@ impl Origins {
 
     fn fresh(&mut self, frequency: f32, source: Source) -> Origin {
         let root = self.roots.len() as RootId;
-        self.roots.push(Root { frequency, source, stream: root, driver: root, step: None });
+        self.roots.push(Root { frequency, source, stream: root, region: root, driver: root, step: None });
         Origin { root, bias: 0 }
     }
 
@@ -124,7 +128,8 @@ impl Origins {
             let reg = Reg(index as u8);
             let is_fixed = reg == abi.stack || Some(reg) == abi.global;
             let mut brought = block.arrivals.iter().map(|(from, _)| after[*from][index]);
-            match brought.next() {
+            let (first, known) = (brought.next(), self.roots.len());
+            let origin = match first {
                 _ if reg == Reg::ZERO => Origin::default(),
                 None => self.fresh(1.0, if is_fixed { Source::Fixed } else { Source::Inherited }),
                 Some(first) if is_fixed => first,
@@ -139,7 +144,10 @@ impl Origins {
                     }
                     merged
                 }
-            }
+            };
+            let region = if reg == abi.stack { Some(STACK) } else { first.map(|first| self.root(first.root).region) };
+            self.roots.get_mut(known).into_iter().zip(region).for_each(|(root, region)| root.region = region);
+            origin
         })
     }
 
@@ -190,6 +198,11 @@ impl Origins {
                 let is_fixed = [one, other].iter().all(|root| matches!(root.source, Source::Fixed | Source::Listed));
                 let source = if is_fixed { Source::Listed } else { Source::Other };
                 let result = self.fresh(one.frequency.max(other.frequency), source);
+                if alu == Alu::Add {
+                    let calmer =
+                        [one, other].into_iter().min_by_key(|root| (root.region != STACK, root.frequency as u32));
+                    self.roots[result.root as usize].region = calmer.unwrap_or(one).region;
+                }
                 if alu == Alu::Add && one.frequency != other.frequency {
                     let busier = if one.frequency > other.frequency { one } else { other };
                     self.roots[result.root as usize].driver = busier.driver;

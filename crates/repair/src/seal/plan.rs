@@ -6,7 +6,7 @@ use super::flags::FLAGS;
 use super::interpret::{self, Coverage};
 use super::linux;
 use super::memory::{Cell, Private, Slot};
-use super::registers::{Choice, Registers};
+use super::registers::{Choice, Lanes, Registers};
 use super::survey::Survey;
 use super::watch::Watch;
 use aliasproof_isa::{Alu, Clears, Data, Isa, Op, Operand, Other, Reg, Role, Target};
@@ -43,7 +43,12 @@ pub(super) struct Effort {
     pub fast: bool,
     /// The link table serves `1 << window_bits` bytes.
     pub window_bits: u32,
+    /// Whether its entries add their digits. That needs delay slots, and [`ADDING_WINDOW`].
+    pub adds: bool,
 }
+
+/// The window of a link table that adds, as an exponent: an immediate has as many bits.
+pub(super) const ADDING_WINDOW: u32 = 16;
 
 /// Cells that many fast translations share. Sharing one costs only time.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,6 +85,10 @@ pub(super) struct Plan {
     pub calls: Calls,
     /// The bits that tell the words of a window apart. Without windows, those that do so for a piece of the map.
     pub mask: u32,
+    /// The link table has `1 << spread` bytes for each that it serves.
+    pub spread: u32,
+    /// The bytes of the new code before the link table, which are its lower margin.
+    pub lead: u32,
     pub devices: Vec<Range<u32>>,
     pub watch: Watch,
     /// Without one, every address is translated.
@@ -92,6 +101,10 @@ const DOUBLEWORDS: u32 = 3;
 const INSTRUCTIONS_PER_CELL: usize = 128;
 /// How many windows `find` keeps beside the last, where every access goes through it.
 const OLDER_WINDOWS: u32 = 5;
+/// How many windows are tried before fast code calculates one.
+const REFILLED_WINDOWS: u32 = 3;
+/// The bytes of the program's memory that a margin stands for.
+const MARGIN: u32 = 1024;
 const FEWEST_CELLS: usize = 24;
 const MOST_CELLS: usize = 4096;
 
@@ -108,12 +121,17 @@ impl Plan {
         let mask = if clears.is_some() { survey.spans.mask(0) } else { word_mask(effort) };
         let masking = Op::Calc { dst: Reg(1), alu: Alu::And, left: Reg(1), right: Operand::Imm(mask) };
         let inserts = effort.fast && isa.has(Op::Other(Other::Insert { dst: Reg(1), src: Reg(2), mask }));
-        let needs_mask = clears.is_none() && (inserts || !isa.has(masking));
+        let needs_mask = clears.is_none() && if effort.adds { !inserts } else { inserts || !isa.has(masking) };
         let likes_mask = effort.fast && !isa.has(masking);
         let small = !effort.fast && world != World::Process { signals: true };
+        let lanes = match effort {
+            Effort { adds: true, .. } => Lanes::Entries,
+            Effort { fast: true, .. } if clears.is_none() && !isa.has_delay_slots() => Lanes::Pairs,
+            _ => Lanes::None,
+        };
         let registers = Registers::choose(
             survey,
-            Choice { needs_mask, likes_mask, fast: effort.fast, has_kernel: world.is_process(), small },
+            Choice { needs_mask, likes_mask, fast: effort.fast, has_kernel: world.is_process(), small, lanes },
         )?;
         let has_doubles = matches!(isa, Isa::RiscV(riscv) if riscv.double) && clears.is_none();
         let doublewords = if has_doubles { DOUBLEWORDS } else { 0 };
@@ -125,6 +143,7 @@ impl Plan {
             if clears.is_none() { vec![Cell::FindLink, Cell::LastWindow, Cell::StackWindow] } else { Vec::new() };
         cells.extend((effort.fast && clears.is_none()).then_some(Cell::Return));
         cells.extend((0..OLDER_WINDOWS).filter(|_| !effort.fast && clears.is_none()).map(Cell::OlderWindow));
+        cells.extend((0..REFILLED_WINDOWS).filter(|_| effort.fast && clears.is_none()).map(Cell::RefilledWindow));
         let room = reach.checked_sub(slots.len() + cells.len() + 2 * doublewords as usize + 1)?.min(MOST_CELLS);
         let room = match world {
             _ if !effort.fast || clears.is_some() => 0,
@@ -132,8 +151,9 @@ impl Plan {
             _ => room,
         };
         let pools = if effort.fast && clears.is_none() { Pools::within(survey, room as u32) } else { Pools::default() };
-        let pooled: Vec<Cell> =
+        let mut pooled: Vec<Cell> =
             POOLS.iter().flat_map(|(pool, _)| (0..pools.size(*pool)).flat_map(|index| pool.cells(index))).collect();
+        pooled.extend(pooled.clone().into_iter().filter_map(Cell::former).filter(|_| effort.adds));
         let left = room.checked_sub(pooled.len())?;
         cells.extend(pooled);
         let bases =
@@ -144,7 +164,24 @@ impl Plan {
         let calls = if effort.fast { Calls::of(survey, clears.is_some()) } else { Calls::default() };
         let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
         let watch = Watch::of(survey, declarations, world);
-        Some(Plan { watch, world, effort, clears, registers, private, pools, bases, calls, mask, devices, coverage })
+        let spread = if effort.adds { 3 } else { isa.has_delay_slots().into() };
+        let lead = if registers.entries().next().is_some() { MARGIN << spread } else { 0 };
+        Some(Plan {
+            watch,
+            world,
+            effort,
+            clears,
+            registers,
+            private,
+            pools,
+            bases,
+            calls,
+            mask,
+            spread,
+            lead,
+            devices,
+            coverage,
+        })
     }
 }
 

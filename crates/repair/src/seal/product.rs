@@ -8,7 +8,7 @@ use super::memory::Slot;
 use super::plan::{Plan, World};
 use super::runtime::{MOST_ROUTINE_BYTES, Routine, stand_table};
 use super::spans::Piece;
-use super::stand::At;
+
 use super::survey::Survey;
 use super::translate::Counts;
 use super::writer::{Geometry, Writer};
@@ -59,8 +59,8 @@ pub(super) fn produce(
     };
     let may_be_near = survey.spans.count < survey.isa.jump_reach() as usize / LEAST_BYTES_PER_ADDRESS;
     let mut w = may_be_near.then(|| translate(false)).flatten().or_else(|| translate(true)).expect("far entries reach");
-    let mut bytes = if plan.clears.is_none() { w.link_table() } else { Vec::new() };
-    let (table_bytes, start) = (bytes.len() as u32, geometry.code.wrapping_add(bytes.len() as u32));
+    w.write_link_table();
+    let (start, table, table_bytes, table_link) = (geometry.code, w.table_range(), w.table_bytes(), w.table_link());
     if geometry.code_end == 0 {
         w.geometry.code_end = start.saturating_add(w.asm.most_bytes() + MOST_ROUTINE_BYTES).next_multiple_of(1 << 12);
     }
@@ -78,7 +78,11 @@ pub(super) fn produce(
         )
     };
     let mut layout = asm.finish(start).map_err(lacking)?;
-    if let Some(routines) = names.first().filter(|_| plan.coverage.is_some()) {
+    if let Some(routines) = names
+        .iter()
+        .find(|(spot, _)| layout.address(*spot) != start || table_bytes == 0)
+        .filter(|_| plan.coverage.is_some())
+    {
         let translations = (layout.address(routines.0).wrapping_sub(start) / 4) as usize;
         join_landings(
             survey.isa,
@@ -92,32 +96,36 @@ pub(super) fn produce(
     let patching =
         Patching { image: survey.image, is_machine, scratch: plan.registers.private, entry_label: labels.entry };
     let (patches, mut code): (Vec<Patch>, Vec<Stretch>) = entries.patches(&patching, &layout)?.into_iter().unzip();
-    bytes.append(&mut layout.bytes);
+    let mut bytes = std::mem::take(&mut layout.bytes);
     let code_end = geometry.code.wrapping_add(bytes.len() as u32);
 
-    let shifted = layout.stands.iter().map(|(index, stand)| (index + table_bytes / 4, *stand));
-    let stands: Vec<_> = (table_bytes > 0).then(|| (0, At::InTable.into())).into_iter().chain(shifted).collect();
-    let table = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
+    let stands = std::mem::take(&mut layout.stands);
+    let stand_table = if has_stands { stand_table(&stands, bytes.len() / 4, &survey.spans) } else { Vec::new() };
     let word_bytes = if survey.isa.big_endian() { u32::to_be_bytes } else { u32::to_le_bytes };
-    bytes.extend(digests.into_iter().chain(table).flat_map(word_bytes));
+    bytes.extend(digests.into_iter().chain(stand_table).flat_map(word_bytes));
     let maps = map.claims(&survey.spans.pieces, survey.spans.grain, labels.mapped, |spot| layout.address(spot));
-    code.push(Stretch { start, labels: std::mem::take(&mut layout.labels) });
+    // Neither the link table nor the padding before the map has landings, and the claims are shorter without them.
+    let around = [0..table.start, table.end..table.end + plan.lead, table_bytes..4 * layout.labels.len() as u32];
+    code.extend(around.into_iter().filter(|bytes| !bytes.is_empty()).map(|bytes| Stretch {
+        start: start.wrapping_add(bytes.start),
+        labels: layout.labels[bytes.start as usize / 4..bytes.end as usize / 4].to_vec(),
+    }));
     code.sort_by_key(|stretch| stretch.start);
     bytes.extend(Claims { code, types, maps, canon }.to_bytes());
     bytes.resize(bytes.len().next_multiple_of(4), 0);
 
     let mut parts: Vec<(u32, String)> = names.into_iter().map(|(spot, name)| (layout.address(spot), name)).collect();
-    parts.extend((table_bytes > 0).then(|| (geometry.code, "aliasproof.link_table".to_owned())));
+
     parts.sort();
     let ends = parts.iter().skip(1).map(|(start, _)| *start).chain([code_end]);
     let map_bytes = (survey.spans.count as u32) << map.entry_bits;
     let part = |((from, name), to): (&(u32, String), u32)| NewSymbol {
         original: None,
         name: name.clone(),
-        range: *from..if *from == start && plan.effort.fast {
-            start + map_bytes
-        } else {
-            to.min(if *from < start { start } else { to })
+        range: *from..match from.wrapping_sub(start) {
+            distance if distance < table_bytes => start + table_bytes,
+            distance if distance == table_bytes && plan.effort.fast => from + map_bytes,
+            _ => to,
         },
     };
     // The name of an entry stays with the address that the hardware goes to.
@@ -140,7 +148,7 @@ pub(super) fn produce(
         routines.iter().filter(|(routine, _)| routine.returns_by_link()).map(|(_, spot)| layout.address(*spot));
     let called: Vec<u32> = called.collect();
     let link_of = |symbol: &NewSymbol| match symbol.range.start {
-        start if start == geometry.code && table_bytes > 0 => Some((symbol.range.clone(), regs.back)),
+        start if start == geometry.code && table_bytes > 0 => Some((symbol.range.clone(), table_link)),
         start => called.contains(&start).then(|| (symbol.range.clone(), regs.link)),
     };
     // Without an entry for each address, a debugger is shown return addresses at a distance, where nothing lies. It
@@ -162,7 +170,7 @@ pub(super) fn produce(
     };
 
     let entry = if plan.world.is_process() { layout.address(entries.start) } else { survey.image.entry.unwrap_or(0) };
-    let code_bytes = code_end.wrapping_sub(start) - map.bytes(survey.spans.count);
+    let code_bytes = code_end.wrapping_sub(start) - table_bytes - map.bytes(survey.spans.count);
     Ok(Product {
         #[cfg(test)]
         stands,

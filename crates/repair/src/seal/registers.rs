@@ -22,12 +22,34 @@ pub(super) struct Registers {
     pub link: Reg,
     /// Always the constant through which private memory is reached.
     pub private: Reg,
-    /// Always [`super::plan::Plan::mask`], unless an immediate can be that. Where one instruction can insert bits, it holds
-    /// an entry of the link table instead.
+    /// What [`super::writer::Writer::in_mask`] says, unless an immediate can be that.
     pub mask: Option<Reg>,
     /// Always the address at which the old code starts, if calls and computed jumps gain enough by that.
     pub origin: Option<Reg>,
+    /// Always the mask that makes the address of a byte that of its word, if that saves enough instructions.
+    pub words: Option<Reg>,
+    pub lanes: [Lane; LANES],
     pub all: RegSet,
+}
+
+pub(super) const LANES: usize = 3;
+
+/// Registers in which fast code keeps a part of an access's work for later ones.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Lane {
+    /// Always an entry of the link table.
+    pub entry: Option<Reg>,
+    /// Always a window.
+    pub window: Option<Reg>,
+}
+
+/// What lanes can have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lanes {
+    None,
+    /// A delay slot loads the window for nothing.
+    Entries,
+    Pairs,
 }
 
 /// What the choice depends on.
@@ -41,12 +63,21 @@ pub(super) struct Choice {
     pub has_kernel: bool,
     /// Whether calls to routines should be short rather than the program's own calls fast.
     pub small: bool,
+    pub lanes: Lanes,
 }
 
 impl Registers {
     /// Those that fast code lends back to the program while it does not need them.
     pub fn lendable(&self) -> [Reg; 4] {
         [self.address, self.back, self.value, self.link]
+    }
+
+    pub fn entries(self) -> impl Iterator<Item = Reg> {
+        self.lanes.into_iter().filter_map(|lane| lane.entry)
+    }
+
+    pub fn windows(self) -> impl Iterator<Item = Reg> {
+        self.lanes.into_iter().filter_map(|lane| lane.window)
     }
 
     /// Takes those that the program seems to use least. There are none if the processor has too few.
@@ -67,20 +98,52 @@ impl Registers {
         };
         let has_mask = choice.needs_mask || (choice.likes_mask && pays(2 * leaps, NEEDED));
         let has_origin = choice.fast && pays(calls + leaps, NEEDED + usize::from(has_mask));
+        let taken = NEEDED + usize::from(has_mask) + usize::from(has_origin);
+        let (accesses, bytes) = (access_weight(survey, 8), access_weight(survey, 1));
+        let has_words = choice.lanes == Lanes::Entries && pays(bytes / 2, taken + 1);
+        let taken = taken + usize::from(has_words);
+        // Each further register of the lanes serves a smaller share of the accesses.
+        let shares: &[u64] = match choice.lanes {
+            Lanes::None => &[],
+            Lanes::Entries => &[1, 2, 6],
+            Lanes::Pairs => &[2, 3, 6, 6, 16, 16],
+        };
+        let for_lanes = (0..shares.len()).take_while(|more| pays(accesses / shares[*more], taken + more)).count();
+        let for_lanes = for_lanes.max((choice.lanes == Lanes::Entries).into());
         let (mut free, mut all) = (free.into_iter(), RegSet::EMPTY);
         let mut take = || free.next().inspect(|reg| all.insert(*reg));
         // Its value at the start is lost, so it is the least used.
         let private = take()?;
         let mask = if has_mask { Some(take()?) } else { None };
         let origin = if has_origin { Some(take()?) } else { None };
+        let words = if has_words { Some(take()?) } else { None };
+        let mut lanes = [Lane::default(); LANES];
+        for index in 0..for_lanes {
+            match choice.lanes {
+                Lanes::Pairs if index % 2 == 0 => lanes[index / 2].window = Some(take()?),
+                Lanes::Pairs => lanes[index / 2].entry = Some(take()?),
+                _ => lanes[index].entry = Some(take()?),
+            }
+        }
         // The others are lent back, which makes the program's uses of them cheap.
         let (cell, back, value, address) = (take()?, take()?, take()?, take()?);
         // Only `ra` is linked by a direct call on MIPS.
         let link = if choice.small && matches!(isa, Isa::Mips(_)) { abi.link } else { take()? };
         // Every call on OpenRISC changes the link register.
         let all = if isa == Isa::OpenRisc { all.with(abi.link) } else { all.with(link) };
-        Some(Registers { address, cell, back, value, link, private, mask, origin, all })
+        Some(Registers { address, cell, back, value, link, private, mask, origin, words, lanes, all })
     }
+}
+
+/// How often the program is expected to reach at most `width` bytes through other registers than its stack pointer and
+/// global pointer.
+fn access_weight(survey: &Survey, width: u32) -> u64 {
+    let abi = survey.isa.abi();
+    let varies = |(_, op): &(u32, Op)| {
+        let (Op::Load { data, address } | Op::Store { data, address }) = op else { return false };
+        data.width() <= width && address.base != abi.stack && Some(address.base) != abi.global
+    };
+    survey.operations().filter(varies).map(|(address, _)| survey.weight(address)).sum()
 }
 
 /// How often the program is expected to call, and to jump through a register.

@@ -2,15 +2,15 @@
 
 use super::draft::*;
 use aliasproof_isa::StatusChange::{Replace, Set};
-use aliasproof_isa::{Address, Alu, Combine, Compare, Condition, Control, Data, Isa, Op, Other, Reg, Role};
+use aliasproof_isa::{Address, Alu, Combine, Compare, Condition, Control, Data, Isa, Op, Other, Reg, Role, Target};
 use aliasproof_seal::Cause::{self, Access, Claims, Entry, Instruction, Landing};
-use aliasproof_seal::{Map, NO_LABEL, Numbers, Stretch, Value, handlers};
+use aliasproof_seal::{Map, NO_LABEL, Numbers, Stretch, Type, Value, handlers};
 
 /// A name, a program, and why it is refused.
 pub type Case = (&'static str, Draft, Option<Cause>);
 
 pub fn all() -> Vec<Case> {
-    [recipes(), claims(), walks(), accesses(), cells(), windows(), jumps(), traps(), calls()]
+    [recipes(), claims(), walks(), accesses(), cells(), windows(), tables(), jumps(), traps(), calls()]
         .into_iter()
         .flatten()
         .collect()
@@ -318,7 +318,7 @@ fn windows() -> Vec<Case> {
         refused("a step that is not the last", used(longer.canonical()), Access),
         refused(
             "the sum the other way round",
-            used(tested(riscv(), barred).op(equal).op(calc(Alu::Add, SCRATCH, SCRATCH, DIGIT))),
+            used(tested(riscv(), barred).op(equal).op(calc(Alu::Add, SCRATCH, DIGIT, SCRATCH))),
             Access,
         ),
         refused(
@@ -328,6 +328,47 @@ fn windows() -> Vec<Case> {
         ),
         accepted("a flag from the last instruction", after_flag(calc(Alu::Set(Compare::Eq), Reg::FLAG, DATA, BACK))),
         refused("a flag about an older value", after_flag(calc(Alu::Add, DATA, DATA, 1)), Landing),
+    ]
+}
+
+fn tables() -> Vec<Case> {
+    let visit = |draft: Draft, slot| draft.choose_entry().op(through(SCRATCH, Some(BACK))).op(slot);
+    let added_to = |second| {
+        let window = visit(mips().adding(|index| 4 * index), Op::Const { dst: SCRATCH, value: 0 });
+        let window = window.op(calc(Alu::ShiftLeft, DIGIT, SCRATCH, 4)).unless(DIGIT, 0);
+        visit(window, Op::Copy { dst: SCRATCH, src: second }).blamed(load(WORD, SCRATCH, 0))
+    };
+    let aimed = || riscv().margin().choose_entry().op(Op::Copy { dst: DATA, src: SCRATCH });
+    let step =
+        |draft: Draft, by: i32| draft.op(calc(Alu::Add, DATA, DATA, by as u32)).blamed(through(DATA, Some(BACK)));
+    let beside = |draft: Draft, by| {
+        draft.blamed(Op::Jump { condition: Condition::Always, target: Target::Indirect(DATA, by), link: Some(BACK) })
+    };
+    let strict = |draft: &mut Draft| {
+        draft.claims.types.push(Type { registers: vec![(DIGIT, Value::Canonical)], ready: false });
+        draft.claims.code[1..].iter_mut().for_each(|stretch| stretch.labels.fill(2));
+        draft.claims.canon.as_mut().unwrap().margin.label = 2;
+    };
+    vec![
+        accepted("a digit that an entry adds to a window", added_to(DIGIT)),
+        refused("a digit that an entry adds to any number", added_to(POINTER), Access),
+        refused("an entry that adds no digit", mips().adding(|index| 4 * index + index / 15), Claims),
+        accepted("steps to both ends of the margin", step(step(step(aimed(), 8), 8), -8)),
+        refused("a step past the upper margin", step(aimed(), 12), Landing),
+        refused("a step past the lower margin", step(aimed(), -12), Landing),
+        refused("a step between the entries", step(aimed(), 2), Landing),
+        refused("a step with no margin", step(aimed().canon(|canon| canon.margin.bytes = 0), 4), Landing),
+        refused("two steps with no jump between", step(aimed().op(calc(Alu::Add, DATA, DATA, 8)), 8), Landing),
+        refused("a step that the margin's type forbids", step(aimed().edit(strict), 4), Landing),
+        accepted("jumps beside an entry", step(beside(beside(aimed(), 8), -8), 8)),
+        refused("a jump too far beside an entry", beside(aimed(), 12), Landing),
+        refused(
+            "a margin with a gap",
+            riscv().margin().edit(|draft| draft.claims.code[2].labels[1] = NO_LABEL),
+            Claims,
+        ),
+        refused("a margin wider than its landings", riscv().margin().canon(|canon| canon.margin.bytes = 12), Claims),
+        refused("a margin below address 0", riscv().margin().canon(|canon| canon.margin.bytes = TABLE + 4), Claims),
     ]
 }
 

@@ -3,7 +3,7 @@
 use aliasproof_isa::{Address, Alu, Clears, Compare, Condition, Data, Delay, Instruction, Isa, Op, Operand, Reg};
 use aliasproof_isa::{Role, StatusChange, Target};
 use aliasproof_load::{Declarations, Image, Region, Segment};
-use aliasproof_seal::{Canon, Claims, Label, NO_LABEL, Numbers, Private, Step, Stretch, Type, Value};
+use aliasproof_seal::{Canon, Claims, Label, Margin, NO_LABEL, Numbers, Private, Step, Stretch, Type, Value};
 
 pub const CODE: u32 = 0x1_0000;
 pub const TABLE: u32 = 0x2_0000;
@@ -49,6 +49,7 @@ impl Draft {
         let links = Value::Constant(Numbers { base: TABLE + size, free: 15 * size });
         draft.claims.canon = Some(Canon {
             table: Numbers { base: TABLE, free: 15 * size },
+            margin: Margin::default(),
             steps: vec![Step { alu: Alu::ShiftLeft, left: links, right: Value::constant(4) }],
             digit: links,
             barred: (TABLE + size) << 4,
@@ -65,6 +66,27 @@ impl Draft {
             .collect();
         draft.table = draft.table.repeat(16);
         draft
+    }
+
+    /// Gives the table of RISC-V a margin of two entries on each side.
+    pub fn margin(mut self) -> Draft {
+        for start in [TABLE - 8, TABLE + 64] {
+            let jumps = [start, start + 4].map(|at| self.isa.encode(goto(CODE), at).unwrap().to_vec());
+            self.more.push((start, jumps.concat()));
+            self.claims.code.push(Stretch { start, labels: vec![ENTRY; 2] });
+        }
+        self.canon(|canon| canon.margin = Margin { bytes: 8, label: ENTRY, distance: 0 })
+    }
+
+    /// Gives MIPS a table whose entries add these numbers to `SCRATCH`. A window is 16 times a digit.
+    pub fn adding(mut self, added: impl Fn(u32) -> u32) -> Draft {
+        let entry = |index| [through(BACK, None), calc(Alu::Add, SCRATCH, SCRATCH, added(index))];
+        self.table = (0..16).flat_map(entry).flat_map(|op| self.encode(op)).collect();
+        self.canon(|canon| {
+            (canon.digit, canon.barred) = (Value::Constant(Numbers { base: 0, free: 0x3c }), 0);
+            let copied = Step { alu: Alu::Add, left: Value::constant(0), right: canon.digit };
+            canon.steps = vec![copied, Step { left: Value::Step(0), ..canon.steps[0] }];
+        })
     }
 
     pub fn image(&self) -> Image {
@@ -180,7 +202,7 @@ impl Draft {
     }
 
     pub fn sum(self) -> Draft {
-        self.op(calc(Alu::Add, SCRATCH, DIGIT, SCRATCH))
+        self.op(calc(Alu::Add, SCRATCH, SCRATCH, DIGIT))
     }
 
     /// Leaves a canonical address in `SCRATCH`.

@@ -32,6 +32,7 @@ impl Assembler {
             for item in &self.items {
                 match *item {
                     Item::Word(_) => at = at.wrapping_add(4),
+                    Item::Bytes(index) => at = at.wrapping_add(self.blocks[index as usize].len() as u32),
                     Item::Address(..) => at = at.wrapping_add(8),
                     Item::Align(bytes) => at = at.wrapping_add(at.wrapping_neg() % bytes),
                     Item::Spot(spot) => addresses[spot.0 as usize] = at,
@@ -79,6 +80,7 @@ impl Assembler {
             let at = start.wrapping_add(layout.bytes.len() as u32);
             match item {
                 Item::Word(word) => layout.bytes.extend(word),
+                Item::Bytes(index) => layout.bytes.append(&mut self.blocks[index as usize]),
                 Item::Address(dst, spot) => {
                     let (upper, lower) = self.isa.split(layout.address(spot));
                     layout.bytes.extend(self.word_of(Op::Const { dst, value: upper }));

@@ -5,7 +5,7 @@ mod layout;
 pub(super) use layout::Layout;
 
 use super::stand::Stand;
-use aliasproof_isa::{Compare, Condition, Isa, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Accumulate, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet, Target};
 use aliasproof_seal::{Label, NO_LABEL};
 use rustc_hash::FxHashMap;
 
@@ -50,6 +50,8 @@ enum Form {
 #[derive(Clone, Copy)]
 enum Item {
     Word(Word),
+    /// The bytes with this index. They are no landings.
+    Bytes(u32),
     Spot(Spot),
     Label(Label),
     Stand(Stand),
@@ -67,6 +69,7 @@ pub(super) struct Assembler {
     scratch: Reg,
     items: Vec<Item>,
     jumps: Vec<(Jump, Form)>,
+    blocks: Vec<Vec<u8>>,
     /// The label of each spot.
     spots: Vec<Label>,
     encodings: FxHashMap<Op, Option<Word>>,
@@ -94,6 +97,7 @@ impl Assembler {
             scratch,
             items,
             jumps,
+            blocks: Vec::new(),
             spots,
             encodings,
             movable,
@@ -138,6 +142,11 @@ impl Assembler {
     /// Notes that other code runs here, which may change any register.
     pub fn note_call(&mut self) {
         self.written = RegSet::ALL;
+    }
+
+    /// Notes that the link table has changed a register.
+    pub fn note_written(&mut self, reg: Reg) {
+        self.written.insert(reg);
     }
 
     /// A mark for [`Assembler::move_to_front`].
@@ -197,7 +206,8 @@ impl Assembler {
     pub fn word(&mut self, word: Word, op: Op) {
         self.await_load(op);
         let is_simple = matches!(op, Op::Const { .. } | Op::Copy { .. } | Op::Calc { .. })
-            || matches!(op, Op::Load { .. } | Op::Store { .. });
+            || matches!(op, Op::Load { .. } | Op::Store { .. })
+            || (is_late_arithmetic(op) && matches!(self.isa, Isa::Mips(_)));
         let constants = match op {
             Op::Const { dst, .. } => self.constants.with(dst),
             Op::Jump { .. } | Op::SystemCall | Op::Trap(_) => RegSet::EMPTY,
@@ -206,7 +216,8 @@ impl Assembler {
         self.push(Item::Word(word), 4);
         (self.written, self.constants) = (self.written.union(op.writes()), constants);
         // Before MIPS IV, a product must not be started just after the last one is read.
-        let reads_product = !op.reads().intersection(RegSet::of(&[Reg::HI, Reg::LO])).is_empty();
+        let reads_product =
+            !is_late_arithmetic(op) && !op.reads().intersection(RegSet::of(&[Reg::HI, Reg::LO])).is_empty();
         self.movable = (is_simple && !reads_product && self.isa.has_delay_slots()).then(|| (op, self.items.len() - 1));
         if self.isa.has_load_delay() && is_late(op) {
             self.loading = op.writes().iter().next();
@@ -236,6 +247,11 @@ impl Assembler {
         self.await_load(Op::Const { dst, value: 0 });
         self.push(Item::Address(dst, spot), 8);
         self.written.insert(dst);
+    }
+
+    pub fn bytes(&mut self, bytes: Vec<u8>) {
+        self.push(Item::Bytes(self.blocks.len() as u32), bytes.len() as u32);
+        self.blocks.push(bytes);
     }
 
     pub fn align(&mut self, bytes: u32) {
@@ -313,6 +329,12 @@ impl Assembler {
         }
         self.items.extend(later.unwrap_or_default());
     }
+}
+
+/// Whether it is one of the further calculations that later MIPS levels have, which may stand in any delay slot.
+pub(super) fn is_late_arithmetic(op: Op) -> bool {
+    let accumulates = matches!(op, Op::Other(Other::Multiply { accumulate, .. }) if accumulate != Accumulate::Replace);
+    accumulates || matches!(op, Op::Select { .. } | Op::Other(Other::Insert { .. }))
 }
 
 /// Whether its result comes one instruction late, where loads have a delay.

@@ -65,8 +65,8 @@ impl Writer<'_> {
             Accessor::Load(_) | Accessor::Store(_) if self.plan.clears.is_some() => {
                 self.access_as_it_is(part, is_store, regs.cell)
             }
-            Accessor::Load(_) => self.extract(part, regs.value, regs.value),
-            Accessor::Store(_) => self.insert(part, regs.value, None),
+            Accessor::Load(_) => self.load_part(part, regs.value, regs.value),
+            Accessor::Store(_) => self.store_part(part, regs.value),
             Accessor::Exchange | Accessor::StoreThenSet(_) => {
                 self.copy(regs.address, regs.value);
                 match accessor {
@@ -153,7 +153,7 @@ impl Writer<'_> {
         let (regs, byte) = (self.regs, Part::Byte { signed: false });
         self.each_byte(part.alignment(), !self.isa.big_endian(), |w| {
             w.shift_for(byte, false, regs.address);
-            w.extract(byte, regs.address, Reg::ZERO);
+            w.load_part(byte, regs.address, Reg::ZERO);
             w.calc(Alu::ShiftLeft, regs.value, regs.value, 8);
             w.calc(Alu::Or, regs.value, regs.value, regs.address);
         });
@@ -168,7 +168,7 @@ impl Writer<'_> {
         let (regs, byte) = (self.regs, Part::Byte { signed: false });
         self.each_byte(part.alignment(), self.isa.big_endian(), |w| {
             w.shift_for(byte, true, regs.address);
-            w.insert(byte, regs.value, None);
+            w.store_part(byte, regs.value);
             w.calc(Alu::ShiftRight, regs.value, regs.value, 8);
         });
         self.return_committed();

@@ -1,25 +1,20 @@
-//! The one calculation of each word's address: a *digit* for its low bits, plus a *window* for the others.
+//! The one calculation of each word's address: a *window* for its high bits, plus a *digit* for the others.
 //!
-//! A digit comes from the link table, whose entries all jump back with their own address, which is a constant. A window
-//! is made from the digits of the address's high bits, and is then kept in a cell.
+//! A digit comes from the link table. A window is made from the digits of the address's high bits, and is then kept in a
+//! cell.
 
-use super::{Routine, Stop};
+use super::{Holder, Routine, Stop};
 use crate::seal::assembler::Spot;
 use crate::seal::memory::{Cell, Slot};
 
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Alu, Compare, Isa, Op, Operand, Other, Reg};
+use aliasproof_isa::{Alu, Compare, Op, Reg};
 use aliasproof_seal::{Canon, Label, Numbers, Private, Step, Value};
 
 impl Writer<'_> {
-    /// An entry of the link table has `4 << spread` bytes.
-    fn spread(&self) -> u32 {
-        self.isa.has_delay_slots().into()
-    }
-
     /// The digit of an address whose low bits are all zero.
     fn first_digit(&self) -> u32 {
-        (self.geometry.code + (4 << self.spread())) >> self.spread()
+        self.digits().base
     }
 
     /// The bits of an address in each digit of its window, highest first: the lowest bit, and how many.
@@ -31,16 +26,17 @@ impl Writer<'_> {
     /// What is added to the joined digits to make a window.
     fn correction(&self) -> (u32, i32) {
         let shifted = |(lowest, _): &(u32, u32)| self.first_digit() << (lowest - 2);
-        self.isa.split(self.fields().iter().map(shifted).fold(self.first_digit(), u32::wrapping_add).wrapping_neg())
+        let by_table = self.fields().into_iter().skip(self.plan.effort.adds.into());
+        self.isa.split(by_table.map(|field| shifted(&field)).fold(self.first_digit(), u32::wrapping_add).wrapping_neg())
     }
 
     fn barred_window(&self) -> u32 {
         self.geometry.barred.wrapping_sub(self.first_digit())
     }
 
-    /// The claims that describe what [`Writer::digit`] and [`Writer::window`] do.
+    /// The claims that describe what [`Writer::through_table`] and [`Writer::window`] do.
     pub fn canon(&self) -> Canon {
-        let (spread, table, mask) = (self.spread(), self.geometry.code, self.plan.mask);
+        let (spread, table, mask) = (self.plan.spread, self.table().base, self.plan.mask);
         let mut steps = Vec::new();
         let mut step = |alu, left, right| {
             let step = Step { alu, left, right };
@@ -53,11 +49,15 @@ impl Writer<'_> {
             if spread == 0 { link } else { step(Alu::ShiftRight, link, Value::constant(spread)) }
         };
         let fields = self.fields();
-        let (top, digit) = (digit_of(((1 << fields[0].1) - 1) << 2), digit_of(mask));
-        let mut window = top;
+        let (mut window, digit) = match self.plan.effort.adds {
+            true => (self.top_bits(), Value::Constant(self.digits())),
+            false => (digit_of(((1 << fields[0].1) - 1) << 2), digit_of(mask)),
+        };
         for (_, count) in &fields[1..] {
-            let raised = step(Alu::ShiftLeft, window, Value::constant(*count));
-            window = step(Alu::Add, raised, digit);
+            if !self.plan.effort.adds {
+                window = step(Alu::ShiftLeft, window, Value::constant(*count));
+            }
+            window = step(Alu::Add, window, digit);
         }
         window = step(Alu::ShiftLeft, window, Value::constant(self.plan.effort.window_bits - 2));
         let (upper, lower) = self.correction();
@@ -68,15 +68,20 @@ impl Writer<'_> {
         let start = base.wrapping_add_signed(memory.doubleword(memory.doublewords));
         let cells = memory.cells.iter().map(|cell| self.holds(*cell)).collect();
         let private = Private { base, start, cells, wide_end: start };
-        Canon { table: self.table(), steps, digit, barred: self.barred_window(), private }
+        Canon { table: self.table(), margin: self.margin(), steps, digit, barred: self.barred_window(), private }
     }
 
     pub fn holds(&self, cell: Cell) -> Value {
         match cell {
             Cell::FindLink => Value::Landing(self.labels.found),
-            Cell::LastWindow | Cell::OlderWindow(_) | Cell::StackWindow | Cell::WordWindow(_) | Cell::PartWindow(_) => {
-                Value::Window
-            }
+            Cell::LastWindow
+            | Cell::OlderWindow(_)
+            | Cell::RefilledWindow(_)
+            | Cell::StackWindow
+            | Cell::WordWindow(_)
+            | Cell::PartWindow(_)
+            | Cell::FormerWordWindow(_)
+            | Cell::FormerPartWindow(_) => Value::Window,
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::Return => Value::Landing(self.labels.plain),
             Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
@@ -84,82 +89,50 @@ impl Writer<'_> {
         }
     }
 
-    /// The entries of the link table.
-    pub fn table(&self) -> Numbers {
-        Numbers { base: self.geometry.code, free: self.plan.mask << self.spread() }
+    /// The constants that stand for the highest bits of an address, beside a table that adds. That gives all its digits
+    /// at once, and they are too many for those bits.
+    fn top_bits(&self) -> Value {
+        let (lowest, count) = self.fields()[0];
+        Value::Constant(Numbers { base: 0, free: ((1 << count) - 1) << (lowest - self.fields()[1].0 + 2) })
     }
 
-    /// Whether an entry's address is made by inserting its number into that of another.
-    pub fn inserts(&mut self) -> bool {
-        let (table, src) = (self.table(), self.regs.cell);
-        let is_aligned = self.plan.clears.is_none() && table.base & table.free == 0;
-        let dst = self.regs.mask.filter(|_| is_aligned);
-        dst.is_some_and(|dst| self.has(Op::Other(Other::Insert { dst, src, mask: table.free })))
-    }
-
-    /// The size of the link table.
-    pub(super) fn table_bytes(&self) -> u32 {
-        if self.plan.clears.is_some() { 0 } else { 1 << (self.plan.effort.window_bits + self.spread()) }
-    }
-
-    /// The bytes of the link table, which the new code starts with.
-    pub fn link_table(&mut self) -> Vec<u8> {
-        let (cell, back) = (self.regs.cell, self.regs.back);
-        let link = if self.isa == Isa::OpenRisc { self.isa.abi().link } else { cell };
-        let target = aliasproof_isa::Target::Indirect(back, 0);
-        let jump = Op::Jump { condition: aliasproof_isa::Condition::Always, target, link: Some(link) };
-        let halve = Op::Calc { dst: cell, alu: Alu::ShiftRight, left: link, right: Operand::Imm(1) };
-        let entry = [jump, halve].into_iter().take(1 << self.spread()).flat_map(|op| self.asm.word_of(op));
-        entry.collect::<Vec<u8>>().repeat(1 << (self.plan.effort.window_bits - 2))
-    }
-
-    /// Turns the distance in `cell` into its digit, and then does `then`, which must leave `cell` alone.
-    fn through_table(&mut self, then: Option<Op>) {
-        let (cell, back) = (self.regs.cell, self.regs.back);
-        let offset = self.add_for_jump(cell, self.geometry.code, back);
-        let usual = self.isa.abi().link;
-        let (link, slot, later) = match self.isa {
-            Isa::OpenRisc => (usual, Some(Op::Copy { dst: back, src: usual }), then),
-            Isa::Mips(_) => (back, then.or(Some(Op::Nop)), None),
-            _ => (back, None, then),
-        };
-        self.asm.jump_through(cell, offset, Some(link), slot);
-        later.into_iter().for_each(|op| self.asm.op(op));
-    }
-
-    fn mask(&self) -> Operand {
-        self.regs.mask.map_or(Operand::Imm(self.plan.mask), Operand::Reg)
-    }
-
-    /// Gives `cell` the digit of the word that holds `address`. It changes `back`.
-    pub fn digit(&mut self, address: Reg, then: Option<Op>) {
-        let (cell, inserts) = (self.regs.cell, self.inserts());
-        if let Some(entry) = self.regs.mask.filter(|_| inserts) {
-            self.calc(Alu::ShiftRight, cell, address, 2);
-            self.asm.op(Op::Other(Other::Insert { dst: entry, src: cell, mask: self.table().free }));
-            return self.asm.jump_through(entry, 0, Some(self.regs.back), then.or(Some(Op::Nop)));
+    /// Gives `value` the constant for the highest bits of `address`. The code around it has the label `inside`.
+    fn choose_top_bits(&mut self, address: Reg, inside: Label) {
+        let (regs, top @ Value::Constant(choices)) = (self.regs, self.top_bits()) else { return };
+        let label = self.label_with(inside, regs.value, top);
+        let (chosen, lowest) = (self.asm.spot(label), self.fields()[0].0);
+        self.calc(Alu::ShiftRight, regs.cell, address, lowest);
+        for choice in choices.members() {
+            (choice != 0).then(|| self.calc(Alu::Add, regs.cell, regs.cell, u32::MAX));
+            self.constant(regs.value, choice);
+            (choice != choices.free).then(|| self.branch(Compare::Eq, regs.cell, Reg::ZERO, chosen));
         }
-        self.calc(Alu::And, cell, address, self.mask());
-        if self.spread() > 0 {
-            self.calc(Alu::ShiftLeft, cell, cell, self.spread());
-        }
-        self.through_table(then);
+        self.asm.place(chosen);
     }
 
     /// Gives `value` the window of `address`, or goes to `barred`, which must be near. It changes `cell` and `back`.
-    pub fn window(&mut self, address: Reg, barred: Spot) {
-        let (cell, value, spread) = (self.regs.cell, self.regs.value, self.spread());
+    fn window(&mut self, address: Reg, barred: Spot, inside: Label) {
+        let (cell, value, digit, adds) =
+            (self.regs.cell, self.regs.value, self.digit_register(), self.plan.effort.adds);
         for (position, (lowest, count)) in self.fields().into_iter().enumerate() {
-            if position == 0 {
+            if position == 0 && adds {
+                self.choose_top_bits(address, inside);
+            } else if position == 0 {
                 self.calc(Alu::ShiftRight, cell, address, lowest);
-                self.calc(Alu::ShiftLeft, cell, cell, 2 + spread);
-                self.through_table(None);
-                self.copy(value, cell);
+                self.calc(Alu::ShiftLeft, cell, cell, 2 + self.plan.spread);
+                let distance = self.add_for_jump(cell, self.table().base, self.regs.back);
+                self.visit((cell, distance), None);
+                self.copy(value, digit);
             } else {
                 self.calc(Alu::ShiftRight, cell, address, lowest - 2);
-                self.digit(cell, None);
-                self.calc(Alu::ShiftLeft, value, value, count);
-                self.calc(Alu::Add, value, value, cell);
+                let aim = self.aim(cell, None);
+                self.visit(aim, adds.then_some(Op::Copy { dst: cell, src: value }));
+                if adds {
+                    self.copy(value, cell);
+                } else {
+                    self.calc(Alu::ShiftLeft, value, value, count);
+                    self.calc(Alu::Add, value, value, digit);
+                }
             }
         }
         self.calc(Alu::ShiftLeft, value, value, self.plan.effort.window_bits - 2);
@@ -199,22 +172,44 @@ impl Writer<'_> {
 
     /// Tries the last window, which is never near a device.
     fn try_last_window(&mut self, miss: Spot) {
-        let (cell, back) = (self.regs.cell, self.regs.back);
-        self.digit(self.regs.address, None);
-        self.read_cell(back, Cell::LastWindow);
-        self.calc(Alu::Add, cell, cell, back);
+        self.canonical_in(Holder::Cell(Cell::LastWindow));
         self.branch_unless_found(miss);
+    }
+
+    /// Gives `cell` the canonical address that has the place of `address` in a window. It changes `back` and the first lane.
+    fn canonical_in(&mut self, window: Holder) {
+        let aim = self.aim(self.regs.address, self.regs.lanes[0].entry);
+        self.through_table(aim, window, false);
+    }
+
+    /// Gives `cell` the number of the window of `address`. It changes `back`.
+    fn window_number(&mut self) {
+        let (regs, bits) = (self.regs, self.plan.effort.window_bits);
+        self.calc(Alu::ShiftRight, regs.cell, regs.address, bits);
+        self.calc(Alu::ShiftLeft, regs.cell, regs.cell, bits);
+        self.calc_number(Alu::Add, regs.cell, regs.cell, self.first_digit().wrapping_neg(), regs.back);
+    }
+
+    /// Makes the window in `value` the first of `cells`, and moves the others down. It changes `back`.
+    fn push_window(&mut self, cells: &[Cell]) {
+        for &[newer, older] in cells.array_windows().rev() {
+            self.read_cell(self.regs.back, newer);
+            self.write_cell(self.regs.back, older);
+        }
+        self.write_cell(self.regs.value, cells[0]);
+    }
+
+    fn cells_like(&self, is_wanted: fn(&Cell) -> bool) -> Vec<Cell> {
+        self.plan.private.cells.iter().copied().filter(is_wanted).collect()
     }
 
     /// If one of the `older` windows is that of `address`, it changes places with the last, and goes to `known` in `value`.
     fn try_older_windows(&mut self, older: &[Cell], known: Spot) {
-        let (regs, bits) = (self.regs, self.plan.effort.window_bits);
+        let regs = self.regs;
         if older.is_empty() {
             return;
         }
-        self.calc(Alu::ShiftRight, regs.cell, regs.address, bits);
-        self.calc(Alu::ShiftLeft, regs.cell, regs.cell, bits);
-        self.calc_number(Alu::Add, regs.cell, regs.cell, self.first_digit().wrapping_neg(), regs.back);
+        self.window_number();
         let mut hits = Vec::new();
         let windowed = self.label_with(self.labels.routine, regs.value, Value::Window);
         for &cell in older {
@@ -253,19 +248,13 @@ impl Writer<'_> {
 
         self.asm.place(miss);
         self.keep(regs.value, Slot::Spill(0));
-        let older: Vec<Cell> =
-            self.plan.private.cells.iter().copied().filter(|cell| matches!(cell, Cell::OlderWindow(_))).collect();
-        self.try_older_windows(&older, known);
-        self.window(regs.address, barred);
+        let cells = self.cells_like(|cell| matches!(cell, Cell::LastWindow | Cell::OlderWindow(_)));
+        self.try_older_windows(&cells[1..], known);
+        self.window(regs.address, barred, routine);
         self.branch_near_devices(near);
-        for (position, cell) in older.iter().enumerate().rev() {
-            self.read_cell(regs.back, position.checked_sub(1).map_or(Cell::LastWindow, |newer| older[newer]));
-            self.write_cell(regs.back, *cell);
-        }
-        self.write_cell(regs.value, Cell::LastWindow);
+        self.push_window(&cells);
         self.asm.place(known);
-        self.digit(regs.address, None);
-        self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
+        self.canonical_in(Holder::Register(regs.value));
         self.recall(regs.value, Slot::Spill(0));
         finish(self);
 
@@ -278,11 +267,18 @@ impl Writer<'_> {
 
     /// `back` gets zero if a fast access will do with the window in `value`.
     pub(super) fn write_refill(&mut self, alignment: u32, words: bool, inside: Label) {
-        let (regs, hopeless) = (self.regs, self.asm.spot(inside));
-        self.window(regs.address, hopeless);
-        if !words {
-            self.branch_near_devices(hopeless);
+        let (regs, windowed) = (self.regs, self.label_with(inside, self.regs.value, Value::Window));
+        let (hopeless, known) = (self.asm.spot(inside), self.asm.spot(windowed));
+        let recent = self.cells_like(|cell| matches!(cell, Cell::RefilledWindow(_)));
+        self.window_number();
+        for &cell in &recent {
+            self.read_cell(regs.value, cell);
+            self.branch(Compare::Eq, regs.value, regs.cell, known);
         }
+        self.window(regs.address, hopeless, inside);
+        self.branch_near_devices(if words { known } else { hopeless });
+        self.push_window(&recent);
+        self.asm.place(known);
         self.calc(Alu::And, regs.back, regs.address, alignment - 1);
         self.return_from_routine();
         self.asm.place(hopeless);
@@ -294,7 +290,7 @@ impl Writer<'_> {
     /// Gives the registers that hold constants their values, and every cell a first value. It changes the registers
     /// `address`, `cell`, `back`, `value` and `link`.
     pub fn initialise(&mut self) {
-        self.set_constants();
+        self.set_fixed_registers();
         if self.plan.clears.is_some() {
             return;
         }
@@ -310,15 +306,16 @@ impl Writer<'_> {
         };
         let probe = (0..1 << 32).step_by(size as usize).find(is_free).unwrap_or(0);
         self.constant(regs.address, probe as u32);
-        self.window(regs.address, barred);
-        self.digit(regs.address, None);
-        self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
+        let mut unready = self.types[usize::from(self.labels.plain) - 1].clone();
+        unready.ready = false;
+        let label = self.label_of(unready.clone());
+        self.window(regs.address, barred, label);
+        regs.windows().for_each(|window| self.copy(window, regs.value));
+        self.canonical_in(Holder::Register(regs.value));
         let (outside, found) = (self.routine(Routine::Stop(Stop::JumpOutside)), self.asm.spot(self.labels.found));
         self.asm.address(regs.address, outside);
         self.asm.address(regs.back, found);
         // The stores may be too many for a branch to pass, so the trap stands before them.
-        let mut unready = self.types[usize::from(self.labels.plain) - 1].clone();
-        unready.ready = false;
         let (plain, landing) = (Value::Landing(self.labels.plain), Value::Landing(self.labels.found));
         let mut values =
             [(regs.value, Value::Window), (regs.cell, Value::Canonical), (regs.address, plain), (regs.back, landing)];

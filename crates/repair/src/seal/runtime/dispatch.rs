@@ -94,7 +94,7 @@ impl Writer<'_> {
             Some(origin) => self.calc(Alu::Sub, distance, target, origin),
             None => self.calc_number(Alu::Add, distance, target, piece.start.wrapping_neg(), regs.value),
         }
-        let holds_mask = self.plan.mask == spans.mask(index) && !self.inserts();
+        let holds_mask = self.in_mask() == Numbers::exactly(spans.mask(index));
         match regs.mask.filter(|_| holds_mask) {
             Some(mask) => self.calc(Alu::And, regs.cell, distance, mask),
             None => self.bounded(regs.cell, distance, (spans.grain, piece.bits), 0, regs.cell),

@@ -9,6 +9,7 @@ mod parts;
 mod preludes;
 mod search;
 mod start;
+mod table;
 mod traps;
 mod windback;
 
@@ -18,6 +19,7 @@ pub(super) use doubles::OTHER_WORD;
 pub(super) use parts::Part;
 pub(super) use preludes::Preludes;
 pub(super) use search::Table;
+pub(super) use table::Holder;
 pub(super) use traps::EntryPatch;
 pub(super) use windback::{DELIVER, MOST_ADDRESSES, PARKED, stand_table};
 
@@ -42,6 +44,8 @@ pub(super) enum Routine {
         alignment: u32,
         words: bool,
     },
+    /// Goes to the compact translation of an access that has stepped off the link table.
+    Astray,
     /// Goes to the translation of `address`.
     Dispatch,
     /// The same for the program's link register.
@@ -135,6 +139,7 @@ impl Routine {
             Routine::Guard { width } => format!("guard_{width}"),
             Routine::SumCode => "sum_code".into(),
             Routine::Find => "find".into(),
+            Routine::Astray => "astray".into(),
             Routine::Refill { alignment, words } => {
                 format!("refill_{}_{alignment}", if words { "word" } else { "part" })
             }
@@ -182,6 +187,7 @@ impl Writer<'_> {
                 (labels.plain, NO_LABEL)
             }
             Routine::Return => (labels.plain, NO_LABEL),
+            Routine::Astray => (labels.astray, NO_LABEL),
             Routine::SignalEntry | Routine::TrapEntry | Routine::Vectors => (labels.entry, NO_LABEL),
             // Entries of the map lead to these two.
             Routine::Stop(Stop::JumpOutside | Stop::Undecoded) => (labels.plain, NO_LABEL),
@@ -238,6 +244,7 @@ impl Writer<'_> {
                 Routine::Guard { width } => self.write_guard(width),
                 Routine::SumCode => self.write_sum(),
                 Routine::Find => self.write_find(),
+                Routine::Astray => self.write_astray(),
                 Routine::Refill { alignment, words } => self.write_refill(alignment, words, inside),
                 Routine::Dispatch => self.write_lookup(inside, false),
                 Routine::Lookup => self.write_lookup(inside, true),

@@ -1,6 +1,6 @@
 //! Parts of a word, moved by a load and a store of the whole of it.
 
-use crate::seal::writer::Writer;
+use crate::seal::writer::{Writer, at};
 use aliasproof_isa::{Alu, Data, Op, Other, Reg};
 
 /// Which bytes of a word an access moves.
@@ -53,24 +53,60 @@ impl Part {
 
 impl Writer<'_> {
     /// Gives `back` the shift that [`Writer::extract`] and [`Writer::insert`] need for an access to `address`.
-    pub fn shift_for(&mut self, part: Part, is_store: bool, address: Reg) {
-        let (back, big) = (self.regs.back, self.isa.big_endian());
-        let flip = match part {
-            Part::Left | Part::Right if (part == Part::Left) != big => 3,
-            Part::Byte { .. } | Part::Half { .. } if big && is_store && !self.can_rotate() => 4 - part.alignment(),
-            _ => 0,
-        };
+    pub fn shift_for(&mut self, part: Part, is_store: bool, address: Reg) -> Reg {
+        let (back, flip) = (self.regs.back, self.flip(part, is_store));
         if flip != 0 {
             self.calc(Alu::Xor, back, address, flip);
         }
         self.calc(Alu::ShiftLeft, back, if flip == 0 { address } else { back }, 3);
+        back
     }
 
-    /// Loads a part of the word at `cell`. Only its last instruction writes `dst`; `old` is what it merges with.
-    pub fn extract(&mut self, part: Part, dst: Reg, old: Reg) {
-        let (cell, shift) = (self.regs.cell, self.regs.back);
-        let word = self.regs.address;
-        self.load(if part == Part::Word { dst } else { word }, cell, 0);
+    /// The same from the address's entry in a link table that adds. It may be that `entry` itself.
+    pub fn shift_from(&mut self, part: Part, is_store: bool, entry: Reg) -> Reg {
+        let (back, flip) = (self.regs.back, self.flip(part, is_store));
+        if flip == 0 {
+            return entry;
+        }
+        self.calc(Alu::Xor, back, entry, 8 * flip);
+        back
+    }
+
+    /// The bits of an address that are inverted for its shift.
+    fn flip(&mut self, part: Part, is_store: bool) -> u32 {
+        let big = self.isa.big_endian();
+        match part {
+            Part::Left | Part::Right if (part == Part::Left) != big => 3,
+            Part::Byte { .. } | Part::Half { .. } if big && is_store && !self.can_rotate() => 4 - part.alignment(),
+            _ => 0,
+        }
+    }
+
+    /// The load of the word at `cell`, with which an access to a part of it starts. A store may have a `spare` register.
+    pub fn word_load(&mut self, part: Part, is_store: bool, spare: Option<Reg>) -> Op {
+        let keeps_word = is_store && (part.merges() || !self.can_rotate());
+        let dst = spare.filter(|_| keeps_word).unwrap_or(self.regs.address);
+        Op::Load { data: Data::Word(dst), address: at(self.regs.cell, 0) }
+    }
+
+    /// Loads a part of the word at `cell`, with its shift in `back`.
+    pub fn load_part(&mut self, part: Part, dst: Reg, old: Reg) {
+        self.load(if part == Part::Word { dst } else { self.regs.address }, self.regs.cell, 0);
+        self.extract(part, dst, old, self.regs.back);
+    }
+
+    /// The same for a store.
+    pub fn store_part(&mut self, part: Part, src: Reg) {
+        if part == Part::Word {
+            return self.store(src, self.regs.cell, 0);
+        }
+        self.load(self.regs.address, self.regs.cell, 0);
+        self.insert(part, src, None, self.regs.back);
+    }
+
+    /// Takes a part of the word that has been loaded. Only its last instruction writes `dst`; `old` is what it merges with.
+    pub fn extract(&mut self, part: Part, dst: Reg, old: Reg, shift: Reg) {
+        let (cell, word) = (self.regs.cell, self.regs.address);
         match part {
             Part::Word => {}
             Part::Byte { signed } | Part::Half { signed } => {
@@ -117,11 +153,10 @@ impl Writer<'_> {
     }
 
     /// Turns the word until the part is where its first byte was, replaces it, and turns the word back.
-    fn insert_by_rotating(&mut self, part: Part, src: Reg, spare: Option<Reg>) {
-        let (cell, shift, word, big) = (self.regs.cell, self.regs.back, self.regs.address, self.isa.big_endian());
+    fn insert_by_rotating(&mut self, part: Part, src: Reg, spare: Option<Reg>, shift: Reg) {
+        let (cell, word, big) = (self.regs.cell, self.regs.address, self.isa.big_endian());
         let (bits, other) = (8 * part.alignment(), spare.unwrap_or(shift));
         let reverse = Op::Calc { dst: other, alu: Alu::Sub, left: Reg::ZERO, right: shift.into() };
-        self.load(word, cell, 0);
         big.then(|| self.asm.op(reverse));
         self.calc(Alu::RotateRight, word, word, if big { other } else { shift });
         self.asm.op(Op::Other(Other::Insert {
@@ -134,17 +169,15 @@ impl Writer<'_> {
         self.store(word, cell, 0);
     }
 
-    /// Stores `src` in a part of the word at `cell`, with its last instruction. With no `spare`, it loads the word twice.
-    pub fn insert(&mut self, part: Part, src: Reg, spare: Option<Reg>) {
-        let (cell, shift, change) = (self.regs.cell, self.regs.back, self.regs.address);
-        if part == Part::Word {
-            return self.store(src, cell, 0);
-        }
+    /// Stores `src` in a part of the word that has been loaded, with its last instruction. With no `spare`, it loads the
+    /// word again, into `shift`.
+    pub fn insert(&mut self, part: Part, src: Reg, spare: Option<Reg>, shift: Reg) {
+        let (cell, change) = (self.regs.cell, self.regs.address);
         if self.can_rotate() && !part.merges() {
-            return self.insert_by_rotating(part, src, spare);
+            return self.insert_by_rotating(part, src, spare, shift);
         }
         let (inwards, outwards) = if part.merges() { directions(part) } else { (Alu::ShiftRight, Alu::ShiftLeft) };
-        self.load(spare.unwrap_or(change), cell, 0);
+
         self.calc(inwards, change, spare.unwrap_or(change), shift);
         if src != Reg::ZERO {
             self.calc(Alu::Xor, change, change, src);

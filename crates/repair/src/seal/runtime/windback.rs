@@ -93,7 +93,7 @@ impl Writer<'_> {
                 let (from, distance, next) = match place {
                     At::BeforeCall => (Slot::Caught(regs.link), call_size, again),
                     At::AfterCall => (Slot::Caught(regs.link), 0, again),
-                    At::InTable => (Slot::Caught(regs.back), call_size, again),
+                    At::InTable => (Slot::Caught(w.table_link()), call_size, again),
                     At::InAddress => (Slot::Caught(address), 0, done),
                     At::InReturn if !w.plan.effort.fast => return w.goto(stopped),
                     At::InReturn if w.is_aside(w.isa.abi().link) => (Slot::Home(w.isa.abi().link), 0, done),
@@ -139,7 +139,8 @@ impl Writer<'_> {
 
     /// The registers that a trap must keep for [`Writer::wind_back`].
     pub fn caught(&self) -> Vec<Reg> {
-        let link = Some(self.isa.abi().link).filter(|link| self.plan.effort.fast && !self.is_aside(*link));
+        let link = Some(self.isa.abi().link)
+            .filter(|link| (self.plan.effort.fast && !self.is_aside(*link)) || *link == self.table_link());
         self.regs.lendable().into_iter().chain(link).collect()
     }
 

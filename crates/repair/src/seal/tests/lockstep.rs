@@ -81,6 +81,8 @@ pub struct Tally {
     pub instructions: u64,
     pub interrupts: u64,
     pub interpreted: u64,
+    /// The steps that have landed in the link table's margin.
+    pub strays: u64,
 }
 
 /// The original, which is moved on to where the sealed program is.
@@ -190,7 +192,7 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
     let others = RegSet::ALL.minus(general).without(Reg::FLAG).without(Reg::CARRY);
     let (mut tally, mut has_started, mut is_installed, mut was_in_handler) = (Tally::default(), false, false, false);
 
-    let mut raised = 0;
+    let (astray, mut raised) = (symbol(&new, "aliasproof.astray"), 0);
     let end: Option<End> = loop {
         if leader.machine.steps() > MOST_INSTRUCTIONS {
             break None;
@@ -203,6 +205,7 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
         if let Some(end) = follower.step() {
             break Some(end.clone());
         }
+        tally.strays += u64::from(Some(follower.pc()) == astray);
         // Some come while the last one's handler is being entered or left.
         let may_raise = is_installed && host != Host::Quiet && raised < 3 + leader.machine.steps() / 4;
         if may_raise && rng.u32(..if was_in_handler { 1500 } else { 80 }) == 0 {

@@ -29,18 +29,20 @@ fn random_programs(targets: &[Target], host: Host, quick: u64) {
     for target in targets {
         let template = target.template(host);
         for (setting, count) in [(setting as fn(u64) -> Setting, rounds(quick)), (interpreting, rounds(quick) / 2)] {
-            let (mut compared, mut interrupts, mut interpreted) = (0, 0, 0);
+            let (mut compared, mut interrupts, mut interpreted, mut strays) = (0, 0, 0, 0);
             for setting in (0..count).map(setting) {
                 let what = format!("{} {host:?}, {setting:?}", target.name);
                 let tally = compare(&random::program(&template, setting.seed), host, setting, &what);
                 compared += tally.instructions;
                 interrupts += tally.interrupts;
                 interpreted += tally.interpreted;
+                strays += tally.strays;
             }
             let name = target.name;
             assert!(compared > 300 * count, "{name}: only {compared} instructions were compared");
             assert_eq!(interrupts > 5 * count, host != Host::Quiet, "{name}: {interrupts} interrupts");
             assert_eq!(interpreted > compared / 4, setting(0).budget.is_some(), "{name}: {interpreted} interpreted");
+            assert!(strays > 0 || quick < 10 || setting(0).budget.is_some(), "{name}: no step has left its window");
         }
     }
 }

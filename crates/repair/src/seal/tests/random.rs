@@ -1,4 +1,4 @@
-//! Seeded random machine code. It uses every register, and its accesses and jumps are held to where they can go.
+//! Seeded random machine code. Half of the programs use every register, and all accesses and jumps are held to where they can go.
 
 use super::targets::{CODE_BYTES, DATA_BYTES, Linked, symbol};
 use aliasproof_isa::{
@@ -32,8 +32,9 @@ struct Generator {
     words: Reg,
     bytes: Reg,
     counter: Reg,
-    /// The registers that random instructions must not write.
+    /// The registers that random instructions must not write, and those of them that they must not read.
     kept: RegSet,
+    unused: RegSet,
 }
 
 /// The template with random code in it.
@@ -44,7 +45,9 @@ pub fn program(template: &Linked, seed: u64) -> Linked {
     let fixed = kernel.with(isa.abi().stack).with(isa.abi().link);
     let mut free: Vec<Reg> = (1..32).map(Reg).filter(|reg| !fixed.contains(*reg)).collect();
     rng.shuffle(&mut free);
-    let (words, bytes, counter, kept) = (free[0], free[1], free[2], fixed.union(RegSet::of(&free[..3])));
+    // The seal takes more registers from a program that has some to spare.
+    let unused = kernel.union(RegSet::of(&free[3..][..[0, 0, 8, 14][rng.usize(..4)]]));
+    let (words, bytes, counter, kept) = (free[0], free[1], free[2], fixed.union(unused).union(RegSet::of(&free[..3])));
     let data = symbol(&image, "data").unwrap();
     let mut generator = Generator {
         isa,
@@ -57,6 +60,7 @@ pub fn program(template: &Linked, seed: u64) -> Linked {
         bytes,
         counter,
         kept,
+        unused,
     };
     generator.whole();
     let code = generator.assemble(symbol(&image, "code").unwrap());
@@ -151,8 +155,7 @@ impl Generator {
     }
 
     fn any(&mut self) -> Reg {
-        let kernel = matches!(self.isa, Isa::Mips(_)).then_some(self.isa.abi().reserved).unwrap_or_default();
-        std::iter::repeat_with(|| Reg(self.rng.u8(..32))).find(|reg| !kernel.contains(*reg)).unwrap()
+        std::iter::repeat_with(|| Reg(self.rng.u8(..32))).find(|reg| !self.unused.contains(*reg)).unwrap()
     }
 
     fn free(&mut self) -> Reg {
@@ -161,19 +164,16 @@ impl Generator {
 
     /// Points at a random place near the middle of the data.
     fn aim(&mut self, pointer: Reg) {
-        let (index, any) = (self.free(), self.any());
-        self.calc(Alu::And, index, any, if pointer == self.words { 0xfc } else { 0xff });
-        self.constant(pointer, self.data + DATA_BYTES / 2 - 0x80);
+        let (index, any, spread) = (self.free(), self.any(), if self.rng.bool() { 0x100 } else { 0x20 });
+        self.calc(Alu::And, index, any, spread - if pointer == self.words { 4 } else { 1 });
+        self.constant(pointer, self.data + DATA_BYTES / 2 - spread / 2);
         self.calc(Alu::Add, pointer, pointer, index);
     }
 
     /// Random bits that calculate with registers.
     fn calculation(&mut self) {
         loop {
-            let (bits, kernel) = (
-                self.rng.u32(..),
-                if matches!(self.isa, Isa::Mips(_)) { self.isa.abi().reserved } else { RegSet::EMPTY },
-            );
+            let bits = self.rng.u32(..);
             // Most encodings want some fields to be zero.
             let bits = bits
                 & [u32::MAX, 0x03ff_f83f, 0x01ff_ffff, 0xffff_f80f, 0x03e0_ffff | 0xfc00_0000][self.rng.usize(..5)];
@@ -199,7 +199,7 @@ impl Generator {
             let may_trap = is_lacking || self.isa.overflow(&bytes).is_some_and(|overflow| overflow.traps);
             if is_plain
                 && !may_trap
-                && op.writes().intersection(self.kept).union(op.reads().intersection(kernel)).is_empty()
+                && op.writes().intersection(self.kept).union(op.reads().intersection(self.unused)).is_empty()
             {
                 return self.items.push(Item::Bytes(bytes[..size.into()].to_vec()));
             }
@@ -207,6 +207,11 @@ impl Generator {
     }
 
     fn access(&mut self) {
+        self.access_through(None);
+    }
+
+    /// A `pointer` is to words if it says so, and else to any byte.
+    fn access_through(&mut self, pointer: Option<(Reg, bool)>) {
         loop {
             let (is_store, signed) = (self.rng.bool(), self.rng.bool());
             let reg = if is_store { self.any() } else { self.free() };
@@ -225,6 +230,11 @@ impl Generator {
             let is_anywhere = alignment == 1 || (!self.isa.faults_on_misaligned() && self.rng.u8(..8) == 0);
             let base = [self.words, self.isa.abi().stack, if is_anywhere { self.bytes } else { self.words }]
                 [self.rng.usize(..3)];
+            let base = match pointer {
+                Some((_, false)) if !is_anywhere => continue,
+                Some((pointer, _)) => pointer,
+                None => base,
+            };
             let offset =
                 self.rng.u32(..24) / if is_anywhere { 1 } else { alignment } * if is_anywhere { 1 } else { alignment };
             let address = Address { base, offset: Operand::Imm(offset) };
@@ -315,30 +325,57 @@ impl Generator {
         self.jump(condition, label, None);
     }
 
-    /// A short loop that moves the pointer to bytes a little in each round. It keeps the counter of a loop around it.
+    /// An access at a pointer plus an `index`, or plus some bits of any register.
+    fn indexed_access(&mut self, index: Reg) {
+        let (sum, any, to_words) = (self.free(), self.any(), self.rng.bool());
+        let (pointer, is_counted) = (if to_words { self.words } else { self.bytes }, self.rng.bool());
+        (!is_counted).then(|| self.calc(Alu::And, sum, any, 0x3f));
+        let mut added = if is_counted { index } else { sum };
+        if to_words {
+            self.calc(Alu::ShiftLeft, sum, added, 2);
+            added = sum;
+        }
+        let (left, right) = if self.rng.bool() { (pointer, added) } else { (added, pointer) };
+        self.calc(Alu::Add, sum, left, right);
+        self.access_through(Some((sum, to_words)));
+    }
+
+    /// A short loop that moves the pointers in each round, perhaps in some rounds only. It keeps the counter of a loop
+    /// around it.
     fn walk(&mut self, label: usize) {
         let (kept, counter, out) = (self.kept, self.free(), self.label());
-        let (turns, step) = (self.rng.u32(1..14), [1, -1, 2, -2i32][self.rng.usize(..4)]);
+        let turns = self.rng.u32(1..14);
         self.kept = kept.with(counter);
         self.aim(self.bytes);
+        self.aim(self.words);
         self.constant(counter, turns);
         self.items.push(Item::Label(label));
-        (0..self.rng.u8(..3)).for_each(|_| self.access());
-        self.calc(Alu::Add, self.bytes, self.bytes, step as u32);
-        (0..self.rng.u8(1..4)).for_each(|_| self.access());
+        let accesses = |it: &mut Self| {
+            (0..it.rng.u8(..3)).for_each(|_| if it.rng.u8(..3) == 0 { it.indexed_access(counter) } else { it.access() })
+        };
+        for (pointer, steps) in [(self.bytes, [1, -1, 2, -2, 3, 0]), (self.words, [4, -4, 12, -160, 0, 0i32])] {
+            let (step, skipped) = (steps[self.rng.usize(..steps.len())], self.label());
+            accesses(self);
+            let skips = (Compare::Lt, self.any(), self.any());
+            (self.rng.u8(..4) == 0).then(|| self.branch(skips, skipped, false));
+            (step != 0).then(|| self.calc(Alu::Add, pointer, pointer, step as u32));
+            accesses(self);
+            self.items.push(Item::Label(skipped));
+        }
         let leaves = (Compare::Eq, self.any(), counter);
         self.rng.bool().then(|| self.branch(leaves, out, false));
         self.calc(Alu::Add, counter, counter, u32::MAX);
         self.branch((Compare::Ne, counter, Reg::ZERO), label, false);
         self.items.push(Item::Label(out));
         self.kept = kept;
+        self.aim(self.words);
     }
 
     /// With a `depth` of 2 it may loop, and with 1 it may call.
     fn block(&mut self, depth: u8) {
         (0..self.rng.u8(1..6)).for_each(|_| self.single());
         let (label, link, through) = (self.label(), Some(self.isa.abi().link), self.free());
-        match self.rng.u8(..12) {
+        match self.rng.u8(..14) {
             0 => self.aim(if self.labels.is_multiple_of(2) { self.words } else { self.bytes }),
             1 => self.rare_access(),
             2 | 3 => {
@@ -380,7 +417,7 @@ impl Generator {
                 self.jump(Condition::Always, away, None);
                 self.items.push(Item::Label(label));
             }
-            7 if depth > 0 => self.walk(label),
+            7 | 12.. if depth > 0 => self.walk(label),
             8.. if depth > 1 => {
                 let (turns, steps) = (self.rng.u32(2..12), self.rng.bool());
                 self.constant(self.counter, turns);

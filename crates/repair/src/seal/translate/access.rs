@@ -1,7 +1,7 @@
 //! Loads and stores.
 
 use super::Site;
-use super::reach::Way;
+use super::reach::{Reached, Way};
 use crate::seal::bases::GroupId;
 use crate::seal::memory::{Cell, Slot};
 use crate::seal::runtime::{Accessor, OTHER_WORD, Part, Routine};
@@ -138,41 +138,52 @@ impl Writer<'_> {
         let key = if let Operand::Imm(offset) = address.offset { Some((address.base, offset as i32)) } else { None };
         match key.zip(self.plan.bases.member(site.address)) {
             Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
-            None if let Some(byte) = self.place_in_word(part, address) => {
+            None if let Some(byte) = self.place_in_word(site, part, address) => {
                 let beyond = byte.wrapping_neg();
                 self.save();
                 self.reach(site, Way { part: Part::Word, is_store, address, beyond, is_for_part: true }, None);
                 return self.part_at_cell(site, (part, reg), byte, is_store);
             }
-            None if part == Part::Word && held.is_some() && held == key => {}
+            None if part != Part::Word => return self.shifted_access(site, (part, reg), address, is_store),
+            None if held.is_some() && held == key => {}
             None => {
-                let then = (part == Part::Word && !self.is_aside(reg)).then(|| self.word_access(reg, is_store));
-                if self.reach(site, Way { part, is_store, address, beyond: 0, is_for_part: false }, then) {
+                let then = (!self.is_aside(reg)).then(|| self.word_access(reg, is_store));
+                if self.reach(site, Way { part, is_store, address, beyond: 0, is_for_part: false }, then).is_made {
                     return;
                 }
             }
         }
-        let regs = self.regs;
-        if part == Part::Word {
-            self.translation.held = key;
-            return self.word_at_cell(site, reg, is_store);
-        }
+        self.translation.held = key;
+        self.word_at_cell(site, reg, is_store);
+    }
+
+    /// Moves a part whose place in its word is not known.
+    fn shifted_access(&mut self, site: Site, (part, reg): (Part, Reg), address: Address, is_store: bool) {
+        let (regs, way) = (self.regs, Way { part, is_store, address, beyond: 0, is_for_part: false });
+        let load = self.word_load(part, is_store, Some(regs.link));
+        let Reached { is_made, shift } = self.reach(site, way, Some(load));
+        (!is_made).then(|| self.asm.op(load));
         if is_store {
             let src = self.fetch(reg, regs.value);
-            self.insert(part, src, Some(regs.link));
+            self.insert(part, src, Some(regs.link), shift);
             return self.committed(site);
         }
         let old = if part.merges() { self.fetch(reg, regs.value) } else { reg };
-        self.load_into(site, reg, |w, dst| w.extract(part, dst, old));
+        self.load_into(site, reg, |w, dst| w.extract(part, dst, old, shift));
     }
 
-    /// The first byte of a part in its word, if the base's phase is known and the part is aligned.
-    fn place_in_word(&mut self, part: Part, address: Address) -> Option<u32> {
-        let (pointer, phase) = self.facts().phase?;
-        let Operand::Imm(offset) = address.offset else { return None };
-        let byte = phase.wrapping_add(offset) & 3;
+    /// The first byte of a part in its word, if the base's phase or a cursor shows it, and the part is aligned.
+    fn place_in_word(&mut self, site: Site, part: Part, address: Address) -> Option<u32> {
+        let (Operand::Imm(offset), Some((anchor, distance))) = (address.offset, self.anchored(site, address)) else {
+            return None;
+        };
+        let facts = self.facts();
+        let by_phase =
+            facts.phase.filter(|(pointer, _)| *pointer == address.base).map(|(_, bits)| bits.wrapping_add(offset));
+        let cursor = facts.cursors.iter().find(|it| it.anchor == anchor && it.alignment == 4 && !it.is_whole);
+        let byte = by_phase.or(cursor.map(|cursor| distance.wrapping_sub(cursor.offset) as u32))? & 3;
         let is_part = matches!(part, Part::Byte { .. } | Part::Half { .. });
-        (is_part && pointer == address.base && byte.is_multiple_of(part.alignment())).then_some(byte)
+        (is_part && byte.is_multiple_of(part.alignment())).then_some(byte)
     }
 
     /// Ends a load that has no effect but its result.

@@ -1,5 +1,6 @@
 //! What fast code knows between two old instructions, beyond what all code does.
 
+use super::cursor::{Anchor, Cursor};
 use crate::seal::bases::Prepared;
 use crate::seal::memory::Cell;
 use crate::seal::writer::Writer;
@@ -20,6 +21,7 @@ pub(super) struct Facts {
     pub prepared: Prepared,
     /// The cells that hold the canonical address of a word.
     pub words: Vec<(WordKey, Cell)>,
+    pub cursors: Vec<Cursor>,
     /// A register's lowest two bits.
     pub phase: Option<(Reg, u32)>,
     /// The registers that are set aside and hold the program's values all the same.
@@ -33,6 +35,7 @@ impl Facts {
     pub fn meet(&mut self, other: &Facts) {
         self.prepared.retain(|prepared| other.prepared.contains(prepared));
         self.words.retain(|word| other.words.contains(word));
+        self.cursors.retain(|cursor| other.cursors.contains(cursor));
         self.phase = self.phase.filter(|_| self.phase == other.phase);
         self.resident = self.resident.intersection(other.resident);
         self.knows_return &= other.knows_return;
@@ -45,6 +48,8 @@ impl Writer<'_> {
         let (written, translation) = (self.asm.take_written(), &mut self.translation);
         debug_assert!(written.intersection(translation.unsaved).is_empty(), "an unsaved value is lost");
         translation.facts.resident = translation.facts.resident.minus(written);
+        let is_written = |reg: Option<Reg>| reg.is_some_and(|reg| written.contains(reg));
+        translation.facts.cursors.retain(|cursor| !is_written(self.regs.lanes[cursor.lane].entry));
         if self.plan.clears.is_some() {
             translation.facts.prepared.retain(|(reg, _)| !written.intersection(self.regs.all).contains(*reg));
         }
@@ -66,6 +71,7 @@ impl Writer<'_> {
         let (link, facts) = (self.isa.abi().link, self.facts());
         facts.prepared.retain(|(reg, _)| !regs.contains(*reg));
         facts.words.retain(|((base, ..), _)| !regs.contains(*base));
+        facts.cursors.retain(|cursor| !matches!(cursor.anchor, Anchor::Base(base) if regs.contains(base)));
         facts.phase.take_if(|(reg, _)| regs.contains(*reg));
         facts.knows_return &= !regs.contains(link);
         self.translation.held.take_if(|(base, _)| regs.contains(*base));
@@ -73,10 +79,15 @@ impl Writer<'_> {
 
     /// Notes what `op` has done to the program's registers. What was known of a pointer holds on after a step.
     pub(super) fn note_done(&mut self, op: Op) {
-        let Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(step) } = op else {
-            return self.note_written(op.writes());
+        let (dst, left, step) = match op {
+            Op::Calc { dst, alu: Alu::Add, left, right: Operand::Imm(step) } if dst != Reg::ZERO => (dst, left, step),
+            Op::Copy { dst, src } if dst.is_general() && dst != Reg::ZERO => (dst, src, 0),
+            _ => return self.note_written(op.writes()),
         };
         let facts = self.facts();
+        let moved =
+            |it: &Cursor| Cursor { anchor: Anchor::Base(dst), offset: it.offset.wrapping_sub(step as i32), ..*it };
+        let cursors: Vec<_> = facts.cursors.iter().filter(|it| it.anchor == Anchor::Base(left)).map(moved).collect();
         let stepped = facts.words.iter().filter(|((base, ..), _)| *base == left);
         let words: Vec<_> =
             stepped.map(|&((_, offset, kind), cell)| ((dst, offset.wrapping_sub(step as i32), kind), cell)).collect();
@@ -87,6 +98,7 @@ impl Writer<'_> {
         self.note_written(op.writes());
         let facts = self.facts();
         facts.words.extend(words.into_iter().take(MOST_STEPPED));
+        facts.cursors.extend(cursors);
         facts.phase = facts.phase.or(phase);
     }
 

@@ -111,6 +111,13 @@ impl Writer<'_> {
         self.translation.held = None;
     }
 
+    /// Puts a flag that a branch has shown where compact code expects it.
+    pub(super) fn restore_flag(&mut self, flag: Flag) {
+        if let Flag::Known(set) = flag {
+            self.put_flag(set);
+        }
+    }
+
     pub(super) fn put_flag(&mut self, set: bool) {
         self.keep_number(set.into(), Slot::Home(Reg::FLAG));
     }

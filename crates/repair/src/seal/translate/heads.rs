@@ -3,6 +3,7 @@
 //! A head that only forward jumps reach has the facts that all of them bring. Any other has its facts chosen beforehand,
 //! and *gates* that make them true for code that knows less.
 
+use super::cursor::Anchor;
 use super::facts::Facts;
 use super::flag::FlagPlace;
 use crate::seal::assembler::Spot;
@@ -172,7 +173,11 @@ impl Writer<'_> {
         let Some(head) = self.head(address).filter(|_| self.translation.is_fast).cloned() else {
             return self.entrance(address);
         };
-        let now = self.facts().clone();
+        let mut now = self.facts().clone();
+        if let Some(copy) = self.next_round(address, now.clone()) {
+            return copy;
+        }
+        now.cursors.retain(|cursor| matches!(cursor.anchor, Anchor::Base(_)));
         let (gates, wanted) = match (head.gates, head.facts) {
             (Some(gates), Some(wanted)) => (gates, wanted),
             _ if head.is_placed => return self.entrance(address),
@@ -185,9 +190,7 @@ impl Writer<'_> {
         let is_prepared = knows_return && wanted.prepared.iter().all(|wanted| self.is_prepared(*wanted));
         let is_cleared = gates.first_base.is_none_or(|base| self.is_prepared((base, 0)));
         let is_ready = is_prepared && is_cleared && wanted.resident.minus(now.resident).is_empty();
-        if let Some(copy) = self.next_round(address, &now, is_ready) {
-            return copy;
-        }
+
         match is_prepared {
             true if is_ready => head.inside,
             true => gates.prepared,

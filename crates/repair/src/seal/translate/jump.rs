@@ -2,7 +2,7 @@
 
 use super::Site;
 use super::flag::FlagPlace;
-use crate::seal::assembler::{Jump, Word, is_late, opposite};
+use crate::seal::assembler::{Jump, Word, is_late, is_late_arithmetic, opposite};
 use crate::seal::flags;
 use crate::seal::runtime::Part;
 use crate::seal::stand::{At, Flag, Stand};
@@ -98,6 +98,7 @@ impl Writer<'_> {
                 let traps = self.isa.overflow(self.survey.image.bytes_from(slot.address)).is_some_and(|it| it.traps);
                 !traps
             }
+            _ if is_late_arithmetic(op) => matches!(self.isa, Isa::Mips(_)) && self.is_own(op),
             Op::Load { data, .. } | Op::Store { data, .. } if !is_likely => {
                 let is_load = matches!(op, Op::Load { .. });
                 let is_one_step = Part::of(data).is_some_and(|(_, reg)| !(is_load && self.is_aside(reg)));

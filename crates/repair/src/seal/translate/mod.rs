@@ -7,10 +7,12 @@ mod access;
 mod atomic;
 mod computed;
 mod control;
+mod cursor;
 mod facts;
 mod flag;
 mod heads;
 mod jump;
+mod misses;
 mod plain;
 mod prepare;
 mod reach;
@@ -18,6 +20,7 @@ mod resident;
 mod returns;
 mod sparse;
 mod unroll;
+mod walks;
 mod watched;
 
 pub(super) use control::is_supported;
@@ -28,13 +31,13 @@ use super::habits::Memo;
 use super::memory::Cell;
 use super::origins::RootId;
 use super::runtime::{Routine, Stop};
-use super::stand::{At, Flag, Stand};
+use super::stand::{At, Stand};
 use super::survey::ends_run;
 use super::writer::Writer;
 use aliasproof_isa::{Condition, Instruction, Op, Reg, RegSet};
 use fixedbitset::FixedBitSet;
+use misses::WindowMiss;
 use prepare::GroupMiss;
-use reach::WindowMiss;
 use rustc_hash::FxHashMap;
 
 /// The compact translations follow the fast ones in portions of about this many old bytes, or by functions.
@@ -68,6 +71,9 @@ pub(super) struct Translation {
     heads: FxHashMap<u32, heads::Head>,
     is_fast: bool,
     round: Option<unroll::Round>,
+    walks: walks::Walks,
+    lane_uses: cursor::LaneUses,
+    strays: Vec<cursor::Stray>,
     facts: facts::Facts,
     unsaved: RegSet,
     /// The base and offset whose canonical word is in the register for cells.
@@ -136,9 +142,7 @@ impl Writer<'_> {
     /// Leaves fast code for the compact translation of the instruction that `restart` is at.
     fn give_up(&mut self, restart: Stand) {
         let At::Old(address) = restart.at else { unreachable!("a translation starts at an old address") };
-        if let Flag::Known(set) = restart.flag {
-            self.put_flag(set);
-        }
+        self.restore_flag(restart.flag);
         let compact = self.needed_compact(address);
         self.goto(compact);
     }
@@ -180,9 +184,9 @@ impl Writer<'_> {
                 self.translation.function = address;
             }
             let is_entered = self.enter_head(address, goes_on.is_some());
-            is_entered.then(|| self.unroll(address));
-            count += 1;
-            if is_entered || goes_on.is_some() {
+            let is_reached = if is_entered { self.unroll(address) } else { goes_on.is_some() };
+            (count, goes_on) = (count + 1, None);
+            if is_reached {
                 goes_on = self.translate(address, true);
                 self.translation.counts.fast += 1;
                 let is_taken_in = |unit: &&u32| goes_on > Some(**unit) && !self.survey.place(**unit).is_head;

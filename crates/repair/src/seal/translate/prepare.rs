@@ -3,7 +3,7 @@
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::bases::GroupId;
 use crate::seal::memory::Cell;
-use crate::seal::runtime::Routine;
+use crate::seal::runtime::Holder;
 use crate::seal::stand::Stand;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Op, Operand, Reg, RegSet};
@@ -16,6 +16,9 @@ pub(super) struct GroupMiss {
     base: Reg,
     id: GroupId,
     restart: Stand,
+    window: Cell,
+    /// The register of a lane that it may use.
+    entry: Option<Reg>,
     /// The cell that the code at `done` has read.
     early: Option<Cell>,
     resident: RegSet,
@@ -67,7 +70,21 @@ impl Writer<'_> {
             self.asm.jump(Jump { condition, slot, after, ..Jump::to(spot) });
             self.asm.place(done);
             let (resident, unsaved) = (self.facts().resident, self.translation.unsaved);
-            self.translation.group_misses.push(GroupMiss { spot, done, base, id, restart, early, resident, unsaved });
+            let window = self.window_cell(base, None, self.plan.bases.group(id).whole);
+            self.forget_window(Holder::Cell(window));
+            let entry = self.spare_lane(None, true, false).and_then(|lane| regs.lanes[lane].entry);
+            self.translation.group_misses.push(GroupMiss {
+                spot,
+                done,
+                base,
+                id,
+                restart,
+                window,
+                entry,
+                early,
+                resident,
+                unsaved,
+            });
             first.filter(|_| early.is_none()).into_iter().for_each(|first| self.read_cell(regs.cell, first));
         }
         let (clears, facts) = (self.plan.clears.is_some(), self.facts());
@@ -79,25 +96,33 @@ impl Writer<'_> {
     pub(super) fn write_group_misses(&mut self) {
         let (regs, plain) = (self.regs, self.labels.plain);
         for miss in std::mem::take(&mut self.translation.group_misses) {
-            let GroupMiss { spot, done, base, id, restart, early, resident, unsaved } = miss;
+            let GroupMiss { spot, done, base, id, restart, window, entry, early, resident, unsaved } = miss;
             let group = self.plan.bases.group(id);
-            let (window, last) = (self.window_cell(base, None, group.whole), group.words.len() - 1);
+            let last = group.words.len() - 1;
             let [elsewhere, straddles] = [(); 2].map(|()| self.asm.spot(plain));
             self.translation.unsaved = unsaved;
             self.begin_miss(spot, restart);
             self.save();
             let again = self.here(plain);
-            self.read_cell(regs.value, window);
-            let base = self.fetch(base, regs.link);
+            let holder = if self.plan.effort.adds { Holder::Cell(window) } else { Holder::Register(regs.value) };
+            (!self.plan.effort.adds).then(|| self.read_cell(regs.value, window));
+            let (base, mut aimed) = (self.fetch(base, regs.link), 0i32);
             for index in [0].into_iter().chain((1..=last).rev()) {
-                let address = if group.words[index] == 0 { base } else { regs.address };
-                self.calc(Alu::Add, address, base, group.words[index] as u32);
-                self.digit(address, None);
-                self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
+                let (word, is_tested) = (group.words[index], index == 0 || index == last);
+                let address = if word == 0 { base } else { regs.address };
+                let (aim, moved) = match entry.filter(|_| !is_tested && word.abs_diff(aimed) <= self.longest_step()) {
+                    Some(entry) => self.aim_beside(entry, word - aimed, false),
+                    None => {
+                        self.calc(Alu::Add, address, base, word as u32);
+                        (self.aim(address, entry), word - aimed)
+                    }
+                };
+                aimed += moved;
+                self.through_table(aim, holder, false);
                 self.write_cell(regs.cell, Cell::Canonical(group.first_cell + index as u32));
-                if index == 0 || index == last {
-                    self.branch(Compare::Ne, regs.cell, address, if index == 0 { elsewhere } else { straddles });
-                }
+                is_tested.then(|| {
+                    self.branch(Compare::Ne, regs.cell, address, if index == 0 { elsewhere } else { straddles })
+                });
             }
             self.write_cell(base, Cell::GroupKey(id));
             self.bring(resident);
@@ -106,7 +131,7 @@ impl Writer<'_> {
 
             self.asm.place(elsewhere);
             self.calc(Alu::Add, regs.address, base, group.words[0] as u32);
-            self.refill(Routine::Refill { alignment: 4, words: matches!(window, Cell::WordWindow(_)) }, window, again);
+            self.refill(4, window, RegSet::EMPTY, again);
             self.asm.place(straddles);
             let nowhere = self.nowhere(regs.cell);
             self.write_cell(nowhere, Cell::GroupKey(id));

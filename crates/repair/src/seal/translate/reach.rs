@@ -1,30 +1,40 @@
-//! How fast code comes by the canonical address of one access, and what it does when its window misses.
+//! How fast code comes by the canonical address of one access.
 
 use super::Site;
+use super::cursor::Cursor;
+use super::misses::WindowMiss;
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::memory::Cell;
 use crate::seal::origins::RootId;
 use crate::seal::plan::Pool;
-use crate::seal::runtime::{Part, Routine};
-use crate::seal::stand::{At, Stand};
+use crate::seal::runtime::Part;
+
 use crate::seal::writer::{Writer, at};
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Op, Operand, Reg, RegSet, Target};
+use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Op, Operand, Reg, Target};
 use aliasproof_seal::Value;
 
-/// The most bytes of the code for one missed window, and of the translation of one instruction with its slot.
-const MISS_BYTES: u32 = 80;
-const UNIT_BYTES: u32 = 1024;
+/// The test of a canonical address, and what goes with it.
+#[derive(Clone, Copy)]
+pub(super) struct Check {
+    pub way: Way,
+    /// The registers with the number of the access's address, and with that of its word.
+    pub address: Reg,
+    word: Reg,
+    /// The register with its entry, if that gives a part's shift.
+    entry: Option<Reg>,
+    /// The cell that gets the canonical address.
+    memo: Option<Cell>,
+    /// What is done in the slot of the branch, if the test is passed.
+    access: Option<Op>,
+    done: Spot,
+}
 
-/// An address that was not in the window that its cell holds, or was misaligned.
-pub(super) struct WindowMiss {
-    spot: Spot,
-    /// A bound on where the branch to it is.
-    from: u32,
-    retry: Spot,
-    address: Reg,
-    cell: Cell,
-    refill: Routine,
-    restart: Stand,
+/// What [`Writer::reach`] has left.
+pub(super) struct Reached {
+    /// Whether it has made the access as well.
+    pub is_made: bool,
+    /// For a part of a word, the register with its shift.
+    pub shift: Reg,
 }
 
 /// An access that needs a canonical address.
@@ -40,7 +50,7 @@ pub(super) struct Way {
 }
 
 impl Way {
-    fn is_whole(self) -> bool {
+    pub fn is_whole(self) -> bool {
         self.part == Part::Word && !self.is_for_part
     }
 }
@@ -69,14 +79,13 @@ impl Writer<'_> {
         cell
     }
 
-    pub(super) fn load_of(&self, dst: Reg, cell: Cell) -> Op {
+    pub fn load_of(&self, dst: Reg, cell: Cell) -> Op {
         let address = at(self.regs.private, self.plan.private.cell(cell));
         Op::Load { data: Data::Word(dst), address }
     }
 
-    /// Gives `cell` the canonical address of the word that holds `address + beyond`. For a part of a word, it gives
-    /// `back` the part's shift. It says whether it has made the access `then` as well.
-    pub(super) fn reach(&mut self, site: Site, way: Way, then: Option<Op>) -> bool {
+    /// Gives `cell` the canonical address of the word that holds `address + beyond`. It may make the access `then` as well.
+    pub(super) fn reach(&mut self, site: Site, way: Way, then: Option<Op>) -> Reached {
         let (regs, habit, Way { part, is_store, address, beyond, .. }) =
             (self.regs, self.plan.bases.habit(site.address), way);
         let key =
@@ -89,126 +98,134 @@ impl Writer<'_> {
                 self.shift_for(part, is_store, address);
             }
             self.read_cell(regs.cell, cell);
-            return false;
+            return Reached { is_made: false, shift: regs.back };
         }
+        let is_walk = self.translation.walks.place(site.address).is_some();
+        let has_entries = part == Part::Word || self.entry_is_shift();
+        let prefers_steps = is_walk || (habit.creeps && habit.leads && has_entries);
         let own = habit.stream.filter(|_| way.is_for_part).map(|stream| (stream, i32::MIN, false));
-        let memo = own.or(habit.memo).map(|memo| {
+        let memo = own.or(habit.memo.filter(|_| !(habit.creeps && prefers_steps))).map(|memo| {
             let pool = if way.is_whole() { Pool::RecentWords } else { Pool::RecentParts };
             let cell = self.translation.memos.get(&memo).copied().unwrap_or_else(|| self.take_cell(pool));
             *self.translation.memos.entry(memo).or_insert(cell)
         });
+        let recent = memo.filter(|_| habit.recurs && !way.is_for_part && !is_walk);
         self.save();
         self.free_flag();
-        let is_made = self.reach_inline(site, way, memo, then);
+        let is_step_dearer = recent.is_some() && !habit.creeps && self.plan.effort.adds;
+        let reached = match self.cursor_for(site, way).filter(|_| !is_step_dearer) {
+            Some((cursor, distance)) => {
+                self.step(site, cursor, distance);
+                self.release(site, cursor.lane);
+                memo.into_iter().for_each(|memo| self.write_cell(regs.cell, memo));
+                let entry = regs.lanes[cursor.lane].entry.filter(|_| part != Part::Word);
+                Reached { is_made: false, shift: entry.map_or(regs.back, |it| self.shift_from(part, is_store, it)) }
+            }
+            None => self.reach_inline(site, way, (memo, recent), then),
+        };
         let facts = self.facts();
-        // A miss changes them.
-        facts.resident = RegSet::EMPTY;
         facts.words.retain(|(_, taken)| Some(*taken) != memo);
         facts.words.extend(key.zip(memo));
-        is_made
+        reached
     }
 
-    /// By the link table, unless the word recurs and is the one in `memo`. That cell gets the result.
-    fn reach_inline(&mut self, site: Site, way: Way, memo: Option<Cell>, then: Option<Op>) -> bool {
-        let habit = self.plan.bases.habit(site.address);
-        let Way { part, is_store, address, beyond, is_for_part } = way;
+    /// By the link table and a test, unless the word is the one in `recent`. The cell `memo` gets the result.
+    fn reach_inline(
+        &mut self,
+        site: Site,
+        way: Way,
+        (memo, recent): (Option<Cell>, Option<Cell>),
+        then: Option<Op>,
+    ) -> Reached {
+        let (habit, Way { part, is_store, .. }) = (self.plan.bases.habit(site.address), way);
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
-        let (retry, spot, cell) =
-            (self.here(plain), self.asm.spot(plain), self.window_cell(address.base, habit.stream, way.is_whole()));
-        let address = self.address_in(address, beyond);
-        let (within, word) = (4 - part.alignment(), if words { address } else { regs.link });
-        if !words && self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) {
-            self.calc(Alu::And, word, address, !within);
-        } else if !words {
-            self.calc(Alu::And, word, address, within);
-            self.calc(Alu::Xor, word, word, address);
-        }
-        // The shift or a store to a cell comes last, so that it can fill a delay slot.
-        let branch = |w: &mut Self, compare, target, store: Option<Cell>| {
-            let condition = w.test(compare, regs.cell, word, regs.back);
-            store.into_iter().for_each(|store| w.write_cell(regs.cell, store));
-            (!words && w.isa.has_delay_slots()).then(|| w.shift_for(part, is_store, address));
-            w.asm.jump(Jump { condition, ..Jump::to(target) });
+        let (retry, cell) = (self.here(plain), self.window_cell(way.address.base, habit.stream, way.is_whole()));
+        let anchor = self.anchored(site, way.address).filter(|_| recent.is_none() && (words || self.entry_is_shift()));
+        let (lane, window) = self.take_lane(site, way, cell, anchor.is_some() && habit.leads);
+        let address = self.address_in(way.address, way.beyond);
+        let (word, found) = (self.word_number(part, address), self.label_with(plain, regs.cell, Value::Canonical));
+        let then = then.filter(|_| (site.defers || !words) && self.has_likely_branches());
+        let mut check = Check {
+            way,
+            address,
+            word,
+            entry: None,
+            memo: None,
+            access: then.filter(|_| words),
+            done: self.asm.spot(found),
         };
-        let known = memo.filter(|_| habit.recurs && !is_for_part).map(|recent| {
-            let label = self.label_with(plain, regs.cell, Value::Canonical);
-            let known = self.asm.spot(label);
+        if let Some(recent) = recent {
             self.read_cell(regs.cell, recent);
-            branch(self, Compare::Eq, known, None);
-            known
-        });
-        // MIPS I may not use what it has just loaded.
-        let early = self.isa.has_load_delay();
-        early.then(|| self.read_cell(regs.value, cell));
-        self.digit(address, (!early).then(|| self.load_of(regs.value, cell)));
-        self.calc(Alu::Add, regs.cell, regs.cell, regs.value);
-        let then = then.filter(|_| memo.is_none() && site.defers && self.has_likely_branches());
-        match then {
-            Some(access) => self.access_if_equal(site, access, word, spot),
-            None => branch(self, Compare::Ne, spot, memo),
+            self.check(&check, None);
         }
-        let refill = Routine::Refill { alignment: part.alignment(), words: matches!(cell, Cell::WordWindow(_)) };
-        let miss =
-            WindowMiss { spot, from: self.asm.most_bytes(), retry, address, cell, refill, restart: site.restart };
-        self.translation.window_misses.push(miss);
-        self.translation.counts.inline += 1;
-        known.into_iter().for_each(|known| self.asm.place(known));
+        let aim = self.aim(address, lane.and_then(|lane| regs.lanes[lane].entry));
+        self.through_table(aim, window, true);
+        let entry = Some(aim.0).filter(|entry| *entry != regs.cell && self.plan.effort.adds);
+        check.entry = entry.filter(|_| !words && recent.is_none() && self.entry_is_shift());
+        check.access = then.filter(|_| {
+            check.access.is_some() && (recent.is_some() || memo.is_none()) || (check.entry.is_some() && memo.is_none())
+        });
+        check.memo = memo;
+        let (second, label) = self.second_try(window, cell, entry, habit.is_given);
+        let spot = self.asm.spot(label);
+        let shift = self.check(&check, Some(spot));
+        (words && check.access.is_some()).then(|| self.committed(site));
+        self.asm.place(check.done);
         (!words && !self.isa.has_delay_slots()).then(|| self.shift_for(part, is_store, address));
-        then.is_some()
+
+        let (from, restart, resident) = (self.asm.most_bytes(), site.restart, self.facts().resident);
+        self.translation.window_misses.push(WindowMiss { spot, from, retry, check, cell, second, restart, resident });
+        self.translation.counts.inline += 1;
+        let is_kept = |(lane, _): &(usize, _)| habit.leads || self.translation.walks.has_lane(*lane);
+        if let Some((lane, (anchor, offset))) = lane.zip(anchor).filter(is_kept) {
+            let (offset, alignment) = (offset.wrapping_add(way.beyond as i32), part.alignment());
+            let is_whole = way.is_whole() && !self.plan.devices.is_empty();
+            self.facts().cursors.push(Cursor { lane, anchor, offset, alignment, window, is_whole });
+        }
+        Reached { is_made: check.access.is_some(), shift }
+    }
+
+    /// A register with the number that the canonical address of an aligned part at `address` has.
+    fn word_number(&mut self, part: Part, address: Reg) -> Reg {
+        let (within, word) = (4 - part.alignment(), self.regs.link);
+        match self.regs.words.filter(|_| within == 3) {
+            _ if within == 0 => return address,
+            Some(mask) => self.calc(Alu::And, word, address, mask),
+            None if self.has(Op::Calc { dst: word, alu: Alu::And, left: address, right: (!within).into() }) => {
+                self.calc(Alu::And, word, address, !within)
+            }
+            None => {
+                self.calc(Alu::And, word, address, within);
+                self.calc(Alu::Xor, word, word, address);
+            }
+        }
+        word
+    }
+
+    /// Goes to `done` if the canonical address is the right one, and else to `miss` or on. With a `miss`, `done` must
+    /// follow. The result is the register with a part's shift, which is left for later where there are no delay slots.
+    pub(super) fn check(&mut self, check: &Check, miss: Option<Spot>) -> Reg {
+        let (regs, Way { part, is_store, .. }) = (self.regs, check.way);
+        let direct = miss.filter(|_| check.access.is_none());
+        let condition =
+            self.test(if direct.is_some() { Compare::Ne } else { Compare::Eq }, regs.cell, check.word, regs.back);
+        // The shift or the store comes last, so that it can fill a delay slot.
+        check.memo.into_iter().for_each(|memo| self.write_cell(regs.cell, memo));
+        let shift = match check.entry {
+            Some(entry) => self.shift_from(part, is_store, entry),
+            None if part != Part::Word && self.isa.has_delay_slots() => self.shift_for(part, is_store, check.address),
+            None => regs.back,
+        };
+        let slot = check.access.map(|access| self.asm.word_of(access));
+        self.asm.jump(Jump { condition, slot, likely: slot.is_some(), ..Jump::to(direct.unwrap_or(check.done)) });
+        check.access.iter().flat_map(|access| access.writes().iter()).for_each(|reg| self.asm.note_written(reg));
+        miss.filter(|_| direct.is_none()).into_iter().for_each(|miss| self.goto(miss));
+        shift
     }
 
     pub(super) fn has_likely_branches(&self) -> bool {
         let condition = Condition::Compare(Compare::Eq, self.regs.cell, self.regs.address.into());
         let op = Op::Jump { condition, target: Target::Direct(0), link: None };
         self.isa.encode_instruction(Instruction { op, size: 4, delay: Delay::IfTaken }, 0).is_some()
-    }
-
-    /// Makes `access` in the slot of a branch that runs it only if the canonical address has the number of `word`.
-    fn access_if_equal(&mut self, site: Site, access: Op, word: Reg, miss: Spot) {
-        let (done, slot) = (self.asm.spot(self.labels.plain), Some(self.asm.word_of(access)));
-        let condition = self.test(Compare::Eq, self.regs.cell, word, self.regs.back);
-        self.asm.jump(Jump { condition, slot, likely: true, ..Jump::to(done) });
-        self.goto(miss);
-        self.committed(site);
-        self.asm.place(done);
-    }
-
-    /// Writes the code for missed windows, if it need not be jumped over or cannot wait.
-    pub(super) fn write_window_misses(&mut self, is_in_the_way: bool) {
-        let Some(first) = self.translation.window_misses.first() else { return };
-        let waiting = MISS_BYTES * self.translation.window_misses.len() as u32;
-        if is_in_the_way && self.asm.most_bytes() - first.from + waiting + UNIT_BYTES < self.isa.branch_reach() {
-            return;
-        }
-        self.save();
-        let over = is_in_the_way.then(|| {
-            let label = self.boundary();
-            self.asm.spot(label)
-        });
-        over.into_iter().for_each(|over| self.goto(over));
-        let (facts, flag) = (self.facts().clone(), self.translation.flag);
-        for miss in std::mem::take(&mut self.translation.window_misses) {
-            self.begin_miss(miss.spot, miss.restart);
-            self.copy(self.regs.address, miss.address);
-            self.refill(miss.refill, miss.cell, miss.retry);
-            self.give_up(miss.restart);
-        }
-        over.into_iter().for_each(|over| self.asm.place(over));
-        self.set_facts(facts);
-        self.translation.flag = flag;
-    }
-
-    pub(super) fn begin_miss(&mut self, spot: Spot, restart: Stand) {
-        self.asm.origin(if let At::Old(address) = restart.at { Some(address) } else { None });
-        self.forget_facts();
-        self.translation.flag = Default::default();
-        self.stand(restart);
-        self.asm.place(spot);
-    }
-
-    pub(super) fn refill(&mut self, routine: Routine, cell: Cell, retry: Spot) {
-        self.call(routine);
-        self.write_cell(self.regs.value, cell);
-        self.branch_far(Compare::Eq, self.regs.back, Reg::ZERO, retry, self.labels.plain);
     }
 }

@@ -12,7 +12,7 @@ use super::stand::{At, Stand};
 use super::survey::Survey;
 use super::translate::Translation;
 use aliasproof_isa::{Address, Isa, Operand, Reg};
-use aliasproof_seal::{Label, Numbers, Type, Value};
+use aliasproof_seal::{Label, NO_LABEL, Type, Value};
 use rustc_hash::FxHashMap;
 
 /// Where the parts of a seal lie.
@@ -43,6 +43,8 @@ pub(super) struct Labels {
     pub found: Label,
     /// What holds in the map of jumps: `routine` if there is fast code, and else `plain`.
     pub mapped: Label,
+    /// What holds in the link table's margin: `plain`, but for the lanes' entries.
+    pub astray: Label,
 }
 
 pub(super) struct Writer<'a> {
@@ -93,14 +95,18 @@ impl<'a> Writer<'a> {
             last_stand: At::Nowhere.into(),
         };
         let mut constants = vec![(regs.private, Value::constant(geometry.private))];
-        let in_mask = if w.inserts() { w.table() } else { Numbers::exactly(plan.mask) };
+        let in_mask = w.in_mask();
         constants.extend(regs.mask.map(|mask| (mask, Value::Number(in_mask))));
+        constants.extend(regs.windows().map(|window| (window, Value::Window)));
+        let astray = Type { registers: constants.clone(), ready: true };
+        constants.extend(regs.entries().map(|entry| (entry, Value::Number(w.in_entry()))));
         w.labels.entry = w.label_of(Type::default());
         w.labels.resume = w.label_of(Type { registers: Vec::new(), ready: true });
         w.labels.plain = w.label_of(Type { registers: constants, ready: true });
         w.labels.routine = w.label_with(w.labels.plain, regs.link, Value::Landing(w.labels.plain));
         w.labels.found = w.label_with(w.labels.routine, regs.cell, Value::Canonical);
         w.labels.mapped = if plan.effort.fast { w.labels.routine } else { w.labels.plain };
+        w.labels.astray = if plan.lead > 0 { w.label_of(astray) } else { NO_LABEL };
         w
     }
 

@@ -151,14 +151,21 @@ impl Writer<'_> {
     /// Adds to `reg` all of `address` but the distance that a jump through it can add, which it gives. It may change
     /// `spare`.
     pub fn add_for_jump(&mut self, reg: Reg, address: u32, spare: Reg) -> i32 {
-        let (distance, has_offset) = (address.wrapping_sub(self.geometry.private) as i32, !self.isa.has_delay_slots());
-        if distance == 0 || (has_offset && self.isa.immediates().contains(&distance)) {
-            self.calc(Alu::Add, reg, reg, self.regs.private);
-            return distance;
+        let distance = self.jump_distance(address);
+        match address.wrapping_sub(distance as u32) {
+            base if base == self.geometry.private => self.calc(Alu::Add, reg, reg, self.regs.private),
+            base => self.calc_number(Alu::Add, reg, reg, base, spare),
         }
-        let (base, offset) = if has_offset { self.isa.split(address) } else { (address, 0) };
-        self.calc_number(Alu::Add, reg, reg, base, spare);
-        offset
+        distance
+    }
+
+    /// That distance.
+    pub fn jump_distance(&self, address: u32) -> i32 {
+        match address.wrapping_sub(self.geometry.private) as i32 {
+            _ if self.isa.has_delay_slots() => 0,
+            distance if self.isa.immediates().contains(&distance) => distance,
+            _ => self.isa.split(address).1,
+        }
     }
 
     /// Where the old code starts.
@@ -175,13 +182,19 @@ impl Writer<'_> {
         }
     }
 
-    /// Gives the registers that hold constants their values.
+    /// Gives the registers of which all code knows something their values. The cells must be written.
     pub fn set_constants(&mut self) {
+        self.set_fixed_registers();
+        self.regs.windows().for_each(|window| self.read_cell(window, Cell::LastWindow));
+    }
+
+    /// The same but for those that hold windows.
+    pub fn set_fixed_registers(&mut self) {
         self.asm.op(Op::Const { dst: self.regs.private, value: self.geometry.private });
-        if let Some(mask) = self.regs.mask {
-            let number = if self.inserts() { self.geometry.code } else { self.plan.mask };
-            self.constant(mask, number);
-        }
+        let (in_mask, in_entry) = (self.in_mask(), self.in_entry());
+        self.regs.mask.into_iter().for_each(|mask| self.constant(mask, in_mask.base));
+        self.regs.words.into_iter().for_each(|words| self.constant(words, !3));
+        self.regs.entries().for_each(|entry| self.constant(entry, in_entry.base));
         self.regs.origin.into_iter().for_each(|origin| self.constant(origin, self.origin()));
     }
 
