@@ -179,6 +179,15 @@ fn what_the_first_release_repaired_still_verifies() {
 }
 
 #[test]
+fn a_seal_with_claims_of_version_1_still_verifies() {
+    let desk = released("sealed");
+    desk.tool("grep -q 'aliasproof seal1' p.elf");
+    desk.run("verify p.elf proof").exits(0);
+    desk.run("check p.elf --strict").exits(0);
+    desk.run("run p.elf").exits(44);
+}
+
+#[test]
 fn a_walk_that_the_first_release_took_on_trust_still_verifies_and_says_so() {
     let desk = released("skip");
     desk.run("verify p.elf proof").exits(0).says(&["at table", "round the address space, as version 1 assumed"]);

@@ -1,10 +1,10 @@
 //! How claims lie in a file: a mark, then their `postcard` encoding. Nothing here is trusted.
 
-use crate::Claims;
+use crate::{Canon, Claims, Margin};
 use aliasproof_load::Image;
 
-/// Its last byte is the format's version.
-const MARK: [u8; 16] = *b"aliasproof seal2";
+/// One more byte follows it, with the format's version.
+const MARK: &[u8] = b"aliasproof seal";
 
 /// The most marks that are tried in a segment, and the most stretches, maps, and registers of a type.
 const MOST_OF_A_KIND: usize = 256;
@@ -12,12 +12,26 @@ const MOST_OF_A_KIND: usize = 256;
 impl Claims {
     /// The bytes to put at a multiple of four in an executable segment.
     pub fn to_bytes(&self) -> Vec<u8> {
-        postcard::to_extend(self, MARK.to_vec()).expect("a vector takes any claims")
+        postcard::to_extend(self, [MARK, b"2"].concat()).expect("a vector takes any claims")
     }
 
     /// The claims that start `bytes`, if they can be read.
     pub fn from_bytes(bytes: &[u8]) -> Option<Claims> {
-        postcard::from_bytes(bytes.strip_prefix(&MARK)?).ok().filter(Claims::is_modest)
+        let claims = match bytes.strip_prefix(MARK)? {
+            [b'1', rest @ ..] => Claims::from_first_version(rest),
+            [b'2', rest @ ..] => postcard::from_bytes(rest).ok(),
+            _ => None,
+        };
+        claims.filter(Claims::is_modest)
+    }
+
+    /// Its link table has no margin.
+    fn from_first_version(bytes: &[u8]) -> Option<Claims> {
+        let (code, types, maps, canon): (_, _, _, Option<_>) = postcard::from_bytes(bytes).ok()?;
+        let margin = Margin::default();
+        let canon =
+            canon.map(|(table, steps, digit, barred, private)| Canon { table, margin, steps, digit, barred, private });
+        Some(Claims { code, types, maps, canon })
     }
 
     /// The last claims that an executable holds, if any can be read.
@@ -27,7 +41,7 @@ impl Claims {
         segments.find_map(|segment| {
             let first = segment.start.wrapping_neg() as usize % 4;
             let places = (first..segment.bytes.len()).step_by(4).rev();
-            let marked = places.map(|place| &segment.bytes[place..]).filter(|bytes| bytes.starts_with(&MARK));
+            let marked = places.map(|place| &segment.bytes[place..]).filter(|bytes| bytes.starts_with(MARK));
             marked.take(MOST_OF_A_KIND).find_map(Claims::from_bytes)
         })
     }
