@@ -49,7 +49,7 @@ Definition claimed : claims := {|
     table := numbers_of 0x1000 0xc;
     margin_of := {| margin_bytes := wrap 0; margin_label := NO_LABEL; margin_distance := wrap 0 |};
     steps := [{| step_alu := ShiftLeft; step_left := links; step_right := one_constant (wrap 2) |}];
-    digit := links; barred := wrap 0x4010;
+    digit := links; digit_first := false; barred := wrap 0x4010;
     private_of := {| private_base := wrap 0x5014; private_start := wrap 0x5014; private_cells := [];
       wide_end := wrap 0 |} |} |}.
 

@@ -34,10 +34,10 @@ let recipe_step = function
   | tree -> unexpected "step" tree
 
 let canon = function
-  | T ("Canon", [ table; T ("Margin", [ N margin_bytes; N margin_label; N margin_distance ]); steps; digit; N barred;
-    T ("Private", [ N private_base; N private_start; cells; N wide_end ]) ]) ->
+  | T ("Canon", [ table; T ("Margin", [ N margin_bytes; N margin_label; N margin_distance ]); steps; digit; first;
+    N barred; T ("Private", [ N private_base; N private_start; cells; N wide_end ]) ]) ->
       { table = numbers table; margin_of = { margin_bytes; margin_label; margin_distance };
-        steps = list recipe_step steps; digit = value digit; barred;
+        steps = list recipe_step steps; digit = value digit; digit_first = bool first; barred;
         private_of = { private_base; private_start; private_cells = list value cells; wide_end } }
   | tree -> unexpected "canon" tree
 

@@ -19,7 +19,8 @@ Record recipe_step := { step_alu : alu; step_left : Value; step_right : Value }.
 Record private := { private_base : word; private_start : word; private_cells : list Value; wide_end : word }.
 Record margin := { margin_bytes : word; margin_label : label; margin_distance : word }.
 Record canon := {
-  table : numbers; margin_of :> margin; steps : list recipe_step; digit : Value; barred : word; private_of :> private }.
+  table : numbers; margin_of :> margin; steps : list recipe_step; digit : Value; digit_first : bool; barred : word;
+  private_of :> private }.
 Record claims := { code : list stretch; types : list type; maps : list landing_map; canon_of : option canon }.
 
 Definition stretch_end (s : stretch) : Z := stretch_start s + 4 * Z.of_nat (stretch_length s).

@@ -70,7 +70,9 @@ Definition calculate (f : alu) (lhs rhs : Value) : Value :=
   let otherwise _ := Number (calculate_numbers f (numbers_in lhs) (numbers_in rhs)) in
   match canon_of r with
   | Some c =>
-      if is f Add && same_value lhs Window && implies rhs (digit c) then Canonical else
+      let window := if digit_first c then rhs else lhs in
+      let added := if digit_first c then lhs else rhs in
+      if is f Add && same_value window Window && implies added (digit c) then Canonical else
       match position_of (fun s => is (step_alu s) f && implies lhs (step_left s) && implies rhs (step_right s))
         (steps c) with
       | Some index => Step index

@@ -72,8 +72,11 @@ Inductive made : Value -> value -> Prop :=
 
 Definition is_window (c : canon) (v : value) : Prop := made (last_step r) v /\ number v <> barred c.
 
+Definition final_sum (c : canon) (d w : value) : value :=
+  if digit_first c then calculated Add d w else calculated Add w d.
+
 Definition is_canonical (c : canon) (v : value) : Prop :=
-  exists d w, made (digit c) d /\ is_window c w /\ v = calculated Add w d.
+  exists d w, made (digit c) d /\ is_window c w /\ v = final_sum c d w.
 
 Definition holds (claim : Value) (v : value) : Prop :=
   match claim with
@@ -147,10 +150,13 @@ Proof.
   intros of_a of_b. pose proof
     (calculate_numbers_sound f _ _ _ _ (numbers_in_sound _ _ of_a) (numbers_in_sound _ _ of_b)).
   unfold calculate. destruct (canon_of r) as [c |] eqn:has_canon; trivial. destruct (_ && _) eqn:is_sum.
-  - apply andb_prop in is_sum as [[? ->%same_value_eq]%andb_prop ?]. destruct alu_eq_dec as [-> |]; [| easy].
-    destruct (sum_fits r checked c has_canon) as (_ & (? & _ & ? & _) & _), of_a as (c' & ? & ?).
-    replace c' with c in * by congruence. cbn [holds]. rewrite has_canon. exists b, a.
-    eauto using holds_operand, implies_sound.
+  - apply andb_prop in is_sum as [[? window%same_value_eq]%andb_prop ?]. destruct alu_eq_dec as [-> |]; [| easy].
+    destruct (sum_fits r checked c has_canon) as (_ & (? & _ & ? & _) & _). cbn [holds]. rewrite has_canon.
+    unfold is_canonical, final_sum. destruct (digit_first c); rewrite window in *.
+    + destruct of_b as (c' & ? & ?). replace c' with c in * by congruence. exists a, b.
+      eauto using holds_operand, implies_sound.
+    + destruct of_a as (c' & ? & ?). replace c' with c in * by congruence. exists b, a.
+      eauto using holds_operand, implies_sound.
   - destruct position_of as [i |] eqn:found; trivial. apply position_of_sound in found as (s & is_step & ?). conjuncts.
     destruct (alu_eq_dec (step_alu s) f) as [<- |]; [| easy].
     assert (listed : nth_error (steps_of r) i = Some s) by (unfold steps_of; now rewrite has_canon).
@@ -195,10 +201,10 @@ Qed.
 Lemma made_holds claim v : made claim v -> holds claim v.
 Proof. intro H. inversion H; now subst. Qed.
 
-Lemma made_splits d w : made (digit c) d -> is_window c w -> splits (number (calculated Add w d)) (number d) (number w).
+Lemma made_splits d w : made (digit c) d -> is_window c w -> splits (number (final_sum c d w)) (number d) (number w).
 Proof.
-  intros ? []. repeat split; auto using numbers_in_sound, made_holds. cbn [number calculated joined]. unfold apply.
-  now rewrite Z.add_comm.
+  intros ? []. repeat split; auto using numbers_in_sound, made_holds. unfold final_sum.
+  destruct (digit_first c); trivial. cbn [number calculated joined]. unfold apply. now rewrite Z.add_comm.
 Qed.
 
 Lemma private_splits a : is_private r a = true -> splits (wrap a) (wrap (a - barred c)) (barred c).
@@ -218,7 +224,7 @@ Proof.
   intros (d & w & of_d & of_w & ->) (d' & w' & of_d' & of_w' & ->) same.
   pose proof (made_splits _ _ of_d of_w) as first. rewrite same in first.
   destruct (splits_once _ _ _ _ _ first (made_splits _ _ of_d' of_w')), of_w, of_w'.
-  f_equal; eauto using made_by_number.
+  apply (f_equal2 (final_sum c)); eauto using made_by_number.
 Qed.
 
 Lemma canonical_not_private v : is_canonical c v -> is_private r (number v) = true -> False.

@@ -59,8 +59,10 @@ pub struct Canon {
     pub margin: Margin,
     /// The calculations that lead from those constants to a window. The last gives the window.
     pub steps: Vec<Step>,
-    /// The right operand of the final sum.
+    /// What the final sum adds to a window.
     pub digit: Value,
+    /// Whether that is its left operand.
+    pub digit_first: bool,
     /// The number of the one window that no canonical access uses.
     pub barred: u32,
     /// The memory in that window.

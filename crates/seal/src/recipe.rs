@@ -71,7 +71,8 @@ impl Recipe<'_> {
     /// What is known of the result of an operation.
     pub fn calculate(&self, alu: Alu, left: Value, right: Value) -> Value {
         if let Some(canon) = &self.claims.canon {
-            if alu == Alu::Add && left == Value::Window && self.implies(right, canon.digit) {
+            let (window, digit) = if canon.digit_first { (right, left) } else { (left, right) };
+            if alu == Alu::Add && window == Value::Window && self.implies(digit, canon.digit) {
                 return Value::Canonical;
             }
             let mut steps = canon.steps.iter();

@@ -25,12 +25,19 @@ impl Claims {
         claims.filter(Claims::is_modest)
     }
 
-    /// Its link table has no margin.
+    /// Its link table has no margin, and its sums start with the digit.
     fn from_first_version(bytes: &[u8]) -> Option<Claims> {
         let (code, types, maps, canon): (_, _, _, Option<_>) = postcard::from_bytes(bytes).ok()?;
-        let margin = Margin::default();
-        let canon =
-            canon.map(|(table, steps, digit, barred, private)| Canon { table, margin, steps, digit, barred, private });
+        let (margin, digit_first) = (Margin::default(), true);
+        let canon = canon.map(|(table, steps, digit, barred, private)| Canon {
+            table,
+            margin,
+            steps,
+            digit,
+            digit_first,
+            barred,
+            private,
+        });
         Some(Claims { code, types, maps, canon })
     }
 

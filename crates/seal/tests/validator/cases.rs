@@ -287,6 +287,7 @@ fn windows() -> Vec<Case> {
     let (barred, barred_on_mips) = (riscv().barred(), mips().barred());
     let tested = |draft: Draft, barred| draft.steps().number(BACK, barred);
     let equal = branch(Compare::Eq, SCRATCH, BACK, CODE);
+    let digit_first = || riscv().canon(|canon| canon.digit_first = true);
     let stepped_again = calc(Alu::ShiftLeft, SCRATCH, DIGIT, 4);
     let longer = riscv().canon(|canon| {
         canon.steps.push(aliasproof_seal::Step { alu: Alu::Add, left: Value::Step(0), right: Value::constant(0) })
@@ -316,6 +317,11 @@ fn windows() -> Vec<Case> {
             Access,
         ),
         refused("a step that is not the last", used(longer.canonical()), Access),
+        accepted(
+            "a sum that starts with its digit, as is claimed",
+            used(tested(digit_first(), barred).op(equal).op(calc(Alu::Add, SCRATCH, DIGIT, SCRATCH))),
+        ),
+        refused("a sum that does not, though that is claimed", used(digit_first().canonical()), Access),
         refused(
             "the sum the other way round",
             used(tested(riscv(), barred).op(equal).op(calc(Alu::Add, SCRATCH, DIGIT, SCRATCH))),

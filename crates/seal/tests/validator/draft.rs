@@ -52,6 +52,7 @@ impl Draft {
             margin: Margin::default(),
             steps: vec![Step { alu: Alu::ShiftLeft, left: links, right: Value::constant(4) }],
             digit: links,
+            digit_first: false,
             barred: (TABLE + size) << 4,
             private: Private {
                 base: PRIVATE,

@@ -68,7 +68,15 @@ impl Writer<'_> {
         let start = base.wrapping_add_signed(memory.doubleword(memory.doublewords));
         let cells = memory.cells.iter().map(|cell| self.holds(*cell)).collect();
         let private = Private { base, start, cells, wide_end: start };
-        Canon { table: self.table(), margin: self.margin(), steps, digit, barred: self.barred_window(), private }
+        Canon {
+            table: self.table(),
+            margin: self.margin(),
+            steps,
+            digit,
+            digit_first: false,
+            barred: self.barred_window(),
+            private,
+        }
     }
 
     pub fn holds(&self, cell: Cell) -> Value {
