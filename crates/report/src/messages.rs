@@ -77,6 +77,10 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
             BrokenConvention,
             "the stack pointer is not always aligned here, and a handler relies on the one that it finds",
         ),
+        Rule::UsedBeforeTrap => (
+            UncheckedHandler,
+            "a trap may skip this use of a pointer that has been stepped and stored, so its steps have no end",
+        ),
         Rule::FixedStackInMemory => {
             (UnknownStackPointer, "a stack at a constant address lies in a device, or in a heap that may be given back")
         }

@@ -17,7 +17,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
     use Reliance::*;
     match reliance {
         CodeUnchanged | LayoutKept => "code-unchanged",
-        StackApart | CarvingFits | StackElsewhere | StackAbove { .. } => "stack-apart",
+        StackApart | CarvingFits | StackElsewhere | StackInMemory | StackAbove { .. } => "stack-apart",
         Range { .. } | ShortSteps | PrivateSlots => IN_RANGE,
         Alive => "object-alive",
         Written => "object-written",
@@ -69,6 +69,9 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
         Reliance::StackElsewhere => {
             "the stack does not lie at the constant addresses that are used here, which are outside the program's memory"
+        }
+        Reliance::StackInMemory => {
+            "a stack at a constant address outside the program's memory lies in RAM, and in no device"
         }
         Reliance::StackAbove { top, floor } => {
             return format!("the stack at {top:#x}, which has no bound, stays at or above {floor:#x}");

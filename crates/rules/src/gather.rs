@@ -164,9 +164,9 @@ impl Lifter<'_> {
         }
     }
 
-    /// Outside code may write from `pointer` on.
+    /// Outside code may write from `pointer` on. A step of 0 keeps that walk apart from any that the pointer has made.
     fn lent(&self, site: u32, pointer: Form, effect: Effect) -> Access {
-        self.access(site, Form::step(pointer, 1, Count::OPEN, site), Extent::Bytes(1), effect)
+        self.access(site, Form::step(Form::offset(pointer, 0, site), 1, Count::OPEN, site), Extent::Bytes(1), effect)
     }
 
     /// The carving that is sure to be in place while the stack pointer is `stack`, if there is one.

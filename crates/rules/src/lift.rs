@@ -55,6 +55,8 @@ pub struct Lifter<'a> {
     pub(crate) paces_itself: RefCell<FxHashMap<Value, bool>>,
     /// For each value, the last list of deeds that has no use of it.
     pub(crate) unused_until: OnceCell<Vec<u32>>,
+    /// A use that a pointer's step counts on, and that comes after the stepped pointer is stored.
+    pub(crate) late_use: Cell<Option<u32>>,
     effort: Cell<u32>,
     /// What has been taken from each callee's results, and what tail calls get from this function.
     pub(crate) survivors: Vec<(u32, Form)>,
@@ -91,6 +93,7 @@ impl<'a> Lifter<'a> {
             written: FxHashMap::default(),
             paces_itself: RefCell::default(),
             unused_until: OnceCell::new(),
+            late_use: Cell::new(None),
             effort: Cell::new(EFFORT),
             survivors: Vec::new(),
             is_nested: trace.moves.iter().all(|&(old, new)| {
@@ -107,7 +110,7 @@ impl<'a> Lifter<'a> {
         let mut wanted = Vec::new();
         let mut next = value;
         loop {
-            match self.known(next).or_else(|_| self.build(next).map(|form| self.paced(next, form, next, 0))) {
+            match self.known(next).or_else(|_| self.build(next).map(|form| self.paced(next, form))) {
                 Ok(form) => {
                     self.forms[next.index()].get_or_insert_with(|| form.clone());
                     match wanted.pop() {

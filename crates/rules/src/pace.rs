@@ -6,6 +6,9 @@
 //! that always does. A pointer that is stepped through a variable must be used, and an open count then absorbs at most
 //! as many steps. So fewer than [`STEPS_BETWEEN_USES`] lie between one use and the next.
 //!
+//! A pointer may be calculated from a counter. Its uses then show that counter's steps only if they all have one form:
+//! each other operand is the same in every round, or has no choice in it.
+//!
 //! A certificate of version 1 took that on trust. Where its [setting](crate::Setting::trusts_steps) says so, every step
 //! counts as open, and the verdict rests on [one more assumption](crate::Reliance::ShortSteps).
 
@@ -36,6 +39,17 @@ pub(crate) struct Use {
     pub stored: u32,
 }
 
+/// What lies between a pointer and a value that it is calculated from.
+#[derive(Clone, Copy)]
+struct Above {
+    pointer: Value,
+    depth: u32,
+    /// An operation that is no sum, if there is one.
+    operation: Alu,
+    /// The newest of the other operands that may have several forms.
+    newest_choice: Value,
+}
+
 /// The uses of a function's arguments.
 pub(crate) fn uses(trace: &Trace) -> Vec<Use> {
     let done = trace.at_returns.map_or(0, |guard| guard.deeds);
@@ -51,28 +65,38 @@ pub(crate) fn uses(trace: &Trace) -> Vec<Use> {
 }
 
 impl<'a> Lifter<'a> {
-    /// `form`, which is that of `value`, with an open count for each loop that `pointer` is used at each step of.
-    pub(crate) fn paced(&self, value: Value, form: Form, pointer: Value, depth: u32) -> Form {
+    /// `form`, which is that of `pointer`, with an open count for each loop that it is used at each step of.
+    pub(crate) fn paced(&self, pointer: Value, form: Form) -> Form {
+        self.paced_part(pointer, form, Above { pointer, depth: 0, operation: Alu::Add, newest_choice: Value::ZERO })
+    }
+
+    fn paced_part(&self, value: Value, form: Form, above: Above) -> Form {
         let site = form.site();
-        let inner = |operand| self.known(operand).map(|form| self.paced(operand, form, pointer, depth + 1));
-        let paced = match *self.trace.values.node(value) {
-            _ if !form.has_any_count() || depth == DEPTH => return form,
-            Node::Offset(base, by) => inner(base).map(|base| Form::offset(base, by, site)),
-            // An operand that was open before is a pointer in its own right, and this is not that pointer.
+        // An operand that was open before is a pointer in its own right, and once scaled it is not that pointer.
+        let part = |operand, above: Above| {
+            let form = self.known(operand)?.as_operand(above.operation);
+            Ok(self.paced_part(operand, form, Above { depth: above.depth + 1, ..above }))
+        };
+        let paced: Result<Form, Value> = match *self.trace.values.node(value) {
+            _ if !form.has_any_count() || above.depth == DEPTH => return form,
+            Node::Offset(base, by) => part(base, above).map(|base| Form::offset(base, by, site)),
             Node::Calc(alu, left, right) => {
-                let operand = |operand| {
-                    self.known(operand).map(|form| self.paced(operand, form.as_operand(alu), pointer, depth + 1))
+                let beside = |other: Value| {
+                    let choice = if self.known(other).is_ok_and(|it| it.is_ground()) { Value::ZERO } else { other };
+                    let operation = if alu == Alu::Add { above.operation } else { alu };
+                    Above { operation, newest_choice: above.newest_choice.max(choice), ..above }
                 };
-                operand(left).and_then(|left| Ok(Form::calc(alu, left, operand(right)?, site)))
+                part(left, beside(right)).and_then(|it| Ok(Form::calc(alu, it, part(right, beside(left))?, site)))
             }
-            Node::Varying { header, index } if self.is_uncounted(header) && self.paces(header, index, pointer) => {
-                let varying = &self.trace.loops[header as usize].places[index as usize];
-                let Some(by) =
-                    induction::steps(self.trace, varying).and_then(|steps| steps.by.filter(|_| steps.max <= HOP))
-                else {
-                    return form;
-                };
-                inner(varying.initial).map(|initial| Form::step(initial, by, Count::OPEN, site))
+            Node::Varying { header, index }
+                if self.is_uncounted(header) && self.paces(header, index, above.pointer) =>
+            {
+                let Header { places, first_value, .. } = &self.trace.loops[header as usize];
+                let is_steady = above.newest_choice.index() < *first_value || self.program.trusts_steps;
+                let varying = &places[index as usize];
+                let steps = induction::steps(self.trace, varying).filter(|steps| steps.max <= HOP && is_steady);
+                let Some(by) = steps.and_then(|steps| steps.by) else { return form };
+                part(varying.initial, above).map(|initial| Form::step(initial, by, Count::OPEN, site))
             }
             _ => return form,
         };
@@ -170,7 +194,7 @@ impl<'a> Lifter<'a> {
     }
 
     /// Whether `value`, which is handed on where `guard` holds, is a step from a pointer that has been used, or that the
-    /// same `stretch` goes on to use.
+    /// same `stretch` goes on to use. A handler may cut that short, so the first such use is noted.
     pub(crate) fn is_paced_step(&self, value: Value, guard: Guard, stretch: Option<u32>) -> bool {
         let accesses = &self.trace.accesses;
         let base = match *self.trace.values.node(value) {
@@ -181,15 +205,15 @@ impl<'a> Lifter<'a> {
         let is_used_in = |stretch: u32, pointer| {
             let later =
                 (accesses.partition_point(|access| access.stretch < stretch)..accesses.len()).take(LONGEST_SEARCH);
-            later.take_while(|index| accesses[*index].stretch == stretch).any(|index| self.is_use(index, pointer))
+            let mut later = later.take_while(|index| accesses[*index].stretch == stretch);
+            let found = later.find(|index| self.is_use(*index, pointer)).map(|index| accesses[index].site);
+            self.late_use.set(self.late_use.get().or(found));
+            found.is_some()
         };
-        let is_used = |pointer| {
-            self.program.trusts_steps
-                || self.is_by_use(pointer, guard, 0, &mut { EFFORT })
-                || stretch.is_some_and(|stretch| is_used_in(stretch, pointer))
-        };
+        let is_used = |pointer| self.program.trusts_steps || self.is_by_use(pointer, guard, 0, &mut { EFFORT });
+        let is_used_later = |pointer| stretch.is_some_and(|stretch| is_used_in(stretch, pointer));
         let is_from_afar = self.forms[base.index()].as_ref().is_some_and(|form| form.has_var() || form.has_entry());
-        is_from_afar && (is_used(base) || is_used(value))
+        is_from_afar && ([base, value].into_iter().any(is_used) || [base, value].into_iter().any(is_used_later))
     }
 
     /// Whether on every path to `guard`, `pointer` is a start or lies near an address that has been used, if it is

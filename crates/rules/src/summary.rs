@@ -141,6 +141,8 @@ pub struct Summary {
     /// See [`Trace::labels`].
     pub(crate) labels: Vec<u32>,
     pub(crate) traps: Traps,
+    /// See [`Lifter::late_use`].
+    pub(crate) late_use: Option<u32>,
     pub(crate) needs_no_caller: bool,
     /// An access that may leave a slot with an owner below the stack pointer.
     pub(crate) litter: Option<u32>,
@@ -239,6 +241,7 @@ impl Summary {
             labels: trace.labels.clone(),
             is_cut_short: trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved),
             traps: trace.traps.clone(),
+            late_use: lifter.late_use.get(),
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,

@@ -45,6 +45,8 @@ pub enum Rule {
     RoomForHandlers,
     /// The stack pointer is aligned wherever a handler that relies on that may find it.
     AlignedForHandlers,
+    /// Where a handler that does not resume loads pointers, a pointer is used before a step from it is stored.
+    UsedBeforeTrap,
     /// In an object file, an access stays within one section, by a calculation that no layout changes.
     WithinSection,
     /// Code that can run is where it is linked from the start.
@@ -85,7 +87,7 @@ pub enum Rule {
     StartsWithoutHome,
     /// A function that is started from outside does not need a rebuilt stack pointer.
     StartsWithoutRebuiltStack,
-    /// A function whose address outside code gets preserves the registers that such code is taken to preserve.
+    /// A function that outside code may call preserves the registers that such code is taken to preserve.
     CallbackPreserves,
     /// An entry point that moves to a stack at a constant address is not called.
     FixedStackEnteredOnce,

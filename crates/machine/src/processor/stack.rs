@@ -29,9 +29,11 @@ impl Default for Stack {
 
 /// Whether `new` was made by taking a constant from `old`, in whichever register.
 fn is_step_down(old: Value, new: Value) -> bool {
-    let by = |alu, distance| new.calculation == Calculation::of(alu, old.calculation, Calculation::constant(distance));
+    let is = |alu, left, right| new.calculation == Calculation::of(alu, left, right);
+    let (sum, size) = (new.number.wrapping_sub(old.number), old.number.wrapping_sub(new.number));
+    let ([added, taken], old_one) = ([sum, size].map(Calculation::constant), old.calculation);
     new.number < old.number
-        && (by(Alu::Add, new.number.wrapping_sub(old.number)) || by(Alu::Sub, old.number - new.number))
+        && (is(Alu::Add, old_one, added) || is(Alu::Add, added, old_one) || is(Alu::Sub, old_one, taken))
 }
 
 impl Processor<'_> {

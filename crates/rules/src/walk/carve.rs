@@ -3,7 +3,7 @@
 
 use super::Walk;
 
-use crate::trace::Carving;
+use crate::trace::{Carving, Detail, Fault};
 use crate::{Node, Number, Rule, Value, Values};
 use aliasproof_isa::Alu;
 use rustc_hash::FxHashMap;
@@ -43,6 +43,10 @@ impl Walk<'_> {
                 _ => return None,
             };
         };
+        // A space is known by its instruction, which is walked twice if it is both a delay slot and a label.
+        if self.trace.carvings.iter().any(|carving| carving.site == self.site) {
+            self.trace.faults.push(Fault { site: self.site, rule: Rule::StackOutsideCarvings, detail: Detail::None });
+        }
         // Canonical accesses agree wherever they meet.
         if !self.is_at_most_stack(from) && !matches!(values.node(value), Node::Rebuilt(_)) {
             self.fault(Rule::CarvedBelowStack);

@@ -6,6 +6,7 @@ use super::Pool;
 use super::loader::{self, loaders_words};
 use crate::ranges::{lies_in, meets, merged, widened};
 use crate::{Callee, Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
+use aliasproof_isa::RegSet;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
@@ -30,19 +31,21 @@ impl Pool<'_> {
         let program = self.program;
         let is_called =
             |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
+        let common: RegSet = program.abi.global.into_iter().chain([program.abi.thread]).collect();
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
             let is_started = is_started(program, entry) || self.vectors.contains(&entry);
+            // All functions of a library are taken to have one global pointer and one thread pointer.
+            let owed = match self.escaped.contains(&entry) {
+                true => program.abi.preserved,
+                false if program.is_library() => program.abi.preserved.intersection(common),
+                false => RegSet::EMPTY,
+            };
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
-                (
-                    self.escaped.contains(&entry)
-                        && !program.abi.preserved.minus(needs.preserved).is_empty()
-                        && !summary.is_refused(),
-                    Rule::CallbackPreserves,
-                ),
+                (!owed.minus(needs.preserved).is_empty() && !summary.is_refused(), Rule::CallbackPreserves),
                 (
                     program.image.entry == Some(entry)
                         && needs.reads.iter().any(|it| i64::from(it.offset) < loaders_words(program)),

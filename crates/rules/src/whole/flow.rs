@@ -5,7 +5,7 @@
 //! may be [absorbed](Form::absorbs) by an open count, which is how a pointer that is stepped in memory gets a finite claim.
 
 use super::{Index, Placement, Pool, Touch};
-use crate::{Effect, Extent, Fact, Form, Reach, Root, Route, Shape, Solution, Unmet, Var};
+use crate::{Access, Effect, Extent, Fact, Form, Reach, Root, Route, Shape, Solution, Span, Unmet, Var};
 use rustc_hash::FxHashSet;
 
 /// The most initial words that one load is followed through.
@@ -46,7 +46,9 @@ impl Pool<'_> {
             Some(Root::Outside { origin, .. }) if Some(origin) == entry => unknown(),
             Some(Root::Outside { origin, place, .. }) => {
                 let field = Some(load.address.base_and_offset().1 as i32);
+                let own = self.handed_out().iter().filter(|(at, _)| field == Some(*at)).map(|(_, form)| form.clone());
                 [
+                    own.collect(),
                     leaf(Shape::Root(Root::Outside { origin, place, field })),
                     self.thread_words(load).unwrap_or_else(unknown),
                 ]
@@ -54,6 +56,27 @@ impl Pool<'_> {
             }
             Some(Root::Fresh(_)) => leaf(Shape::Const(0)),
         }
+    }
+
+    /// The pointers to the input's own memory that it may store in an object from outside, each with the store's offset.
+    /// A caller cannot see what they are, and may well pass that object to another function.
+    fn handed_out(&self) -> &[(i32, Form)] {
+        let is_own = |span: Span| match span.root {
+            None => self.is_own_data(span.offset) || (span.offset != 0 && self.escaped.contains(&span.offset)),
+            root => matches!(root, Some(Root::Fresh(_))),
+        };
+        self.handed_out.get_or_init(|| {
+            let (mut all, sound) = (Vec::new(), self.functions.iter().filter(|it| !it.is_refused()));
+            for access in sound.flat_map(|it| &it.facts).chain(&self.entry_facts).filter_map(Fact::access) {
+                let Access { address, effect: Effect::Store(Some(value)), .. } = access else { continue };
+                if address.has_var() || address.mentions(|root| matches!(root, Root::Outside { .. })) {
+                    let plain = value.grounded_by(self.program.follows_rebuilt, &|_| Some(&[])).into_iter();
+                    let own = plain.filter(|pointer| Span::of(pointer).is_ok_and(is_own));
+                    all.extend(own.map(|pointer| (address.base_and_offset().1 as i32, pointer)));
+                }
+            }
+            all
+        })
     }
 
     fn is_written(&self, function: u32, load: &Touch) -> bool {

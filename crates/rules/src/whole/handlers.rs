@@ -16,7 +16,7 @@
 
 use super::{Placement, Pool};
 use crate::ranges::lies_in;
-use crate::{Access, Checkable, Number, Reach, Root, Rule, Summary, Violation};
+use crate::{Access, Checkable, Effect, Number, Reach, Root, Rule, Summary, Violation};
 use aliasproof_isa::{Op, Other, Reg, RegSet, Service};
 use rustc_hash::FxHashSet;
 
@@ -66,6 +66,7 @@ impl<'a> Pool<'a> {
             let trap = self.trap_in(&self.functions, placement);
             found.extend(trap.map(|(function, site)| Violation::at(Rule::VectorHasHandler, function, site)));
         }
+        found.extend(self.check_late_uses(placement));
         let is_strict = self.program.image.isa.faults_on_misaligned();
         let needs_alignment = |it: &&Summary| it.uses_rebuilder || (it.has_slots && is_strict);
         if self.started_by(|entry| self.is_handler(entry)).iter().any(needs_alignment) {
@@ -76,6 +77,16 @@ impl<'a> Pool<'a> {
             found.extend(self.check_resumption(placement));
         }
         found
+    }
+
+    /// A trap that does not resume may come between a pointer's step and its use, again and again.
+    fn check_late_uses(&self, placement: &Placement) -> impl Iterator<Item = Violation<'_>> {
+        let starts = self.entered.iter().copied().filter(|entry| self.is_handler(*entry) && !self.resumes(*entry));
+        let after_trap = self.called_from(starts.collect());
+        let loads = |it: &Access| matches!(it.effect, Effect::Load(Some(_))) && after_trap.contains(&it.function);
+        let loads_pointer = !after_trap.is_empty() && placement.touches.iter().any(|touch| loads(touch.access));
+        let exposed = self.functions.iter().filter(move |_| loads_pointer);
+        exposed.filter_map(|it| Some(Violation::at(Rule::UsedBeforeTrap, it.entry, it.late_use?)))
     }
 
     fn check_resumption(&self, placement: &Placement) -> Vec<Violation<'_>> {
@@ -163,7 +174,7 @@ impl<'a> Pool<'a> {
     }
 }
 
-/// Where the processor's own vectors lead to in an executable, past any padding of zeros, but for its entry point.
+/// Where the processor's own vectors lead to in an executable, past any padding of zeros.
 fn own_vectors(program: &Checkable) -> impl Iterator<Item = u32> {
     let image = program.image;
     let is_padding = |at: &u32| image.word(*at) == Some(0);
@@ -171,12 +182,14 @@ fn own_vectors(program: &Checkable) -> impl Iterator<Item = u32> {
     let fixed: Vec<u32> = aliasproof_isa::vectors(image.isa).fixed_addresses().chain(image.board.map(|_| 0)).collect();
     let reached =
         fixed.into_iter().filter_map(move |at| (at..at + LONGEST_PADDING).step_by(4).find(|at| !is_padding(at)));
-    reached.filter(|at| image.entry.is_some_and(|entry| entry != *at) && program.instruction(*at).is_some())
+    reached.filter(|at| image.entry.is_some() && program.instruction(*at).is_some())
 }
 
 /// Where traps may go: to the vectors that the program sets, and to the processor's own if no other code runs there.
 pub(super) fn vectors(program: &Checkable, functions: &[&Summary]) -> FxHashSet<u32> {
-    let is_free = |at: &u32| !functions.iter().any(|it| it.entry != *at && lies_in(&it.reached, *at));
+    let is_free = |at: &u32| {
+        program.image.entry != Some(*at) && !functions.iter().any(|it| it.entry != *at && lies_in(&it.reached, *at))
+    };
     let set = functions.iter().flat_map(|summary| &summary.traps.vectors).copied();
     own_vectors(program).filter(is_free).chain(set).collect()
 }

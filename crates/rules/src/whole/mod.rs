@@ -37,6 +37,7 @@ use aliasproof_isa::Service;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// The checked functions, by entry.
 pub type Summaries = FxHashMap<u32, Summary>;
@@ -60,6 +61,7 @@ pub struct Pool<'a> {
     stacks: FxHashMap<u32, Vec<&'a Form>>,
     /// The least size that each system call for new memory is known to ask for.
     allocations: FxHashMap<u32, Option<u32>>,
+    handed_out: OnceLock<Vec<(i32, Form)>>,
 }
 
 /// Whether a verdict may rest on the model's third assumption, that pointers behave.
@@ -195,7 +197,19 @@ impl<'a> Pool<'a> {
         for &(site, size) in functions.iter().flat_map(|summary| &summary.allocations) {
             allocations.entry(site).and_modify(|least| *least = size.min(*least)).or_insert(size);
         }
-        Ok(Pool { program, summaries, functions, escaped, entered, entry_facts, vectors, stacks, allocations })
+        let handed_out = OnceLock::new();
+        Ok(Pool {
+            program,
+            summaries,
+            functions,
+            escaped,
+            entered,
+            entry_facts,
+            vectors,
+            stacks,
+            allocations,
+            handed_out,
+        })
     }
 
     /// Every fact.

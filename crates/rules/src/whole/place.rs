@@ -206,7 +206,7 @@ impl Pool<'_> {
         Span { root: None, wild: true, unstable: Some(Form::unknown(origin)), ..span }
     }
 
-    fn is_own_data(&self, address: u32) -> bool {
+    pub(super) fn is_own_data(&self, address: u32) -> bool {
         address >= 0x100 && self.program.image.section(address).is_some() && !self.program.image.is_code(address)
     }
 
@@ -238,13 +238,14 @@ impl Pool<'_> {
         })
     }
 
-    /// Whether outside code that starts to write at one of these numbers faults at once.
+    /// Whether outside code that starts to write at one of these numbers faults at once. Its own walk is the only one.
     fn is_read_only(&self, access: &Access, span: &Span) -> bool {
         // A system call may skip the first fields of a record.
         let (program, (lowest, highest)) = (self.program, span.shown());
         let further = highest + i64::from(NEAR);
         let skips = || program.image.segment(further as u32).is_some() && program.is_writable(&(further..further + 1));
-        let is_plain = span.root.is_none() && span.unstable.is_none() && span.terms.len() == 1;
+        let walks = span.terms.iter().filter(|term| term.is_endless()).count();
+        let is_plain = span.root.is_none() && span.unstable.is_none() && walks == 1;
         is_plain && !program.is_writable(&(lowest..highest + 1)) && (self.is_under_contract(access) || !skips())
     }
 

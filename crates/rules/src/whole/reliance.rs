@@ -29,6 +29,8 @@ pub enum Reliance {
     CarvingFits,
     /// The stack does not lie at the constant addresses that these accesses go to, which nothing names.
     StackElsewhere,
+    /// A stack at a constant address that nothing names lies in plain memory.
+    StackInMemory,
     /// The stack that starts at the constant `top`, and has no bound, stays at or above `floor`.
     StackAbove { top: u32, floor: u32 },
 
@@ -130,6 +132,7 @@ impl Pool<'_> {
         used.at(Reliance::StackElsewhere, unnamed.map(|touch| touch.access.site));
         let is_unnamed = |stack: &Range<i64>| !program.names(stack);
         let has_unnamed_stack = self.all_fixed_stacks().iter().any(is_unnamed);
+        used.everywhere(Reliance::StackInMemory, has_unnamed_stack);
         let on_two_stacks =
             functions().filter(|it| has_unnamed_stack && it.frame.lowest < 0 && !it.fixed_stacks.is_empty());
         used.at(Reliance::StackElsewhere, on_two_stacks.map(|summary| summary.entry));
