@@ -30,7 +30,7 @@ pub use proof::{Proof, Seal, prove};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_report::usage::Usage;
 use aliasproof_report::{Bounds, Certificate, Code, Finding, Invalid, Outcome};
-use aliasproof_rules::{Checkable, Claims, Form, Pool, RangeClaim, Rigour, Solution, Summary, Targets, Unmet};
+use aliasproof_rules::{Checkable, Claims, Form, Pool, RangeClaim, Rigour, Solution, Targets, Unmet};
 use guess::Guesser;
 use rustc_hash::FxHashMap;
 use schedule::Functions;
@@ -148,7 +148,7 @@ fn analyse_with<'a>(
         first.outcome.findings.iter().any(|finding| {
             matches!(finding.code, Code::TwoCalculations | Code::UnknownAddress | Code::UnprovedPointer)
         });
-    if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(Summary::is_refused) {
+    if first.program.rebuilder.is_none() || !is_mixed || first.functions.summaries.values().any(|it| it.is_refused()) {
         return Ok(first);
     }
     Ok(judged(true).ok().filter(|second| second.outcome.findings.is_empty()).unwrap_or(first))

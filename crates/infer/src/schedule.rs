@@ -233,7 +233,7 @@ impl Functions {
                         function.callees.sort_unstable();
                         function.callees.dedup();
                     }
-                    self.summaries.insert(summary.entry, summary);
+                    self.summaries.insert(summary.entry, Box::new(summary));
                 }
             }
             Err(calls) => missing.extend(calls),

@@ -144,10 +144,10 @@ pub enum Fact {
 
 /// What two facts have in common if one of them is enough.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) enum Gist {
-    Access(Form, Extent, Effect, Route, Signs, Option<Sentinel>),
-    Flow(Flow),
-    Jump(Jump),
+pub(crate) enum Gist<'a> {
+    Access(&'a Form, Extent, &'a Effect, Route, &'a Signs, &'a Option<Sentinel>),
+    Flow(&'a Flow),
+    Jump(&'a Jump),
 }
 
 impl Access {
@@ -167,9 +167,9 @@ impl Fact {
         Fact::Flow(Flow { var, form, is_paced: false })
     }
 
-    pub(crate) fn gist(&self) -> Gist {
-        match self.clone() {
-            Fact::Access(it) => Gist::Access(it.address, it.extent, it.effect, it.route, it.signs, it.sentinel),
+    pub(crate) fn gist(&self) -> Gist<'_> {
+        match self {
+            Fact::Access(it) => Gist::Access(&it.address, it.extent, &it.effect, it.route, &it.signs, &it.sentinel),
             Fact::Flow(flow) => Gist::Flow(flow),
             Fact::Jump(jump) => Gist::Jump(jump),
         }

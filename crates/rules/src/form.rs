@@ -250,7 +250,7 @@ impl Form {
 
     /// Any of `forms`.
     pub fn either(forms: impl IntoIterator<Item = Form>, site: u32) -> Form {
-        let mut all: Vec<Form> = Vec::new();
+        let mut all = smallvec::SmallVec::<[Form; 8]>::new();
         for form in forms {
             let parts = if let Shape::Either(parts) = form.shape() { &parts[..] } else { std::slice::from_ref(&form) };
             for part in parts {
@@ -260,7 +260,7 @@ impl Form {
                 }
             }
         }
-        if all.len() == 1 { all.swap_remove(0) } else { Form::new(Shape::Either(all), site) }
+        if all.len() == 1 { all.swap_remove(0) } else { Form::new(Shape::Either(all.into_vec()), site) }
     }
 
     /// One form for exactly the calculations of two, if they differ only in adjacent counts of the last step.

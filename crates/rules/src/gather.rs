@@ -89,18 +89,16 @@ impl Lifter<'_> {
         }
         let mut seen: FxHashMap<Gist, u32> = FxHashMap::with_capacity_and_hasher(facts.len(), Default::default());
         let mut twins = Vec::new();
-        facts.retain(|fact| {
-            let pointer = if let Fact::Access(access) = fact {
-                Some(access).filter(|access| access.route != Route::PrivateSlot)
-            } else {
-                None
-            };
+        let is_first = facts.iter().map(|fact| {
+            let pointer = fact.access().filter(|access| access.route != Route::PrivateSlot);
             let site = pointer.map_or(0, |access| access.site);
             let count = seen.len();
             let kept = *seen.entry(fact.gist()).or_insert(site);
             twins.extend((kept != site).then_some((kept, site)));
             seen.len() > count
         });
+        let mut is_first = is_first.collect::<Vec<_>>().into_iter();
+        facts.retain(|_| is_first.next() != Some(false));
         Gathered { facts, results, twins, survivors }
     }
 

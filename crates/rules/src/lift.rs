@@ -17,6 +17,7 @@ use crate::{
 use aliasproof_isa::{Alu, Reg};
 use aliasproof_load::Returns;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
@@ -107,8 +108,7 @@ impl<'a> Lifter<'a> {
 
     /// The calculations that `value` can be.
     pub fn form(&mut self, value: Value) -> Form {
-        let mut wanted = Vec::new();
-        let mut next = value;
+        let (mut wanted, mut next) = (SmallVec::<[_; 8]>::new(), value);
         loop {
             match self.known(next).or_else(|_| self.build(next).map(|form| self.paced(next, form))) {
                 Ok(form) => {
@@ -320,13 +320,13 @@ impl<'a> Lifter<'a> {
     }
 
     fn choice(&self, join: Value) -> Result<Option<Form>, Value> {
-        let mut inputs: Vec<_> = self.trace.alternatives(join).collect();
+        let mut inputs: SmallVec<[_; WIDEST_CHOICE]> = self.trace.alternatives(join).collect();
         inputs.sort_unstable();
         inputs.dedup();
         if inputs.len() > WIDEST_CHOICE {
             return Ok(None);
         }
-        let forms = inputs.into_iter().map(|input| self.known(input)).collect::<Result<Vec<_>, _>>()?;
+        let forms: SmallVec<[_; WIDEST_CHOICE]> = inputs.iter().map(|it| self.known(*it)).collect::<Result<_, _>>()?;
         let is_small = forms.iter().map(Form::size).sum::<u32>() < LARGEST_FORM;
         let choice = is_small.then(|| Form::either(forms, self.trace.values.site(join)));
         Ok(choice.filter(|choice| choice.size() <= LARGEST_FORM / 2))

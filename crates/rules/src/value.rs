@@ -233,6 +233,7 @@ impl Values {
         value
     }
 
+    #[inline(always)]
     fn named(&mut self, node: Node, number: Number, site: u32) -> Value {
         let next = Value(self.made.len() as u32);
         let value = *self.named.entry(node.clone()).or_insert(next);

@@ -130,7 +130,7 @@ impl Claims {
                 return Err(Unmet::Interface(annotation.entry));
             }
             let summary = Summary::new(program, annotation, &trace, concluded, &signatures);
-            summaries.insert(annotation.entry, summary);
+            summaries.insert(annotation.entry, Box::new(summary));
         }
         Ok(summaries)
     }

@@ -40,7 +40,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 /// The checked functions, by entry.
-pub type Summaries = FxHashMap<u32, Summary>;
+pub type Summaries = FxHashMap<u32, Box<Summary>>;
 
 /// The facts of every function that can run.
 pub struct Pool<'a> {
@@ -162,7 +162,7 @@ impl<'a> Pool<'a> {
                 let summary = summaries.get(&entry).ok_or(Unmet::Function(entry))?;
                 open.extend(&summary.callees);
                 called.extend(summary.callees.iter().filter(|callee| **callee != entry));
-                functions.push(summary);
+                functions.push(&**summary);
             }
         }
         functions.sort_unstable_by_key(|summary| summary.entry);
@@ -224,7 +224,7 @@ impl<'a> Pool<'a> {
 
     /// The summary of the function at `entry`.
     pub fn summary(&self, entry: u32) -> Option<&'a Summary> {
-        self.summaries.get(&entry)
+        self.summaries.get(&entry).map(Box::as_ref)
     }
 
     /// Whether code outside the input, a loader or a trap starts the function at `entry`.
@@ -311,7 +311,6 @@ impl<'a> Pool<'a> {
         };
         let others = || {
             [
-                self.conflicts(placement),
                 self.check_jumps(solution),
                 self.check_entries(),
                 self.check_handlers(placement),
@@ -322,14 +321,14 @@ impl<'a> Pool<'a> {
                 self.check_loaders_words(placement),
             ]
         };
-        let (with_stores, others) = rayon::join(with_stores, others);
-        let (unwritten, reliances) = with_stores?;
-        let mut violations: Vec<Violation> =
-            self.functions.iter().flat_map(|it| it.violations.iter().cloned()).collect();
-        violations.extend(placement.strays.iter().map(|(access, Stray { rule, address, cause })| {
+        let own = self.functions.iter().flat_map(|it| it.violations.iter().cloned());
+        let strays = placement.strays.iter().map(|(access, Stray { rule, address, cause })| {
             Violation::of(*rule, access, Evidence::Stray { access, address: address.clone(), cause: cause.clone() })
-        }));
-        violations.extend(others.into_iter().flatten().chain(unwritten));
+        });
+        let rest = || rayon::join(with_stores, || (own.chain(strays).collect::<Vec<_>>(), others()));
+        let (conflicts, (with_stores, (mut violations, others))) = rayon::join(|| self.conflicts(placement), rest);
+        let (unwritten, reliances) = with_stores?;
+        violations.extend(conflicts.into_iter().chain(others.into_iter().flatten()).chain(unwritten));
         for (&reliance, sites) in reliances.iter().filter(|(it, _)| rigour == Rigour::Strict && it.is_of_pointers()) {
             let evidence = Evidence::Reliance(reliance);
             violations.extend(sites.iter().map(|&site| Violation {
