@@ -7,6 +7,7 @@
 //!
 //! All this is advice: the translation keeps its own account of what is prepared.
 
+use super::constants::Constants;
 use super::flow::BlockId;
 use super::habits::{Habit, habits, steadiness};
 use super::memory::Cell;
@@ -50,6 +51,7 @@ struct Candidate {
 
 #[derive(Default)]
 pub(super) struct Bases {
+    pub constants: Constants,
     groups: FxHashMap<GroupId, Group>,
     /// The group of each access that has one.
     members: FxHashMap<u32, GroupId>,
@@ -66,9 +68,11 @@ pub(super) fn leaves(op: Op) -> bool {
 }
 
 impl Bases {
-    /// The groups take at most `room` cells. With `clears`, they need none.
-    pub fn choose(survey: &Survey, registers: &Registers, clears: bool, room: usize) -> Bases {
-        let (origins, mut bases) = (Origins::of(survey), Bases::default());
+    /// The groups and the `constants` take at most `room` cells. With `clears`, they need none.
+    pub fn choose(survey: &Survey, registers: &Registers, clears: bool, room: usize, constants: Constants) -> Bases {
+        let mut origins = Origins::of(survey);
+        origins.accesses.retain(|address, _| !constants.serves(*address));
+        let (room, mut bases) = (room - constants.words.len(), Bases { constants, ..Bases::default() });
         let (candidates, heads) = gather(survey, &origins, clears);
         let groups: Vec<Option<GroupId>> = if clears {
             let is_own =
@@ -136,12 +140,13 @@ impl Bases {
         }
     }
 
-    /// The cells of all groups.
+    /// The cells of all groups and constants.
     pub fn cells(&self) -> Vec<Cell> {
         let mut ids: Vec<GroupId> = self.groups.keys().copied().collect();
         ids.sort_unstable();
         let words = self.groups.values().map(|group| group.words.len() as u32).sum();
-        ids.into_iter().map(Cell::GroupKey).chain((0..words).map(Cell::Canonical)).collect()
+        let constants = self.constants.words.iter().copied().map(Cell::Constant);
+        ids.into_iter().map(Cell::GroupKey).chain((0..words).map(Cell::Canonical)).chain(constants).collect()
     }
 
     pub fn group(&self, id: GroupId) -> &Group {

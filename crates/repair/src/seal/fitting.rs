@@ -40,7 +40,7 @@ pub(super) enum Failure {
 pub(super) type Made = (Plan, Places, Product);
 
 fn compact(window_bits: u32) -> Effort {
-    Effort { fast: false, window_bits, adds: false }
+    Effort { fast: false, window_bits, adds: false, versions: false }
 }
 
 impl Job<'_> {
@@ -55,12 +55,13 @@ impl Job<'_> {
         };
         let most = (4 * self.survey.main_line.len().max(1)).ilog2().max(USUAL_WINDOW);
         let sizes = |largest: u32| (SMALLEST_WINDOW..=largest.min(most)).rev();
-        let fast =
-            sizes(useful).filter(|bits| *bits >= 10).map(|window_bits| Effort { fast: true, window_bits, adds: false });
+        let fast = |window_bits| Effort { fast: true, ..compact(window_bits) };
         let may_add =
             self.survey.isa.has_delay_slots() && self.declarations.clears.is_none() && useful >= ADDING_WINDOW;
-        let adding = may_add.then_some(Effort { fast: true, window_bits: ADDING_WINDOW, adds: true });
-        adding.into_iter().chain(fast).chain(SMALL_WINDOWS.rev().map(compact)).collect()
+        let adding = may_add.then_some(Effort { adds: true, ..fast(ADDING_WINDOW) });
+        let plain = adding.into_iter().chain(sizes(useful).filter(|bits| *bits >= 10).map(fast));
+        let versioned = plain.clone().take(1 + usize::from(may_add)).map(|effort| Effort { versions: true, ..effort });
+        versioned.chain(plain).chain(SMALL_WINDOWS.rev().map(compact)).collect()
     }
 
     /// The fastest seal that fits, or a small one if that is wished or nothing else fits.

@@ -19,6 +19,8 @@ pub(super) struct Block {
     pub units: Range<usize>,
     /// The blocks before it in [`Flow::order`] that lead to it, and how often each does.
     pub arrivals: Vec<(BlockId, f32)>,
+    /// The blocks that it leads to, and the chance of each.
+    pub exits: Vec<(BlockId, f32)>,
     /// If it heads a loop, the blocks that lead back to it.
     pub latches: Vec<BlockId>,
     /// The head of the innermost loop that it is in and does not head.
@@ -50,6 +52,13 @@ impl Flow {
             }
         }
         flow
+    }
+
+    /// The block before `id`, if no other seems to lead to it and both are in the same loop.
+    pub fn only_way_to(&self, id: BlockId) -> Option<BlockId> {
+        let (block, innermost) = (&self.blocks[id], |id| self.loops_around(id).next());
+        let [(from, _)] = block.arrivals[..] else { return None };
+        (block.latches.is_empty() && innermost(from) == innermost(id)).then_some(from)
     }
 
     /// The heads of the loops that a block is in, innermost first.
@@ -89,14 +98,18 @@ impl Flow {
         let blocks = &self.blocks[blocks];
         let start = |block: &Block| survey.units[block.units.start];
         let find = |address: u32| blocks.binary_search_by_key(&address, start).ok();
-        let (mut successors, mut switch) = (vec![Vec::new(); blocks.len()], None);
+        let ends_in_switch = |block: &Block| {
+            survey.instruction(survey.units[block.units.end - 1]).is_some_and(|found| survey.is_switch(found.op))
+        };
+        let (mut successors, mut switch) = (vec![Vec::new(); blocks.len()], blocks.iter().position(ends_in_switch));
         for (index, block) in blocks.iter().enumerate() {
             let (first, last) = (start(block), survey.units[block.units.end - 1]);
             let op = survey.instruction(last).map_or(Op::Nop, |found| found.op);
             let target = survey.direct_target(last).filter(|(_, links)| !links).and_then(|(target, _)| find(target));
             let next = find(last.wrapping_add(survey.extent(last).unwrap_or(0))).filter(|_| !ends_run(op));
             let follows = index.checked_sub(1).is_some_and(|before| successors[before].contains(&index));
-            if let Some(switch) = switch.filter(|_| survey.place(first).is_open && !follows) {
+            let is_case = survey.place(first).is_open && (!follows || survey.place(first).is_listed) && index > 0;
+            if let Some(switch) = switch.filter(|_| is_case) {
                 let cases: &mut Vec<usize> = &mut successors[switch];
                 cases.push(index);
             }
@@ -133,6 +146,7 @@ impl Flow {
         let odds: Vec<_> = successors.map(|to| (to, if stays(to) { ROUNDS - 1.0 } else { 1.0 })).collect();
         let total: f32 = odds.iter().map(|(_, odds)| odds).sum();
         for (to, odds) in odds {
+            self.blocks[id].exits.push((to, odds / total));
             let arrivals = &mut self.blocks[to].arrivals;
             if let Ok(index) = arrivals.binary_search_by_key(&rank(id), |(from, _)| rank(*from)) {
                 arrivals[index].1 = frequency * odds / total;

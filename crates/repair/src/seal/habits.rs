@@ -10,6 +10,9 @@ const MOST_REMEMBERED: usize = 24;
 /// Trying a cell pays if it has the word this often.
 const LEAST_CHANCE: f32 = 0.4;
 
+/// A base that comes in with a function is taken for steady if it has its last value this often.
+const LEAST_SAMENESS: f32 = 0.5;
+
 /// Names a cell: a root, a distance from it, and whether the accesses are of whole words.
 pub(super) type Memo = (RootId, i32, bool);
 
@@ -36,8 +39,9 @@ pub(super) struct Habit {
 pub(super) fn steadiness(origins: &Origins, access: Access, frequency: f32) -> u32 {
     let root = origins.root(access.origin.root);
     match root.source {
-        Source::Fixed | Source::Listed => 4,
         _ if 3.0 * root.frequency <= frequency => 4,
+        _ if root.sameness < LEAST_SAMENESS && root.source != Source::Other => 0,
+        Source::Fixed | Source::Listed => 4,
         Source::Inherited => 2,
         Source::Other => 0,
     }

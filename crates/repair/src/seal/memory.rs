@@ -51,7 +51,7 @@ pub(super) enum Slot {
 }
 
 /// A cell, by what it holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Cell {
     /// Where `find` returns to.
     FindLink,
@@ -78,6 +78,8 @@ pub(super) enum Cell {
     /// The value of a base register for which some canonical addresses are kept, and one of those.
     GroupKey(u32),
     Canonical(u32),
+    /// The word at this address. See [`super::constants`].
+    Constant(u32),
     /// The word that some word accesses last reached.
     RecentWord(u32),
     /// The same for narrower accesses. It is never near a device.

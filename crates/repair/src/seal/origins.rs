@@ -28,6 +28,8 @@ pub(super) struct Root {
     /// How often it is made anew in one call of its function.
     pub frequency: f32,
     pub source: Source,
+    /// The chance that it is what it was in the last call of its function.
+    pub sameness: f32,
     /// The root that it is likely to lie near.
     pub stream: RootId,
     /// The root that it is likely to share a window with, or [`STACK`].
@@ -77,17 +79,41 @@ pub(super) struct Origins {
 
 type Registers = [Origin; 32];
 
+/// Through how many calls an argument is followed.
+const CALL_DEPTH: usize = 4;
+
+/// The registers at a direct call.
+struct Passing {
+    callee: u32,
+    /// How often it is made in one call of its function, and in all.
+    frequency: f32,
+    weight: f32,
+    registers: Registers,
+}
+
 impl Origins {
     pub fn of(survey: &Survey) -> Origins {
         let mut origins = Origins { roots: Vec::new(), accesses: FxHashMap::default(), loops: effects(survey) };
         origins.fresh(0.0, Source::Fixed);
         let blocks = &survey.flow.blocks;
         let (mut after, mut heads) = (vec![Registers::default(); blocks.len()], Vec::new());
+        let (mut starts, mut calls) = (FxHashMap::default(), Vec::new());
         for &id in &survey.flow.order {
-            let mut registers = origins.arrive(survey, id, &after);
+            let (mut registers, units) = (origins.arrive(survey, id, &after), &survey.units[blocks[id].units.clone()]);
+            starts.extend(survey.place(units[0]).starts_function.then_some((units[0], registers)));
             heads.extend((!blocks[id].latches.is_empty()).then_some((id, registers)));
-            for (address, op) in survey.operations_of(id) {
-                origins.follow(survey, (address, op), blocks[id].frequency, &mut registers);
+            for &unit in units {
+                // A call changes the registers after its slot has.
+                let mut ops: Vec<_> = survey.unit(unit).collect();
+                let callee = survey.direct_target(unit).filter(|(target, _)| survey.place(*target).starts_function);
+                ops.reverse();
+                for (address, op) in ops {
+                    let frequency = blocks[id].frequency;
+                    let call =
+                        |(callee, _)| Passing { callee, frequency, weight: survey.weight(unit) as f32, registers };
+                    calls.extend(callee.filter(|_| address == unit).map(call));
+                    origins.follow(survey, (address, op), frequency, &mut registers);
+                }
             }
             after[id] = registers;
         }
@@ -102,7 +128,33 @@ impl Origins {
                 }
             }
         }
+        origins.follow_arguments(survey, &starts, &calls);
         origins
+    }
+
+    /// Works out the sameness of the registers with which each function `starts`, from those that its `calls` pass.
+    fn follow_arguments(&mut self, survey: &Survey, starts: &FxHashMap<u32, Registers>, calls: &[Passing]) {
+        let (graph, abi) = (&survey.graph, survey.isa.abi());
+        let inherited = |roots: &[Root], origin: Origin| roots[origin.root as usize].source == Source::Inherited;
+        for _ in 0..CALL_DEPTH {
+            let mut sums = FxHashMap::<RootId, (f32, f32)>::default();
+            for (call, start) in calls.iter().filter_map(|call| Some((call, starts.get(&call.callee)?))) {
+                for reg in abi.arguments.iter().map(|reg| reg.index()) {
+                    let (passed, sum) = (self.root(call.registers[reg].root), sums.entry(start[reg].root).or_default());
+                    let sameness = if 3.0 * passed.frequency <= call.frequency { 1.0 } else { passed.sameness };
+                    *sum = (sum.0 + sameness * call.weight, sum.1 + call.weight);
+                }
+            }
+            for origin in starts.values().flat_map(|start| abi.arguments.iter().map(|reg| start[reg.index()])) {
+                if inherited(&self.roots, origin) {
+                    self.roots[origin.root as usize].sameness = sums.get(&origin.root).map_or(0.0, |sum| sum.0 / sum.1);
+                }
+            }
+        }
+        let recursive = graph.starts.iter().zip(graph.recursions()).filter(|(_, recurs)| *recurs);
+        for start in recursive.filter_map(|(start, _)| starts.get(start)) {
+            self.roots[start[abi.stack.index()].root as usize].sameness = 0.0;
+        }
     }
 
     pub fn root(&self, root: RootId) -> Root {
@@ -116,7 +168,8 @@ impl Origins {
 
     fn fresh(&mut self, frequency: f32, source: Source) -> Origin {
         let root = self.roots.len() as RootId;
-        self.roots.push(Root { frequency, source, stream: root, region: root, driver: root, step: None });
+        let sameness = if source == Source::Other { 0.0 } else { 1.0 };
+        self.roots.push(Root { frequency, source, sameness, stream: root, region: root, driver: root, step: None });
         Origin { root, bias: 0 }
     }
 

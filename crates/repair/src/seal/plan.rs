@@ -2,10 +2,13 @@
 
 use super::bases::Bases;
 use super::calls::Calls;
+use super::constants::Constants;
 use super::flags::FLAGS;
+use super::flow::BlockId;
 use super::interpret::{self, Coverage};
 use super::linux;
 use super::memory::{Cell, Private, Slot};
+use super::outlook::Outlook;
 use super::registers::{Choice, Lanes, Registers};
 use super::survey::Survey;
 use super::watch::Watch;
@@ -45,6 +48,8 @@ pub(super) struct Effort {
     pub window_bits: u32,
     /// Whether its entries add their digits. That needs delay slots, and [`ADDING_WINDOW`].
     pub adds: bool,
+    /// Whether busy functions get versions of their blocks.
+    pub versions: bool,
 }
 
 /// The window of a link table that adds, as an exponent: an immediate has as many bits.
@@ -83,6 +88,8 @@ pub(super) struct Plan {
     pub pools: Pools,
     pub bases: Bases,
     pub calls: Calls,
+    /// Of the functions that get versions.
+    pub outlook: Outlook,
     /// The bits that tell the words of a window apart. Without windows, those that do so for a piece of the map.
     pub mask: u32,
     /// The link table has `1 << spread` bytes for each that it serves.
@@ -103,8 +110,16 @@ const INSTRUCTIONS_PER_CELL: usize = 128;
 const OLDER_WINDOWS: u32 = 5;
 /// How many windows are tried before fast code calculates one.
 const REFILLED_WINDOWS: u32 = 3;
-/// The bytes of the program's memory that a margin stands for.
+/// The bytes of the program's memory that a margin stands for, and the same beside a table that adds. Both keep a step
+/// within an immediate.
 const MARGIN: u32 = 1024;
+const ADDING_MARGIN: u32 = 4096;
+/// The most units of all functions that get versions, and of one.
+const MOST_VERSIONED: usize = 16_000;
+const LONGEST_VERSIONED: usize = 4000;
+/// The most words at constant addresses that get cells.
+const MOST_CONSTANTS: usize = 512;
+const CONSTANTS_WITH_SIGNALS: usize = 16;
 const FEWEST_CELLS: usize = 24;
 const MOST_CELLS: usize = 4096;
 
@@ -156,16 +171,31 @@ impl Plan {
         pooled.extend(pooled.clone().into_iter().filter_map(Cell::former).filter(|_| effort.adds));
         let left = room.checked_sub(pooled.len())?;
         cells.extend(pooled);
-        let bases =
-            if effort.fast { Bases::choose(survey, &registers, clears.is_some(), left) } else { Bases::default() };
+        // A trap or a signal fills them all anew.
+        let most_constants = match world {
+            World::Machine { .. } => 0,
+            World::Process { signals: true } => CONSTANTS_WITH_SIGNALS,
+            _ => MOST_CONSTANTS,
+        };
+        let constants = Constants::choose(survey, declarations, most_constants.min(left / 2));
+        let bases = if effort.fast {
+            Bases::choose(survey, &registers, clears.is_some(), left, constants)
+        } else {
+            Bases::default()
+        };
         cells.extend(bases.cells());
 
         let devices = declarations.regions.iter().filter(|region| region.device).map(|region| region.range.clone());
         let calls = if effort.fast { Calls::of(survey, clears.is_some()) } else { Calls::default() };
+        let mut outlook = Outlook::default();
+        for blocks in if effort.versions { busiest(survey) } else { Vec::new() } {
+            outlook.add(survey, blocks, &bases);
+        }
         let (private, devices) = (Private::new(doublewords, cells, slots), devices.collect());
         let watch = Watch::of(survey, declarations, world);
         let spread = if effort.adds { 3 } else { isa.has_delay_slots().into() };
-        let lead = if registers.entries().next().is_some() { MARGIN << spread } else { 0 };
+        let margin = if effort.adds { ADDING_MARGIN } else { MARGIN };
+        let lead = if registers.entries().next().is_some() { margin << spread } else { 0 };
         Some(Plan {
             watch,
             world,
@@ -176,6 +206,7 @@ impl Plan {
             pools,
             bases,
             calls,
+            outlook,
             mask,
             spread,
             lead,
@@ -183,6 +214,20 @@ impl Plan {
             coverage,
         })
     }
+}
+
+/// The blocks of the functions that get versions: those whose instructions seem to run most.
+fn busiest(survey: &Survey) -> Vec<Range<BlockId>> {
+    let (flow, mut room) = (&survey.flow, MOST_VERSIONED);
+    let units = |blocks: &Range<BlockId>| flow.blocks[blocks.start].units.start..flow.blocks[blocks.end - 1].units.end;
+    let mut functions = survey.graph.functions.clone();
+    functions.retain(|blocks| units(blocks).len() <= LONGEST_VERSIONED);
+    functions.sort_by_cached_key(|blocks| {
+        let weight: u64 = survey.units[units(blocks)].iter().map(|unit| survey.weight(*unit)).sum();
+        std::cmp::Reverse(weight / units(blocks).len() as u64)
+    });
+    functions.retain(|blocks| room.checked_sub(units(blocks).len()).inspect(|left| room = *left).is_some());
+    functions
 }
 
 /// The bits that tell the words of a window apart.

@@ -4,19 +4,23 @@
 //! every address gets. A wrong hint costs time or bytes, and never changes what the result does.
 
 use super::flow::{BlockId, Flow};
+use super::graph::CallGraph;
 use super::spans::Spans;
 use crate::trailing;
 use aliasproof_isa::{Condition, Delay, Instruction, Isa, Op, Other, Reg, RegSet, Target, TrapKind};
 use aliasproof_load::{Image, SectionKind};
 
-use rustc_hash::FxHashMap;
 use std::ops::RangeInclusive;
 
 /// The weight of an instruction that runs once in a function that is called once.
 const UNIT_WEIGHT: f32 = 16.0;
 /// How often a function is taken to be called at most, and if only through pointers.
-const MOST_CALLS: f32 = 16.0;
-const CALLS_BY_POINTER: f32 = 2.0;
+const MOST_CALLS: f64 = 4096.0;
+const CALLS_BY_POINTER: f64 = 8.0;
+/// How many times more often a recursive one is.
+const RECURSIONS: f64 = 8.0;
+/// Guesses multiply their errors along a chain of calls, so only this power of a count is taken.
+const DAMPING: f64 = 0.75;
 
 /// What is known of one address.
 #[derive(Clone, Copy, Default)]
@@ -28,8 +32,10 @@ pub(super) struct Place {
     pub on_main_line: bool,
     /// Control seems to come here otherwise than from the instruction before.
     pub is_head: bool,
-    /// It seems to come here by a call, a return or a computed jump.
+    /// It seems to come here by a call, a return, a computed jump, or from another function.
     pub is_open: bool,
+    /// A word of the initial data points to it.
+    pub is_listed: bool,
     /// A branch comes back to it, or it heads a loop.
     pub is_revisited: bool,
     pub starts_function: bool,
@@ -49,6 +55,7 @@ pub(super) struct Survey<'a> {
     /// Where it meets something other than zeros that does not decode, once for each stretch of that.
     pub gaps: Vec<u32>,
     pub flow: Flow,
+    pub graph: CallGraph,
 }
 
 impl<'a> Survey<'a> {
@@ -64,6 +71,7 @@ impl<'a> Survey<'a> {
             units: Vec::new(),
             gaps: Vec::new(),
             flow: Flow::default(),
+            graph: CallGraph::default(),
         };
         let roots: Vec<u32> = entries.iter().chain(&image.function_starts).copied().collect();
         // A label with no size may as well mark data among the code.
@@ -76,7 +84,8 @@ impl<'a> Survey<'a> {
         survey.sweep();
         survey.find_heads(&roots);
         survey.flow = Flow::of(&survey);
-        survey.weigh();
+        survey.graph = CallGraph::of(&survey);
+        survey.weigh(entries);
         survey
     }
 
@@ -195,12 +204,7 @@ impl<'a> Survey<'a> {
             match self.direct_target(address) {
                 Some((target, true)) if target != next => self.mark(target, function),
                 Some((target, _)) if target <= address => {
-                    self.mark(target, |place| (place.is_head, place.is_revisited) = (true, true));
-                    // The copies of a loop leave it for that place.
-                    self.mark(next, |place| {
-                        place.is_head |= instruction
-                            .is_some_and(|found| !ends_run(found.op) && !matches!(found.op, Op::Const { .. }))
-                    });
+                    self.mark(target, |place| (place.is_head, place.is_revisited) = (true, true))
                 }
                 Some((target, _)) => self.mark(target, |place| place.is_head = true),
                 None => {}
@@ -223,7 +227,11 @@ impl<'a> Survey<'a> {
                 (place.is_open, place.is_head) = (place.is_open || !place.is_head || may_be_case, true)
             });
         }
-        self.stored_words().for_each(|pointer| self.mark(pointer, open));
+        let jumps = self.units.iter().filter_map(|unit| Some((*unit, self.direct_target(*unit)?.0)));
+        let foreign: Vec<u32> =
+            jumps.filter(|(from, to)| function_of(*from) != function_of(*to)).map(|it| it.1).collect();
+        foreign.into_iter().chain(self.stored_words()).for_each(|target| self.mark(target, open));
+        self.stored_words().for_each(|pointer| self.mark(pointer, |place| place.is_listed = true));
         for place in self.places.iter_mut().filter(|place| !place.on_main_line) {
             (place.is_head, place.is_open, place.starts_function) = (false, false, false);
         }
@@ -240,19 +248,20 @@ impl<'a> Survey<'a> {
     }
 
     /// Each block weighs what it does in its function, times the calls of that function.
-    fn weigh(&mut self) {
-        let mut calls = FxHashMap::<u32, f32>::default();
-        for block in &self.flow.blocks {
-            let callee = self.direct_target(self.units[block.units.end - 1]).filter(|(_, links)| *links);
-            callee.into_iter().for_each(|(callee, _)| *calls.entry(callee).or_default() += block.frequency);
-        }
+    fn weigh(&mut self, entries: &[u32]) {
+        let (graph, recurs) = (&self.graph, self.graph.recursions());
+        let outside = |start: &u32| if entries.contains(start) { 1.0 } else { CALLS_BY_POINTER };
+        let mut from_outside: Vec<f64> = graph.starts.iter().map(outside).collect();
+        graph.calls.iter().filter(|it| it.caller != it.callee).for_each(|call| from_outside[call.callee] = 0.0);
+        let damped = |(count, recurs): (f64, bool)| {
+            (count * if recurs { RECURSIONS } else { 1.0 }).clamp(1.0, MOST_CALLS).powf(DAMPING) as f32
+        };
+        let mut calls = graph.counts(&from_outside).into_iter().zip(recurs).map(damped).collect::<Vec<_>>().into_iter();
         let mut often = 1.0;
         for id in 0..self.flow.blocks.len() {
             let block = &self.flow.blocks[id];
             if self.place(self.units[block.units.start]).starts_function {
-                often = calls
-                    .get(&self.units[block.units.start])
-                    .map_or(CALLS_BY_POINTER, |sum| sum.sqrt().clamp(1.0, MOST_CALLS));
+                often = calls.next().unwrap_or(1.0);
             }
             let (first, heads_loop) = (self.units[block.units.start], !block.latches.is_empty());
             let weight = (UNIT_WEIGHT * often * block.frequency).ceil() as u32;

@@ -34,6 +34,7 @@ impl Assembler {
                     Item::Word(_) => at = at.wrapping_add(4),
                     Item::Bytes(index) => at = at.wrapping_add(self.blocks[index as usize].len() as u32),
                     Item::Address(..) => at = at.wrapping_add(8),
+                    Item::JumpInto(..) => at = at.wrapping_add(12),
                     Item::Align(bytes) => at = at.wrapping_add(at.wrapping_neg() % bytes),
                     Item::Spot(spot) => addresses[spot.0 as usize] = at,
                     Item::Jump(index) => {
@@ -86,6 +87,15 @@ impl Assembler {
                     layout.bytes.extend(self.word_of(Op::Const { dst, value: upper }));
                     let add = Op::Calc { dst, alu: Alu::Add, left: dst, right: Operand::Imm(lower as u32) };
                     layout.bytes.extend(self.word_of(if lower == 0 { Op::Nop } else { add }));
+                }
+                Item::JumpInto(spot, dst, spare) => {
+                    let (upper, lower) = self.isa.split(layout.address(spot));
+                    let sum = Op::Calc { dst, alu: Alu::Add, left: dst, right: spare.into() };
+                    let jump =
+                        Op::Jump { condition: Condition::Always, target: Target::Indirect(dst, lower), link: None };
+                    for op in [Op::Const { dst: spare, value: upper }, sum, jump] {
+                        layout.bytes.extend(self.word_of(op));
+                    }
                 }
                 Item::Align(bytes) => {
                     let nop = self.word_of(Op::Nop);

@@ -5,7 +5,7 @@ mod layout;
 pub(super) use layout::Layout;
 
 use super::stand::Stand;
-use aliasproof_isa::{Accumulate, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet, Target};
+use aliasproof_isa::{Accumulate, Alu, Compare, Condition, Isa, Op, Operand, Other, Reg, RegSet, Target};
 use aliasproof_seal::{Label, NO_LABEL};
 use rustc_hash::FxHashMap;
 
@@ -59,6 +59,8 @@ enum Item {
     Jump(u32),
     /// Two instructions that give a register the address of a spot.
     Address(Reg, Spot),
+    /// Three that jump to a spot plus the first register, and change both registers.
+    JumpInto(Spot, Reg, Reg),
     /// Padding that never runs, or no-ops, up to a multiple of this.
     Align(u32),
 }
@@ -82,6 +84,8 @@ pub(super) struct Assembler {
     most_bytes: u32,
     /// The registers that may have changed since [`Assembler::take_written`].
     written: RegSet,
+    /// Whether there has been a landing since [`Assembler::take_landed`].
+    has_landed: bool,
     /// The registers that have been given constants since the last landing or jump.
     constants: RegSet,
     /// The first operation that was asked for and is no instruction.
@@ -105,6 +109,7 @@ impl Assembler {
             label: NO_LABEL,
             most_bytes: 0,
             written: RegSet::EMPTY,
+            has_landed: false,
             constants: RegSet::EMPTY,
             lacking: None,
         }
@@ -139,6 +144,10 @@ impl Assembler {
         std::mem::take(&mut self.written)
     }
 
+    pub fn take_landed(&mut self) -> bool {
+        std::mem::take(&mut self.has_landed)
+    }
+
     /// Notes that other code runs here, which may change any register.
     pub fn note_call(&mut self) {
         self.written = RegSet::ALL;
@@ -167,6 +176,7 @@ impl Assembler {
     /// Makes the next instruction a landing.
     pub fn label(&mut self, label: Label) {
         (self.movable, self.constants) = (None, RegSet::EMPTY);
+        self.has_landed |= label != NO_LABEL;
         if label != NO_LABEL && label != self.label {
             if self.label != NO_LABEL {
                 self.op(Op::Nop);
@@ -249,6 +259,16 @@ impl Assembler {
         self.written.insert(dst);
     }
 
+    /// Jumps to the address of `spot` plus `distance`. It changes that register and `spare`.
+    pub fn jump_into(&mut self, spot: Spot, distance: Reg, spare: Reg) {
+        if !self.isa.has_delay_slots() {
+            return self.push(Item::JumpInto(spot, distance, spare), 12);
+        }
+        self.address(spare, spot);
+        self.op(Op::Calc { dst: distance, alu: Alu::Add, left: distance, right: spare.into() });
+        self.jump_through(distance, 0, None, None);
+    }
+
     pub fn bytes(&mut self, bytes: Vec<u8>) {
         self.push(Item::Bytes(self.blocks.len() as u32), bytes.len() as u32);
         self.blocks.push(bytes);
@@ -300,8 +320,25 @@ impl Assembler {
         };
         self.push(Item::Jump(self.jumps.len() as u32 - 1), self.size(&(jump, longest)));
         self.items.extend(later);
+        self.has_landed |= jump.after != NO_LABEL;
         if jump.link.is_some() {
             self.label(jump.after);
+        }
+    }
+
+    /// The target of the last instruction, if that is a branch which can be turned round.
+    pub fn last_branch(&self) -> Option<Spot> {
+        let last = self.items.iter().rfind(|item| !matches!(item, Item::Stand(_) | Item::Origin(_)))?;
+        let Item::Jump(index) = *last else { return None };
+        let (jump, _) = self.jumps[index as usize];
+        let is_plain = !jump.likely && jump.link.is_none() && jump.after != NO_LABEL;
+        (is_plain && jump.condition != Condition::Always).then_some(jump.target)
+    }
+
+    /// Makes that branch go to `target` where it went on, with the program standing at `stand`.
+    pub fn invert_branch(&mut self, target: Spot, stand: Stand) {
+        if let Some((jump, _)) = self.jumps.last_mut() {
+            *jump = Jump { condition: opposite(jump.condition), target, taken: Some(stand), ..*jump };
         }
     }
 

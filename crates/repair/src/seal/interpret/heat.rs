@@ -1,6 +1,6 @@
 //! Which parts of the main line deserve a translation most. A wrong guess costs only time.
 //!
-//! The flow graph says how often each block runs in one call of its function. The calls are counted here, from the
+//! The flow graph says how often each block runs in one call of its function. The calls are counted from the
 //! entries on, so that a function which nothing calls comes last.
 
 use crate::seal::evidence::Evidence;
@@ -9,8 +9,6 @@ use crate::seal::survey::Survey;
 use aliasproof_isa::Op;
 use rustc_hash::FxHashSet;
 
-/// How many calls deep the count is carried.
-const ROUNDS: usize = 12;
 /// How often a function whose address is taken is thought to be called through it.
 const CALLS_BY_POINTER: f64 = 4.0;
 /// Guesses multiply their errors along a chain of calls, so only this power of the count is taken.
@@ -20,14 +18,13 @@ const UNITS_PER_EXIT: usize = 3;
 
 /// The units of the main line, by blocks. Those come last that would run least for the bytes that they take.
 pub(in crate::seal) fn ranking(survey: &Survey, evidence: &Evidence, entries: &[u32]) -> Vec<u32> {
-    let starts_function = |block: &Block| survey.place(survey.units[block.units.start]).starts_function;
-    let functions: Vec<&[Block]> = survey.flow.blocks.chunk_by(|_, next| !starts_function(next)).collect();
+    let functions = survey.graph.functions.iter().map(|blocks| &survey.flow.blocks[blocks.clone()]);
     let ends_in_call = |block: &Block| {
         let last = survey.instruction(survey.units[block.units.end - 1]);
         matches!(last.map(|found| found.op), Some(Op::Jump { link: Some(_), .. }))
     };
     let mut ranked = Vec::new();
-    for (blocks, calls) in functions.iter().zip(count_calls(survey, evidence, entries, &functions)) {
+    for (blocks, calls) in functions.zip(count_calls(survey, evidence, entries)) {
         for run in blocks.chunk_by(|block, _| ends_in_call(block)) {
             let units = &survey.units[run[0].units.start..run[run.len() - 1].units.end];
             let runs: f64 = run.iter().map(|block| f64::from(block.frequency) * block.units.len() as f64).sum();
@@ -39,23 +36,11 @@ pub(in crate::seal) fn ranking(survey: &Survey, evidence: &Evidence, entries: &[
     ranked.into_iter().flat_map(|(_, units)| units).copied().collect()
 }
 
-fn count_calls(survey: &Survey, evidence: &Evidence, entries: &[u32], functions: &[&[Block]]) -> Vec<f64> {
-    let starts: Vec<u32> = functions.iter().map(|blocks| survey.units[blocks[0].units.start]).collect();
-    let mut calls = Vec::new();
-    for (caller, block) in functions.iter().enumerate().flat_map(|(at, blocks)| blocks.iter().map(move |it| (at, it))) {
-        let targets = survey.units[block.units.clone()].iter().filter_map(|unit| survey.direct_target(*unit));
-        let callees = targets.filter_map(|(target, _)| starts.binary_search(&target).ok());
-        calls.extend(callees.filter(|callee| *callee != caller).map(|callee| (caller, callee, block.frequency)));
-    }
+fn count_calls(survey: &Survey, evidence: &Evidence, entries: &[u32]) -> Vec<f64> {
     let stored: FxHashSet<u32> = survey.stored_words().collect();
     let from_outside = |start: &u32| match stored.contains(start) || evidence.constants.contains(start) {
         true => CALLS_BY_POINTER,
         false => f64::from(u8::from(entries.contains(start))),
     };
-    let first: Vec<f64> = starts.iter().map(from_outside).collect();
-    (0..ROUNDS).fold(first.clone(), |before, _| {
-        let mut counts = first.clone();
-        calls.iter().for_each(|(caller, callee, often)| counts[*callee] += before[*caller] * f64::from(*often));
-        counts
-    })
+    survey.graph.counts(&survey.graph.starts.iter().map(from_outside).collect::<Vec<_>>())
 }

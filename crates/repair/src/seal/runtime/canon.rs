@@ -93,7 +93,7 @@ impl Writer<'_> {
             Cell::JumpKey(_) | Cell::GroupKey(_) => Value::ANY,
             Cell::Return => Value::Landing(self.labels.plain),
             Cell::JumpTarget(_) => Value::Landing(self.labels.mapped),
-            Cell::Canonical(_) | Cell::RecentWord(_) | Cell::RecentPart(_) => Value::Canonical,
+            Cell::Canonical(_) | Cell::Constant(_) | Cell::RecentWord(_) | Cell::RecentPart(_) => Value::Canonical,
         }
     }
 
@@ -343,6 +343,27 @@ impl Writer<'_> {
             }
             let holder = values.iter().find(|(_, value)| *value == self.holds(cell));
             self.write_cell(holder.map_or(nowhere, |(reg, _)| *reg), cell);
+        }
+        self.fill_constants();
+    }
+
+    /// Gives the words at constant addresses their cells, window by window.
+    fn fill_constants(&mut self) {
+        let (regs, plain, bits) = (self.regs, self.labels.plain, self.plan.effort.window_bits);
+        let windowed = self.label_with(plain, regs.value, Value::Window);
+        for words in self.plan.bases.constants.words.chunk_by(|one, other| one >> bits == other >> bits) {
+            let (barred, known) = (self.asm.spot(self.labels.entry), self.asm.spot(windowed));
+            self.constant(regs.address, words[0]);
+            self.window(regs.address, barred, plain);
+            self.goto(known);
+            self.asm.place(barred);
+            self.stop(Stop::PrivateMemory);
+            self.asm.place(known);
+            for &word in words {
+                self.constant(regs.address, word);
+                self.canonical_in(Holder::Register(regs.value));
+                self.write_cell(regs.cell, Cell::Constant(word));
+            }
         }
     }
 }

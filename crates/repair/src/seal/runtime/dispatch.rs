@@ -37,6 +37,10 @@ impl JumpMap {
         whole.chain(self.tables.iter().map(|table| table.claim(&address))).collect()
     }
 
+    pub fn table_count(&self) -> usize {
+        self.tables.len()
+    }
+
     /// The bytes of its entries, where so many addresses have numbers.
     pub fn bytes(&self, addresses: usize) -> u32 {
         self.search.as_ref().map_or((addresses as u32) << self.entry_bits, Search::table_bytes)

@@ -28,6 +28,7 @@ pub struct View {
     interpreter: Option<(u32, Reg)>,
     homes: Vec<(Reg, u32)>,
     lendable: [Reg; 4],
+    constants: usize,
 }
 
 impl View {
@@ -38,6 +39,7 @@ impl View {
             start,
             interpreter,
             lendable: plan.registers.lendable(),
+            constants: plan.bases.constants.words.len(),
             stands: product.stands.clone(),
             homes: product.shifts.homes.clone(),
         }
@@ -83,6 +85,9 @@ pub struct Tally {
     pub interpreted: u64,
     /// The steps that have landed in the link table's margin.
     pub strays: u64,
+    /// The maps of single switches, and the cells of constant addresses.
+    pub switch_maps: usize,
+    pub constants: usize,
 }
 
 /// The original, which is moved on to where the sealed program is.
@@ -173,7 +178,8 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
     let sealed = seal(&Original::parse(&program.bytes, &old).unwrap(), &old, &declarations, wishes);
     let sealed = sealed.unwrap_or_else(|obstacles| panic!("{what}: {obstacles:#x?}"));
     let (new, view) = (Linked { bytes: sealed.bytes, host }.image(), sealed.view);
-    let verdict = validate(&new, &declarations, &Claims::find(&new).unwrap());
+    let claims = Claims::find(&new).unwrap();
+    let verdict = validate(&new, &declarations, &claims);
     verdict.unwrap_or_else(|violation| panic!("{what}: {violation:x?} at `{}`", new.text(violation.address)));
 
     let plain = RunOptions { memory: Memory::Plain, ..RunOptions::declared(&declarations) };
@@ -245,5 +251,6 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
         let all = |machine| data.map(|data| bytes_at(machine, data, DATA_BYTES));
         assert!(all(&leader.machine) == all(&follower), "{what}: the data differ at the end");
     }
-    Tally { instructions: leader.machine.steps(), ..tally }
+    let switch_maps = claims.maps.iter().filter(|map| map.label != claims.maps[0].label).count();
+    Tally { instructions: leader.machine.steps(), switch_maps, constants: view.constants, ..tally }
 }

@@ -30,6 +30,7 @@ fn random_programs(targets: &[Target], host: Host, quick: u64) {
         let template = target.template(host);
         for (setting, count) in [(setting as fn(u64) -> Setting, rounds(quick)), (interpreting, rounds(quick) / 2)] {
             let (mut compared, mut interrupts, mut interpreted, mut strays) = (0, 0, 0, 0);
+            let (mut switch_maps, mut constants) = (0, 0);
             for setting in (0..count).map(setting) {
                 let what = format!("{} {host:?}, {setting:?}", target.name);
                 let tally = compare(&random::program(&template, setting.seed), host, setting, &what);
@@ -37,12 +38,18 @@ fn random_programs(targets: &[Target], host: Host, quick: u64) {
                 interrupts += tally.interrupts;
                 interpreted += tally.interpreted;
                 strays += tally.strays;
+                switch_maps += tally.switch_maps;
+                constants += tally.constants;
             }
             let name = target.name;
             assert!(compared > 300 * count, "{name}: only {compared} instructions were compared");
             assert_eq!(interrupts > 5 * count, host != Host::Quiet, "{name}: {interrupts} interrupts");
             assert_eq!(interpreted > compared / 4, setting(0).budget.is_some(), "{name}: {interpreted} interpreted");
-            assert!(strays > 0 || quick < 10 || setting(0).budget.is_some(), "{name}: no step has left its window");
+            if quick >= 10 && setting(0).budget.is_none() {
+                assert!(strays > 0, "{name}: no step has left its window");
+                assert!(switch_maps > 0, "{name}: no switch has a map of its own");
+                assert_eq!(constants > 0, host != Host::Board, "{name}: {constants} constant addresses");
+            }
         }
     }
 }

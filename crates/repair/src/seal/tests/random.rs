@@ -35,6 +35,8 @@ struct Generator {
     /// The registers that random instructions must not write, and those of them that they must not read.
     kept: RegSet,
     unused: RegSet,
+    /// Whether other instructions may lead up to an access. They may not in a delay slot, or before a branch's test.
+    may_lead: bool,
 }
 
 /// The template with random code in it.
@@ -61,6 +63,7 @@ pub fn program(template: &Linked, seed: u64) -> Linked {
         counter,
         kept,
         unused,
+        may_lead: true,
     };
     generator.whole();
     let code = generator.assemble(symbol(&image, "code").unwrap());
@@ -233,6 +236,11 @@ impl Generator {
             let base = match pointer {
                 Some((_, false)) if !is_anywhere => continue,
                 Some((pointer, _)) => pointer,
+                None if self.may_lead && self.rng.u8(..8) == 0 => {
+                    let (base, place) = (self.free(), DATA_BYTES / 2 - 4 * self.rng.u32(..8));
+                    self.constant(base, self.data + place);
+                    base
+                }
                 None => base,
             };
             let offset =
@@ -274,7 +282,13 @@ impl Generator {
 
     /// One instruction, which may stand in a delay slot.
     fn single(&mut self) {
-        if self.rng.u8(..5) < 2 { self.access() } else { self.calculation() }
+        self.may_lead = false;
+        if self.rng.u8(..5) < 2 {
+            self.access()
+        } else {
+            self.calculation()
+        }
+        self.may_lead = true;
     }
 
     fn slot(&mut self) {
@@ -340,6 +354,39 @@ impl Generator {
         self.access_through(Some((sum, to_words)));
     }
 
+    /// A computed jump to one of two cases, each of which moves the pointer to bytes, or into the middle of one.
+    fn switch(&mut self) {
+        let (kept, through) = (self.kept, self.free());
+        let [first, second, middle, chosen, end] = [(); 5].map(|()| self.label());
+        self.kept = kept.with(through);
+        for case in [first, second] {
+            self.items.push(Item::Address(through, case));
+            let operands = (Compare::Lt, self.any(), self.any());
+            self.branch(operands, chosen, false);
+        }
+        self.items.push(Item::Address(through, middle));
+        self.items.push(Item::Label(chosen));
+        self.op(Op::Jump { condition: Condition::Always, target: Target::Indirect(through, 0), link: None });
+        self.isa.has_delay_slots().then(|| self.op(Op::Nop));
+        self.kept = kept;
+        for case in [first, second] {
+            self.items.push(Item::Label(case));
+            self.access_through(Some((self.bytes, false)));
+            let step = self.rng.u32(1..3);
+            self.calc(Alu::Add, self.bytes, self.bytes, step);
+            self.items.extend((case == second).then_some(Item::Label(middle)));
+            self.try_op(Op::Calc {
+                dst: Reg::FLAG,
+                alu: Alu::Set(Compare::Lt),
+                left: through,
+                right: Reg::ZERO.into(),
+            });
+            self.access();
+            self.jump(Condition::Always, end, None);
+        }
+        self.items.push(Item::Label(end));
+    }
+
     /// A short loop that moves the pointers in each round, perhaps in some rounds only. It keeps the counter of a loop
     /// around it.
     fn walk(&mut self, label: usize) {
@@ -362,6 +409,7 @@ impl Generator {
             accesses(self);
             self.items.push(Item::Label(skipped));
         }
+        (self.rng.u8(..3) == 0).then(|| self.switch());
         let leaves = (Compare::Eq, self.any(), counter);
         self.rng.bool().then(|| self.branch(leaves, out, false));
         self.calc(Alu::Add, counter, counter, u32::MAX);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// The bytes that a template leaves for random code, and those of its data, which lie across the edge of a window.
-pub const CODE_BYTES: u32 = 0x2800;
+pub const CODE_BYTES: u32 = 0x3800;
 pub const DATA_BYTES: u32 = 0x2000;
 pub const SIGNAL: u32 = 15;
 

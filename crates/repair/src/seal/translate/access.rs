@@ -138,7 +138,7 @@ impl Writer<'_> {
         let key = if let Operand::Imm(offset) = address.offset { Some((address.base, offset as i32)) } else { None };
         match key.zip(self.plan.bases.member(site.address)) {
             Some(((base, offset), id)) => return self.grouped_access(site, (part, reg), (base, offset, id), is_store),
-            None if let Some(byte) = self.place_in_word(site, part, address) => {
+            None if let Some(byte) = self.place_in_word(part, address) => {
                 let beyond = byte.wrapping_neg();
                 self.save();
                 self.reach(site, Way { part: Part::Word, is_store, address, beyond, is_for_part: true }, None);
@@ -172,16 +172,10 @@ impl Writer<'_> {
         self.load_into(site, reg, |w, dst| w.extract(part, dst, old, shift));
     }
 
-    /// The first byte of a part in its word, if the base's phase or a cursor shows it, and the part is aligned.
-    fn place_in_word(&mut self, site: Site, part: Part, address: Address) -> Option<u32> {
-        let (Operand::Imm(offset), Some((anchor, distance))) = (address.offset, self.anchored(site, address)) else {
-            return None;
-        };
+    /// The first byte of a part in its word, if its phase is known and it is aligned.
+    fn place_in_word(&mut self, part: Part, address: Address) -> Option<u32> {
         let facts = self.facts();
-        let by_phase =
-            facts.phase.filter(|(pointer, _)| *pointer == address.base).map(|(_, bits)| bits.wrapping_add(offset));
-        let cursor = facts.cursors.iter().find(|it| it.anchor == anchor && it.alignment == 4 && !it.is_whole);
-        let byte = by_phase.or(cursor.map(|cursor| distance.wrapping_sub(cursor.offset) as u32))? & 3;
+        let byte = facts.phase(facts.values.address(address)?)?.bits;
         let is_part = matches!(part, Part::Byte { .. } | Part::Half { .. });
         (is_part && byte.is_multiple_of(part.alignment())).then_some(byte)
     }

@@ -129,6 +129,10 @@ impl Writer<'_> {
             leap = Leap { target: regs.address, stand: At::InAddress.into(), ..leap };
         }
         let spot = self.asm.spot(labels.plain);
+        let is_bare = leap.slot.is_none() && leap.after.is_none() && leap.stand == site.restart;
+        if is_bare && self.switch(site, leap.target, spot) {
+            return self.translation.jump_misses.push(JumpMiss { spot, leap, pair: None });
+        }
         let pair = (leap.after.is_some() && self.plan.clears.is_none()).then(|| self.take_from(Pool::Jumps));
         let (through, distance) = match pair {
             Some(pair) => (self.try_last(leap.target, pair, spot), 0),

@@ -11,23 +11,16 @@ use crate::seal::origins::{RootId, STACK};
 use crate::seal::registers::LANES;
 use crate::seal::runtime::{Holder, Stop};
 use crate::seal::stand::{At, Flag};
+use crate::seal::sums::Sum;
 use crate::seal::writer::Writer;
-use aliasproof_isa::{Address, Compare, Operand, Reg};
+use aliasproof_isa::Compare;
+use rustc_hash::FxHashMap;
 
-/// What a distance is counted from.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Anchor {
-    Base(Reg),
-    /// Where this round has the walk that has the lane with this index. See [`super::walks`].
-    Walk(usize),
-}
-
-/// A lane has the entry for `anchor + offset`, and `window` holds that address's window.
+/// A lane has the entry for `address`, and `window` holds that address's window.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Cursor {
     pub lane: usize,
-    pub anchor: Anchor,
-    pub offset: i32,
+    pub address: Sum,
     /// What the address is known to be a multiple of.
     pub alignment: u32,
     pub window: Holder,
@@ -43,40 +36,49 @@ pub(super) struct Stray {
     flag: Flag,
 }
 
-/// What each lane was last used for, and when.
+/// What each lane was last used for.
 #[derive(Default)]
 pub(super) struct LaneUses {
-    last: [(Option<RootId>, u32); LANES],
+    last: [LaneUse; LANES],
     clock: u32,
+    /// The lane that each access last had. Its other versions take the same, so that their facts agree.
+    by_site: FxHashMap<u32, usize>,
 }
 
-impl Writer<'_> {
-    /// The place that an access reaches, less `beyond`.
-    pub(super) fn anchored(&self, site: Site, address: Address) -> Option<(Anchor, i32)> {
-        let Operand::Imm(offset) = address.offset else { return None };
-        let walk = self.translation.walks.place(site.address);
-        Some(walk.map_or((Anchor::Base(address.base), offset as i32), |(lane, offset)| (Anchor::Walk(lane), offset)))
-    }
+#[derive(Clone, Copy, Default)]
+struct LaneUse {
+    region: Option<RootId>,
+    time: u32,
+    /// Whether the access moves on in each round of a loop.
+    walks: bool,
+}
 
-    /// A cursor from which an access can step, with the distance.
-    pub(super) fn cursor_for(&mut self, site: Site, way: Way) -> Option<(Cursor, i32)> {
-        let (anchor, offset) = self.anchored(site, way.address)?;
+/// A walk in a loop of one block moves its entry once in so many rounds, where a jump can add a distance.
+const ROUNDS_PER_MOVE: u32 = 4;
+
+impl Writer<'_> {
+    /// A cursor from which an access to `address` can step, with the distance.
+    pub(super) fn cursor_for(&mut self, way: Way, address: Sum) -> Option<(Cursor, i32)> {
         let (longest, alignment) = (self.longest_step(), way.part.alignment());
         let has_entries = alignment == 4 || self.entry_is_shift();
-        let distance = |cursor: &Cursor| offset.wrapping_add(way.beyond as i32).wrapping_sub(cursor.offset);
-        let suits = |cursor: &&Cursor| {
-            let is_aligned = cursor.alignment >= alignment && (distance(cursor) as u32).is_multiple_of(alignment);
-            let is_near = cursor.anchor == anchor && distance(cursor).unsigned_abs() <= longest;
-            has_entries && is_aligned && is_near && (way.is_whole() || !cursor.is_whole)
+        let known = self.facts().phase(address).map(|phase| phase.bits);
+        let suits = |(cursor, distance): &(Cursor, i32)| {
+            let is_aligned = match cursor.alignment >= alignment {
+                true => (*distance as u32).is_multiple_of(alignment),
+                false => known.is_some_and(|bits| bits.is_multiple_of(alignment)),
+            };
+            has_entries && is_aligned && distance.unsigned_abs() <= longest && (way.is_whole() || !cursor.is_whole)
         };
-        self.facts().cursors.iter().find(suits).map(|cursor| (*cursor, distance(cursor)))
+        self.facts().cursors.iter().filter_map(|cursor| Some((*cursor, address.above(cursor.address)?))).find(suits)
     }
 
     /// Gives `cell` the canonical address that lies `distance` from a cursor.
     pub(super) fn step(&mut self, site: Site, cursor: Cursor, distance: i32) {
         let entry = self.regs.lanes[cursor.lane].entry.expect("a cursor's lane has an entry");
         // A walk's entry must keep up with it.
-        let must_move = matches!(cursor.anchor, Anchor::Walk(lane) if self.translation.walks.starts_round(lane));
+        let sequel = self.sequel(site);
+        let rounds = if sequel.is_tight { ROUNDS_PER_MOVE } else { 1 };
+        let must_move = sequel.stride > 0 && distance.unsigned_abs() / rounds >= sequel.stride;
         let kept: Vec<Cursor> = self.facts().cursors.iter().copied().filter(|it| it.lane == cursor.lane).collect();
         let (aim, moved) = self.aim_beside(entry, distance, must_move);
         let back = self.through_table(aim, cursor.window, true);
@@ -88,45 +90,48 @@ impl Writer<'_> {
         let alignment = 1 << (cursor.alignment | moved as u32).trailing_zeros();
         let cursors = &mut self.facts().cursors;
         cursors.retain(|other| other.lane != cursor.lane);
-        cursors.extend(kept.into_iter().map(|it| Cursor { offset: it.offset.wrapping_add(moved), alignment, ..it }));
+        if sequel.leads {
+            cursors.extend(kept.into_iter().map(|it| Cursor { address: it.address.moved(moved), alignment, ..it }));
+        }
         self.note_use(cursor.lane, site);
     }
 
-    /// Drops a cursor that nothing more is expected of.
-    pub(super) fn release(&mut self, site: Site, lane: usize) {
-        if !self.plan.bases.habit(site.address).leads && !self.translation.walks.has_lane(lane) {
-            self.facts().cursors.retain(|cursor| cursor.lane != lane);
-        }
-    }
-
     fn note_use(&mut self, lane: usize, site: Site) {
-        let uses = &mut self.translation.lane_uses;
+        let (walks, uses) = (self.sequel(site).stride > 0, &mut self.translation.lane_uses);
         uses.clock += 1;
-        uses.last[lane] = (self.plan.bases.habit(site.address).region, uses.clock);
+        uses.last[lane] = LaneUse { region: self.plan.bases.habit(site.address).region, time: uses.clock, walks };
+        uses.by_site.insert(site.address, lane);
     }
 
-    /// The lane that no walk has and that is best spared for a region, if it needs an entry there or else a window.
-    pub(super) fn spare_lane(&mut self, region: Option<RootId>, needs_entry: bool, may_evict: bool) -> Option<usize> {
+    /// The lane that is best spared for an access, if it needs an entry there or else a window.
+    pub(super) fn spare_lane(&mut self, site: Option<Site>, needs_entry: bool, may_evict: bool) -> Option<usize> {
         let (lanes, cursors) = (self.regs.lanes, self.facts().cursors.clone());
         let is_busy = |lane: usize| cursors.iter().any(|cursor| cursor.lane == lane);
         let suits = |lane: &usize| {
             let register = if needs_entry { lanes[*lane].entry } else { lanes[*lane].window };
-            register.is_some() && !self.translation.walks.has_lane(*lane) && (may_evict || !is_busy(*lane))
+            register.is_some() && (may_evict || !is_busy(*lane))
         };
-        let last = self.translation.lane_uses.last;
-        (0..LANES).filter(suits).min_by_key(|lane| (is_busy(*lane), last[*lane].0 != region, last[*lane].1))
+        let LaneUses { last, by_site, .. } = &self.translation.lane_uses;
+        let region = site.and_then(|site| self.plan.bases.habit(site.address).region);
+        let usual = site.and_then(|site| by_site.get(&site.address));
+        (0..LANES).filter(suits).min_by_key(|lane| {
+            let LaneUse { region: other, time, walks } = last[*lane];
+            // Where walks are more than lanes, the last ones share one.
+            let loss = if is_busy(*lane) && walks { LANES + 1 - lane } else { is_busy(*lane).into() };
+            (loss, usual != Some(lane), other != region, time)
+        })
     }
 
     /// Chooses for a tested access the lane that gets its entry, and where it takes its window from. A register with a
     /// window is only a guess at what is in `cell`.
     pub(super) fn take_lane(&mut self, site: Site, way: Way, cell: Cell, leads: bool) -> (Option<usize>, Holder) {
         let (region, adds) = (self.plan.bases.habit(site.address).region, self.plan.effort.adds);
-        let walk = self.translation.walks.place(site.address).map(|(lane, _)| lane);
+        let walks = self.sequel(site).stride > 0;
         // A register may have the window of a device, and seldom has that of the stack.
-        let may_hold = (way.is_whole() || self.plan.devices.is_empty()) && (walk.is_some() || region != Some(STACK));
+        let may_hold = (way.is_whole() || self.plan.devices.is_empty()) && (walks || region != Some(STACK));
         let may_evict = leads || self.table_link() == self.regs.back;
-        let with_entry = walk.or_else(|| (leads || adds).then(|| self.spare_lane(region, true, may_evict)).flatten());
-        let lane = with_entry.or_else(|| may_hold.then(|| self.spare_lane(region, false, false)).flatten());
+        let with_entry = (leads || adds).then(|| self.spare_lane(Some(site), true, may_evict)).flatten();
+        let lane = with_entry.or_else(|| may_hold.then(|| self.spare_lane(Some(site), false, false)).flatten());
         lane.into_iter().for_each(|lane| self.note_use(lane, site));
         let register = lane.and_then(|lane| self.regs.lanes[lane].window).filter(|_| may_hold);
         let window = register.map_or(Holder::Cell(cell), Holder::Register);

@@ -3,10 +3,10 @@
 //! A head that only forward jumps reach has the facts that all of them bring. Any other has its facts chosen beforehand,
 //! and *gates* that make them true for code that knows less.
 
-use super::cursor::Anchor;
 use super::facts::Facts;
 use super::flag::FlagPlace;
 use crate::seal::assembler::Spot;
+use crate::seal::bases::Prepared;
 use crate::seal::stand::At;
 use crate::seal::writer::Writer;
 use aliasproof_isa::{Op, Reg, RegSet};
@@ -70,7 +70,8 @@ impl Writer<'_> {
                 let may_prepare = self.plan.clears.is_some() || !self.is_flag_live(address);
                 let prepared = if may_prepare { self.plan.bases.at_head(address).to_vec() } else { Vec::new() };
                 let resident = self.plan.bases.read_near(address).intersection(self.lendable(knows_return));
-                let resident = if place.is_revisited { resident } else { RegSet::EMPTY };
+                let has_versions = self.plan.outlook.at(address).is_some();
+                let resident = if place.is_revisited && !has_versions { resident } else { RegSet::EMPTY };
                 self.gated_head(address, Facts { prepared, resident, knows_return, ..Facts::default() })
             } else {
                 Head { inside: self.asm.spot(NO_LABEL), facts: None, gates: None, is_placed: false }
@@ -150,6 +151,28 @@ impl Writer<'_> {
         self.survey.place(address).is_head.then(|| self.translation.heads.get(&address)).flatten()
     }
 
+    /// The spot behind the gates of the head at `address`, and the facts that they establish.
+    pub(super) fn behind_gates(&self, address: u32) -> Option<(Spot, Facts)> {
+        let head = self.head(address)?;
+        let (gates, mut facts) = head.gates.zip(head.facts.clone())?;
+        facts.prepared.extend(gates.first_base.map(|base| (base, 0)));
+        facts.prepared.iter_mut().filter(|_| self.plan.clears.is_some()).for_each(|(_, id)| *id = 0);
+        facts.prepared.sort_unstable();
+        Some((head.inside, facts))
+    }
+
+    /// That spot, if `spot` is it or one of the gates.
+    pub(super) fn inside_gate(&self, address: u32, spot: Spot) -> Option<Spot> {
+        let head = self.head(address)?;
+        head.gates?.spots(head.inside).contains(&spot).then_some(head.inside)
+    }
+
+    /// What the gates of a head prepare.
+    pub(super) fn wanted_prepared(&self, address: u32) -> Prepared {
+        let facts = self.head(address).and_then(|head| head.gates.and(head.facts.as_ref()));
+        facts.map(|facts| facts.prepared.clone()).unwrap_or_default()
+    }
+
     /// Where any code may go on at `address`.
     pub fn entrance(&mut self, address: u32) -> Spot {
         match self.head(address) {
@@ -170,19 +193,20 @@ impl Writer<'_> {
 
     /// Where this code goes on at `address`. Nothing may be unsaved.
     pub(super) fn edge(&mut self, address: u32) -> Spot {
+        self.version_at(address).unwrap_or_else(|| self.way_into(address))
+    }
+
+    /// The same, by the head's own translation.
+    fn way_into(&mut self, address: u32) -> Spot {
         let Some(head) = self.head(address).filter(|_| self.translation.is_fast).cloned() else {
             return self.entrance(address);
         };
-        let mut now = self.facts().clone();
-        if let Some(copy) = self.next_round(address, now.clone()) {
-            return copy;
-        }
-        now.cursors.retain(|cursor| matches!(cursor.anchor, Anchor::Base(_)));
+        let now = self.facts().clone();
         let (gates, wanted) = match (head.gates, head.facts) {
             (Some(gates), Some(wanted)) => (gates, wanted),
             _ if head.is_placed => return self.entrance(address),
             _ => {
-                self.bring_facts(address, now);
+                self.bring_facts(address, now.of_registers());
                 return head.inside;
             }
         };
@@ -210,7 +234,7 @@ impl Writer<'_> {
         self.save();
         let way = falls_in.then(|| {
             self.place_flag_for(address);
-            self.edge(address)
+            self.way_into(address)
         });
         self.stand_at_head(address);
         let Head { inside, facts, .. } = self.translation.heads[&address].clone();
@@ -226,7 +250,6 @@ impl Writer<'_> {
             facts
                 .prepared
                 .retain(|(reg, _)| first_base == Some(*reg) || useful.iter().any(|(wanted, _)| wanted == reg));
-            facts.phase = None;
             let label = self.label_for(&mut facts);
             self.asm.relabel(inside, label);
         }

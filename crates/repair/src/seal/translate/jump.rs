@@ -34,6 +34,11 @@ impl Writer<'_> {
         };
         let slot_reads = slot.map_or(RegSet::EMPTY, |slot| flags::uses(self.survey, slot.address).0);
         self.translation.is_flag_needed = site.live.union(slot_reads).contains(Reg::FLAG);
+        if let Some(goal) = self.can_follow(site.instruction.op) {
+            slot.into_iter().for_each(|slot| self.slot_then(slot, At::Old(goal)));
+            self.stand(At::Old(goal));
+            return Some(goal);
+        }
         let mut goes_on = condition != Condition::Always;
         match target {
             Target::Direct(goal) if self.is_within(site.instruction.op) && self.fits_slot(site, slot) => {
@@ -136,6 +141,8 @@ impl Writer<'_> {
             (commit.map(|(word, _)| word).or(filler), commit.map(|_| self.with_flag(At::Old(goal).into())));
         let after = self.boundary();
         self.asm.jump(Jump { condition, slot, likely: likely && slot.is_some(), after, taken, ..Jump::to(target) });
+        // That label has all the facts.
+        self.asm.take_landed();
     }
 
     /// For a slot that would stay empty, the clearing of a register that the likelier way on is about to use as a base.

@@ -118,7 +118,10 @@ impl Writer<'_> {
     pub(super) fn refill(&mut self, alignment: u32, cell: Cell, resident: RegSet, retry: Spot) {
         self.call(Routine::Refill { alignment, words: matches!(cell, Cell::WordWindow(_)) });
         self.write_cell(self.regs.value, cell);
+        // The answer's register may be one of those.
+        let answer = if resident.contains(self.regs.back) { self.regs.cell } else { self.regs.back };
+        self.copy(answer, self.regs.back);
         self.bring(resident);
-        self.branch_far(Compare::Eq, self.regs.back, Reg::ZERO, retry, self.labels.plain);
+        self.branch_far(Compare::Eq, answer, Reg::ZERO, retry, self.labels.plain);
     }
 }

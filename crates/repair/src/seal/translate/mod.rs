@@ -10,6 +10,7 @@ mod control;
 mod cursor;
 mod facts;
 mod flag;
+mod forks;
 mod heads;
 mod jump;
 mod misses;
@@ -19,9 +20,10 @@ mod reach;
 mod resident;
 mod returns;
 mod sparse;
-mod unroll;
-mod walks;
+mod switches;
+mod versions;
 mod watched;
+mod worth;
 
 pub(super) use control::is_supported;
 
@@ -70,8 +72,8 @@ pub(super) struct Translation {
     exits: Vec<(u32, Spot)>,
     heads: FxHashMap<u32, heads::Head>,
     is_fast: bool,
-    round: Option<unroll::Round>,
-    walks: walks::Walks,
+    versions: Option<versions::Versions>,
+    switch_maps: Vec<switches::SwitchMap>,
     lane_uses: cursor::LaneUses,
     strays: Vec<cursor::Stray>,
     facts: facts::Facts,
@@ -168,8 +170,13 @@ impl Writer<'_> {
     fn write_fast_portion(&mut self, units: &[u32]) -> usize {
         let (mut count, mut goes_on) = (0, None);
         self.translation.is_fast = true;
+        let has_versions = |w: &Self, address: u32| w.plan.outlook.at(address).is_some();
+        if has_versions(self, units[0]) {
+            count = 1 + units[1..].iter().take_while(|unit| !self.survey.place(**unit).starts_function).count();
+            self.write_versions(&units[..count]);
+        }
         while let Some(&address) = units.get(count) {
-            if let Some(elsewhere) = goes_on.filter(|next| *next != address) {
+            if let Some(elsewhere) = goes_on.filter(|next| *next != address || has_versions(self, address)) {
                 self.leave_for(elsewhere);
                 goes_on = None;
             }
@@ -183,8 +190,7 @@ impl Writer<'_> {
             if self.survey.place(address).starts_function {
                 self.translation.function = address;
             }
-            let is_entered = self.enter_head(address, goes_on.is_some());
-            let is_reached = if is_entered { self.unroll(address) } else { goes_on.is_some() };
+            let is_reached = self.enter_head(address, goes_on.is_some()) || goes_on.is_some();
             (count, goes_on) = (count + 1, None);
             if is_reached {
                 goes_on = self.translate(address, true);
@@ -198,6 +204,7 @@ impl Writer<'_> {
         self.write_late_gates();
         self.write_group_misses();
         self.write_jump_misses();
+        self.write_switch_maps();
         self.write_window_misses(false);
         (self.translation.is_fast, self.translation.flag) = (false, flag::FlagPlace::Memory);
         count

@@ -52,7 +52,7 @@ impl Writer<'_> {
     pub(super) fn prepare(&mut self, (base, id): (Reg, GroupId), restart: Stand, first: Option<Cell>) {
         let (regs, plain) = (self.regs, self.labels.plain);
         if self.is_prepared((base, id)) {
-            return first.into_iter().for_each(|first| self.read_cell(regs.cell, first));
+            return first.into_iter().for_each(|first| self.load_canonical(first));
         }
         if let Some(clears) = self.plan.clears {
             self.asm.op(clears.clearing(base, base));
@@ -90,6 +90,7 @@ impl Writer<'_> {
         let (clears, facts) = (self.plan.clears.is_some(), self.facts());
         facts.prepared.retain(|(_, other)| clears || *other != id);
         facts.prepared.push((base, id));
+        facts.in_cell = first;
     }
 
     /// Each fills a group's cells. If its first and last word are in one window, so are the others.

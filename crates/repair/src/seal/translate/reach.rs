@@ -2,15 +2,18 @@
 
 use super::Site;
 use super::cursor::Cursor;
+use super::facts::KnownWord;
 use super::misses::WindowMiss;
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::memory::Cell;
 use crate::seal::origins::RootId;
+use crate::seal::outlook::Sequel;
 use crate::seal::plan::Pool;
 use crate::seal::runtime::Part;
+use crate::seal::sums::Sum;
 
 use crate::seal::writer::{Writer, at};
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Op, Operand, Reg, Target};
+use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Delay, Instruction, Op, Reg, Target};
 use aliasproof_seal::Value;
 
 /// The test of a canonical address, and what goes with it.
@@ -84,48 +87,68 @@ impl Writer<'_> {
         Op::Load { data: Data::Word(dst), address }
     }
 
+    /// What is expected after an access. Only a function with versions has an outlook.
+    pub(super) fn sequel(&self, site: Site) -> Sequel {
+        let habit = self.plan.bases.habit(site.address);
+        self.plan.outlook.after(site.address).unwrap_or(Sequel { leads: habit.leads, stays: true, ..Sequel::default() })
+    }
+
     /// Gives `cell` the canonical address of the word that holds `address + beyond`. It may make the access `then` as well.
     pub(super) fn reach(&mut self, site: Site, way: Way, then: Option<Op>) -> Reached {
-        let (regs, habit, Way { part, is_store, address, beyond, .. }) =
-            (self.regs, self.plan.bases.habit(site.address), way);
-        let key =
-            if let Operand::Imm(offset) = address.offset { Some(offset.wrapping_add(beyond) as i32) } else { None };
-        let key = key.map(|offset| (address.base, offset, (part.alignment(), way.is_whole())));
-        if let Some(&(_, cell)) = self.facts().words.iter().find(|(known, _)| Some(*known) == key) {
+        let (regs, habit, sequel) = (self.regs, self.plan.bases.habit(site.address), self.sequel(site));
+        let Way { part, is_store, address, beyond, .. } = way;
+        let sum = self.facts().values.address(address).map(|sum| sum.moved(beyond as i32));
+        let is_known = |word: &&KnownWord| {
+            Some(word.address) == sum && word.alignment >= part.alignment() && (way.is_whole() || !word.is_whole)
+        };
+        let constant = sum.and_then(Sum::exact).filter(|number| self.plan.bases.constants.has_word(*number));
+        if let Some(cell) = constant.map(Cell::Constant).or(self.facts().words.iter().find(is_known).map(|it| it.cell))
+        {
             if part != Part::Word {
                 self.save();
                 let address = self.address_in(address, beyond);
                 self.shift_for(part, is_store, address);
             }
-            self.read_cell(regs.cell, cell);
+            self.load_canonical(cell);
             return Reached { is_made: false, shift: regs.back };
         }
-        let is_walk = self.translation.walks.place(site.address).is_some();
         let has_entries = part == Part::Word || self.entry_is_shift();
-        let prefers_steps = is_walk || (habit.creeps && habit.leads && has_entries);
-        let own = habit.stream.filter(|_| way.is_for_part).map(|stream| (stream, i32::MIN, false));
-        let memo = own.or(habit.memo.filter(|_| !(habit.creeps && prefers_steps))).map(|memo| {
+        let is_walk = sequel.stride > 0 && sequel.leads && has_entries;
+        let prefers_steps = is_walk || (habit.creeps && sequel.leads && has_entries);
+        let own = habit.stream.filter(|_| sequel.stays).map(|stream| (stream, i32::MIN, false));
+        let memo = match habit.memo {
+            _ if way.is_for_part && (habit.creeps || !habit.recurs) => own,
+            _ if habit.creeps && prefers_steps => None,
+            _ if is_walk && !sequel.stays => None,
+            memo => memo,
+        };
+        let memo = memo.map(|memo| {
             let pool = if way.is_whole() { Pool::RecentWords } else { Pool::RecentParts };
             let cell = self.translation.memos.get(&memo).copied().unwrap_or_else(|| self.take_cell(pool));
             *self.translation.memos.entry(memo).or_insert(cell)
         });
-        let recent = memo.filter(|_| habit.recurs && !way.is_for_part && !is_walk);
+        let recent = memo.filter(|_| habit.recurs && !(way.is_for_part && habit.creeps) && !is_walk);
         self.save();
-        self.free_flag();
         let is_step_dearer = recent.is_some() && !habit.creeps && self.plan.effort.adds;
-        let reached = match self.cursor_for(site, way).filter(|_| !is_step_dearer) {
+        self.free_flag();
+        let reached = match sum.and_then(|sum| self.cursor_for(way, sum)).filter(|_| !is_step_dearer) {
             Some((cursor, distance)) => {
                 self.step(site, cursor, distance);
-                self.release(site, cursor.lane);
                 memo.into_iter().for_each(|memo| self.write_cell(regs.cell, memo));
                 let entry = regs.lanes[cursor.lane].entry.filter(|_| part != Part::Word);
                 Reached { is_made: false, shift: entry.map_or(regs.back, |it| self.shift_from(part, is_store, it)) }
             }
-            None => self.reach_inline(site, way, (memo, recent), then),
+            None => self.reach_inline(site, (way, sum), (memo, recent), then),
         };
-        let facts = self.facts();
-        facts.words.retain(|(_, taken)| Some(*taken) != memo);
-        facts.words.extend(key.zip(memo));
+        let (is_whole, facts) = (way.is_whole() && !self.plan.devices.is_empty(), self.facts());
+        if let Some(cell) = memo {
+            facts.replace_word(
+                cell,
+                sum.map(|address| KnownWord { address, alignment: part.alignment(), is_whole, cell }),
+            );
+        }
+        facts.in_cell = memo;
+        sum.filter(|_| part == Part::Word).into_iter().for_each(|sum| facts.learn_phase(sum, 0, 1));
         reached
     }
 
@@ -133,15 +156,16 @@ impl Writer<'_> {
     fn reach_inline(
         &mut self,
         site: Site,
-        way: Way,
+        (way, sum): (Way, Option<Sum>),
         (memo, recent): (Option<Cell>, Option<Cell>),
         then: Option<Op>,
     ) -> Reached {
         let (habit, Way { part, is_store, .. }) = (self.plan.bases.habit(site.address), way);
         let (regs, words, plain) = (self.regs, part == Part::Word, self.labels.plain);
         let (retry, cell) = (self.here(plain), self.window_cell(way.address.base, habit.stream, way.is_whole()));
-        let anchor = self.anchored(site, way.address).filter(|_| recent.is_none() && (words || self.entry_is_shift()));
-        let (lane, window) = self.take_lane(site, way, cell, anchor.is_some() && habit.leads);
+        let leads = self.sequel(site).leads && recent.is_none() && (words || self.entry_is_shift());
+        let anchor = sum.filter(|_| leads);
+        let (lane, window) = self.take_lane(site, way, cell, anchor.is_some());
         let address = self.address_in(way.address, way.beyond);
         let (word, found) = (self.word_number(part, address), self.label_with(plain, regs.cell, Value::Canonical));
         let then = then.filter(|_| (site.defers || !words) && self.has_likely_branches());
@@ -176,11 +200,9 @@ impl Writer<'_> {
         let (from, restart, resident) = (self.asm.most_bytes(), site.restart, self.facts().resident);
         self.translation.window_misses.push(WindowMiss { spot, from, retry, check, cell, second, restart, resident });
         self.translation.counts.inline += 1;
-        let is_kept = |(lane, _): &(usize, _)| habit.leads || self.translation.walks.has_lane(*lane);
-        if let Some((lane, (anchor, offset))) = lane.zip(anchor).filter(is_kept) {
-            let (offset, alignment) = (offset.wrapping_add(way.beyond as i32), part.alignment());
-            let is_whole = way.is_whole() && !self.plan.devices.is_empty();
-            self.facts().cursors.push(Cursor { lane, anchor, offset, alignment, window, is_whole });
+        if let Some((lane, address)) = lane.zip(anchor) {
+            let (alignment, is_whole) = (part.alignment(), way.is_whole() && !self.plan.devices.is_empty());
+            self.facts().cursors.push(Cursor { lane, address, alignment, window, is_whole });
         }
         Reached { is_made: check.access.is_some(), shift }
     }
