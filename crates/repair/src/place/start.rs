@@ -6,6 +6,9 @@ use aliasproof_isa::{Alu, Condition, Data, Delay, Op, Operand, Other, Reg, Targe
 use aliasproof_load::{Image, SectionKind};
 use rustc_hash::FxHashSet;
 
+/// The most instructions that are followed to find that a function never returns.
+const LONGEST_EXIT: usize = 48;
+
 /// A constant that the program puts in the stack pointer.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct StackTop {
@@ -45,6 +48,7 @@ impl Start {
                 paths.extend(target.map(|target| (target, known.clone())));
                 match instruction.op {
                     Op::Jump { link: Some(_), .. } | Op::SystemCall if trailing::is_data(image, address) => break,
+                    Op::Jump { link: Some(_), .. } if target.is_some_and(|callee| exits(image, callee)) => break,
                     Op::Jump { link: Some(link), .. } => {
                         known.0.retain(|(reg, _)| *reg == link || Some(*reg) == image.isa.abi().global);
                     }
@@ -88,6 +92,26 @@ impl Start {
 /// Whether it faults in a process.
 pub(crate) fn is_privileged(op: Op) -> bool {
     matches!(op, Op::ExceptionReturn | Op::Other(Other::Control(_) | Other::Wait | Other::Privileged { .. }))
+}
+
+/// Whether the function at `address` runs straight into a loop around a system call, as `exit` does. Data may follow a call
+/// of it.
+fn exits(image: &Image, mut address: u32) -> bool {
+    let (mut known, mut passed, mut last_call) = (Known::default(), Vec::new(), None);
+    while let Some(instruction) = image.instruction(address).filter(|_| passed.len() < LONGEST_EXIT) {
+        if let Some(position) = passed.iter().position(|earlier| *earlier == address) {
+            return last_call >= Some(position);
+        }
+        last_call = if instruction.op == Op::SystemCall { Some(passed.len()) } else { last_call };
+        passed.push(address);
+        address = match (instruction.op, known.target(instruction.op)) {
+            (Op::Jump { condition: Condition::Always, .. }, Some(target)) => target,
+            (Op::Jump { .. }, _) => return false,
+            _ => address.wrapping_add(instruction.size.into()),
+        };
+        known = Known(Vec::from_iter(known.result(image, instruction.op)));
+    }
+    false
 }
 
 fn has_system_call(image: &Image) -> bool {

@@ -162,6 +162,10 @@ impl Job<'_> {
                 return Ok((places, product));
             }
             let product = self.produce(plan, &places, geometry)?;
+            if product.is_too_wide {
+                let reason = "the versions of a function lie too far apart".to_owned();
+                return Err(Failure::NoRoom(NoRoom { lack: Lack::Code, reason }));
+            }
             needs.code_bytes = needs.code_bytes.max(product.bytes.len() as u32);
             // No outside code can be entered below the assumed end, so that must not lie far past the real one.
             let limit = (geometry.code + product.bytes.len() as u32).max(product.code_end.saturating_add(1 << 14));

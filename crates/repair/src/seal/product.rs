@@ -38,6 +38,8 @@ pub(super) struct Product {
     pub origins: Vec<Origin>,
     pub shifts: Shifts,
     pub counts: Counts,
+    /// Whether it is of no use, because some jumps between versions do not reach.
+    pub is_too_wide: bool,
     /// Each holds from the instruction with this index on.
     #[cfg(test)]
     pub stands: Vec<(u32, super::stand::Stand)>,
@@ -184,6 +186,7 @@ pub(super) fn produce(
         origins: layout.origins,
         shifts,
         counts: translation.counts,
+        is_too_wide: translation.is_too_wide,
     })
 }
 

@@ -265,10 +265,12 @@ fn a_simulator_finds_its_operands() {
 
 #[test]
 fn constants_after_the_last_call_are_not_taken_for_code() {
-    let original = link(&format!("{} -nostdlib -s", MIPS.compiler), &[source("trailing.s")]);
-    let fixed = fix_with(&original, Wishes { seal: true, ..Wishes::default() });
-    assert_succeeded(&fixed, "trailing.s");
-    assert_behaves(MIPS.qemu, &original, &fixed, "trailing.s");
+    for name in ["trailing.s", "trailing-jump.s"] {
+        let original = link(&format!("{} -nostdlib -s", MIPS.compiler), &[source(name)]);
+        let fixed = fix_with(&original, Wishes { seal: true, ..Wishes::default() });
+        assert_succeeded(&fixed, name);
+        assert_behaves(MIPS.qemu, &original, &fixed, name);
+    }
 }
 
 #[test]

@@ -120,6 +120,11 @@ impl Assembler {
         self.most_bytes
     }
 
+    /// How far a jump goes without a register. Where there are delay slots, it reaches all of the new code.
+    pub fn direct_reach(&self) -> u32 {
+        if self.isa.has_delay_slots() { u32::MAX } else { self.isa.jump_reach() }
+    }
+
     /// The first of `count` new spots.
     pub fn spots(&mut self, count: usize, label: Label) -> Spot {
         self.spots.resize(self.spots.len() + count, label);

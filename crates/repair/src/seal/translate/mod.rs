@@ -97,6 +97,8 @@ pub(super) struct Translation {
     function: u32,
     renamings: FxHashMap<Word, Option<Word>>,
     pub counts: Counts,
+    /// Whether the versions of some function lie too far apart. A longer jump would change the register for cells.
+    pub is_too_wide: bool,
 }
 
 /// What was translated, for the report.
@@ -171,7 +173,8 @@ impl Writer<'_> {
         let (mut count, mut goes_on) = (0, None);
         self.translation.is_fast = true;
         let has_versions = |w: &Self, address: u32| w.plan.outlook.at(address).is_some();
-        if has_versions(self, units[0]) {
+        let (start, is_versioned) = (self.asm.most_bytes(), has_versions(self, units[0]));
+        if is_versioned {
             count = 1 + units[1..].iter().take_while(|unit| !self.survey.place(**unit).starts_function).count();
             self.write_versions(&units[..count]);
         }
@@ -206,6 +209,7 @@ impl Writer<'_> {
         self.write_jump_misses();
         self.write_switch_maps();
         self.write_window_misses(false);
+        self.translation.is_too_wide |= is_versioned && self.asm.most_bytes() - start > self.asm.direct_reach();
         (self.translation.is_fast, self.translation.flag) = (false, flag::FlagPlace::Memory);
         count
     }

@@ -134,7 +134,7 @@ impl Writer<'_> {
         (sum == dst && left == dst).then(|| {
             self.give_number(site, dst, value.wrapping_add(rest));
             self.translation.held = None;
-            self.note_written(RegSet::of(&[dst]));
+            self.note_done(Op::Const { dst, value: value.wrapping_add(rest) });
             self.stand(crate::seal::stand::At::Old(second + self.survey.extent(second).unwrap_or(0)));
         })
     }

@@ -26,6 +26,8 @@ const MOST_FORKED: usize = 64;
 /// A function gets new versions until they have so many units, and so many more for each of its own.
 const SPARE_UNITS: usize = 5000;
 const UNITS_PER_UNIT: usize = 3;
+/// It gets none once they take this share of the distance that one jump reaches.
+const SHARE_OF_REACH: u32 = 2;
 
 pub(super) struct Version {
     address: u32,
@@ -61,6 +63,8 @@ pub(super) struct Versions {
     by_address: FxHashMap<u32, Vec<usize>>,
     by_spot: FxHashMap<Spot, usize>,
     unwritten: Vec<usize>,
+    /// A bound on the bytes of the code before them.
+    start: u32,
     /// How many more units may be written.
     pub budget: usize,
     /// The units of the innermost loop around the code that is being written.
@@ -141,7 +145,9 @@ impl<'a> Writer<'a> {
     pub(super) fn write_versions(&mut self, units: &[u32]) {
         let (all, by_address, by_spot, unwritten) = Default::default();
         let (budget, range) = (SPARE_UNITS + UNITS_PER_UNIT * units.len(), units[0]..=units[units.len() - 1]);
-        let mut versions = Versions { units: range, all, by_address, by_spot, unwritten, budget, loop_units: None };
+        let start = self.asm.most_bytes();
+        let mut versions =
+            Versions { units: range, all, by_address, by_spot, unwritten, start, budget, loop_units: None };
         for &unit in units.iter().rev() {
             if let Some((spot, facts)) = self.behind_gates(unit) {
                 versions.add(unit, spot, facts, Kind::Gated);
@@ -202,7 +208,8 @@ impl<'a> Writer<'a> {
             if let Some(last) = (position > 0 || !is_forked).then(|| self.fork(address)).flatten() {
                 return self.go_to_version(last);
             }
-            self.versions().budget = self.versions().budget.saturating_sub(1);
+            let is_near = self.asm.most_bytes() - self.versions().start < self.asm.direct_reach() / SHARE_OF_REACH;
+            self.versions().budget = if is_near { self.versions().budget.saturating_sub(1) } else { 0 };
             let (weight, next) = (self.survey.weight(address), self.translate(address, true)?);
             // The copies of a loop share the code after it.
             let is_exit = 4 * self.survey.weight(next) <= weight && !self.is_flag_live(next);
@@ -217,6 +224,7 @@ impl<'a> Writer<'a> {
 
     fn go_on(&mut self, address: u32) -> Option<(usize, bool)> {
         self.save();
+        self.write_window_misses(true);
         self.place_flag_for(address);
         self.translation.is_flag_needed = false;
         let wanted = self.prospect(address).map(|_| self.wanted_prepared(address)).unwrap_or_default();
