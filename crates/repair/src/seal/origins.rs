@@ -104,10 +104,10 @@ impl Origins {
             heads.extend((!blocks[id].latches.is_empty()).then_some((id, registers)));
             for &unit in units {
                 // A call changes the registers after its slot has.
-                let mut ops: Vec<_> = survey.unit(unit).collect();
+                let mut ops = survey.unit(unit);
+                let (own, slot) = (ops.next(), ops.next());
                 let callee = survey.direct_target(unit).filter(|(target, _)| survey.place(*target).starts_function);
-                ops.reverse();
-                for (address, op) in ops {
+                for (address, op) in slot.into_iter().chain(own) {
                     let frequency = blocks[id].frequency;
                     let call =
                         |(callee, _)| Passing { callee, frequency, weight: survey.weight(unit) as f32, registers };

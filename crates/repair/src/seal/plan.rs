@@ -115,7 +115,7 @@ const REFILLED_WINDOWS: u32 = 3;
 const MARGIN: u32 = 1024;
 const ADDING_MARGIN: u32 = 4096;
 /// The most units of all functions that get versions, and of one.
-const MOST_VERSIONED: usize = 16_000;
+const MOST_VERSIONED: usize = 12_000;
 const LONGEST_VERSIONED: usize = 4000;
 /// The most words at constant addresses that get cells.
 const MOST_CONSTANTS: usize = 512;

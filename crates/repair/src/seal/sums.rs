@@ -56,7 +56,8 @@ impl Terms {
 
     /// Terms that have the same two lowest bits.
     pub fn lowest_bits(self) -> Terms {
-        Terms::gather(self.iter().map(|(unknown, factor)| (unknown, factor & 3))).unwrap_or(self)
+        let mut left = self.0.into_iter().map(|(unknown, factor)| (unknown, factor & 3)).filter(|term| term.1 != 0);
+        Terms(std::array::from_fn(|_| left.next().unwrap_or_default()))
     }
 
     /// Whether they are only what registers had at the start.
@@ -85,6 +86,10 @@ impl Sum {
 
     /// This plus a multiple of `other`.
     fn plus(self, times: i32, other: Sum) -> Option<Sum> {
+        if other.exact().is_some() || (times == 1 && self.exact().is_some()) {
+            let terms = self.terms.max(other.terms);
+            return Some(Sum { terms, ..self }.moved(other.constant.wrapping_mul(times)));
+        }
         let added = other.terms.iter().map(|(unknown, factor)| (unknown, factor.wrapping_mul(times)));
         let terms = Terms::gather(self.terms.iter().chain(added))?;
         Some(Sum { terms, ..self }.moved(other.constant.wrapping_mul(times)))

@@ -76,6 +76,11 @@ impl Facts {
         Some(Phase { bits: known.bits.wrapping_add(sum.constant as u32) & 3, ..known })
     }
 
+    /// The phases that forks have learnt.
+    pub fn forked(&self) -> impl Iterator<Item = &Phase> {
+        self.phases.iter().filter(|phase| phase.ways > 1)
+    }
+
     /// Notes the lowest two bits of a sum, unless they are known.
     pub fn learn_phase(&mut self, sum: Sum, bits: u32, ways: u32) {
         let terms = sum.terms.lowest_bits();

@@ -91,11 +91,13 @@ impl Versions {
     /// so their number is bounded.
     fn choose(&self, address: u32, kind: Kind, demand: Demand, facts: Facts) -> Choice {
         let rivals = self.at(address).filter(|it| (it.kind == Kind::Unprepared) == (kind == Kind::Unprepared));
+        if let Some(same) = rivals.clone().find(|it| it.facts == facts) {
+            return Choice::Known(same.spot);
+        }
         let is_in_loop = demand.prospect.loop_units.is_some();
         // What a fork has learnt is never given up in a loop, or the next round would fork again.
-        let forked = |facts: &Facts| facts.phases.iter().copied().filter(|it| it.ways > 1).collect::<Vec<_>>();
         let is_full = self.budget == 0 && rivals.clone().count() > MOST_FORKED;
-        let rivals = rivals.filter(|it| !is_in_loop || is_full || forked(&it.facts) == forked(&facts));
+        let rivals = rivals.filter(|it| !is_in_loop || is_full || it.facts.forked().eq(facts.forked()));
         let has_room = self.budget > 0 && (is_in_loop || rivals.clone().count() < MOST_OUTSIDE);
         let dearness = 1.0 + demand.prospect.loop_units.unwrap_or(0) as f32 / DEARER_UNITS;
         // What the head of a loop loses, it may lose in every round.
@@ -106,7 +108,7 @@ impl Versions {
         let (worth, mut shares) = (demand.worth(&facts), shares.collect::<Vec<_>>());
         shares.sort_by(|one, other| other.1.total_cmp(&one.1));
         match (shares.iter().find(|(it, _, both)| *both == it.facts), shares.first()) {
-            (Some((best, kept, both)), _) if *both == facts || worth - kept < least_gain => Choice::Known(best.spot),
+            (Some((best, kept, _)), _) if worth - kept < least_gain => Choice::Known(best.spot),
             _ if shares.len() >= 2 * LEAST_GAINS.len() || self.budget == 0 => {
                 Choice::New(shares.iter().fold(facts, |so_far, (.., both)| common(&so_far, both)))
             }
