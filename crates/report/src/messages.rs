@@ -32,6 +32,7 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::Decodes => (UndecodedInstruction, "control reaches bytes that are not an instruction"),
         Rule::NoJumpInSlot => (UndecodedInstruction, "a jump stands in a delay slot, where its effect is undefined"),
         Rule::CallsCode => (UnresolvedJump, "the call goes to an address where the program has no code"),
+        Rule::ReturnsOnce => (BrokenConvention, "this callee may return a second time, which is not followed"),
         Rule::UsualLink => {
             (UnresolvedJump, "code outside the input is called with its return address in an unusual register")
         }
@@ -119,6 +120,7 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
         Rule::AlignedStackPassed => {
             (BrokenConvention, "the stack pointer is not known to be aligned, which rebuilt frame addresses rely on")
         }
+        Rule::StartsWithoutLink => (UnresolvedJump, "the entry point may return, to whatever lies at address 0"),
         Rule::StartsWithoutHome => {
             (UnwrittenSlot, "it reads the room for its arguments, which its caller does not write")
         }

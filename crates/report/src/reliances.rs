@@ -7,10 +7,10 @@ use aliasproof_load::{Argument, Contract, Returns};
 use aliasproof_rules::{Callee, Checkable, Judgement, OPEN_END, Reliance, Root};
 
 pub(crate) const OUTSIDE: &str = "outside-code";
-const USUAL_CONTRACT: &str = "keeps the calling convention, reaches this code's memory only by the calculations that this code \
-    uses, and writes it only from the addresses that it is given to the ends of their objects";
-const NO_OTHER_MEMORY: &str = "of this code's other memory, it reads only stack arguments that were stored at an offset from \
-    the stack pointer that it is given";
+const USUAL_CONTRACT: &str = "keeps the calling convention, returns at most once, reaches this code's memory only by the \
+    calculations that this code uses, and writes it only from the addresses in its arguments to the ends of their objects";
+const NO_OTHER_MEMORY: &str = "it returns at most once, and of this code's other memory it reads only stack arguments that \
+    were stored at an offset from the stack pointer that it is given";
 
 /// The stable name of a reliance's kind.
 pub(crate) fn code(reliance: Reliance) -> &'static str {
@@ -22,7 +22,9 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Alive => "object-alive",
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
-        NullFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => OUTSIDE,
+        NullFaults | FailureFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => {
+            OUTSIDE
+        }
         SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader | View => OUTSIDE,
         NoInterference => "no-interference",
     }
@@ -63,7 +65,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::CodeUnchanged => "the code is not changed while it runs",
         Reliance::LayoutKept => {
             "the linker relaxes no instructions, merges no data and replaces no definition; no offset is added between \
-             the two halves of an address"
+             the two halves of an address, and no index or count depends on the addresses that the linker chooses"
         }
         Reliance::StackApart => "the stack does not grow into other memory",
         Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
@@ -88,11 +90,16 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
             "the result does not depend on bytes of a local object that were never written, where all that these accesses read of the stack counts as local objects"
         }
         Reliance::NullFaults => "there is no memory within 4096 bytes of address 0, so an access there ends the run",
+        Reliance::FailureFaults => {
+            "no mapping or heap lies in the lowest 64 KiB or the last page, so an access through the result of a failed mapping ends the run"
+        }
         Reliance::ObjectsHold => {
             "an object that comes from outside or from an allocator holds all the offsets that are used of it"
         }
         Reliance::NoHiddenAddress => {
-            "outside code writes through no argument that is not followed, such as one that was put together from bits or bytes"
+            "outside code writes through no address that it finds in memory, and through no argument that is not followed: one \
+             that was put together from bits or bytes, or that lies on the stack outside the first 64 words of its caller's \
+             own frame, past a saved register or a gap, or where that caller has carved space"
         }
         Reliance::Lent { .. } => "outside code that is given a pointer into one of these ranges writes nothing past it",
         Reliance::Call { callee, returns } => return call(program, callee, returns),
@@ -107,7 +114,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::Callers => {
             "callers keep the calling convention; they reach what they share with this code, its own data included, only \
              by the calculations listed here, and a stack argument as an offset from the stack pointer that they pass; they \
-             replace none of its definitions, and store only in its exported data what it uses as a pointer, an index or a \
+             replace none of its definitions, and store only in its exported variables what it uses as a pointer, an index or a \
              target; an access that it makes through a pointer from outside, or to an undefined symbol, counts as theirs, so \
              where that can meet another access (through a second argument, in another call, or to its own data), the \
              calculations listed for the two must agree"

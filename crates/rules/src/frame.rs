@@ -153,8 +153,10 @@ pub fn conclude(program: &Checkable, annotation: &Annotation, trace: &Trace) -> 
         Number::Known(_) => call.depth,
         Number::Below(_) | Number::Unknown => None,
     };
-    let own_depth = Some(frame.lowest.unsigned_abs())
-        .filter(|_| trace.carvings.is_empty() && annotation.loops.values().all(|claims| !claims.stack_descends));
+    let is_exact = trace.levels.iter().all(|level| matches!(trace.values.number(*level), Number::Stack(_)));
+    let own_depth = Some(frame.lowest.unsigned_abs()).filter(|_| {
+        is_exact && trace.carvings.is_empty() && annotation.loops.values().all(|claims| !claims.stack_descends)
+    });
     let interface = Interface {
         returns: !trace.returns.is_empty(),
         preserved: trace.preserved,

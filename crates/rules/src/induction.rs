@@ -1,11 +1,12 @@
 //! Values that take equal steps round a loop, and how often the loop can go round.
 //!
-//! A loop makes at most so many rounds if every edge back is behind a test that a counter fails in that round. A
-//! pointer scans if the only edge back is behind a test that the bytes ahead of it are not zero.
+//! A loop makes at most so many rounds if every edge back is behind a test that a counter fails in that round. In
+//! a library, its start and its limit lie in one part. A pointer scans if the only edge back is behind a test that the
+//! bytes ahead of it are not zero.
 
 use crate::guard::Test;
 use crate::trace::{Header, Varying};
-use crate::{Node, Number, Trace, UNBOUNDED, Value};
+use crate::{Checkable, Node, Number, Trace, UNBOUNDED, Value};
 
 use aliasproof_isa::{Alu, Compare};
 
@@ -71,13 +72,13 @@ pub(crate) struct Bound {
 }
 
 /// The bound of a loop in which each edge back is behind a test that a counter is sure to fail.
-pub(crate) fn bound(trace: &Trace, header: &Header) -> Bound {
+pub(crate) fn bound(program: &Checkable, trace: &Trace, header: &Header) -> Bound {
     let unbounded = Bound { rounds: UNBOUNDED, guards: Vec::new() };
     let per_edge = header.back_guards.iter().map(|back| {
         let tests = trace.guards.latest(*back);
         let failing = |(guard, test): (u32, Test)| {
             let mut ways = test.underlying(&trace.values).both_ways().into_iter();
-            Some((ways.find_map(|test| failing_round(trace, header, test))?, guard))
+            Some((ways.find_map(|test| failing_round(program, trace, header, test))?, guard))
         };
         tests.filter_map(failing).min_by_key(|(round, _)| *round)
     });
@@ -92,13 +93,19 @@ pub(crate) fn bound(trace: &Trace, header: &Header) -> Bound {
 }
 
 /// A round, counting from 0, in which `test` fails, if its left side is a counter and its right side stays the same.
-pub(crate) fn failing_round(trace: &Trace, header: &Header, test: Test) -> Option<u32> {
+pub(crate) fn failing_round(program: &Checkable, trace: &Trace, header: &Header, test: Test) -> Option<u32> {
     let (Some(counter), ahead) = split(trace, test.left) else { return None };
     let varying = header.places.iter().find(|varying| varying.value == counter)?;
     let each = steps(trace, varying).filter(|steps| steps.min == steps.max)?;
     let step = each.by?.wrapping_mul(each.min) as i32;
     let ((base, start), (limit_base, limit)) = (split(trace, varying.initial), split(trace, test.right));
     if base != limit_base || base.is_some_and(|base| base.index() >= header.first_value) {
+        return None;
+    }
+    if base.is_none()
+        && program.part(start) != program.part(limit)
+        && program.part(limit.wrapping_sub(1)) != program.part(start)
+    {
         return None;
     }
     let first = start.wrapping_add(ahead);

@@ -73,7 +73,7 @@ impl<'a> Lifter<'a> {
         trace: &'a Trace,
         signatures: &'a Signatures<'a>,
     ) -> Lifter<'a> {
-        let bounds: Vec<_> = trace.loops.iter().map(|header| induction::bound(trace, header)).collect();
+        let bounds: Vec<_> = trace.loops.iter().map(|header| induction::bound(program, trace, header)).collect();
         let tests =
             bounds.iter().zip(0..).flat_map(|(bound, header)| bound.guards.iter().map(move |guard| (*guard, header)));
         let scans = trace.loops.iter().filter_map(|header| induction::scan(trace, header)).collect();

@@ -5,7 +5,7 @@
 
 use crate::walk::PAGE;
 use crate::{Checkable, Form, Shape};
-use aliasproof_isa::Op;
+use aliasproof_isa::{Alu, Op};
 use aliasproof_load::Segment;
 use std::ops::Range;
 
@@ -59,16 +59,36 @@ impl Checkable<'_> {
         is_relative(site) || is_relative(number) || [2, 4, 8].into_iter().any(links)
     }
 
-    /// Whether `number` is likely an address in a library, which the linker will change, and no small number.
-    pub(crate) fn is_movable(&self, number: u32) -> bool {
-        self.is_library() && number >= PAGE && self.image.section(number).is_some()
+    /// The start of the part of a library that `number` is likely an address in or at the end of, if it is no small
+    /// number. The linker keeps distances within a part: an import, a section of an object, or a whole shared library.
+    pub(crate) fn part(&self, number: u32) -> Option<u32> {
+        let image = Some(self.image).filter(|_| self.is_library() && number >= PAGE)?;
+        let section = || image.section(number).or(image.section(number - 1));
+        let own = || section().map(|it| if image.relocatable { it.range.start } else { 0 });
+        image.import(number).map(|it| it.range.start).or_else(own)
+    }
+
+    /// Whether the linker's choice of addresses decides what `alu` gives, by more than it moves a pointer. Each operand
+    /// is given by its [part](Checkable::part).
+    pub(crate) fn rests_on_addresses(alu: Alu, left: Option<u32>, right: Option<u32>) -> bool {
+        match alu {
+            Alu::Add => false,
+            Alu::Sub => right.is_some() && left != right,
+            _ => left.or(right).is_some(),
+        }
+    }
+
+    /// The part that `number` lies in, where it is the sum of the two halves of an address and so may be a small one.
+    pub(crate) fn part_of_sum(&self, number: u32) -> Option<u32> {
+        let is_in_code = || self.image.relocatable && self.image.code_pointers.binary_search(&number).is_ok();
+        self.part(number).or_else(|| Some(self.image.section(number).filter(|_| is_in_code())?.range.start))
     }
 
     /// What start-up code has put in the register for small data. No instruction makes this form, so it agrees with no other.
     pub(crate) fn global_pointer(&self, site: u32) -> Form {
         let [zero, number] =
             [Some(0), self.image.global_pointer].map(|it| it.map(|it| Form::new(Shape::Const(it), site)));
-        let sum = |(zero, number)| Form::new(Shape::Calc(aliasproof_isa::Alu::Add, zero, number), site);
+        let sum = |(zero, number)| Form::new(Shape::Calc(Alu::Add, zero, number), site);
         zero.zip(number).map_or_else(|| Form::unknown(site), sum)
     }
 }

@@ -275,7 +275,10 @@ impl<'a> Checkable<'a> {
     pub fn constant(&self, address: u32, width: u32) -> Option<u32> {
         let section = self.image.section(address).filter(|section| section.kind != SectionKind::Data)?;
         let bytes = i64::from(address)..i64::from(address) + i64::from(width);
-        if bytes.end > i64::from(section.range.end) || self.is_foreign(&bytes) {
+        // A library's callers may store to the variables in a section of writable code.
+        let is_mixed =
+            || section.kind == SectionKind::Code && self.image.segment(address).is_some_and(|it| it.writable);
+        if bytes.end > i64::from(section.range.end) || (self.is_library() && is_mixed()) || self.is_foreign(&bytes) {
             return None;
         }
         let bytes = self.image.bytes_from(address).get(..width as usize)?.iter();

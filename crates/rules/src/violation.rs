@@ -15,6 +15,8 @@ pub enum Rule {
     UsualLink,
     /// A callee returns to a known address.
     KnownReturnAddress,
+    /// A trusted callee is none that returns twice.
+    ReturnsOnce,
     /// The targets of a jump through a pointer are known.
     KnownTargets,
     /// They are among those that were claimed and checked.
@@ -83,6 +85,8 @@ pub enum Rule {
     AlignedStackPassed,
     /// A function that a loader or a trap starts does not need its own address.
     StartsWithoutAddress,
+    /// An entry point that nothing calls has a null link, so it does not return if there may be code at 0.
+    StartsWithoutLink,
     /// A `main` that is the entry point does not read the room for its arguments, which its caller leaves unwritten.
     StartsWithoutHome,
     /// A function that is started from outside does not need a rebuilt stack pointer.

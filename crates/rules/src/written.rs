@@ -142,7 +142,7 @@ impl Lifter<'_> {
                 return None;
             };
             let goes_on = Test { compare: test.compare.negated(), ..test };
-            let rounds = induction::failing_round(trace, &trace.loops[header as usize], goes_on)?;
+            let rounds = induction::failing_round(self.program, trace, &trace.loops[header as usize], goes_on)?;
             let holds_in = |round: u32| {
                 let (counter, limit) = (
                     self.line(test.left, (trace.entry_stack, Some(header)), 0),

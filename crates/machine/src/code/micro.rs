@@ -4,7 +4,7 @@
 //! a link, a move of the stack pointer. The commonest operations have kinds of their own, so that one jump of the host
 //! reaches their code; the rest run from their [`Op`].
 
-use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Op, Operand, Reg, Target};
+use aliasproof_isa::{Address, Alu, Compare, Condition, Data, Op, Operand, Reg, RegSet, Target};
 
 /// A register that no instruction reads. It takes the results that are sent to the zero register.
 pub(crate) const SCRATCH: Reg = Reg(u8::MAX);
@@ -97,10 +97,22 @@ pub(crate) enum StackMove {
 }
 
 impl StackMove {
-    /// How `op` writes `stack`, if it does.
-    pub fn of(op: Op, stack: Reg) -> Option<StackMove> {
-        op.writes().contains(stack).then_some(match op {
-            Op::Calc { .. } if op.reads().contains(stack) => StackMove::Stepped,
+    /// How `op` writes `stack`, if it does. `derived` has the registers that the block has calculated from the present
+    /// stack pointer so far.
+    pub fn of(op: Op, stack: Reg, derived: &mut RegSet) -> Option<StackMove> {
+        let reads_any = |regs: RegSet| !op.reads().intersection(regs).is_empty();
+        let is_derived = match op {
+            Op::Calc { .. } => reads_any(derived.with(stack)),
+            Op::Copy { .. } => reads_any(*derived),
+            _ => false,
+        };
+        if !op.writes().contains(stack) {
+            *derived = if is_derived { derived.union(op.writes()) } else { derived.minus(op.writes()) };
+            return None;
+        }
+        *derived = RegSet::EMPTY;
+        Some(match op {
+            _ if is_derived => StackMove::Stepped,
             Op::Const { .. } => StackMove::Constant,
             _ => StackMove::Replaced,
         })

@@ -101,7 +101,7 @@ impl<'a> Code<'a> {
 
     fn translate(&mut self, start: u32, memory: &mut Frames) -> OrEnd<Block> {
         let first = self.micros.len();
-        let (mut address, mut in_slot) = (start, false);
+        let (mut address, mut in_slot, mut from_stack) = (start, false, RegSet::EMPTY);
         for ordinal in 0.. {
             let fetched = fetch(address, memory);
             if fetched.is_none() && !in_slot {
@@ -116,7 +116,7 @@ impl<'a> Code<'a> {
                     self.micros.push(Micro::with_constant(Kind::JumpInSlot, 0))
                 }
                 Some(Fetched { semihosting: true, .. }) => self.micros.push(Micro::with_constant(Kind::Semihost, 0)),
-                Some(fetched) => self.add(address, fetched, memory),
+                Some(fetched) => self.add(address, fetched, memory, &mut from_stack),
             }
             self.micros[own..]
                 .iter_mut()
@@ -159,7 +159,7 @@ impl<'a> Code<'a> {
         }
     }
 
-    fn add(&mut self, address: u32, fetched: &Fetched, memory: &Frames) {
+    fn add(&mut self, address: u32, fetched: &Fetched, memory: &Frames, from_stack: &mut RegSet) {
         let Instruction { op, size, delay } = fetched.instruction;
         let on_board = memory.layout.image.board.is_some();
         if on_board && !op.reads().union(op.writes()).intersection(FLOAT_STATE).is_empty() {
@@ -186,7 +186,7 @@ impl<'a> Code<'a> {
             let after = address.wrapping_add(u32::from(size) * if delay == Delay::None { 1 } else { 2 });
             self.micros.push(Micro::writing(Kind::Link, link, Reg::ZERO, Operand::Imm(after)));
         }
-        if let Some(how) = StackMove::of(op, memory.layout.isa.abi().stack).filter(|_| memory.tracked) {
+        if let Some(how) = StackMove::of(op, memory.layout.isa.abi().stack, from_stack).filter(|_| memory.tracked) {
             self.micros.push(Micro::with_constant(Kind::StackMoved(how), 0));
         }
         if matches!(op, Op::Store { .. } | Op::StoreConditional { .. } | Op::Atomic { .. }) && Micro::of(op).is_none() {

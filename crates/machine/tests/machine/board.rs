@@ -117,6 +117,7 @@ fn a_frame_that_is_made_in_another_register_is_released() {
     let ends = ["addi t0,sp,-16", "li t1,16; sub t0,sp,t1", "li t0,0x800fffe8"].map(end);
     assert_eq!(ends, [End::Exit(0), End::Exit(0), End::Exit(0)]);
     assert_eq!(end("sw ra,-4(sp); li t1,-16; add t0,t1,sp"), End::Exit(0));
+    assert_eq!(end("sw ra,-4(sp); addi t0,sp,-8; addi t0,t0,-8"), End::Exit(0));
     // What is in use on the way down may be another stack's top.
     assert_eq!(end("sw ra,-4(sp); li t0,0x800fffe8"), End::StaleLoad);
 }

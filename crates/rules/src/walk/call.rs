@@ -16,7 +16,9 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 /// The most words on the stack that code with no contract is taken to be passed.
-const MOST_STACK_ARGUMENTS: usize = 16;
+const MOST_STACK_ARGUMENTS: usize = 64;
+/// The routines of C and POSIX that may return a second time, by their names without leading underscores.
+const RETURN_TWICE: [&str; 5] = ["setjmp", "sigsetjmp", "savectx", "vfork", "getcontext"];
 /// How far into the caller's frame a callee's write is followed, where the stack pointer has only a bound.
 const HIGHEST_WRITE: i32 = 1 << 16;
 
@@ -111,6 +113,7 @@ impl<'a> Walk<'a> {
     fn interface_of(&mut self, callees: &[Callee], through: Value) -> Cow<'a, Interface> {
         let mut merged: Option<Cow<Interface>> = None;
         for &callee in callees {
+            self.check_returns_once(callee);
             let interface = match callee {
                 Callee::Function(entry) => (self.interfaces)(entry).unwrap_or_else(|| {
                     self.trace.gaps.push(Gap::Callee(entry));
@@ -147,18 +150,33 @@ impl<'a> Walk<'a> {
         if used.width == 4 { vec![(used.offset, value)] } else { Vec::new() }
     }
 
-    /// Code with no contract may take any run of words above the home area for further arguments.
+    /// Code with no contract may take any run of words above the home area for further arguments. A doubleword may
+    /// follow one that is not written.
     fn lend_stack_arguments(&mut self) {
         let abi = self.program.abi;
         let Number::Stack(height) = self.number(abi.stack) else { return };
         for start in (height + abi.home_area as i32..0).step_by(4).take(MOST_STACK_ARGUMENTS) {
             let value = self.state.slots.value(&(start..start + 4));
+            let is_padding = (start - height) % 8 != 0;
             match *self.trace.values.node(value) {
-                _ if !self.state.slots.cover(&(start..start + 1)) || value == self.trace.entry_stack => break,
+                _ if self.state.slots.overlapping(&(start..start + 4)).is_empty() && !is_padding => break,
+                _ if value == self.trace.entry_stack => break,
                 Node::Entry(Place::Reg(reg)) if reg == abi.link || abi.preserved.contains(reg) => break,
                 _ if value == Value::NONE || abi.global.is_some_and(|global| self.state.get(global) == value) => {}
                 _ => self.access(value, value, Extent::Bytes(1), Motion::Lend),
             }
+        }
+    }
+
+    /// Code that is taken on trust returns at most once. Compilers know the exceptions by their names too.
+    fn check_returns_once(&mut self, callee: Callee) {
+        let name = match callee {
+            Callee::Import(address) => self.program.image.import(address).map(|import| &import.name),
+            Callee::Contract(index) => Some(&self.program.declarations.contracts[index].name),
+            Callee::Function(_) | Callee::Outside => None,
+        };
+        if name.is_some_and(|name| RETURN_TWICE.contains(&name.trim_start_matches('_'))) {
+            self.fault(Rule::ReturnsOnce);
         }
     }
 

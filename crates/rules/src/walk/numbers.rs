@@ -5,7 +5,7 @@
 
 use super::Walk;
 use crate::guard::{Test, bounds};
-use crate::{Guard, Node, Number, Value};
+use crate::{Checkable, Guard, Node, Number, Value};
 use aliasproof_isa::Alu;
 
 /// The most numbers in one set, and so the most entries in a jump table.
@@ -128,15 +128,11 @@ impl Walk<'_> {
             return between(0, 1);
         }
         let right = self.evaluate(operands[1], tests, search)?;
-        let is_movable = |numbers: &[u32]| numbers.iter().any(|number| self.program.is_movable(*number));
+        let part = |numbers: &[u32]| numbers.iter().find_map(|number| self.program.part(*number));
         let is_immediate = matches!(self.trace.values.node(operands[1]), Node::Const(_));
+        let right_part = part(&right).filter(|_| !is_immediate);
         match (self.evaluate(operands[0], tests, search), &right[..]) {
-            (Some(left), _)
-                if !matches!(alu, Alu::Add | Alu::Sub)
-                    && (is_movable(&left) || (!is_immediate && is_movable(&right))) =>
-            {
-                None
-            }
+            (Some(left), _) if Checkable::rests_on_addresses(alu, part(&left), right_part) => None,
             (Some(left), _) if left.len() * right.len() <= MOST_TARGETS => {
                 Some(left.iter().flat_map(|left| right.iter().map(|right| alu.apply(*left, *right))).collect())
             }

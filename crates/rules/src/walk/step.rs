@@ -4,7 +4,7 @@
 //! Whatever is not modelled gives a value that equals no other.
 
 use super::Walk;
-use crate::{Node, Number, Rule, Value};
+use crate::{Checkable, Node, Number, Rule, Value};
 use aliasproof_isa::{Alu, Condition, Data, Op, Operand, Other, Reg};
 
 impl Walk<'_> {
@@ -104,13 +104,13 @@ impl Walk<'_> {
             return self.trace.values.offset(left, distance, self.site);
         }
         let right = self.operand(right);
-        // Where a library is put is not known, so neither are the bits of its own addresses.
+        // Where a library is put is not known, so neither are the bits of its addresses, or the distances between its parts.
         let values = &self.trace.values;
-        let is_own = |value: Value| {
-            matches!(values.node(value), Node::Offset(..))
-                && values.number(value).known().is_some_and(|it| self.program.is_movable(it))
+        let part = |value: Value| {
+            let number = values.number(value).known().filter(|_| matches!(values.node(value), Node::Offset(..)));
+            self.program.part_of_sum(number?)
         };
-        if self.program.is_library() && !matches!(alu, Alu::Add | Alu::Sub) && (is_own(left) || is_own(right)) {
+        if self.program.is_library() && Checkable::rests_on_addresses(alu, part(left), part(right)) {
             return self.trace.values.fresh(Node::Calc(alu, left, right), Number::Unknown, self.site);
         }
         self.trace.values.calc(alu, left, right, self.site)

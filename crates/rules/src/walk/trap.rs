@@ -44,6 +44,10 @@ impl Walk<'_> {
             targets.extend(written.map(|(_, address, _)| *address));
         }
         self.trap_returns.retain(|(number, ..)| !through.contains(number));
+        if !targets.is_empty() {
+            // The status comes back from its saved copy, with the flags in it.
+            self.state.lose_special(RegSet::of(&[Reg::FLAG, Reg::CARRY]));
+        }
         targets.iter().for_each(|address| self.edge(*address));
         if targets.len() == through.len() && !targets.is_empty() {
             self.trace.traps.goto = Some(site);

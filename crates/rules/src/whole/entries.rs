@@ -32,6 +32,8 @@ impl Pool<'_> {
         let is_called =
             |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
         let common: RegSet = program.abi.global.into_iter().chain([program.abi.thread]).collect();
+        let starts = [program.image.entry, program.declarations.reset];
+        let may_return_to_code = !program.image.entry_returns && !program.runs_nothing_at_null();
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
@@ -45,6 +47,7 @@ impl Pool<'_> {
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
+                (needs.returns && starts.contains(&Some(entry)) && may_return_to_code, Rule::StartsWithoutLink),
                 (!owed.minus(needs.preserved).is_empty() && !summary.is_refused(), Rule::CallbackPreserves),
                 (
                     program.image.entry == Some(entry)
@@ -62,9 +65,7 @@ impl Pool<'_> {
             let code = summary.reached.iter().find(|code| meets(&program.copied, &widened(code)))?;
             Some(Violation::at(Rule::CodeInPlace, summary.entry, code.start))
         });
-        let is_unfit = |vector: &u32| {
-            program.is_trusted(*vector) || [program.image.entry, program.declarations.reset].contains(&Some(*vector))
-        };
+        let is_unfit = |vector: &u32| program.is_trusted(*vector) || starts.contains(&Some(*vector));
         let unfit = self.functions.iter().filter(|summary| summary.traps.vectors.iter().any(is_unfit));
         unmet_needs
             .chain(copied)

@@ -11,7 +11,8 @@ use super::{Pool, Touch};
 use crate::exposure::Exposure;
 use crate::pace::{HOP, NEAR, STEPS_BETWEEN_USES};
 use crate::{
-    Access, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span, Summary,
+    Access, Checkable, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span,
+    Summary,
 };
 use aliasproof_isa::{Alu, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -210,13 +211,29 @@ impl Pool<'_> {
         address >= 0x100 && self.program.image.section(address).is_some() && !self.program.image.is_code(address)
     }
 
-    /// The part of `form`, if any, that shifts, masks or scales a library's own address, which the linker will change.
+    /// The part of `form`, if any, whose number rests on the addresses that the linker will choose for a library.
     fn uses_address_bits<'f>(&self, form: &'f Form) -> Option<&'f Form> {
-        let is_own = |operand| Span::of(operand).is_ok_and(|span| span.root.is_none() && self.is_own_data(span.offset));
-        match form.shape() {
-            Shape::Calc(Alu::Add | Alu::Sub, ..) => form.shape().parts().find_map(|part| self.uses_address_bits(part)),
-            Shape::Calc(_, left, right) if is_own(left) || (right.size() > 1 && is_own(right)) => Some(form),
-            shape => shape.parts().find_map(|part| self.uses_address_bits(part)),
+        let (program, image) = (self.program, self.program.image);
+        let part = |operand: &Form| {
+            let span = Span::of(operand).ok().filter(|span| span.root.is_none())?;
+            match span.is_single() && operand.size() > 1 && image.relocatable {
+                true => program.part_of_sum(span.offset),
+                false if self.is_own_data(span.offset) => program.part(span.offset).or(Some(0)),
+                false => program.part(span.offset).filter(|_| !image.is_code(span.offset)),
+            }
+        };
+        match *form.shape() {
+            Shape::Calc(alu, ref left, ref right)
+                if alu != Alu::Add
+                    && Checkable::rests_on_addresses(
+                        alu,
+                        part(left),
+                        part(right).filter(|_| right.size() > 1 || alu == Alu::Sub),
+                    ) =>
+            {
+                Some(form)
+            }
+            ref shape => shape.parts().find_map(|part| self.uses_address_bits(part)),
         }
     }
 

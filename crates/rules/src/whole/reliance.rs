@@ -47,6 +47,8 @@ pub enum Reliance {
 
     /// An access to the pages round address 0 ends the run.
     NullFaults,
+    /// A mapping that fails gives a number near 0, and what these accesses then reach is no memory.
+    FailureFaults,
     /// An object from outside or from an allocator holds all the offsets that are used of it.
     ObjectsHold,
     /// Outside code writes through no value that is not followed.
@@ -196,6 +198,10 @@ impl Pool<'_> {
                 Some(Root::Outside { .. }) => rely(Reliance::ObjectsHold, self.program.is_open()),
                 Some(Root::Fresh(_)) => {
                     rely(Reliance::ObjectsHold, self.allocated(root).is_none());
+                    rely(
+                        Reliance::FailureFaults,
+                        !is_assumed && least_allocation > 0 && self.allocated(root).is_some(),
+                    );
                     rely(Reliance::Alive, may_release);
                 }
                 Some(Root::Frame(function) | Root::Carved { function, .. }) => {

@@ -27,6 +27,12 @@ impl Pool<'_> {
     pub fn end_of(&self, walk: &Touch, placement: &Placement, stores: &Index, solution: &Solution) -> Option<i64> {
         let (sentinel, reach) = (sentinel_of(walk, solution)?, &walk.reach);
         let (step, has_wild_store) = (i64::from(sentinel.step), placement.wild_store().is_some());
+        // A range in carved space may be claimed to go on to that space's end, which only its least size shows.
+        let is_carved = |end: i64| {
+            let Some(Root::Carved { function, site, .. }) = reach.root else { return true };
+            let mut carvings = self.frame(function).into_iter().flat_map(|frame| &frame.carvings);
+            carvings.all(|&(at, least, _)| at != site || end <= least.into())
+        };
         let is_terminator = |steps: &i64| {
             let tested =
                 Reach::at(reach.root, reach.phase + i64::from(sentinel.distance) + steps * step, sentinel.width.into());
@@ -37,18 +43,15 @@ impl Pool<'_> {
                 None => self.starts_as_zero(&tested.bytes),
                 // The caller's stores to its own frame are not among these.
                 Some(Root::Frame(_)) => tested.bytes.end <= 0 && writers().next().is_some(),
-                Some(Root::Carved { function, site, sized: true }) => {
-                    let mut carvings = self.frame(function).into_iter().flat_map(|frame| &frame.carvings);
-                    carvings.all(|&(at, least, _)| at != site || tested.bytes.end <= least.into())
-                        && writers().next().is_some()
-                }
+                Some(Root::Carved { sized: true, .. }) => is_carved(tested.bytes.end) && writers().next().is_some(),
                 Some(_) => false,
             };
             let is_read_only = || tested.root.is_none() && !self.program.is_writable(&tested.bytes);
             may_be_zero && writers().all(stores_zero) && (!has_wild_store || is_read_only())
         };
         let steps = (0..LONGEST_WALK.min((reach.bytes.end - reach.phase) / step + 2)).find(is_terminator)?;
-        Some(reach.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(reach.width))
+        let end = reach.phase + (steps - i64::from(sentinel.is_passed)).max(0) * step + i64::from(reach.width);
+        is_carved(end).then_some(end)
     }
 
     /// Whether these bytes are zero in the file, and only the program's own stores can change them.
@@ -59,8 +62,8 @@ impl Pool<'_> {
         };
         let is_zero =
             |at: i64| segment.bytes.get((at - i64::from(segment.start)) as usize).is_none_or(|byte| *byte == 0);
-        let is_own = !(segment.writable && program.is_open()) && !program.is_foreign(bytes);
-        bytes.end <= i64::from(segment.start) + i64::from(segment.size) && is_own && bytes.clone().all(is_zero)
+        let is_shared = (segment.writable && program.is_open()) || program.is_foreign(bytes);
+        bytes.end <= i64::from(segment.start) + i64::from(segment.size) && !is_shared && bytes.clone().all(is_zero)
     }
 
     fn has_no_end(&self, walk: &Touch, placement: &Placement) -> bool {
