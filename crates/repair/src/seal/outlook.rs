@@ -5,7 +5,7 @@ use super::flow::BlockId;
 use super::runtime::Part;
 use super::sums::{Sum, Values};
 use super::survey::Survey;
-use aliasproof_isa::{Op, Reg, RegSet};
+use aliasproof_isa::{Op, Operand, Reg, RegSet};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -28,6 +28,8 @@ pub(super) struct Expected {
     pub address: Sum,
     /// Its base, unless that is written first.
     pub base: Option<Reg>,
+    /// Its distance from its own base.
+    offset: i32,
     pub chance: f32,
 }
 
@@ -50,6 +52,8 @@ pub(super) struct Prospect {
 pub(super) struct Sequel {
     /// Whether another place is reached.
     pub leads: bool,
+    /// Whether any place is reached through a base with another number.
+    pub outlives_base: bool,
     /// Whether a place within a word's length is.
     pub stays: bool,
     /// How many other bytes or halfwords are.
@@ -134,8 +138,11 @@ impl Outlook {
 }
 
 fn sequel<'a>(access: &Expected, later: impl Iterator<Item = &'a Expected>) -> Sequel {
-    let (mut sequel, mut elsewhere, mut near) = (Sequel::default(), 0.0, 0.0);
+    let (mut sequel, mut elsewhere, mut near, mut moved) = (Sequel::default(), 0.0, 0.0, 0.0);
     for (other, distance) in later.filter_map(|it| Some((it, it.address.above(access.address)?.unsigned_abs()))) {
+        let has_moved =
+            other.address.moved(other.offset.wrapping_neg()) != access.address.moved(access.offset.wrapping_neg());
+        moved += if has_moved { other.chance } else { 0.0 };
         near += if distance < 4 { other.chance } else { 0.0 };
         if distance > 0 {
             elsewhere += other.chance;
@@ -145,7 +152,7 @@ fn sequel<'a>(access: &Expected, later: impl Iterator<Item = &'a Expected>) -> S
             }
         }
     }
-    Sequel { leads: elsewhere >= WORTH, stays: near >= WORTH, ..sequel }
+    Sequel { leads: elsewhere >= WORTH, stays: near >= WORTH, outlives_base: moved >= WORTH, ..sequel }
 }
 
 impl Expected {
@@ -164,7 +171,9 @@ impl Summary {
             {
                 let base = Some(address.base).filter(|base| !summary.written.contains(*base));
                 let part = Part::of(data).map(|(part, _)| part);
-                let expected = |address| Expected { site, part, group: bases.member(site), address, base, chance: 1.0 };
+                let offset = if let Operand::Imm(offset) = address.offset { offset as i32 } else { 0 };
+                let expected =
+                    |address| Expected { offset, site, part, group: bases.member(site), address, base, chance: 1.0 };
                 summary.own.accesses.extend(summary.after.address(address).map(expected));
             }
             summary.own.reads = summary.own.reads.union(op.reads().minus(summary.written));

@@ -142,6 +142,7 @@ impl Plan {
         let lanes = match effort {
             Effort { adds: true, .. } => Lanes::Entries,
             Effort { fast: true, .. } if clears.is_none() && !isa.has_delay_slots() => Lanes::Pairs,
+            Effort { versions: true, .. } if clears.is_some() => Lanes::Twins,
             _ => Lanes::None,
         };
         let registers = Registers::choose(
@@ -195,7 +196,7 @@ impl Plan {
         let watch = Watch::of(survey, declarations, world);
         let spread = if effort.adds { 3 } else { isa.has_delay_slots().into() };
         let margin = if effort.adds { ADDING_MARGIN } else { MARGIN };
-        let lead = if registers.entries().next().is_some() { margin << spread } else { 0 };
+        let lead = if clears.is_none() && registers.entries().next().is_some() { margin << spread } else { 0 };
         Some(Plan {
             watch,
             world,

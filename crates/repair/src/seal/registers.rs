@@ -37,7 +37,7 @@ pub(super) const LANES: usize = 3;
 /// Registers in which fast code keeps a part of an access's work for later ones.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Lane {
-    /// Always an entry of the link table.
+    /// Always an entry of the link table, if there is one.
     pub entry: Option<Reg>,
     /// Always a window.
     pub window: Option<Reg>,
@@ -50,6 +50,8 @@ pub(super) enum Lanes {
     /// A delay slot loads the window for nothing.
     Entries,
     Pairs,
+    /// On hardware that clears, a clean copy of a base takes the place of an entry.
+    Twins,
 }
 
 /// What the choice depends on.
@@ -106,6 +108,7 @@ impl Registers {
         let shares: &[u64] = match choice.lanes {
             Lanes::None => &[],
             Lanes::Entries => &[1, 2, 6],
+            Lanes::Twins => &[4, 8, 16],
             Lanes::Pairs => &[2, 3, 6, 6, 16, 16],
         };
         let for_lanes = (0..shares.len()).take_while(|more| pays(accesses / shares[*more], taken + more)).count();

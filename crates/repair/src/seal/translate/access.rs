@@ -7,7 +7,7 @@ use crate::seal::memory::{Cell, Slot};
 use crate::seal::runtime::{Accessor, OTHER_WORD, Part, Routine};
 use crate::seal::stand::Stand;
 use crate::seal::writer::{Writer, at};
-use aliasproof_isa::{Address, Alu, Clears, Data, Float, FloatUnary, Isa, Op, Operand, Reg, RegSet};
+use aliasproof_isa::{Address, Alu, Data, Float, FloatUnary, Isa, Op, Operand, Reg, RegSet};
 
 impl Writer<'_> {
     /// `held` is what the register for cells held before.
@@ -73,51 +73,8 @@ impl Writer<'_> {
         self.copy(self.regs.address, reg);
     }
 
-    fn clean_access(&mut self, site: Site, clears: Clears, data: Data, address: Address, is_store: bool) {
-        let regs = self.regs;
-        let own = if is_store { Op::Store { data, address } } else { Op::Load { data, address } };
-        if matches!(address.offset, Operand::Imm(_)) && self.stays_in_place(site, own) && self.has(own) {
-            self.bring(own.reads());
-            (!self.asm.is_constant(address.base)).then(|| self.prepare((address.base, 0), site.restart, None));
-            self.write_in_place(site, own.writes(), |w| w.asm.op(own));
-            return self.committed(site);
-        }
-        self.save();
-        let address = match address.offset {
-            Operand::Imm(_) if address.base == Reg::ZERO => address,
-            Operand::Imm(_) if !self.is_aside(address.base) => {
-                self.prepare((address.base, 0), site.restart, None);
-                address
-            }
-            offset => {
-                let (whole, rest) =
-                    if let Operand::Imm(rest) = offset { (at(address.base, 0), rest) } else { (address, 0) };
-                let base = self.address_in(whole, 0);
-                self.asm.op(clears.clearing(regs.address, base));
-                at(regs.address, rest as i32)
-            }
-        };
-        let op = |data| if is_store { Op::Store { data, address } } else { Op::Load { data, address } };
-        match Part::of(data).filter(|(_, reg)| self.is_aside(*reg)) {
-            Some((part, reg)) => {
-                (is_store || part.merges()).then(|| self.fetch(reg, regs.value));
-                self.copied_op(op(part.with(regs.value)));
-                self.deliver(site, if is_store { Reg::ZERO } else { reg });
-            }
-            None => {
-                self.copied_op(op(data));
-                self.committed(site);
-            }
-        }
-    }
-
-    /// Whether an access can name the program's own registers, once they are resident.
-    fn stays_in_place(&mut self, site: Site, access: Op) -> bool {
-        site.fast && self.can_defer(site, access.writes()) && self.can_lend(access.reads().union(access.writes()))
-    }
-
     /// An operation that the program has, and that its declared level may lack.
-    fn copied_op(&mut self, op: Op) {
+    pub(super) fn copied_op(&mut self, op: Op) {
         match self.asm.encoding(op).or_else(|| (*self.isa.fullest().encode(op, 0)?).try_into().ok()) {
             Some(word) => self.asm.word(word, op),
             None => _ = self.unsupported(),

@@ -16,7 +16,8 @@ use crate::seal::writer::Writer;
 use aliasproof_isa::Compare;
 use rustc_hash::FxHashMap;
 
-/// A lane has the entry for `address`, and `window` holds that address's window.
+/// A lane has the entry for `address`, and `window` holds that address's window. On hardware that clears, it has the
+/// address itself: see [`super::clean`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Cursor {
     pub lane: usize,
@@ -96,7 +97,7 @@ impl Writer<'_> {
         self.note_use(cursor.lane, site);
     }
 
-    fn note_use(&mut self, lane: usize, site: Site) {
+    pub(super) fn note_use(&mut self, lane: usize, site: Site) {
         let (walks, uses) = (self.sequel(site).stride > 0, &mut self.translation.lane_uses);
         uses.clock += 1;
         uses.last[lane] = LaneUse { region: self.plan.bases.habit(site.address).region, time: uses.clock, walks };

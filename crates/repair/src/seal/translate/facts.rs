@@ -197,10 +197,12 @@ impl Writer<'_> {
         }
         let least = if facts.knows_return { self.labels.routine } else { self.labels.plain };
         let mut wanted = self.types[usize::from(least) - 1].clone();
-        let clean: RegSet = facts.prepared.iter().map(|(reg, _)| *reg).collect();
+        let twins = facts.cursors.iter().filter_map(|cursor| self.regs.lanes[cursor.lane].entry);
+        let clean: RegSet = facts.prepared.iter().map(|(reg, _)| *reg).chain(twins).collect();
         wanted.registers.extend(clean.iter().map(|reg| (reg, Value::Canonical)));
         if self.types.len() >= MOST_TYPES && !self.types.contains(&wanted) {
             facts.prepared.clear();
+            facts.cursors.clear();
             return least;
         }
         self.label_of(wanted)

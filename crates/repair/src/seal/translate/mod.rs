@@ -5,6 +5,7 @@
 
 mod access;
 mod atomic;
+mod clean;
 mod computed;
 mod control;
 mod cursor;

@@ -274,9 +274,9 @@ impl<'a> Writer<'a> {
             Choice::Known(spot) => return Some(spot),
             Choice::New(facts) => facts,
         };
-        let (count, label) = (facts.prepared.len(), self.label_for(&mut facts));
+        let (before, label) = (facts.clone(), self.label_for(&mut facts));
         // With no label left, it has lost its clean registers.
-        if facts.prepared.len() < count {
+        if facts != before {
             let known = self.versions().at(address).find(|it| it.facts == facts).map(|it| it.spot);
             if gated.is_some() || known.is_some() {
                 return known.filter(|_| gated.is_none());

@@ -7,9 +7,9 @@ use crate::seal::outlook::{Expected, Prospect, WORTH};
 use crate::seal::plan::Plan;
 use aliasproof_isa::Reg;
 
-/// About how many instructions each kind of fact saves when it serves.
-const OF_GROUP: f32 = 2.0;
-const OF_CLEAN_BASE: f32 = 1.0;
+/// About how many instructions each kind of fact saves when it serves. On hardware that clears they save fewer, but
+/// there each instruction counts for more.
+const OF_PREPARED: f32 = 2.0;
 const OF_WORD: f32 = 4.0;
 const OF_CURSOR: f32 = 3.0;
 const OF_PHASE: f32 = 3.0;
@@ -27,13 +27,9 @@ impl Demand<'_> {
         self.prospect.accesses.iter().filter(|it| test(it)).map(|it| it.chance).sum::<f32>().min(1.0)
     }
 
-    fn is_inline(self, access: &Expected) -> bool {
-        self.plan.clears.is_none() && access.group.is_none()
-    }
-
     fn is_in(self, access: &Expected, word: &KnownWord) -> bool {
         let most = if access.is_part() { 3 } else { 0 };
-        self.is_inline(access) && access.address.above(word.address).is_some_and(|above| (0..=most).contains(&above))
+        access.group.is_none() && access.address.above(word.address).is_some_and(|above| (0..=most).contains(&above))
     }
 
     fn of_word(self, word: &KnownWord) -> f32 {
@@ -41,11 +37,11 @@ impl Demand<'_> {
     }
 
     fn of_cursor(self, cursor: &Cursor) -> f32 {
-        self.chance(|it| self.is_inline(it) && it.address.terms == cursor.address.terms)
+        self.chance(|it| it.group.is_none() && it.address.terms == cursor.address.terms)
     }
 
     fn of_phase(self, phase: &Phase) -> f32 {
-        self.chance(|it| self.is_inline(it) && it.is_part() && it.address.terms.lowest_bits() == phase.terms)
+        self.chance(|it| it.group.is_none() && it.is_part() && it.address.terms.lowest_bits() == phase.terms)
     }
 
     fn of_prepared(self, &(reg, id): &(Reg, GroupId)) -> f32 {
@@ -55,13 +51,13 @@ impl Demand<'_> {
     /// The facts that are likely to serve or are `wanted`, in terms of the registers as they are now.
     pub fn useful(self, now: &Facts, wanted: &[(Reg, GroupId)]) -> Facts {
         let (clears, expected) = (self.plan.clears.is_some(), &self.prospect.accesses);
-        let mut terms: Vec<_> = expected.iter().filter(|it| self.is_inline(it)).map(|it| it.address.terms).collect();
+        let mut terms: Vec<_> = expected.iter().filter(|it| it.group.is_none()).map(|it| it.address.terms).collect();
         terms.sort_unstable();
         terms.dedup();
         let mut facts = now.restated(terms.into_iter());
         facts.words.retain(|word| self.of_word(word) >= WORTH);
         facts.cursors.retain(|cursor| self.of_cursor(cursor) >= WORTH);
-        facts.phases.retain(|phase| self.of_phase(phase) >= WORTH);
+        facts.phases.retain(|phase| !clears && self.of_phase(phase) >= WORTH);
         facts.prepared.iter_mut().filter(|_| clears).for_each(|(_, id)| *id = 0);
         facts.prepared.dedup();
         facts.prepared.retain(|prepared| {
@@ -75,8 +71,7 @@ impl Demand<'_> {
 
     /// About how many instructions such facts save.
     pub fn worth(self, facts: &Facts) -> f32 {
-        let of_prepared = if self.plan.clears.is_some() { OF_CLEAN_BASE } else { OF_GROUP };
-        let prepared = facts.prepared.iter().map(|it| of_prepared * self.of_prepared(it));
+        let prepared = facts.prepared.iter().map(|it| OF_PREPARED * self.of_prepared(it));
         let words = facts.words.iter().map(|it| OF_WORD * self.of_word(it));
         let cursors = facts.cursors.iter().map(|it| OF_CURSOR * self.of_cursor(it));
         let phases = facts.phases.iter().map(|it| OF_PHASE * self.of_phase(it));

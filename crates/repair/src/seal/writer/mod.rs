@@ -99,7 +99,7 @@ impl<'a> Writer<'a> {
         constants.extend(regs.mask.map(|mask| (mask, Value::Number(in_mask))));
         constants.extend(regs.windows().map(|window| (window, Value::Window)));
         let astray = Type { registers: constants.clone(), ready: true };
-        constants.extend(regs.entries().map(|entry| (entry, Value::Number(w.in_entry()))));
+        constants.extend(w.entry_registers().map(|entry| (entry, Value::Number(w.in_entry()))));
         w.labels.entry = w.label_of(Type::default());
         w.labels.resume = w.label_of(Type { registers: Vec::new(), ready: true });
         w.labels.plain = w.label_of(Type { registers: constants, ready: true });
@@ -108,6 +108,12 @@ impl<'a> Writer<'a> {
         w.labels.mapped = if plan.effort.fast { w.labels.routine } else { w.labels.plain };
         w.labels.astray = if plan.lead > 0 { w.label_of(astray) } else { NO_LABEL };
         w
+    }
+
+    /// The registers that always hold an entry of the link table.
+    fn entry_registers(&self) -> impl Iterator<Item = Reg> + use<> {
+        let has_table = self.plan.clears.is_none();
+        self.regs.entries().filter(move |_| has_table)
     }
 
     pub fn label_of(&mut self, wanted: Type) -> Label {

@@ -194,7 +194,7 @@ impl Writer<'_> {
         let (in_mask, in_entry) = (self.in_mask(), self.in_entry());
         self.regs.mask.into_iter().for_each(|mask| self.constant(mask, in_mask.base));
         self.regs.words.into_iter().for_each(|words| self.constant(words, !3));
-        self.regs.entries().for_each(|entry| self.constant(entry, in_entry.base));
+        self.entry_registers().for_each(|entry| self.constant(entry, in_entry.base));
         self.regs.origin.into_iter().for_each(|origin| self.constant(origin, self.origin()));
     }
 
