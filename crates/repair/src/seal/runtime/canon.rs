@@ -11,6 +11,10 @@ use crate::seal::writer::Writer;
 use aliasproof_isa::{Alu, Compare, Op, Reg};
 use aliasproof_seal::{Canon, Label, Numbers, Private, Step, Value};
 
+/// The upper bits of the constants that start a window, beside a table that adds. They are shifted out. The validator takes
+/// any sum of such a constant and an immediate for a step, and forgets its number, so no mask or address may look like one.
+const TOP_MARK: u32 = 0xe5d4_0000;
+
 impl Writer<'_> {
     /// The digit of an address whose low bits are all zero.
     fn first_digit(&self) -> u32 {
@@ -101,7 +105,7 @@ impl Writer<'_> {
     /// at once, and they are too many for those bits.
     fn top_bits(&self) -> Value {
         let (lowest, count) = self.fields()[0];
-        Value::Constant(Numbers { base: 0, free: ((1 << count) - 1) << (lowest - self.fields()[1].0 + 2) })
+        Value::Constant(Numbers { base: TOP_MARK, free: ((1 << count) - 1) << (lowest - self.fields()[1].0 + 2) })
     }
 
     /// Gives `value` the constant for the highest bits of `address`. The code around it has the label `inside`.
@@ -111,9 +115,9 @@ impl Writer<'_> {
         let (chosen, lowest) = (self.asm.spot(label), self.fields()[0].0);
         self.calc(Alu::ShiftRight, regs.cell, address, lowest);
         for choice in choices.members() {
-            (choice != 0).then(|| self.calc(Alu::Add, regs.cell, regs.cell, u32::MAX));
+            (choice != choices.base).then(|| self.calc(Alu::Add, regs.cell, regs.cell, u32::MAX));
             self.constant(regs.value, choice);
-            (choice != choices.free).then(|| self.branch(Compare::Eq, regs.cell, Reg::ZERO, chosen));
+            (Some(choice) != choices.last()).then(|| self.branch(Compare::Eq, regs.cell, Reg::ZERO, chosen));
         }
         self.asm.place(chosen);
     }
