@@ -107,7 +107,8 @@ impl Forms {
         if self.anything.is_some() {
             kept.truncate(MOST_BESIDE_ANYTHING);
         }
-        kept.into_iter().chain(self.anything).map(|position| self.all[position].clone()).collect()
+        let mut all: Vec<_> = self.all.into_iter().map(Some).collect();
+        kept.into_iter().chain(self.anything).filter_map(|position| all[position].take()).collect()
     }
 }
 

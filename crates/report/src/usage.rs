@@ -123,10 +123,10 @@ pub fn usages<'f>(
     let wants_constants = wanted(&Shape::Const(1).into());
     let (mut found, mut positions) = (Vec::<(Form, Usage)>::new(), rustc_hash::FxHashMap::default());
     for fact in facts {
-        let Fact::Access(access) = fact else { continue };
+        let Some(access) = fact.access().filter(|access| access.route == Route::Pointer) else { continue };
         let mut is_wanted = access.address.has_var();
         access.address.leaves(&mut |leaf| is_wanted |= wants_constants || wanted(leaf));
-        if access.route != Route::Pointer || !is_wanted {
+        if !is_wanted {
             continue;
         }
         for address in choices(&access.address.rewritten(true, Form::has_var, &mut inflow)) {

@@ -1,10 +1,10 @@
 //! The report of `check`, for a program.
 
 use super::Subject;
-use super::json::{self, Array, SCHEMA};
+use super::json::{self, SCHEMA};
 use super::place::SourceJson;
 use crate::terminal::Sink;
-use aliasproof_report::{AssumedRange, Assumption, ChoiceKind, Finding};
+use aliasproof_report::{AssumedRange, Assumption, ChoiceKind, Finding, FunctionOutcome};
 use serde::Serialize;
 use std::borrow::Cow;
 use std::io;
@@ -97,24 +97,20 @@ struct Choice<'a> {
     message: &'a str,
 }
 
-pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
+pub fn write<'a>(out: &mut Sink, subject: &Subject<'a>) -> io::Result<()> {
     let Subject { outcome, places, .. } = subject;
-    let functions = || {
-        subject.functions().map(|function| Function {
-            name: &function.name,
-            address: function.address,
-            verdict: subject.word_for(function.verdict),
-            signature: &function.signature,
-            blocked_by: function.blocked_by.map(|entry| places.function_name(entry)),
-            member: places.member(function.address),
-        })
+    let function = |function: &'a FunctionOutcome| Function {
+        name: &function.name,
+        address: function.address,
+        verdict: subject.word_for(function.verdict),
+        signature: &function.signature,
+        blocked_by: function.blocked_by.map(|entry| places.function_name(entry)),
+        member: places.member(function.address),
     };
-    let choices = || {
-        subject.choices().map(|choice| Choice {
-            kind: choice_kind(choice.kind),
-            address: choice.address,
-            message: &choice.message,
-        })
+    let choice = |choice: &'a aliasproof_report::Choice| Choice {
+        kind: choice_kind(choice.kind),
+        address: choice.address,
+        message: &choice.message,
     };
     let new = subject.failures();
     let accepted = outcome.findings.len() - new;
@@ -128,11 +124,11 @@ pub fn write(out: &mut Sink, subject: &Subject) -> io::Result<()> {
         code_bytes: outcome.code_bytes,
         stack_bound: outcome.stack_bound,
         baseline: subject.baseline.as_ref().map(|baseline| Baseline { new, accepted, gone: baseline.gone }),
-        functions: Array(functions),
+        functions: json::records(subject.functions().collect(), function)?,
         findings: json::records(subject.findings().collect(), |(index, found)| finding(subject, index, found))?,
         assumed_ranges: outcome.assumed_ranges(),
         assumptions: outcome.assumptions.iter().map(|it| assumption(subject, it)).collect(),
-        choices: Array(choices),
+        choices: json::records(subject.choices().collect(), choice)?,
     };
     json::write(out, &report, 2)
 }

@@ -31,16 +31,25 @@ impl<F: Fn() -> I, I: IntoIterator<Item: Serialize>> Serialize for Array<F> {
 }
 
 /// A long array that is a member of the outermost object, with a line for each item. The items are made on all cores.
-pub fn records<T: Send, U: Serialize>(items: Vec<T>, record: impl Fn(T) -> U + Sync) -> io::Result<impl Serialize> {
-    let render = |item| {
-        let (mut bytes, layout) = (Vec::with_capacity(512), Layout { levels: 2, depth: 2, empty: true });
-        record(item).serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, layout))?;
+pub fn records<T: Copy + Sync, U: Serialize>(
+    items: Vec<T>,
+    record: impl Fn(T) -> U + Sync,
+) -> io::Result<impl Serialize> {
+    const BATCH: usize = 128;
+    let render = |batch: &[T]| {
+        let (mut bytes, mut layout) = (Vec::new(), Layout { levels: 2, depth: 2, empty: true });
+        for item in batch {
+            if !bytes.is_empty() {
+                layout.member(&mut bytes, false)?;
+            }
+            record(*item).serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, layout))?;
+        }
         Ok(Rendered(bytes))
     };
-    items.into_par_iter().with_min_len(256).map(render).collect::<io::Result<Vec<_>>>()
+    items.par_chunks(BATCH).map(render).collect::<io::Result<Vec<_>>>()
 }
 
-/// JSON that [`Layout`] has written already.
+/// Items of an array that [`Layout`] has written already.
 struct Rendered(Vec<u8>);
 
 impl Serialize for Rendered {
@@ -49,6 +58,7 @@ impl Serialize for Rendered {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Layout {
     levels: usize,
     depth: usize,
