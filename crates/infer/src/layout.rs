@@ -1,5 +1,6 @@
 //! Finding a function's blocks, and an order in which only the edges of loops go back.
 
+use crate::callees::{Noted, Numbers};
 use crate::rebuilders::Rebuilders;
 use crate::settle::Search;
 use aliasproof_isa::{Abi, Alu, Condition, Delay, Op, Operand, Reg, RegSet, Target};
@@ -18,7 +19,12 @@ pub(crate) struct Layout {
     pub blocks: Vec<u32>,
     /// The blocks that later ones go back to, each with the registers that seem to change on the way.
     pub loops: Vec<(u32, Loop)>,
-    /// The direct calls that are taken to return, each with its target.
+    /// The blocks in address order, and the position there of each of `blocks`.
+    pub runs: Vec<Run>,
+    pub order: Vec<u32>,
+    /// The start of each loop that has one way in, with each of its blocks by position in `runs`.
+    pub bodies: Vec<(u32, u32)>,
+    /// The calls that are taken to return, each with its target.
     pub returned_from: Vec<(u32, u32)>,
     /// The calls through a register that are taken to return.
     pub passed_pointer_calls: Vec<u32>,
@@ -26,21 +32,25 @@ pub(crate) struct Layout {
     pub returns: bool,
     /// Whether it jumps without a link, through a register that no call goes through.
     pub has_table: bool,
-    /// The targets of its direct calls and tail calls.
+    /// The targets of its calls and tail calls, as far as its code shows them.
     pub callees: Vec<u32>,
     /// Whether it jumps through a register other than the link register.
     pub jumps_indirectly: bool,
 }
 
 /// Instructions that run one after another.
-struct Run {
-    start: u32,
+#[derive(Debug)]
+pub(crate) struct Run {
+    pub start: u32,
     /// The last one's address.
-    last: u32,
+    pub last: u32,
+    /// What that seems to call.
+    pub callee: Option<u32>,
     /// Where control goes from it: these of [`Scan::successors`].
     successors: Range<usize>,
     /// The registers that they give a new calculation each time.
     changes: RegSet,
+    has_system_call: bool,
 }
 
 struct Scan<'a, 's> {
@@ -53,6 +63,7 @@ struct Scan<'a, 's> {
     seen: &'s Seen,
     starts: AddressSet,
     successors: Vec<u32>,
+    noted: Noted,
     layout: Layout,
 }
 
@@ -67,19 +78,22 @@ pub(crate) fn seen_by(trace: &Trace) -> Seen {
 
 /// Lays out the function at `entry`. What was `seen` of an instruction overrules what its code suggests.
 pub(crate) fn lay_out(known: Search, entry: u32, seen: &Seen) -> Layout {
-    let (Search { program, rebuilders, interfaces }, (starts, successors, layout, around)) =
-        (known, Default::default());
-    let mut search = Scan { program, rebuilders, interfaces, entry, seen, starts, successors, layout, around };
-    let (mut open, mut runs) = (vec![entry], Vec::new());
+    let Search { program, rebuilders, interfaces } = known;
+    let (starts, successors, noted, layout, around) = Default::default();
+    let mut search = Scan { program, rebuilders, interfaces, entry, seen, starts, successors, noted, layout, around };
+    let (mut open, mut runs) = (vec![(entry, Numbers::new(program, entry))], Vec::new());
     search.starts.insert(entry);
-    while let Some(start) = open.pop() {
-        let run = search.scan(start);
-        open.extend(search.successors[run.successors.clone()].iter().filter(|next| search.starts.insert(**next)));
+    while let Some((start, mut numbers)) = open.pop() {
+        let run = search.scan(start, &mut numbers);
+        let new = search.successors[run.successors.clone()].iter().filter(|next| search.starts.insert(**next));
+        open.extend(new.map(|next| (*next, numbers.clone())));
         runs.push(run);
     }
     runs.sort_unstable_by_key(|run| run.start);
     let mut layout = search.layout;
     order(entry, &runs, &search.successors, &mut layout);
+    layout.runs = runs;
+    layout.callees.extend(search.noted.callees);
     layout.callees.sort_unstable();
     layout.callees.dedup();
     layout
@@ -120,11 +134,11 @@ fn firsts(edges: &[(u32, u32)], count: usize) -> Vec<u32> {
 fn order(entry: u32, runs: &[Run], successors: &[u32], layout: &mut Layout) {
     let position = |address: u32, near: usize| partition_near(runs, near, |run| run.start < address);
     let mut edges = Vec::with_capacity(successors.len() + runs.len());
+    // A block that another starts in the middle of runs on into that one.
+    let inner = |block: usize| runs.get(block + 1).filter(|next| next.start <= runs[block].last).map(|_| block + 1);
     for (block, run) in runs.iter().enumerate() {
-        // A block that another starts in the middle of runs on into that one.
-        let inner = runs.get(block + 1).filter(|next| next.start <= run.last).map(|_| block + 1);
         let targets = successors[run.successors.clone()].iter().map(|next| position(*next, block));
-        edges.extend(inner.into_iter().chain(targets).map(|next| (block as u32, next as u32)));
+        edges.extend(inner(block).into_iter().chain(targets).map(|next| (block as u32, next as u32)));
     }
     let (entry, starts) = (position(entry, 0), firsts(&edges, runs.len()));
     let (mut is_seen, mut is_open) = (vec![false; runs.len()], vec![false; runs.len()]);
@@ -137,32 +151,36 @@ fn order(entry: u32, runs: &[Run], successors: &[u32], layout: &mut Layout) {
             Some(next) => back_edges.extend(is_open[next].then_some((next, block))),
             None => {
                 is_open[block] = false;
-                layout.blocks.push(runs[block].start);
+                layout.order.push(block as u32);
                 path.pop();
             }
         }
     }
-    layout.blocks.reverse();
+    layout.order.reverse();
+    layout.blocks = layout.order.iter().map(|block| runs[*block as usize].start).collect();
     if !back_edges.is_empty() {
+        // Such a block's other edges are the inner one's, and would seem to miss the top of a loop that starts there.
+        edges.retain(|&(from, to)| inner(from as usize).is_none_or(|inner| inner == to as usize));
         edges.iter_mut().for_each(|(from, to)| std::mem::swap(from, to));
         edges.sort();
         back_edges.sort();
-        layout.loops = guess_loops(entry, runs, &edges, &back_edges);
+        guess_loops(entry, runs, &edges, &back_edges, layout);
     }
 }
 
-/// Each loop's first block, with the registers that seem to change round it. The edges are given from their targets.
-fn guess_loops(entry: usize, runs: &[Run], edges: &[(u32, u32)], back_edges: &[(usize, usize)]) -> Vec<(u32, Loop)> {
+/// Finds each loop's blocks, and the registers that seem to change round it. The edges are given from their targets.
+fn guess_loops(entry: usize, runs: &[Run], edges: &[(u32, u32)], back_edges: &[(usize, usize)], layout: &mut Layout) {
     let (starts, mut open) = (firsts(edges, runs.len()), Vec::new());
     let (mut loop_of, mut effort) = (vec![usize::MAX; runs.len()], GUESSING_EFFORT * runs.len());
     let guess = |back_edges: &[(usize, usize)]| {
-        let (header, mut registers) = (back_edges[0].0, RegSet::EMPTY);
+        let (header, mut registers, first) = (back_edges[0].0, RegSet::EMPTY, layout.bodies.len());
         open.clear();
         open.extend(back_edges.iter().map(|(_, from)| *from));
         while let Some(block) = open.pop().filter(|_| effort > 0) {
             effort -= 1;
             if std::mem::replace(&mut loop_of[block], header) != header {
                 registers = registers.union(runs[block].changes);
+                layout.bodies.push((runs[header].start, block as u32));
                 open.extend(
                     edges_of(edges, &starts, block).iter().filter(|_| block != header).map(|(_, from)| *from as usize),
                 );
@@ -170,32 +188,53 @@ fn guess_loops(entry: usize, runs: &[Run], edges: &[(u32, u32)], back_edges: &[(
         }
         // A way in that misses the top makes all that comes before seem part of the loop.
         let is_natural = header == entry || loop_of[entry] != header;
-        (runs[header].start, Loop { registers: if is_natural { registers } else { RegSet::EMPTY }, ..Loop::default() })
+        // If the number of a system call were taken to vary, one that ends the run would seem to go on and vary it.
+        if !is_natural || layout.bodies[first..].iter().any(|(_, block)| runs[*block as usize].has_system_call) {
+            layout.bodies.truncate(first);
+            registers = RegSet::EMPTY;
+        }
+        (runs[header].start, Loop { registers, ..Loop::default() })
     };
-    back_edges.chunk_by(|one, next| one.0 == next.0).map(guess).collect()
+    layout.loops = back_edges.chunk_by(|one, next| one.0 == next.0).map(guess).collect();
 }
 
 impl Scan<'_, '_> {
-    fn scan(&mut self, start: u32) -> Run {
+    fn scan(&mut self, start: u32, numbers: &mut Numbers) -> Run {
         let (program, abi, next_function) =
             (self.program, self.program.abi, self.program.next_function(start, &mut self.around));
         let (mut last, mut changes, first) = (start, RegSet::EMPTY, self.successors.len());
+        let (mut callee, mut has_system_call) = (None, false);
         while let Some(instruction) = program.instruction(last) {
             let mut next = last.saturating_add(instruction.size.into());
             let successors = match instruction.op {
                 Op::Jump { condition, target, link } => {
+                    callee = match target {
+                        Target::Direct(to) => Some(to),
+                        Target::Indirect(reg, distance) => {
+                            let to = numbers.get(reg).map(|number| number.wrapping_add(distance as u32));
+                            to.filter(|to| program.image.is_code(*to))
+                        }
+                    };
                     if instruction.delay != Delay::None {
-                        let slot = program.instruction(next);
-                        changes = changes.union(slot.map_or(RegSet::EMPTY, |slot| changed_by(slot.op, abi)));
+                        let slot = program.instruction(next).map_or(Op::Nop, |slot| slot.op);
+                        changes = changes.union(changed_by(slot, abi));
+                        numbers.step(program, slot, &mut self.noted);
                         next = next.saturating_add(instruction.size.into());
                     }
-                    Some(self.jump(last, next, condition, target, link))
+                    match link {
+                        Some(link) if callee == Some(next) => numbers.set(link, Some(next)),
+                        Some(_) => numbers.keep(abi.global.into_iter().fold(abi.preserved, RegSet::with)),
+                        None => {}
+                    }
+                    Some(self.jump(last, next, condition, (target, callee), link))
                 }
                 Op::Trap(Condition::Always) | Op::ExceptionReturn => Some([None; 2]),
                 _ if next >= next_function => Some([self.go(next), None]),
                 _ => self.starts.contains(next).then_some([Some(next), None]),
             };
             changes = changes.union(changed_by(instruction.op, abi));
+            has_system_call |= matches!(instruction.op, Op::SystemCall);
+            numbers.step(program, instruction.op, &mut self.noted);
             match (self.seen.get(&last), successors) {
                 (Some(seen), _) => self.successors.extend(seen),
                 (None, Some(successors)) => self.successors.extend(successors.into_iter().flatten()),
@@ -206,7 +245,7 @@ impl Scan<'_, '_> {
             }
             break;
         }
-        Run { start, last, successors: first..self.successors.len(), changes }
+        Run { start, last, callee, successors: first..self.successors.len(), changes, has_system_call }
     }
 
     /// The block that control goes on to, unless that is another function.
@@ -222,7 +261,7 @@ impl Scan<'_, '_> {
         site: u32,
         next: u32,
         condition: Condition,
-        target: Target,
+        (target, callee): (Target, Option<u32>),
         link: Option<Reg>,
     ) -> [Option<u32>; 2] {
         let abi = self.program.abi;
@@ -246,11 +285,16 @@ impl Scan<'_, '_> {
                 self.layout.jumps_indirectly |= reg != abi.link;
                 self.layout.has_table |= reg != abi.link && Some(reg) != abi.callee_address;
                 self.layout.returns = true;
+                self.layout.callees.extend(callee.filter(|callee| self.program.starts_function(*callee)));
                 None
             }
             (Target::Indirect(..), Some(_)) => {
                 self.layout.jumps_indirectly = true;
-                let back = comes_back().then_some(next);
+                let callee = callee.filter(|_| link == Some(abi.link));
+                let returns = callee.and_then(self.interfaces).is_none_or(|callee| callee.returns);
+                let back = (returns && comes_back()).then_some(next);
+                self.layout.callees.extend(callee);
+                self.layout.returned_from.extend(back.and(callee).map(|callee| (site, callee)));
                 self.layout.passed_pointer_calls.extend(back.map(|_| site));
                 back
             }

@@ -4,9 +4,11 @@
 //! (`settle`), callees first (`schedule`). The pointers that only the whole program decides are then solved for
 //! (`solve`), which may show further targets of calls (`link`). The verdict is that of the rules' last pass.
 
+mod callees;
 mod candidates;
 mod dead_ends;
 mod flow;
+mod forecast;
 mod forms;
 mod guess;
 mod judge;
@@ -18,7 +20,6 @@ mod proof;
 mod rebuilders;
 mod schedule;
 mod settle;
-
 mod solve;
 
 pub use aliasproof_rules::Number;
@@ -93,15 +94,12 @@ struct Judged {
     candidates: Vec<u32>,
 }
 
-impl Judged {
-    /// Whether to link in further targets, for the time that `links` counts.
-    fn is_worth_linking(&self, links: usize) -> bool {
-        let is_of_targets = |finding: &Finding| {
-            matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee | Code::UnprovedPointer)
-        };
-        let is_cheap = links <= MOST_LINKS_WHEN_REFUSED && self.outcome.instructions <= LARGEST_RELINKED;
-        !self.unlinked.is_empty() && (is_cheap || self.outcome.findings.iter().all(is_of_targets))
-    }
+/// Whether to link in further targets after `outcome`, for the time that `links` counts.
+fn is_worth_linking(outcome: &Outcome, links: usize) -> bool {
+    let is_of_targets =
+        |finding: &Finding| matches!(finding.code, Code::UnresolvedJump | Code::UnknownCallee | Code::UnprovedPointer);
+    let is_cheap = links <= MOST_LINKS_WHEN_REFUSED && outcome.instructions <= LARGEST_RELINKED;
+    is_cheap || outcome.findings.iter().all(is_of_targets)
 }
 
 /// Infers an annotation and has the rules check it. `progress` is told how many functions are done.
@@ -179,7 +177,7 @@ impl<'a> Walks<'a> {
         let mut roots = Vec::new();
         let mut judged = self.judge_from(&mut roots, false, progress)?;
         for links in 1..=MOST_LINKS {
-            if !judged.is_worth_linking(links) {
+            if judged.unlinked.is_empty() || !is_worth_linking(&judged.outcome, links) {
                 break;
             }
             self.functions.link(judged.unlinked);
@@ -223,7 +221,7 @@ impl<'a> Walks<'a> {
             let (solution, ranges, outcome) =
                 judge::judged(&pool, Guesser::new(&pool, hints), *rigour).map_err(unmet)?;
             let claim = |(function, site): (u32, u32)| functions.found.get(&function)?.annotation.targets.get(&site);
-            let unlinked = link::targets(&pool, &solution).into_iter();
+            let unlinked = is_worth_linking(&outcome, 1).then(|| link::targets(&pool, &solution)).into_iter().flatten();
             let unlinked = unlinked.filter_map(|(jump, found)| Some((jump, link::extended(claim(jump), found)?)));
             let is_cut_short = outcome.findings.iter().any(|finding| finding.code == Code::UnresolvedJump);
             let wants_more = is_cut_short && !searches && !program.is_library();

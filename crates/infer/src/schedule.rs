@@ -3,7 +3,7 @@
 use crate::TooLarge;
 use crate::dead_ends::dead_ends;
 use crate::guess::Hints;
-use crate::layout::Seen;
+use crate::layout::{Layout, Seen};
 use crate::rebuilders::Rebuilders;
 use crate::settle::{Search, Settled};
 use aliasproof_isa::{Reg, RegSet};
@@ -20,6 +20,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// How often the call graph may turn out to have further edges.
 const MOST_PASSES: usize = 200;
+/// How often that may be so before the functions that are left are walked to find their callees.
+const MOST_HOPEFUL_PASSES: usize = 8;
 /// The most blocks in all functions together, beyond `BLOCKS_PER_WORD` for each word of code. Functions can share code.
 const SPARE_BLOCKS: usize = 1 << 20;
 const BLOCKS_PER_WORD: usize = 4;
@@ -40,6 +42,8 @@ pub(crate) struct Function {
     pub seems_to_return: bool,
     pub guess: Guess,
     pub hints: Hints,
+    /// The words of its frame that are kept private although they save no register.
+    pub pinned: BTreeSet<i32>,
 }
 
 /// What was made of a function before its callees were known.
@@ -49,9 +53,10 @@ pub(crate) struct Guess {
     pub calls: Vec<(u32, u32)>,
     /// What a walk saw, if there was one.
     pub seen: Seen,
-
     /// The interface that it gave.
     pub interface: Option<Box<Interface>>,
+    /// What the code showed, if there was none.
+    pub layout: Option<Box<Layout>>,
 }
 
 /// The functions of a program, and the summaries of those that have been checked.
@@ -64,6 +69,7 @@ pub(crate) struct Functions {
     pub rebuilders: Rebuilders,
     dead_ends: FxHashSet<u32>,
     blocks: usize,
+    has_searched: bool,
 }
 
 /// What came of checking a set of functions that call each other.
@@ -96,7 +102,8 @@ impl Functions {
             .filter(|segment| segment.executable)
             .map(|segment| segment.size as usize / 4)
             .sum();
-        let (mut wave, is_first_search): (Vec<u32>, _) = (entries.into_iter().collect(), self.found.is_empty());
+        let mut wave: Vec<u32> = entries.into_iter().collect();
+        let is_first_search = !std::mem::replace(&mut self.has_searched, true);
         // Code after a call that never returns does not reload the global pointer, and must not seem to lose it.
         let mut guess = Interface::convention(program.abi);
         guess.preserved = program.abi.global.into_iter().fold(guess.preserved, RegSet::with);
@@ -112,8 +119,7 @@ impl Functions {
                 let interfaces = &|callee| Some(if self.dead_ends.contains(&callee) { &dead_end } else { &guess });
                 let search = self.search(program, interfaces);
                 let is_rebuilder = is_first_search && self.rebuilders.has(program.image, entry, program.abi.link);
-
-                (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry))
+                (!is_rebuilder || program.image.entry == Some(entry)).then(|| search.start(entry, !is_first_search))
             });
             let started: Vec<_> = started.into_iter().flatten().collect();
             wave = started.iter().flat_map(|function| &function.callees).copied().collect();
@@ -131,7 +137,10 @@ impl Functions {
     /// Checks every function that has been found and has no summary.
     pub fn check(&mut self, program: &Checkable, progress: &(dyn Fn(usize) + Sync)) -> Result<(), TooLarge> {
         let done = AtomicUsize::new(self.summaries.len());
-        for _ in 0..MOST_PASSES {
+        for pass in 0..MOST_PASSES {
+            if pass == MOST_HOPEFUL_PASSES {
+                self.walk_for_callees(program)?;
+            }
             let mut missing = Vec::new();
             for mut level in self.levels() {
                 // The largest go first, so that no core waits long for the last.
@@ -160,6 +169,15 @@ impl Functions {
             self.discover(program, missing.into_iter().map(|(_, callee)| callee))?;
         }
         Err(TooLarge::CallGraph)
+    }
+
+    /// Finds again each function whose callees were only read from its code, this time by a walk.
+    fn walk_for_callees(&mut self, program: &Checkable) -> Result<(), TooLarge> {
+        let unwalked = self.found.extract_if(|_, function| function.guess.layout.is_some());
+        let (entries, blocks): (Vec<_>, Vec<_>) =
+            unwalked.map(|(entry, it)| (entry, it.annotation.blocks.len())).unzip();
+        self.blocks -= blocks.iter().sum::<usize>();
+        self.discover(program, entries)
     }
 
     /// Claims new targets for jumps, given by function and instruction, and drops the summaries that rely on the old.

@@ -1,7 +1,8 @@
 //! Finding one function's annotation: walk it, fill the gaps, and walk again.
 //!
-//! The annotation starts with nothing varying and nothing shared, and grows until the rules want no more.
+//! The annotation starts with what the code suggests (`forecast`), and grows until the rules want no more.
 
+use crate::forecast::Forecast;
 use crate::layout::{Seen, lay_out, seen_by, starts_prologue};
 use crate::rebuilders::Rebuilders;
 use crate::schedule::{Function, Guess};
@@ -38,25 +39,23 @@ pub(crate) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// A first annotation of the function at `entry`, made before any callee has been checked.
-    pub fn start(&self, entry: u32) -> Function {
+    /// A first annotation of the function at `entry`, made before any callee has been checked. The function is
+    /// walked for that only if it has a table of jumps, or if it jumps through any register and this `is_thorough`.
+    pub fn start(&self, entry: u32, is_thorough: bool) -> Function {
         let (program, mut annotation) = (self.program, Annotation::default());
-        let layout = lay_out(*self, entry, &Seen::default());
+        let mut layout = lay_out(*self, entry, &Seen::default());
         let wants_constants = layout.jumps_indirectly || program.is_library();
         let is_independent = wants_constants && starts_prologue(program, entry);
         annotation.entry = entry;
-        annotation.loops = layout.loops.into_iter().collect();
-        annotation.blocks = layout.blocks;
+        annotation.loops = std::mem::take(&mut layout.loops).into_iter().collect();
+        annotation.blocks = std::mem::take(&mut layout.blocks);
         annotation.reads_constants = layout.jumps_indirectly || is_independent;
         annotation.needs_address = is_independent;
-        if !layout.jumps_indirectly {
-            return Function {
-                annotation,
-                callees: layout.callees,
-                seems_to_return: layout.returns,
-                guess: Guess { calls: layout.returned_from, ..Guess::default() },
-                hints: Default::default(),
-            };
+        if !(layout.has_table || (layout.jumps_indirectly && is_thorough)) {
+            let (callees, calls) = (std::mem::take(&mut layout.callees), std::mem::take(&mut layout.returned_from));
+            let (seems_to_return, layout) = (layout.returns, Some(Box::new(layout)));
+            let guess = Guess { calls, layout, ..Guess::default() };
+            return Function { annotation, callees, seems_to_return, guess, ..Function::default() };
         }
         let (mut trace, mut is_first) = (self.walk(&annotation), true);
         for _ in 0..MOST_WALKS {
@@ -69,7 +68,9 @@ impl Search<'_> {
                 !matches!(*gap, Gap::Edge { from, to } if is_doubtful(from, to)) && *gap != Gap::RebuiltStack
             });
             let may_hide_code = trace.gaps.iter().any(|gap| matches!(gap, Gap::Edge { .. } | Gap::Loop(_)))
-                || (layout.has_table && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..) | Gap::Exceeds(..))));
+                || (layout.has_table
+                    && is_first
+                    && trace.gaps.iter().any(|gap| matches!(gap, Gap::Varies(..) | Gap::Exceeds(..))));
             // The layout took each call through a register to return, and may have closed loops by one that does not.
             let is_cut = |call: &Call| !call.returns && layout.passed_pointer_calls.contains(&call.site);
             let has_false_loops =
@@ -83,40 +84,36 @@ impl Search<'_> {
         let guessed = direct_calls(&trace);
         let callees: BTreeSet<u32> = guessed.iter().map(|(_, callee)| *callee).collect();
         let (interface, frame) = conclude(program, &annotation, &trace);
-        if program.is_library() {
+        if program.is_library() && frame.anchors.is_some() {
             self.share(&mut annotation, &frame, &BTreeSet::new());
         }
         let seems_to_return = trace.transfers.iter().any(|(_, transfer)| match *transfer {
             Transfer::Call(call) => trace.calls[call].tail,
             _ => *transfer == Transfer::Return,
         });
-        let guess = Guess { calls: guessed, seen: seen_by(&trace), interface: Some(Box::new(interface)) };
-        Function {
-            annotation,
-            callees: callees.into_iter().collect(),
-            seems_to_return,
-            guess,
-            hints: Default::default(),
-        }
+        let guess = Guess { calls: guessed, seen: seen_by(&trace), interface: Some(Box::new(interface)), layout: None };
+        Function { annotation, callees: callees.into_iter().collect(), seems_to_return, guess, ..Function::default() }
     }
 
-    /// Forgets what was found by following calls that turn out never to return.
-    fn correct_guesses(&self, function: &mut Function) {
-        let (Guess { calls, mut seen, .. }, mut is_wrong) = (std::mem::take(&mut function.guess), false);
+    /// Forgets what was found by following calls that turn out never to return, and foresees what no walk has shown.
+    fn correct_guesses(&self, function: &mut Function) -> Forecast {
+        let (Guess { calls, mut seen, mut layout, .. }, mut is_wrong) = (std::mem::take(&mut function.guess), false);
         for (site, callee) in calls {
             if (self.interfaces)(callee).is_some_and(|interface| !interface.returns) {
                 is_wrong |= seen.insert(site, Default::default()).is_none_or(|followed| !followed.is_empty());
             }
         }
+        let annotation = &mut function.annotation;
         // With no loop, the order is right whichever edges are left.
-        if is_wrong && !function.annotation.loops.is_empty() {
-            let annotation = &mut function.annotation;
-            let layout = lay_out(*self, annotation.entry, &seen);
-            (annotation.blocks, annotation.loops) = (layout.blocks, layout.loops.into_iter().collect());
+        if is_wrong && !annotation.loops.is_empty() {
+            let layout = layout.insert(Box::new(lay_out(*self, annotation.entry, &seen)));
+            annotation.loops = std::mem::take(&mut layout.loops).into_iter().collect();
+            annotation.blocks = std::mem::take(&mut layout.blocks);
         }
         if is_wrong {
-            function.annotation.incoming.clear();
+            annotation.incoming.clear();
         }
+        layout.map(|layout| Forecast::make(*self, &layout, annotation)).unwrap_or_default()
     }
 
     fn walk(&self, annotation: &Annotation) -> Trace {
@@ -137,17 +134,15 @@ impl Search<'_> {
 
     /// Completes the annotation of `function`.
     pub fn settle(&self, function: &mut Function) -> Settled {
-        self.correct_guesses(function);
-        let annotation = &mut function.annotation;
-        let mut walks = MOST_WALKS;
-        let (mut pinned, mut has_tidied) = (BTreeSet::new(), false);
-
+        let mut forecast = self.correct_guesses(function);
+        let Function { annotation, pinned, .. } = function;
+        let (mut walks, mut has_tidied) = (MOST_WALKS, false);
         loop {
-            let trace = self.close_gaps(annotation, &mut walks);
+            let trace = self.close_gaps(annotation, &mut forecast, &mut walks);
             let settled = Settled { concluded: conclude(self.program, annotation, &trace), trace };
             if settled.missing().next().is_some() {
                 let (calls, seen) = (direct_calls(&settled.trace), seen_by(&settled.trace));
-                function.guess = Guess { calls, seen, interface: None };
+                function.guess = Guess { calls, seen, ..Guess::default() };
                 return settled;
             } else if walks == 0 {
                 return settled;
@@ -155,7 +150,10 @@ impl Search<'_> {
             let mut changed = self.claim_own_address(annotation, &settled.trace);
             pinned.extend(spilled_addresses(&settled.trace));
             pinned.extend(counters(&settled.trace));
-            changed |= self.share(annotation, &settled.concluded.1, &pinned);
+            let frame = &settled.concluded.1;
+            let share = |annotation: &mut Annotation| self.share(annotation, frame, pinned);
+            let is_corrected = forecast.share_again(annotation, frame, share);
+            changed |= is_corrected.unwrap_or_else(|| frame.anchors.is_some() && share(annotation));
             if !has_tidied {
                 has_tidied = true;
                 changed |= unmark_steady_places(self.program, annotation, &settled.trace);
@@ -166,10 +164,16 @@ impl Search<'_> {
         }
     }
 
-    fn close_gaps(&self, annotation: &mut Annotation, walks: &mut usize) -> Trace {
+    fn close_gaps(&self, annotation: &mut Annotation, forecast: &mut Forecast, walks: &mut usize) -> Trace {
         loop {
             let mut trace = self.walk(annotation);
             *walks = walks.saturating_sub(1);
+            if *walks > 0 && forecast.take_back(self.program.abi, annotation, &trace) {
+                // Any other gap may come of a claim too many, and would stay once it was filled.
+                trace.gaps.retain(|gap| matches!(gap, Gap::Varies(..) | Gap::Forgets(_)));
+                self.fill(annotation, &trace, false);
+                continue;
+            }
             // A callee that is not known yet seems to change registers that it may keep, a jump table's address among them.
             if trace.gaps.iter().any(|gap| matches!(gap, Gap::Callee(_))) {
                 trace.gaps.retain(|gap| !matches!(gap, Gap::Varies(..) | Gap::Exceeds(..) | Gap::Descends(_)));
@@ -233,9 +237,6 @@ impl Search<'_> {
 
     /// Lets pointers change whatever they may reach. Any other choice would be refused rather than be unsound.
     fn share(&self, annotation: &mut Annotation, frame: &Frame, pinned: &BTreeSet<i32>) -> bool {
-        if frame.anchors.is_none() {
-            return false;
-        }
         let mut shared = match self.program.rebuilder {
             Some(_) => frame.exposed.clone(),
             None => i32::MIN..if frame.open { i32::MAX } else { 0 },
@@ -361,7 +362,7 @@ fn unmark_steady_places(program: &Checkable, annotation: &mut Annotation, trace:
 }
 
 /// The one value that all paths into a join or a varying place bring, if a short search finds that there is one.
-fn only_source(trace: &Trace, value: Value) -> Option<Value> {
+pub(crate) fn only_source(trace: &Trace, value: Value) -> Option<Value> {
     const MOST_MERGES: usize = 128;
     let (mut merges, mut next, mut source) = (vec![value], 0, None);
     while let Some(&merge) = merges.get(next) {
