@@ -31,8 +31,8 @@ pub struct Image {
     /// In a library, the code addresses that relocations put in data or build in registers. Sorted. Code can
     /// also work out an address in its own section, or its own linked file, with no relocation.
     pub code_pointers: Vec<u32>,
-    /// The addresses of objects' code that a word points to, and that the upper half of some address equals.
-    pub like_upper_halves: Vec<u32>,
+    /// The constants that make two calculations equal in the link of objects, and need not in another. Sorted.
+    pub lucky_constants: Vec<u32>,
     /// The addresses that a symbol says hold data, among the code. Sorted.
     pub data_in_code: Vec<Range<u32>>,
     /// What the register for small data holds in the link of objects.
@@ -166,7 +166,7 @@ impl Image {
             imports: Vec::new(),
             function_starts: Vec::new(),
             code_pointers: Vec::new(),
-            like_upper_halves: Vec::new(),
+            lucky_constants: Vec::new(),
             data_in_code: Vec::new(),
             global_pointer: None,
             thread_data: None,

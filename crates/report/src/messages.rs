@@ -121,6 +121,10 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
             (BrokenConvention, "the stack pointer is not known to be aligned, which rebuilt frame addresses rely on")
         }
         Rule::StartsWithoutLink => (UnresolvedJump, "the entry point may return, to whatever lies at address 0"),
+        Rule::CommonPointerKept => (
+            BrokenConvention,
+            "this access goes through the global or thread pointer, which a function of the library changes",
+        ),
         Rule::StartsWithoutHome => {
             (UnwrittenSlot, "it reads the room for its arguments, which its caller does not write")
         }

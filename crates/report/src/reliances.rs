@@ -64,8 +64,9 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
     let fixed = match reliance {
         Reliance::CodeUnchanged => "the code is not changed while it runs",
         Reliance::LayoutKept => {
-            "the linker relaxes no instructions, merges no data and replaces no definition; no offset is added between \
-             the two halves of an address, and no index or count depends on the addresses that the linker chooses"
+            "the verdict is for this link of the objects. In the finished program, bytes that are apart here stay apart, \
+             calculations that are equal stay equal, and no index or count changes. A linker that relaxes instructions, merges \
+             data or GOT entries, or defines or replaces a symbol may break that, so check the finished program too"
         }
         Reliance::StackApart => "the stack does not grow into other memory",
         Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
@@ -73,7 +74,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
             "the stack does not lie at the constant addresses that are used here, which are outside the program's memory"
         }
         Reliance::StackInMemory => {
-            "a stack at a constant address outside the program's memory lies in RAM, and in no device"
+            "a stack at a constant address outside the program's memory lies in RAM, and in no device, mapping or other stack"
         }
         Reliance::StackAbove { top, floor } => {
             return format!("the stack at {top:#x}, which has no bound, stays at or above {floor:#x}");

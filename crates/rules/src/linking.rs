@@ -14,7 +14,7 @@ const NEAR_DATA: i64 = 1 << 20;
 
 impl Checkable<'_> {
     /// Whether an access of an object to `bytes`, by `address`, may find other bytes or another calculation in a finished
-    /// program: it leaves its section, or starts from a pointer that the upper half of an address happens to equal.
+    /// program: it leaves its section, or starts from a constant that equals another by luck.
     pub(crate) fn rests_on_layout(&self, address: &Form, bytes: &Range<i64>) -> bool {
         let (image, first) = (self.image, bytes.start as u32);
         let mut starts = Vec::new();
@@ -28,7 +28,9 @@ impl Checkable<'_> {
         let around = image.section(first).map(|it| &it.range).or(image.import(first).map(|it| &it.range));
         match around {
             Some(range) if bytes.end <= range.end.into() => {
-                image.is_code(first) && starts.iter().any(|start| image.like_upper_halves.contains(start))
+                // A small constant beside an address of data is an index.
+                let is_base = |start: &&u32| image.is_code(first) || !image.is_code(**start);
+                starts.iter().filter(is_base).any(|start| image.lucky_constants.binary_search(start).is_ok())
             }
             Some(_) => true,
             None => self.region(bytes).is_none() && image.segments.iter().any(is_near),

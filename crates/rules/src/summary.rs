@@ -143,6 +143,8 @@ pub struct Summary {
     pub(crate) traps: Traps,
     /// See [`Lifter::late_use`].
     pub(crate) late_use: Option<u32>,
+    /// The registers that it writes.
+    pub(crate) changed: RegSet,
     pub(crate) needs_no_caller: bool,
     /// An access that may leave a slot with an owner below the stack pointer.
     pub(crate) litter: Option<u32>,
@@ -242,6 +244,7 @@ impl Summary {
             is_cut_short: trace.transfers.iter().any(|(_, transfer)| *transfer == Transfer::Unresolved),
             traps: trace.traps.clone(),
             late_use: lifter.late_use.get(),
+            changed: trace.changed,
             needs_no_caller: trace.needs_no_caller,
             litter: trace.litter,
             uses_rebuilder: trace.rebuilds > 0,

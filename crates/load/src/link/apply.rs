@@ -2,21 +2,20 @@
 
 use super::got::Got;
 use super::layout::Placement;
+use super::luck::{Luck, Making};
 use super::members::Object;
 use super::resolve::Referent;
 use crate::elf::ElfSection;
 use crate::error::quoted;
 use crate::relocation::{self, Origin, Purpose, Reach, Relocation, Rule, Slot, Value};
 use crate::{Cause, Image};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 pub(super) struct Relocator<'a> {
     pub image: &'a mut Image,
     pub layout: &'a Placement,
     pub got: Got,
-    /// The upper halves of addresses of code, and the whole ones.
-    pub uppers: FxHashSet<u32>,
-    pub wholes: FxHashSet<u32>,
+    pub luck: Luck,
 }
 
 impl Relocator<'_> {
@@ -40,7 +39,11 @@ impl Relocator<'_> {
             let mut upper_parts = FxHashMap::default();
             let is_lower = |relocation: &&Relocation| relocation.rule.is_some_and(|r| r.value == Value::OfUpperPart);
             for relocation in relocations.iter().filter(|r| !is_lower(r)).chain(relocations.iter().filter(is_lower)) {
-                let site = Site { section, start, relocation, target: target(self, relocation) };
+                let alignment = match referents[relocation.symbol as usize] {
+                    Referent::Inside(piece, _) => Some(self.layout.rooms[piece].alignment),
+                    Referent::Number(_) | Referent::GlobalPointer => None,
+                };
+                let site = Site { section, start, relocation, target: target(self, relocation), alignment };
                 self.apply(&site, &mut upper_parts).map_err(|fault| fault.cause(&site, object))?;
             }
         }
@@ -115,21 +118,45 @@ impl Relocator<'_> {
             (Purpose::Pointer, _) if site.section.name != ".eh_frame" => self.note_pointer(site),
             _ => {}
         }
+        self.note_luck(site, place);
         let bytes = self.bytes(site).get_mut(offset..).ok_or(Misfire::Outside)?;
         field.write(bytes, big_endian, value).ok_or(Misfire::Outside)
     }
 
+    fn note_luck(&mut self, site: &Site, place: u32) {
+        let (Some(Rule { value, field, purpose }), Some(alignment)) = (site.relocation.rule, site.alignment) else {
+            return;
+        };
+        let (isa, target) = (self.image.isa, site.target);
+        let (constant, making) = match value {
+            _ if purpose == Purpose::Call || site.section.name == ".eh_frame" => return,
+            Value::Target(Origin::Zero) if field.is_upper_half() => (isa.split(target).0, Making::Upper),
+            Value::Slot(Slot::Page, _) => (isa.split(target).0, Making::Upper),
+            Value::Target(Origin::Place) if field.rounding != 0 => {
+                (place.wrapping_add(isa.split(target.wrapping_sub(place)).0), Making::Relative(site.start))
+            }
+            Value::Target(Origin::Zero) | Value::Slot(..) if purpose == Purpose::Pointer && self.is_code(target) => {
+                (target, Making::Whole)
+            }
+            _ => return,
+        };
+        let may_move = alignment >> relocation::scheme(isa).low_bits == 0;
+        let is_within_section =
+            making == Making::Relative(site.start) && target.wrapping_sub(site.start) < site.section.size;
+        self.luck.note(
+            constant,
+            making,
+            making != Making::Whole && constant == target && may_move && !is_within_section,
+        );
+    }
+
+    fn is_code(&self, address: u32) -> bool {
+        self.image.segments.first().is_some_and(|code| address.wrapping_sub(code.start) < code.size)
+    }
+
     fn note_pointer(&mut self, site: &Site) {
-        if self.image.segments.first().is_some_and(|code| site.target.wrapping_sub(code.start) < code.size) {
+        if self.is_code(site.target) {
             self.image.code_pointers.push(site.target);
-            let upper = self.image.isa.split(site.target).0;
-            match site.relocation.rule.map(|rule| (rule.value, rule.field.is_upper_half())) {
-                Some((Value::Target(Origin::Zero), true) | (Value::Slot(Slot::Page, _), _)) => {
-                    self.uppers.insert(upper)
-                }
-                Some((Value::Target(Origin::Zero) | Value::Slot(..), _)) => self.wholes.insert(site.target),
-                _ => false,
-            };
             if site.section.lists_functions() {
                 self.image.function_starts.push(site.target);
             }
@@ -148,6 +175,8 @@ struct Site<'a> {
     start: u32,
     relocation: &'a Relocation,
     target: u32,
+    /// That of the piece that the target lies in, if the linker chooses its address.
+    alignment: Option<u32>,
 }
 
 enum Misfire {

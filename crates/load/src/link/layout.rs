@@ -51,7 +51,7 @@ pub(super) struct Room {
     /// The bytes that it takes before `address`, and from there on.
     before: u32,
     after: u32,
-    alignment: u32,
+    pub alignment: u32,
     /// The distances from `address` whose lower part must not come to 0.
     reached: Vec<u32>,
 }

@@ -6,6 +6,7 @@
 mod apply;
 mod got;
 mod layout;
+mod luck;
 mod members;
 mod padding;
 mod resolve;
@@ -50,13 +51,13 @@ pub(crate) fn link(inputs: &[Input], options: &LoadOptions) -> Result<Image, Err
     map(&mut image, &objects, &resolution, &layout);
     symbols::add(&mut image, placed_symbols(&objects, &resolution, &layout)).map_err(blame)?;
     image.symbols.sort_by_key(|symbol| symbol.address);
-    let (got, uppers, wholes) = (Got::new(layout.end, layout.small_data), Default::default(), Default::default());
-    let mut relocator = Relocator { image: &mut image, layout: &layout, got, uppers, wholes };
+    let got = Got::new(layout.end, layout.small_data);
+    let mut relocator = Relocator { image: &mut image, layout: &layout, got, luck: Default::default() };
     for ((object, pieces), referents) in objects.iter().zip(&resolution.sections).zip(&resolution.referents) {
         relocator.relocate(object, pieces, referents).map_err(|cause| object.blame(cause))?;
     }
-    let Relocator { got, uppers, wholes, .. } = relocator;
-    image.like_upper_halves = uppers.intersection(&wholes).copied().collect();
+    let Relocator { got, luck, .. } = relocator;
+    image.lucky_constants = luck.finish();
     image.global_pointer = Some(got.global_pointer);
     let of_thread = layout.rooms.iter().filter(|room| room.class == Class::Thread && room.stored);
     let thread_data =

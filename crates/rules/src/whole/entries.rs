@@ -2,11 +2,10 @@
 //!
 //! Each is checked, with what such a start passes, and needs nothing of its caller.
 
-use super::Pool;
 use super::loader::{self, loaders_words};
+use super::{Placement, Pool};
 use crate::ranges::{lies_in, meets, merged, widened};
-use crate::{Callee, Checkable, Form, Place, Root, Rule, Shape, Summary, Violation};
-use aliasproof_isa::RegSet;
+use crate::{Callee, Checkable, Evidence, Form, Place, Root, Rule, Shape, Summary, Violation};
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
@@ -27,28 +26,34 @@ impl Pool<'_> {
             || self.escaped.iter().any(|it| !is_started(self.program, *it) && !self.program.is_trusted(*it))
     }
 
+    /// All functions of a library are taken to be given one global pointer and one thread pointer. So where an access
+    /// goes through one of them, no function writes that register.
+    pub(super) fn check_common_pointers(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let (program, abi) = (self.program, self.program.abi);
+        let is_written = |reg| program.is_library() && self.functions.iter().any(|it| it.changed.contains(reg));
+        let global = abi.global.filter(|reg| is_written(*reg)).map(|_| program.global_pointer(0));
+        let of_thread = is_written(abi.thread).then(|| Form::new(Shape::Root(thread(program)), 0));
+        let unsteady: Vec<Form> = global.into_iter().chain(of_thread).filter(|it| !it.is_anything()).collect();
+        let touches = placement.touches.iter().filter(|touch| unsteady.iter().any(|it| has_part(&touch.address, it)));
+        touches.map(|touch| Violation::of(Rule::CommonPointerKept, touch.access, Evidence::None)).collect()
+    }
+
     pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
         let program = self.program;
         let is_called =
             |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
-        let common: RegSet = program.abi.global.into_iter().chain([program.abi.thread]).collect();
         let starts = [program.image.entry, program.declarations.reset];
         let may_return_to_code = !program.image.entry_returns && !program.runs_nothing_at_null();
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
             let is_started = is_started(program, entry) || self.vectors.contains(&entry);
-            // All functions of a library are taken to have one global pointer and one thread pointer.
-            let owed = match self.escaped.contains(&entry) {
-                true => program.abi.preserved,
-                false if program.is_library() => program.abi.preserved.intersection(common),
-                false => RegSet::EMPTY,
-            };
+            let is_kept = !self.escaped.contains(&entry) || program.abi.preserved.minus(needs.preserved).is_empty();
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
                 (needs.returns && starts.contains(&Some(entry)) && may_return_to_code, Rule::StartsWithoutLink),
-                (!owed.minus(needs.preserved).is_empty() && !summary.is_refused(), Rule::CallbackPreserves),
+                (!is_kept && !summary.is_refused(), Rule::CallbackPreserves),
                 (
                     program.image.entry == Some(entry)
                         && needs.reads.iter().any(|it| i64::from(it.offset) < loaders_words(program)),
@@ -72,6 +77,10 @@ impl Pool<'_> {
             .chain(unfit.map(|it| Violation::at(Rule::VectorIsHandler, it.entry, it.entry)))
             .collect()
     }
+}
+
+fn has_part(form: &Form, wanted: &Form) -> bool {
+    form == wanted || form.shape().parts().any(|part| has_part(part, wanted))
 }
 
 /// Whether any code runs that is not checked. A pointer to such code comes only from such code.
