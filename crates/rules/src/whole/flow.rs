@@ -66,8 +66,9 @@ impl Pool<'_> {
             root => matches!(root, Some(Root::Fresh(_))),
         };
         self.handed_out.get_or_init(|| {
-            let (mut all, sound) = (Vec::new(), self.functions.iter().filter(|it| !it.is_refused()));
-            for access in sound.flat_map(|it| &it.facts).chain(&self.entry_facts).filter_map(Fact::access) {
+            // In a library that is refused already, each would only add findings wherever its offset is used.
+            let (mut all, is_refused) = (Vec::new(), self.functions.iter().any(|it| it.is_refused()));
+            for access in self.facts().take_while(|_| !is_refused).filter_map(Fact::access) {
                 let Access { address, effect: Effect::Store(Some(value)), .. } = access else { continue };
                 if address.has_var() || address.mentions(|root| matches!(root, Root::Outside { .. })) {
                     let plain = value.grounded_by(self.program.follows_rebuilt, &|_| Some(&[])).into_iter();
