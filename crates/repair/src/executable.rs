@@ -168,7 +168,13 @@ impl Job<'_> {
     fn seal(&self) -> Result<Result<Fixed, Vec<Obstacle>>, Error> {
         let Wishes { code_address, goal, .. } = self.wishes;
         let budget = (goal != Goal::Debugging).then(|| seal::budget(code_bytes(self.original.image)));
-        let wishes = seal::Wishes { code_address, small: goal != Goal::Speed, budget };
+        let wishes = seal::Wishes {
+            code_address,
+            small: goal != Goal::Speed,
+            budget,
+            #[cfg(test)]
+            passed_over: 0,
+        };
         let new = match seal::seal(&self.original, self.original.image, &self.declarations, wishes) {
             Ok(new) => new,
             Err(obstacles) => return Ok(Err(obstacles)),

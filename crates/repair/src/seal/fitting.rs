@@ -70,7 +70,10 @@ impl Job<'_> {
             Some(budget) => self.within(world, evidence, budget),
             None => self.smallest(world, None),
         };
-        let fastest = (!wishes.small).then(|| self.first_that_fits(world, self.efforts(), None));
+        let efforts = self.efforts();
+        #[cfg(test)]
+        let efforts = efforts[wishes.passed_over..].to_vec();
+        let fastest = (!wishes.small).then(|| self.first_that_fits(world, efforts, None));
         let made = match fastest {
             Some(Err(Failure::NoRoom(NoRoom { lack, .. }))) if !matches!(lack, Lack::RamCode(_)) => small(),
             Some(made) => made,

@@ -61,6 +61,9 @@ pub(crate) struct Wishes {
     pub small: bool,
     /// The bytes that it may take if it interprets some of the old code. Without them, it translates every address.
     pub budget: Option<u32>,
+    /// So many of the fastest efforts are passed over, as if they did not fit.
+    #[cfg(test)]
+    pub passed_over: usize,
 }
 
 /// A sealed file.

@@ -138,3 +138,16 @@ fn the_carry_of_an_unsigned_accumulator_is_refused() {
     let fixed = fix_with(&original, Wishes { seal: true, ..Wishes::default() });
     assert!(fixed.obstacles.iter().any(|obstacle| obstacle.reason.contains("accumulator")), "{:?}", fixed.obstacles);
 }
+
+#[test]
+fn an_early_mips_keeps_its_gap_between_two_products() {
+    let original = link(&format!("{} -march=mips2 -mfp32 -nostdlib", MIPS.compiler), &[source("product-gap.s")]);
+    let fixed = sealed(&original, Goal::Speed, &Declarations::default());
+    assert_behaves(MIPS.qemu, &original, &fixed, "product-gap.s");
+    let (run, _) = run(&fixed.image, Memory::Exact);
+    let op_at = |address: u32| fixed.image.instruction(address).map_or(Op::Nop, |found| found.op);
+    let reads: Vec<u32> =
+        run.counts.iter().map(|(at, _)| *at).filter(|at| op_at(*at).reads().contains(Reg::LO)).collect();
+    assert_eq!(reads.len(), 2);
+    assert!(reads.iter().all(|at| [4, 8].iter().all(|later| !op_at(at + later).writes().contains(Reg::LO))));
+}

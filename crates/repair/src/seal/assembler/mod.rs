@@ -358,6 +358,7 @@ impl Assembler {
     pub fn jump_through(&mut self, reg: Reg, distance: i32, link: Option<Reg>, slot: Option<Op>) {
         let word = slot.map(|slot| self.word_of(slot));
         self.jump_through_with(reg, distance, link, word);
+        self.written = self.written.union(slot.map_or(RegSet::EMPTY, |slot| slot.writes()));
     }
 
     /// The same, with the bytes of its slot.

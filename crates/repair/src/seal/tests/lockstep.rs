@@ -74,6 +74,7 @@ impl View {
 pub struct Setting {
     pub small: bool,
     pub budget: Option<u32>,
+    pub passed_over: usize,
     pub clears: Option<Clears>,
     pub seed: u64,
 }
@@ -174,7 +175,8 @@ pub fn compare(program: &Linked, host: Host, setting: Setting, what: &str) -> Ta
     let board = (host == Host::Board).then_some(Board::Virt);
     let (memories, regions) = board.map(|board| (board.memories(), board.devices())).unwrap_or_default();
     let declarations = Declarations { memories, regions, clears: setting.clears, ..Declarations::default() };
-    let wishes = Wishes { code_address: board.map(|_| 0x8020_0000), small: setting.small, budget: setting.budget };
+    let Setting { small, budget, passed_over, .. } = setting;
+    let wishes = Wishes { code_address: board.map(|_| 0x8020_0000), small, budget, passed_over };
     let sealed = seal(&Original::parse(&program.bytes, &old).unwrap(), &old, &declarations, wishes);
     let sealed = sealed.unwrap_or_else(|obstacles| panic!("{what}: {obstacles:#x?}"));
     let (new, view) = (Linked { bytes: sealed.bytes, host }.image(), sealed.view);

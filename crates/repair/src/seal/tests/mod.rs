@@ -17,7 +17,9 @@ fn rounds(quick: u64) -> u64 {
 /// The kinds of seal, in turn.
 fn setting(seed: u64) -> Setting {
     let clears = [None, None, None, Some(Clears::And), None, None, Some(Clears::Xor), None, Some(Clears::Sll)];
-    Setting { small: seed % 4 == 3, budget: None, clears: clears[seed as usize % clears.len()], seed }
+    // A lack of memory takes away the table that adds, the versions, and the large windows.
+    let passed_over = [0, 1, 0, 0, 3, 2, 9][seed as usize % 7];
+    Setting { small: seed % 4 == 3, budget: None, passed_over, clears: clears[seed as usize % clears.len()], seed }
 }
 
 /// Seals that interpret all that they can, about half of it, and only what is off the main line.

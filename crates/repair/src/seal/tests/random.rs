@@ -199,6 +199,9 @@ impl Generator {
                 ),
             };
             let is_lacking = matches!(self.isa, Isa::RiscV(_)) && !self.isa.has(op);
+            // A seal refuses code that reads the carry of these.
+            let is_lacking = is_lacking
+                || (self.isa == Isa::OpenRisc && matches!(op, Op::Other(Other::Multiply { signed: false, .. })));
             let may_trap = is_lacking || self.isa.overflow(&bytes).is_some_and(|overflow| overflow.traps);
             if is_plain
                 && !may_trap

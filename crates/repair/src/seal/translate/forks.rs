@@ -6,7 +6,7 @@
 use super::versions::Kind;
 use crate::seal::assembler::{Jump, Spot};
 use crate::seal::runtime::Part;
-use crate::seal::writer::Writer;
+use crate::seal::writer::{Writer, at};
 use aliasproof_isa::{Address, Alu, Compare, Op, Reg};
 
 /// A fork pays if so many more accesses are expected to know their phase by it.
@@ -30,7 +30,7 @@ impl Writer<'_> {
         self.free_flag();
         let base = self.fetch(access.base, regs.cell);
         self.calc(Alu::And, regs.cell, base, 3);
-        let (facts, of_base) = (self.facts().clone(), self.facts().values.address(at_base(access))?);
+        let (facts, of_base) = (self.facts().clone(), self.facts().values.address(at(access.base, 0))?);
         let offset = sum.above(of_base)? as u32;
         let way = |w: &mut Self, bits: u32| {
             let (mut facts, spot) = (facts.clone(), w.asm.spot(plain));
@@ -67,8 +67,4 @@ impl Writer<'_> {
         let sequel = self.plan.outlook.after(site).filter(|_| self.plan.clears.is_none())?;
         (sequel.parts >= LEAST_PARTS).then_some((address, part))
     }
-}
-
-fn at_base(access: Address) -> Address {
-    crate::seal::writer::at(access.base, 0)
 }

@@ -1,7 +1,8 @@
 //! The translations of old instructions.
 //!
 //! Every address gets a *compact* one, which assumes nothing and calls routines. The main line gets a *fast* one too,
-//! which is entered only at its heads, and which leaves for the compact one whenever its own way does not do.
+//! which is entered only at its heads, and which leaves for the compact one whenever its own way does not do. In
+//! the busiest functions, a block has several fast ones: see `versions`.
 
 mod access;
 mod atomic;
@@ -22,6 +23,7 @@ mod resident;
 mod returns;
 mod sparse;
 mod switches;
+mod traces;
 mod versions;
 mod watched;
 mod worth;

@@ -1,17 +1,13 @@
 //! The fast code of a busy function has a *version* of a block for each set of facts with which it is reached.
 //!
 //! So no fact is lost where ways meet, and a loop runs in copies until its facts come round again. A fact that the
-//! function's [`Outlook`](crate::seal::outlook::Outlook) has no use for is dropped, which keeps the versions few. One that is
-//! not yet written follows the code that first goes on to it, in place of a jump.
+//! function's [`Outlook`](crate::seal::outlook::Outlook) has no use for is dropped, which keeps the versions few.
+//! [`super::traces`] writes them.
 
 use super::facts::Facts;
-use super::flag::FlagPlace;
 use super::worth::Demand;
 use crate::seal::assembler::Spot;
-use crate::seal::outlook::Prospect;
-use crate::seal::stand::At;
-use crate::seal::writer::Writer;
-use aliasproof_isa::Op;
+use crate::seal::survey::Survey;
 use rustc_hash::FxHashMap;
 use std::ops::RangeInclusive;
 
@@ -26,14 +22,12 @@ const MOST_FORKED: usize = 64;
 /// A function gets new versions until they have so many units, and so many more for each of its own.
 const SPARE_UNITS: usize = 5000;
 const UNITS_PER_UNIT: usize = 3;
-/// It gets none once they take this share of the distance that one jump reaches.
-const SHARE_OF_REACH: u32 = 2;
 
 pub(super) struct Version {
-    address: u32,
-    spot: Spot,
-    facts: Facts,
-    kind: Kind,
+    pub address: u32,
+    pub spot: Spot,
+    pub facts: Facts,
+    pub kind: Kind,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,7 +44,7 @@ pub(super) enum Kind {
     Fork(usize),
 }
 
-enum Choice {
+pub(super) enum Choice {
     Known(Spot),
     New(Facts),
 }
@@ -58,13 +52,13 @@ enum Choice {
 /// The versions of the function that is being translated.
 pub(super) struct Versions {
     /// Its first and its last unit.
-    units: RangeInclusive<u32>,
-    all: Vec<Version>,
+    pub units: RangeInclusive<u32>,
+    pub all: Vec<Version>,
     by_address: FxHashMap<u32, Vec<usize>>,
     by_spot: FxHashMap<Spot, usize>,
     unwritten: Vec<usize>,
     /// A bound on the bytes of the code before them.
-    start: u32,
+    pub start: u32,
     /// How many more units may be written.
     pub budget: usize,
     /// The units of the innermost loop around the code that is being written.
@@ -72,6 +66,13 @@ pub(super) struct Versions {
 }
 
 impl Versions {
+    /// None yet, for a function with these units whose code starts after so many bytes.
+    pub fn new(units: &[u32], start: u32) -> Versions {
+        let (all, by_address, by_spot, unwritten) = Default::default();
+        let (budget, units) = (SPARE_UNITS + UNITS_PER_UNIT * units.len(), units[0]..=units[units.len() - 1]);
+        Versions { units, all, by_address, by_spot, unwritten, start, budget, loop_units: None }
+    }
+
     pub fn add(&mut self, address: u32, spot: Spot, facts: Facts, kind: Kind) -> Spot {
         let id = self.all.len();
         if !matches!(kind, Kind::Fork(_) | Kind::Private) {
@@ -83,13 +84,13 @@ impl Versions {
         spot
     }
 
-    fn at(&self, address: u32) -> impl Iterator<Item = &Version> + Clone {
+    pub fn at(&self, address: u32) -> impl Iterator<Item = &Version> + Clone {
         self.by_address.get(&address).into_iter().flatten().map(|id| &self.all[*id])
     }
 
     /// The version of a block for code with these facts. Once there are many, a new one has only what all others have too,
     /// so their number is bounded.
-    fn choose(&self, address: u32, kind: Kind, demand: Demand, facts: Facts) -> Choice {
+    pub fn choose(&self, address: u32, kind: Kind, demand: Demand, facts: Facts) -> Choice {
         let rivals = self.at(address).filter(|it| (it.kind == Kind::Unprepared) == (kind == Kind::Unprepared));
         if let Some(same) = rivals.clone().find(|it| it.facts == facts) {
             return Choice::Known(same.spot);
@@ -117,8 +118,23 @@ impl Versions {
         }
     }
 
+    pub fn at_spot(&self, spot: Spot) -> Option<&Version> {
+        self.by_spot.get(&spot).map(|id| &self.all[*id])
+    }
+
+    /// Takes the next version for writing. The busiest comes first, while there is room for those that it leads to. Only
+    /// compact code needs the gates of a loop.
+    pub fn take_next(&mut self, survey: &Survey) -> Option<usize> {
+        let urgency = |place: &usize| match self.all[self.unwritten[*place]] {
+            Version { kind: Kind::Gated, address, .. } => (u8::from(survey.place(address).is_open), 0),
+            Version { address, .. } => (2, survey.weight(address)),
+        };
+        let place = (0..self.unwritten.len()).max_by_key(urgency)?;
+        Some(self.unwritten.remove(place))
+    }
+
     /// Takes the version at `spot` for writing, unless it is written.
-    fn take(&mut self, spot: Spot) -> Option<usize> {
+    pub fn take(&mut self, spot: Spot) -> Option<usize> {
         let id = *self.by_spot.get(&spot)?;
         let place = self.unwritten.iter().position(|other| *other == id)?;
         Some(self.unwritten.remove(place))
@@ -130,166 +146,4 @@ fn common(one: &Facts, other: &Facts) -> Facts {
     let mut common = one.clone();
     common.meet(other);
     common
-}
-
-impl<'a> Writer<'a> {
-    pub(super) fn versions(&mut self) -> &mut Versions {
-        self.translation.versions.as_mut().expect("only a function with versions asks for them")
-    }
-
-    /// The prospect at `address`, if a block starts there that fast code can have a version of.
-    pub(super) fn prospect(&self, address: u32) -> Option<&'a Prospect> {
-        let versions = self.translation.versions.as_ref()?;
-        self.plan.outlook.at(address).filter(|_| versions.units.contains(&address))
-    }
-
-    /// Translates a function with these units.
-    pub(super) fn write_versions(&mut self, units: &[u32]) {
-        let (all, by_address, by_spot, unwritten) = Default::default();
-        let (budget, range) = (SPARE_UNITS + UNITS_PER_UNIT * units.len(), units[0]..=units[units.len() - 1]);
-        let start = self.asm.most_bytes();
-        let mut versions =
-            Versions { units: range, all, by_address, by_spot, unwritten, start, budget, loop_units: None };
-        for &unit in units.iter().rev() {
-            if let Some((spot, facts)) = self.behind_gates(unit) {
-                versions.add(unit, spot, facts, Kind::Gated);
-            }
-        }
-        (self.translation.function, self.translation.versions) = (units[0], Some(versions));
-        while let Some(id) = self.next_version() {
-            let mut next = Some((id, false));
-            while let Some((id, falls_in)) = next {
-                next = self.write_version(id, falls_in);
-            }
-            self.write_window_misses(false);
-        }
-        self.translation.versions = None;
-        self.translation.counts.fast += units.len();
-    }
-
-    /// The busiest comes first, while there is room for the versions that it leads to. Only compact code needs the gates
-    /// of a loop.
-    fn next_version(&mut self) -> Option<usize> {
-        let (survey, Versions { all, unwritten, .. }) = (self.survey, self.versions());
-        let urgency = |place: &usize| match all[unwritten[*place]] {
-            Version { kind: Kind::Gated, address, .. } => (u8::from(survey.place(address).is_open), 0),
-            Version { address, .. } => (2, survey.weight(address)),
-        };
-        let place = (0..unwritten.len()).max_by_key(urgency)?;
-        Some(unwritten.remove(place))
-    }
-
-    /// It gives the version that must follow, if any, and whether control comes to that from the code before it.
-    fn write_version(&mut self, id: usize, falls_in: bool) -> Option<(usize, bool)> {
-        let Version { mut address, spot, ref facts, kind } = self.versions().all[id];
-        let facts = facts.clone();
-        if kind == Kind::Gated {
-            self.enter_head(address, falls_in);
-        } else {
-            self.stand_at_head(address);
-            if matches!(kind, Kind::Fork(_)) {
-                self.translation.flag = FlagPlace::Memory;
-                self.stand(At::Old(address));
-            }
-            self.asm.place(spot);
-            self.set_facts(facts);
-        }
-        match kind {
-            Kind::Unprepared => return self.go_on(address),
-            Kind::Fork(units) => self.versions().loop_units = Some(units),
-            _ => {}
-        }
-        let is_forked = matches!(kind, Kind::Fork(_));
-        for position in 0.. {
-            if let Some(prospect) = self.prospect(address) {
-                self.versions().loop_units = prospect.loop_units;
-            }
-            self.write_window_misses(true);
-            self.asm.origin(Some(address));
-            self.stand(At::Old(address));
-            if let Some(last) = (position > 0 || !is_forked).then(|| self.fork(address)).flatten() {
-                return self.go_to_version(last);
-            }
-            let is_near = self.asm.most_bytes() - self.versions().start < self.asm.direct_reach() / SHARE_OF_REACH;
-            self.versions().budget = if is_near { self.versions().budget.saturating_sub(1) } else { 0 };
-            let (weight, next) = (self.survey.weight(address), self.translate(address, true)?);
-            // The copies of a loop share the code after it.
-            let is_exit = 4 * self.survey.weight(next) <= weight && !self.is_flag_live(next);
-            let place = self.survey.place(next);
-            address = next;
-            if place.is_head || !place.on_main_line || (is_exit && self.prospect(next).is_some()) {
-                break;
-            }
-        }
-        self.go_on(address)
-    }
-
-    fn go_on(&mut self, address: u32) -> Option<(usize, bool)> {
-        self.save();
-        self.write_window_misses(true);
-        self.place_flag_for(address);
-        self.translation.is_flag_needed = false;
-        let wanted = self.prospect(address).map(|_| self.wanted_prepared(address)).unwrap_or_default();
-        wanted.into_iter().for_each(|wanted| self.prepare(wanted, At::Old(address).into(), None));
-        let spot = self.edge(address);
-        match self.inside_gate(address, spot).and_then(|inside| self.versions().take(inside)) {
-            Some(id) => Some((id, true)),
-            None => self.go_to_version(spot),
-        }
-    }
-
-    /// Goes on at `spot`. If that takes a jump, the branch before it is turned round where that saves one.
-    fn go_to_version(&mut self, mut spot: Spot) -> Option<(usize, bool)> {
-        let (survey, branch, versions) = (self.survey, self.asm.last_branch(), self.versions());
-        let mut follower = versions.take(spot);
-        if let Some(&other) = branch.filter(|_| follower.is_none()).and_then(|other| versions.by_spot.get(&other)) {
-            let Version { address, spot: target, kind, .. } = versions.all[other];
-            let own = versions.by_spot.get(&spot).map_or(0, |id| survey.weight(versions.all[*id].address));
-            follower = (kind != Kind::Gated).then(|| versions.take(target)).flatten();
-            if follower.is_some() || own > survey.weight(address) {
-                self.asm.invert_branch(std::mem::replace(&mut spot, target), self.last_stand);
-                (!matches!(kind, Kind::Fork(_))).then(|| self.stand_at_head(address));
-            }
-        }
-        follower.is_none().then(|| self.goto(spot));
-        follower.map(|id| (id, false))
-    }
-
-    /// The version for code that goes on at `address`, unless it had better go through the head's gates.
-    pub(super) fn version_at(&mut self, address: u32) -> Option<Spot> {
-        let (prospect, gated) = (self.prospect(address)?, self.behind_gates(address));
-        let (wanted, now) = (self.wanted_prepared(address), self.facts().clone());
-        if gated.as_ref().is_some_and(|(_, facts)| facts.knows_return && !now.knows_return) {
-            return None;
-        }
-        if prospect.goes_on && self.versions().budget > 0 && self.plan.clears.is_none() {
-            let label = self.boundary();
-            let spot = self.asm.spot(label);
-            return Some(self.versions().add(address, spot, now, Kind::Private));
-        }
-        let is_prepared = wanted.iter().all(|wanted| self.is_prepared(*wanted));
-        let (kind, demand) =
-            (if is_prepared { Kind::Block } else { Kind::Unprepared }, Demand { plan: self.plan, prospect });
-        let mut facts = match self.versions().choose(address, kind, demand, demand.useful(&now, &wanted)) {
-            Choice::Known(spot) => return Some(spot),
-            Choice::New(facts) => facts,
-        };
-        let (before, label) = (facts.clone(), self.label_for(&mut facts));
-        // With no label left, it has lost its clean registers.
-        if facts != before {
-            let known = self.versions().at(address).find(|it| it.facts == facts).map(|it| it.spot);
-            if gated.is_some() || known.is_some() {
-                return known.filter(|_| gated.is_none());
-            }
-        }
-        let spot = self.asm.spot(label);
-        Some(self.versions().add(address, spot, facts, kind))
-    }
-
-    /// Whether a jump is left out, because the code that it goes to can follow.
-    pub(super) fn can_follow(&self, jump: Op) -> Option<u32> {
-        use aliasproof_isa::{Condition::Always, Target::Direct};
-        let Op::Jump { condition: Always, target: Direct(goal), link: None } = jump else { return None };
-        self.prospect(goal).map(|_| goal)
-    }
 }
