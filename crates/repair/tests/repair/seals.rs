@@ -1,7 +1,7 @@
 //! What only a seal has to get right: its size, programs that change their code, and children that borrow memory.
 
 use crate::support::*;
-use aliasproof_isa::{Clears, Op, Reg};
+use aliasproof_isa::{Clears, Op, Other, Reg};
 use aliasproof_load::{Declarations, Image};
 use aliasproof_machine::{End, Machine, Memory, RunOptions};
 use aliasproof_repair::{Fixed, Goal, Wishes, fix_executable};
@@ -146,8 +146,8 @@ fn an_early_mips_keeps_its_gap_between_two_products() {
     assert_behaves(MIPS.qemu, &original, &fixed, "product-gap.s");
     let (run, _) = run(&fixed.image, Memory::Exact);
     let op_at = |address: u32| fixed.image.instruction(address).map_or(Op::Nop, |found| found.op);
-    let reads: Vec<u32> =
-        run.counts.iter().map(|(at, _)| *at).filter(|at| op_at(*at).reads().contains(Reg::LO)).collect();
-    assert_eq!(reads.len(), 2);
-    assert!(reads.iter().all(|at| [4, 8].iter().all(|later| !op_at(at + later).writes().contains(Reg::LO))));
+    let products =
+        run.counts.iter().map(|(at, _)| *at).filter(|at| matches!(op_at(*at), Op::Other(Other::Multiply { .. })));
+    let is_too_soon = |at: u32| [4, 8].iter().any(|earlier| op_at(at - earlier).reads().contains(Reg::LO));
+    assert_eq!(products.map(is_too_soon).collect::<Vec<_>>(), [false; 2]);
 }
