@@ -7,9 +7,9 @@ use aliasproof_load::{Argument, Contract, Returns};
 use aliasproof_rules::{Callee, Checkable, Judgement, OPEN_END, Reliance, Root};
 
 pub(crate) const OUTSIDE: &str = "outside-code";
-const USUAL_CONTRACT: &str = "keeps the calling convention, returns at most once, reaches this code's memory only by the \
+const USUAL_CONTRACT: &str = "keeps the calling convention with exact copies of the stack pointer and the saved registers, returns at most once, reaches this code's memory only by the \
     calculations that this code uses, and writes it only from the addresses in its arguments to the ends of their objects";
-const NO_OTHER_MEMORY: &str = "it returns at most once, and of this code's other memory it reads only stack arguments that \
+const NO_OTHER_MEMORY: &str = "it returns at most once, and of this code's other memory it writes none and reads only stack arguments that \
     were stored at an offset from the stack pointer that it is given";
 
 /// The stable name of a reliance's kind.
@@ -22,7 +22,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         Alive => "object-alive",
         Written => "object-written",
         Call { callee: Callee::Contract(_), .. } | Entry(_) | Region(_) | Clearing => "declared",
-        NullFaults | FailureFaults | ObjectsHold | NoHiddenAddress | Lent { .. } | Call { .. } | SystemCall(_) => {
+        NullFaults | FailureFaults | ObjectsHold | WritesOnlyLent | Lent { .. } | Call { .. } | SystemCall(_) => {
             OUTSIDE
         }
         SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader | View => OUTSIDE,
@@ -97,23 +97,20 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::ObjectsHold => {
             "an object that comes from outside or from an allocator holds all the offsets that are used of it"
         }
-        Reliance::NoHiddenAddress => {
-            "outside code writes through no address that it finds in memory, and through no argument that is not followed: one \
-             that was put together from bits or bytes, or that lies on the stack outside the first 64 words of its caller's \
-             own frame, past a saved register or a gap, or where that caller has carved space"
+        Reliance::WritesOnlyLent => {
+            "whatever addresses it is given or finds, outside code writes none of this code's own data and frames but exported \
+             variables, the room for its arguments, and the ranges that this report lists as lent"
         }
-        Reliance::Lent { .. } => "outside code that is given a pointer into one of these ranges writes nothing past it",
+        Reliance::Lent { .. } => "outside code is lent these ranges, and writes nothing past them",
         Reliance::Call { callee, returns } => return call(program, callee, returns),
         Reliance::SystemCall(number) => return system_call(program, number),
         Reliance::SupportRoutines => {
             "the ABI's routines that save and restore registers, which the input leaves undefined, are the usual ones"
         }
-        Reliance::KnownEntries => {
-            "outside code starts this code only at functions that are exported or whose addresses it is given whole, and \
-             never at a return address, a label of a jump table or data"
-        }
+        Reliance::KnownEntries => "outside code starts this code only at these places, which were checked as entries",
         Reliance::Callers => {
-            "callers keep the calling convention; they reach what they share with this code, its own data included, only \
+            "callers keep the calling convention, and pass a function its own address, where it needs that, as a constant; \
+             no index or count depends on where the loader puts this code or a symbol from outside; callers reach what they share with this code, its own data included, only \
              by the calculations listed here, and a stack argument as an offset from the stack pointer that they pass; they \
              replace none of its definitions, and store only in its exported variables what it uses as a pointer, an index or a \
              target; an access that it makes through a pointer from outside, or to an undefined symbol, counts as theirs, so \
@@ -209,5 +206,7 @@ pub(crate) fn contract(program: &Checkable, contract: &Contract) -> String {
         Returns::Argument(index) => format!("; returns {}", name(index.into())),
     };
     let (name, arguments) = (&contract.name, arguments.collect::<String>());
-    format!("{name} keeps the calling convention and its contract{arguments}{result}; {NO_OTHER_MEMORY}")
+    format!(
+        "{name} keeps the calling convention, with exact copies, and its contract{arguments}{result}; {NO_OTHER_MEMORY}"
+    )
 }

@@ -3,6 +3,7 @@
 //! Code outside the input may start any of them. No symbol is needed for that, so none can hide one. A number that is
 //! made in another way, as from bits or bytes, is not seen, and the report lists the entries that outside code may use.
 
+use crate::walk::PAGE;
 use crate::{Call, Checkable, Motion, Node, Number, Trace, Value, induction};
 use aliasproof_isa::{Alu, Op};
 
@@ -62,7 +63,9 @@ fn is_address(program: &Checkable, trace: &Trace, mut value: Value, distance: u3
     }
     let is_loaded = || matches!(image.instruction(values.site(value)).map(|made| made.op), Some(Op::Load { .. }));
     match values.number(value).known() {
-        _ if !program.is_library() && !image.relocatable => is_sum || address > 0xffff,
+        _ if !program.is_library() && !image.relocatable => {
+            is_sum || address > 0xffff || (address >= PAGE && program.is_named_start(address))
+        }
         // What a relocation makes, the file lists. A library works any other address out from its own place.
         Some(start) if program.is_own_place(start, values.site(value)) => true,
         _ if image.relocatable => is_sum && program.is_named_start(address),

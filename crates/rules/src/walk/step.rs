@@ -107,10 +107,21 @@ impl Walk<'_> {
         // Where a library is put is not known, so neither are the bits of its addresses, or the distances between its parts.
         let values = &self.trace.values;
         let part = |value: Value| {
-            let number = values.number(value).known().filter(|_| matches!(values.node(value), Node::Offset(..)));
-            self.program.part_of_sum(number?)
+            let (program, number) = (self.program, values.number(value).known()?);
+            let is_given = || {
+                matches!(
+                    program.instruction(values.site(value)).map(|it| it.op),
+                    Some(Op::Load { .. } | Op::Jump { .. })
+                )
+            };
+            match values.node(value) {
+                Node::Offset(..) => program.part_of_sum(number),
+                Node::Const(_) if number == 0 || !is_given() => None,
+                Node::Entry(_) => program.part(number).or(Some(0)),
+                _ => program.part(number),
+            }
         };
-        if self.program.is_library() && Checkable::rests_on_addresses(alu, part(left), part(right)) {
+        if self.program.is_library() && alu != Alu::Add && Checkable::rests_on_addresses(alu, part(left), part(right)) {
             return self.trace.values.fresh(Node::Calc(alu, left, right), Number::Unknown, self.site);
         }
         self.trace.values.calc(alu, left, right, self.site)

@@ -85,7 +85,9 @@ fn has_part(form: &Form, wanted: &Form) -> bool {
 
 /// Whether any code runs that is not checked. A pointer to such code comes only from such code.
 pub(super) fn has_outside_code(program: &Checkable, functions: &[&Summary]) -> bool {
+    let has_dynamic_loader = !program.image.relocatable && !program.image.code_pointers.is_empty();
     program.is_open()
+        || has_dynamic_loader
         || functions.iter().flat_map(|it| &it.trusted_calls).any(|(callee, ..)| *callee != Callee::Outside)
 }
 

@@ -134,7 +134,7 @@ impl Pool<'_> {
         let is_exported = || near.clone().any(|symbol| symbol.exported);
         let is_constant =
             || (first..end).step_by(stride as usize).all(|at| self.program.constant(at as u32, 4).is_some());
-        let is_shared = self.program.is_library() && segment.writable && !is_constant() && is_exported();
+        let is_shared = self.program.is_open() && segment.writable && !is_constant() && is_exported();
         Some(
             words
                 .into_iter()

@@ -181,13 +181,20 @@ impl Pool<'_> {
     }
 
     fn span_of(&self, access: &Access, address: &Form) -> Result<Span, Form> {
-        let span = Span::of(address).map(|span| self.with_outside_index(span, address));
+        // A value from outside that is added to one of the input's own roots is an index too.
+        let is_own = |root| !matches!(root, Root::Outside { .. });
+        let is_index = |span: &Span| span.root.is_some_and(|root| !is_own(root) && address.mentions(is_own));
+        let span = Span::of(address).and_then(|span| match is_index(&span) {
+            true => Err(address.clone()),
+            false => Ok(self.with_outside_index(span, address)),
+        });
         if !self.is_under_contract(access) {
             let bits = self.program.is_library().then(|| self.uses_address_bits(address)).flatten();
             return bits.map_or(span, |cause| Err(cause.clone()));
         }
         // Such code is held to the object of a pointer that is part of the address, if there is one.
-        let within = || address.shape().parts().find_map(|part| self.span_of(access, part).ok());
+        let parts = || address.shape().parts().filter_map(|part| self.span_of(access, part).ok());
+        let within = || parts().min_by_key(|span| span.root.is_some_and(|root| !is_own(root)));
         let whole = span.ok().filter(|span| span.root.is_some() || self.meets_writable(span));
         whole.or_else(|| Some(Span { wild: true, ..within()? })).ok_or_else(|| address.clone())
     }
@@ -222,13 +229,14 @@ impl Pool<'_> {
                 false => program.part(span.offset).filter(|_| !image.is_code(span.offset)),
             }
         };
+        let is_import = |operand: &Form| matches!(*operand.shape(), Shape::Const(it) if image.import(it).is_some());
         match *form.shape() {
             Shape::Calc(alu, ref left, ref right)
                 if alu != Alu::Add
                     && Checkable::rests_on_addresses(
                         alu,
                         part(left),
-                        part(right).filter(|_| right.size() > 1 || alu == Alu::Sub),
+                        part(right).filter(|_| right.size() > 1 || alu == Alu::Sub || is_import(right)),
                     ) =>
             {
                 Some(form)

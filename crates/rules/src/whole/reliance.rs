@@ -51,8 +51,8 @@ pub enum Reliance {
     FailureFaults,
     /// An object from outside or from an allocator holds all the offsets that are used of it.
     ObjectsHold,
-    /// Outside code writes through no value that is not followed.
-    NoHiddenAddress,
+    /// Of the input's own memory, outside code writes only what is [lent](Reliance::Lent) or exported.
+    WritesOnlyLent,
     /// Outside code that is given a pointer into these bytes writes no further.
     Lent { root: Option<Root>, start: i64, end: i64 },
     /// This code keeps its contract, and returns only if it is taken to.
@@ -61,7 +61,7 @@ pub enum Reliance {
     SystemCall(Option<u32>),
     /// The compiler's support routines are the usual ones.
     SupportRoutines,
-    /// Outside code starts the input's only where a function has been checked for that.
+    /// Outside code starts the input's only at these entries, which have been checked for that.
     KnownEntries,
     /// Those that call the input's functions use the calculations that these do.
     Callers,
@@ -116,7 +116,6 @@ impl Pool<'_> {
         used.everywhere(Reliance::LayoutKept, program.image.relocatable);
         used.everywhere(Reliance::StackApart, uses_stack);
         used.everywhere(Reliance::Callers, self.has_callers());
-        used.everywhere(Reliance::KnownEntries, has_outside_code(program, &self.functions));
         used.everywhere(Reliance::NoInterference, true);
 
         used.everywhere(Reliance::MemoryAnswers, functions().any(|it| it.traps.resumes.is_some()));
@@ -144,7 +143,14 @@ impl Pool<'_> {
 
         self.rely_on_pointers(placement, stores, solution, &mut used);
         self.rely_on_outside_code(&mut used);
-        self.with_twins(used.0)
+        let mut all = self.with_twins(used.0);
+        if has_outside_code(program, &self.functions) {
+            all.insert(
+                Reliance::KnownEntries,
+                functions().map(|it| it.entry).filter(|it| self.is_entered(*it)).collect(),
+            );
+        }
+        all
     }
 
     fn rely_on_pointers(&self, placement: &Placement, stores: &Index, solution: &Solution, used: &mut Used) {
@@ -240,14 +246,14 @@ impl Pool<'_> {
         let (program, functions) = (self.program, || self.functions.iter());
         for &(callee, site, returns) in functions().flat_map(|summary| &summary.trusted_calls) {
             used.at(Reliance::Call { callee, returns }, [site]);
-            used.at(Reliance::NoHiddenAddress, (!matches!(callee, Callee::Contract(_))).then_some(site));
+            used.at(Reliance::WritesOnlyLent, (!matches!(callee, Callee::Contract(_))).then_some(site));
         }
         for &(site, number) in functions().flat_map(|summary| &summary.system_calls) {
             used.at(Reliance::SystemCall(number), [site]);
         }
         let lends = self.facts().filter_map(|fact| fact.access()).filter(|access| access.effect == Effect::Lend);
         used.at(
-            Reliance::NoHiddenAddress,
+            Reliance::WritesOnlyLent,
             lends.filter(|access| self.is_under_contract(access)).map(|access| access.site),
         );
         let is_supplied =
