@@ -86,6 +86,8 @@ pub(crate) struct Signs {
     pub is_paced: bool,
     /// It stands for what a trusted callee may store above its stack pointer, by calculations of its own.
     pub is_home: bool,
+    /// A system call makes it.
+    pub is_of_system: bool,
     /// A carving that has not been released since it was last made.
     pub under: Option<Unreleased>,
 }

@@ -10,7 +10,7 @@ use crate::{
     Access, Call, Callee, Count, Effect, Extent, Fact, Form, Frame, Guard, Jump, Lifter, Motion, Node, Number, Place,
     Route, Sentinel, Shape, SlotAccess, Spelling, Transfer, Value, Var,
 };
-use aliasproof_isa::Reg;
+use aliasproof_isa::{Op, Reg};
 use aliasproof_load::Argument;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
@@ -190,6 +190,7 @@ impl Lifter<'_> {
         let signs = &mut made.signs;
         signs.is_on_own_stack =
             signs.is_literal && (matches!(stack, Number::Known(_)) || matches!(number, Number::Below(_)));
+        signs.is_of_system = self.program.instruction(site).is_some_and(|it| it.op == Op::SystemCall);
         signs.is_clean = self.is_clean(access.base);
         signs.is_paced = matches!(access.motion, Motion::Store(value) if self.is_paced_step(value, access.guard, Some(access.stretch)));
         signs.under = self.unreleased(access.stack);

@@ -67,7 +67,8 @@ impl Pool<'_> {
             rules.into_iter().find(|(is_broken, _)| *is_broken).map(|(_, rule)| Violation::at(rule, entry, entry))
         });
         let copied = self.functions.iter().filter_map(|summary| {
-            let code = summary.reached.iter().find(|code| meets(&program.copied, &widened(code)))?;
+            let rebuilder = program.rebuilder.iter().filter(|_| summary.uses_rebuilder).flat_map(|it| &it.reached);
+            let code = summary.reached.iter().chain(rebuilder).find(|code| meets(&program.copied, &widened(code)))?;
             Some(Violation::at(Rule::CodeInPlace, summary.entry, code.start))
         });
         let is_unfit = |vector: &u32| program.is_trusted(*vector) || starts.contains(&Some(*vector));

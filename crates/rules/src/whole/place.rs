@@ -14,7 +14,7 @@ use crate::{
     Access, Checkable, Count, Effect, Extent, FAR, Form, Frame, OPEN_END, Reach, Root, Route, Rule, SPACE, Shape, Span,
     Summary,
 };
-use aliasproof_isa::{Alu, Op};
+use aliasproof_isa::Alu;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
@@ -90,9 +90,8 @@ impl Pool<'_> {
                         let replace = &mut |leaf: &Form| (*leaf.shape() == Shape::Root(*frame)).then(|| stack.clone());
                         let moved = address.rewritten(self.program.follows_rebuilt, |_| true, replace);
                         let base = Span::of(stack).ok().filter(|base| !base.is_endless());
-                        if seen.insert(moved.clone()) {
-                            open.push((moved, Some(base.map_or(-FAR, |base| base.shown().0))));
-                        }
+                        let route = (moved, Some(base.map_or(-FAR, |base| base.shown().0)));
+                        open.extend(seen.insert(route.clone()).then_some(route));
                     }
                 }
                 Placed::At(touch) => self.overhang(touch).into_iter().for_each(&mut *found),
@@ -145,7 +144,12 @@ impl Pool<'_> {
         let Some(mut reach) = reach.filter(|reach| is_rooted(reach) && !is_carved) else {
             return astray(self.fault_of(&span), span.unstable.as_ref().unwrap_or(address));
         };
+        // What lies below a callee's entry stack pointer has been placed in its own frame. If that leaves nothing, the
+        // access has gone round the address space.
         reach.bytes.start = reach.bytes.start.max(above.unwrap_or(i64::MIN));
+        if above.is_some() && reach.bytes.is_empty() {
+            return stray(Rule::BelowFrameTop, address, address);
+        }
         let touch = Touch {
             access,
             address: address.clone(),
@@ -176,8 +180,7 @@ impl Pool<'_> {
 
     /// Whether the access stands for outside code that is held to a contract on what it is given.
     pub(super) fn is_under_contract(&self, access: &Access) -> bool {
-        let is_system_call = || self.program.instruction(access.site).is_some_and(|it| it.op == Op::SystemCall);
-        access.effect == Effect::Lend && (self.program.is_library() || !is_system_call())
+        access.effect == Effect::Lend && (self.program.is_library() || !access.signs.is_of_system)
     }
 
     fn span_of(&self, access: &Access, address: &Form) -> Result<Span, Form> {
