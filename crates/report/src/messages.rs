@@ -125,6 +125,10 @@ fn meaning(rule: Rule) -> (Code, &'static str) {
             BrokenConvention,
             "this access goes through the global or thread pointer, which a function of the library changes",
         ),
+        Rule::ArgumentAtOffset => (
+            CallerFrame,
+            "an outside caller stores this argument at an offset from its stack pointer, and it is reached in another way",
+        ),
         Rule::StartsWithoutHome => {
             (UnwrittenSlot, "it reads the room for its arguments, which its caller does not write")
         }

@@ -25,7 +25,7 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         NullFaults | FailureFaults | ObjectsHold | WritesOnlyLent | Lent { .. } | Call { .. } | SystemCall(_) => {
             OUTSIDE
         }
-        SupportRoutines | KnownEntries | Callers | MemoryAnswers | Loader | View => OUTSIDE,
+        SupportRoutines | KnownEntries | Callers | CallersWriteFirst | MemoryAnswers | Loader | View => OUTSIDE,
         NoInterference => "no-interference",
     }
 }
@@ -99,7 +99,7 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::WritesOnlyLent => {
             "whatever addresses it is given or finds, outside code writes none of this code's own data and frames but exported \
-             variables, the room for its arguments, and the ranges that this report lists as lent"
+             variables, the 16 bytes above a MIPS stack pointer, and the ranges that this report lists as lent"
         }
         Reliance::Lent { .. } => "outside code is lent these ranges, and writes nothing past them",
         Reliance::Call { callee, returns } => return call(program, callee, returns),
@@ -126,6 +126,9 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::NoInterference => {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
+        }
+        Reliance::CallersWriteFirst => {
+            "outside code loads no byte of the stack before it has stored it, not even padding, since these accesses leave bytes below the stack pointer under their alias"
         }
         Reliance::MemoryAnswers => {
             "the memory and devices that a handler uses take its aligned accesses without a fault"

@@ -153,10 +153,9 @@ pub fn conclude(program: &Checkable, annotation: &Annotation, trace: &Trace) -> 
         Number::Known(_) => call.depth,
         Number::Below(_) | Number::Unknown => None,
     };
+    // Carved space, a stack that falls round a loop and a choice of heights leave only a bound on the stack pointer.
     let is_exact = trace.levels.iter().all(|level| matches!(trace.values.number(*level), Number::Stack(_)));
-    let own_depth = Some(frame.lowest.unsigned_abs()).filter(|_| {
-        is_exact && trace.carvings.is_empty() && annotation.loops.values().all(|claims| !claims.stack_descends)
-    });
+    let own_depth = is_exact.then_some(frame.lowest.unsigned_abs());
     let interface = Interface {
         returns: !trace.returns.is_empty(),
         preserved: trace.preserved,

@@ -291,8 +291,7 @@ impl Lifter<'_> {
         let is_own =
             matches!(self.trace.values.number(stack), Number::Stack(height) if height + abi.home_area as i32 <= 0);
         let is_trusted = call.callees.iter().any(|callee| callee.entry().is_none());
-        (is_trusted && call.returns && abi.home_area > 0 && (is_reached || !is_own) && !self.is_refused())
-            .then_some(())?;
+        (is_trusted && abi.home_area > 0 && (is_reached || !is_own) && !self.is_refused()).then_some(())?;
         let made = self.access(site, Form::unknown(site), Extent::Bytes(abi.home_area), Effect::Store(None));
         let (address, signs) = (self.form(stack), Signs { is_home: true, ..made.signs });
         Some(Fact::Access(Access { address, signs, route: Route::SharedSlot, ..made }))

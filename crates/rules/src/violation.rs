@@ -91,10 +91,12 @@ pub enum Rule {
     StartsWithoutHome,
     /// A function that is started from outside does not need a rebuilt stack pointer.
     StartsWithoutRebuiltStack,
-    /// A function whose address outside code gets preserves the registers that such code is taken to preserve.
+    /// A function that outside code may call preserves the registers that such code is taken to preserve.
     CallbackPreserves,
     /// No function of a library writes the global pointer or the thread pointer that an access goes through.
     CommonPointerKept,
+    /// What outside code passes on the stack is reached at an offset from the entry stack pointer.
+    ArgumentAtOffset,
     /// An entry point that moves to a stack at a constant address is not called.
     FixedStackEnteredOnce,
 

@@ -3,7 +3,7 @@
 //! Each is checked, with what such a start passes, and needs nothing of its caller.
 
 use super::loader::{self, loaders_words};
-use super::{Placement, Pool};
+use super::{Placement, Pool, Touch};
 use crate::ranges::{lies_in, meets, merged, widened};
 use crate::{Callee, Checkable, Evidence, Form, Place, Root, Rule, Shape, Summary, Violation};
 use rustc_hash::FxHashSet;
@@ -18,6 +18,11 @@ impl Pool<'_> {
         entries.sort_unstable();
         entries.dedup();
         entries
+    }
+
+    /// Whether the function at `entry` is called, or its address gets to outside code.
+    pub(super) fn is_called(&self, entry: u32) -> bool {
+        self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry))
     }
 
     /// Whether code outside the input may call any of the functions.
@@ -38,17 +43,37 @@ impl Pool<'_> {
         touches.map(|touch| Violation::of(Rule::CommonPointerKept, touch.access, Evidence::None)).collect()
     }
 
+    /// Outside code stores a stack argument at an offset from its stack pointer, so it is reached in no other way.
+    pub(super) fn check_stack_arguments(&self, placement: &Placement) -> Vec<Violation<'_>> {
+        let is_astray = |touch: &&Touch| {
+            let Some(frame @ Root::Frame(function)) = touch.reach.root else { return false };
+            let is_above = touch.reach.bytes.end > self.program.abi.home_area.into() && touch.has_calculation();
+            let is_direct = || *touch.address.base_and_offset().0.shape() == Shape::Root(frame);
+            is_above
+                && self.is_entered(function)
+                && !is_started(self.program, function)
+                && !self.is_handler(function)
+                && !is_direct()
+        };
+        let is_sound = |touch: &&Touch| self.summary(touch.access.function).is_some_and(|it| !it.is_refused());
+        let astray = placement.touches.iter().filter(|_| self.program.is_open()).filter(is_astray).filter(is_sound);
+        astray.map(|touch| Violation::of(Rule::ArgumentAtOffset, touch.access, Evidence::None)).collect()
+    }
+
     pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
         let program = self.program;
-        let is_called =
-            |entry: u32| self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry));
+        let is_exported = |entry: u32| {
+            let symbols = &program.image.symbols[program.image.symbols.partition_point(|it| it.address < entry)..];
+            program.is_open() && symbols.iter().take_while(|it| it.address == entry).any(|it| it.exported)
+        };
         let starts = [program.image.entry, program.declarations.reset];
         let may_return_to_code = !program.image.entry_returns && !program.runs_nothing_at_null();
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
             let is_started = is_started(program, entry) || self.vectors.contains(&entry);
-            let is_kept = !self.escaped.contains(&entry) || program.abi.preserved.minus(needs.preserved).is_empty();
+            let is_called_from_outside = self.escaped.contains(&entry) || (is_exported(entry) && !is_started);
+            let is_kept = !is_called_from_outside || program.abi.preserved.minus(needs.preserved).is_empty();
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),
@@ -60,7 +85,7 @@ impl Pool<'_> {
                     Rule::StartsWithoutHome,
                 ),
                 (
-                    summary.needs_no_caller && (is_called(entry) || self.vectors.contains(&entry)),
+                    summary.needs_no_caller && (self.is_called(entry) || self.vectors.contains(&entry)),
                     Rule::FixedStackEnteredOnce,
                 ),
             ];

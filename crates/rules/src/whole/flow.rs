@@ -58,8 +58,8 @@ impl Pool<'_> {
         }
     }
 
-    /// The pointers to the input's own memory that it may store in an object from outside, each with the store's offset.
-    /// A caller cannot see what they are, and may well pass that object to another function.
+    /// The pointers to the input's own memory, and the words of its data, that it may store in an object from outside, each
+    /// with the store's offset. A caller cannot see what they are, and may pass that object to another function.
     fn handed_out(&self) -> &[(i32, Form)] {
         let is_own = |span: Span| match span.root {
             None => self.is_own_data(span.offset) || (span.offset != 0 && self.escaped.contains(&span.offset)),
@@ -67,12 +67,18 @@ impl Pool<'_> {
         };
         self.handed_out.get_or_init(|| {
             // In a library that is refused already, each would only add findings wherever its offset is used.
-            let (mut all, is_refused) = (Vec::new(), self.functions.iter().any(|it| it.is_refused()));
-            for access in self.facts().take_while(|_| !is_refused).filter_map(Fact::access) {
+            let is_refused = self.functions.iter().any(|it| it.is_refused());
+            let accesses = || self.facts().take_while(|_| !is_refused).filter_map(Fact::access);
+            let is_fixed = |it: &&Access| it.address.is_ground() && !it.address.mentions(|_| true);
+            let loaded = |it: &Access| if let Effect::Load(var) = it.effect { var.map(Form::var) } else { None };
+            let (mut all, from_data) =
+                (Vec::new(), accesses().filter(is_fixed).filter_map(loaded).collect::<FxHashSet<_>>());
+            for access in accesses() {
                 let Access { address, effect: Effect::Store(Some(value)), .. } = access else { continue };
                 if address.has_var() || address.mentions(|root| matches!(root, Root::Outside { .. })) {
                     let plain = value.grounded_by(self.program.follows_rebuilt, &|_| Some(&[])).into_iter();
                     let own = plain.filter(|pointer| Span::of(pointer).is_ok_and(is_own));
+                    let own = own.chain(from_data.contains(value.start()).then(|| value.clone()));
                     all.extend(own.map(|pointer| (address.base_and_offset().1 as i32, pointer)));
                 }
             }

@@ -314,6 +314,7 @@ impl<'a> Pool<'a> {
                 self.check_jumps(solution),
                 self.check_entries(),
                 self.check_common_pointers(placement),
+                self.check_stack_arguments(placement),
                 self.check_handlers(placement),
                 self.check_rereads(placement),
                 self.check_room_for_handlers(placement),

@@ -253,7 +253,8 @@ impl Pool<'_> {
         let is_own = |side: &Form| {
             let number = Span::of(side).ok().and_then(|span| span.constant());
             let is_in_input = number.is_some_and(|it| self.program.image.section(it.wrapping_add(offset)).is_some());
-            is_in_input && matches!(side.start().shape(), Shape::Const(_))
+            // The two halves of an address make one, wherever an optimiser has moved it to.
+            (is_in_input || (number.is_some() && side.size() > 1)) && matches!(side.start().shape(), Shape::Const(_))
         };
         let is_sum = matches!(form.shape(), Shape::Calc(Alu::Add, ..));
         form.shape().parts().any(|part| (is_sum && is_own(part)) || self.adds_own_address(part, offset))
@@ -357,28 +358,27 @@ impl Pool<'_> {
     }
 
     /// A walk in carved space is assumed to stay within as many bytes as were carved, from the start of its range. It may
-    /// then go as far into the frame above as that start is from the carved stack pointer.
+    /// then go as far into the frame above as that start is from the carved stack pointer. The room for a trusted
+    /// callee's arguments goes as far as it is larger than the least carving.
     fn overhang<'t>(&self, touch: &Touch<'t>) -> Vec<Placed<'t>> {
-        let (Some(Root::Carved { function, site, sized: true }), Some(range)) = (touch.reach.root, &touch.range) else {
-            return Vec::new();
+        let Some(Root::Carved { function, site, sized }) = touch.reach.root else { return Vec::new() };
+        let over = |&(_, least, from): &(u32, u32, Option<i32>)| {
+            let length = match &touch.range {
+                _ if touch.access.signs.is_home => touch.reach.bytes.end - i64::from(least),
+                Some(range) if sized && touch.reach.bytes.end >= OPEN_END => range.start,
+                _ => 0,
+            };
+            (length > 0).then(|| match from.map(i64::from).filter(|from| length <= -from) {
+                Some(from) => {
+                    let (root, width) = (Some(Root::Frame(function)), touch.reach.width);
+                    let reach = Reach { root, bytes: from..from + length, phase: from, stride: 1, width };
+                    Placed::At(Touch { reach, is_moved: true, range: None, ..touch.clone() })
+                }
+                None => stray(Rule::WithinSpace, &touch.address, &touch.address),
+            })
         };
         let carvings = self.frame(function).into_iter().flat_map(|frame| &frame.carvings);
-        let over = |&(_, _, from): &(u32, u32, Option<i32>)| match from
-            .map(i64::from)
-            .filter(|from| range.start <= -from)
-        {
-            Some(from) => {
-                let root = Some(Root::Frame(function));
-                let reach =
-                    Reach { root, bytes: from..from + range.start, phase: from, stride: 1, width: touch.reach.width };
-                Placed::At(Touch { reach, is_moved: true, range: None, ..touch.clone() })
-            }
-            None => stray(Rule::WithinSpace, &touch.address, &touch.address),
-        };
-        carvings
-            .filter(|(at, ..)| *at == site && range.start > 0 && touch.reach.bytes.end >= OPEN_END)
-            .map(over)
-            .collect()
+        carvings.filter(|(at, ..)| *at == site).filter_map(over).collect()
     }
 }
 

@@ -65,6 +65,8 @@ pub enum Reliance {
     KnownEntries,
     /// Those that call the input's functions use the calculations that these do.
     Callers,
+    /// They load nothing unwritten from the stack, where these accesses leave owners below the stack pointer.
+    CallersWriteFirst,
     /// Memory and devices take the aligned accesses of a handler that resumes.
     MemoryAnswers,
     /// The loader starts the program as Linux does.
@@ -116,6 +118,12 @@ impl Pool<'_> {
         used.everywhere(Reliance::LayoutKept, program.image.relocatable);
         used.everywhere(Reliance::StackApart, uses_stack);
         used.everywhere(Reliance::Callers, self.has_callers());
+        let below =
+            placement.touches.iter().filter(|it| program.is_open() && self.is_below_stack(it)).map(|it| it.access.site);
+        used.at(
+            Reliance::CallersWriteFirst,
+            functions().filter_map(|it| it.litter).filter(|_| program.is_open()).chain(below),
+        );
         used.everywhere(Reliance::NoInterference, true);
 
         used.everywhere(Reliance::MemoryAnswers, functions().any(|it| it.traps.resumes.is_some()));

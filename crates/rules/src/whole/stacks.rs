@@ -93,7 +93,8 @@ impl Pool<'_> {
         let in_trap = self.called_from(self.handlers().map(|it| it.entry).collect());
         let starts = [self.program.image.entry, self.program.declarations.reset];
         let restarts = |it: &&&Summary| {
-            let is_second = switching().nth(1).is_some() && !starts.contains(&Some(it.entry));
+            let is_second =
+                switching().nth(1).is_some() && (!starts.contains(&Some(it.entry)) || self.is_called(it.entry));
             let is_again = || self.called_from(it.callees.clone()).contains(&it.entry);
             // The stack pointer's number does not rise when it goes round the end of memory.
             let goes_round =
