@@ -7,10 +7,13 @@ use aliasproof_load::{Argument, Contract, Returns};
 use aliasproof_rules::{Callee, Checkable, Judgement, OPEN_END, Reliance, Root};
 
 pub(crate) const OUTSIDE: &str = "outside-code";
-const USUAL_CONTRACT: &str = "keeps the calling convention with exact copies of the stack pointer and the saved registers, returns at most once, reaches this code's memory only by the \
-    calculations that this code uses, and writes it only from the addresses in its arguments to the ends of their objects";
-const NO_OTHER_MEMORY: &str = "it returns at most once, and of this code's other memory it writes none and reads only stack arguments that \
-    were stored at an offset from the stack pointer that it is given";
+const USUAL_CONTRACT: &str = "\
+    keeps the calling convention with exact copies of the stack pointer and the saved registers, returns at most \
+    once, reaches this code's memory only by the calculations that this code uses, and writes it only from the \
+    addresses in its arguments to the ends of their objects";
+const NO_OTHER_MEMORY: &str = "\
+    it returns at most once, and of this code's other memory it writes none and reads only stack arguments that were \
+    stored at an offset from the stack pointer that it is given";
 
 /// The stable name of a reliance's kind.
 pub(crate) fn code(reliance: Reliance) -> &'static str {
@@ -64,17 +67,20 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
     let fixed = match reliance {
         Reliance::CodeUnchanged => "the code is not changed while it runs",
         Reliance::LayoutKept => {
-            "the verdict is for this link of the objects. In the finished program, bytes that are apart here stay apart, \
-             calculations that are equal stay equal, and no index or count changes. A linker that relaxes instructions, merges \
-             data or GOT entries, or defines or replaces a symbol may break that, so check the finished program too"
+            "the verdict is for this link of the objects. In the finished program, bytes that are apart here stay \
+             apart, calculations that are equal stay equal, and no index or count changes. A linker that relaxes \
+             instructions, merges data or GOT entries, or defines or replaces a symbol may break that, so check the \
+             finished program too"
         }
         Reliance::StackApart => "the stack does not grow into other memory",
         Reliance::CarvingFits => "a size taken from the stack pointer does not take it round the address space",
         Reliance::StackElsewhere => {
-            "the stack does not lie at the constant addresses that are used here, which are outside the program's memory"
+            "the stack does not lie at the constant addresses that are used here, which are outside the program's \
+             memory"
         }
         Reliance::StackInMemory => {
-            "a stack at a constant address outside the program's memory lies in RAM, and in no device, mapping or other stack"
+            "a stack at a constant address outside the program's memory lies in RAM, and in no device, mapping or \
+             other stack"
         }
         Reliance::StackAbove { top, floor } => {
             return format!("the stack at {top:#x}, which has no bound, stays at or above {floor:#x}");
@@ -88,18 +94,21 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::PrivateSlots => "an access whose pointer is not followed reaches no private slot of a frame",
         Reliance::Alive => "a pointer is not used once its object's life has ended",
         Reliance::Written => {
-            "the result does not depend on bytes of a local object that were never written, where all that these accesses read of the stack counts as local objects"
+            "the result does not depend on bytes of a local object that were never written, where all that these \
+             accesses read of the stack counts as local objects"
         }
         Reliance::NullFaults => "there is no memory within 4096 bytes of address 0, so an access there ends the run",
         Reliance::FailureFaults => {
-            "no mapping or heap lies in the lowest 64 KiB or the last page, so an access through the result of a failed mapping ends the run"
+            "no mapping or heap lies in the lowest 64 KiB or the last page, so an access through the result of a \
+             failed mapping ends the run"
         }
         Reliance::ObjectsHold => {
             "an object that comes from outside or from an allocator holds all the offsets that are used of it"
         }
         Reliance::WritesOnlyLent => {
-            "whatever addresses it is given or finds, outside code writes none of this code's own data and frames but exported \
-             variables, the 16 bytes above a MIPS stack pointer, and the ranges that this report lists as lent"
+            "whatever addresses it is given or finds, outside code writes none of this code's own data and frames but \
+             exported variables, the 16 bytes above a MIPS stack pointer, what a contract or system call is said to \
+             write, and the ranges that this report lists as lent"
         }
         Reliance::Lent { .. } => "outside code is lent these ranges, and writes nothing past them",
         Reliance::Call { callee, returns } => return call(program, callee, returns),
@@ -109,17 +118,18 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         }
         Reliance::KnownEntries => "outside code starts this code only at these places, which were checked as entries",
         Reliance::Callers => {
-            "callers keep the calling convention, and pass a function its own address, where it needs that, as a constant; \
-             no index or count depends on where the loader puts this code or a symbol from outside; callers reach what they share with this code, its own data included, only \
-             by the calculations listed here, and a stack argument as an offset from the stack pointer that they pass; they \
-             replace none of its definitions, and store only in its exported variables what it uses as a pointer, an index or a \
-             target; an access that it makes through a pointer from outside, or to an undefined symbol, counts as theirs, so \
-             where that can meet another access (through a second argument, in another call, or to its own data), the \
-             calculations listed for the two must agree"
+            "callers keep the calling convention, and pass a function its own address, where it needs that, as a \
+             constant; no index or count depends on where the loader puts this code or a symbol from outside; callers \
+             reach what they share with this code, its own data included, only by the calculations listed here, and a \
+             stack argument as an offset from the stack pointer that they pass; they replace none of its definitions, \
+             and store only in its exported variables what it uses as a pointer, an index or a target; an access that \
+             it makes through a pointer from outside, or to an undefined symbol, counts as theirs, so where that can \
+             meet another access (through a second argument, in another call, or to its own data), the calculations \
+             listed for the two must agree"
         }
         Reliance::Loader => {
-            "the loader passes an aligned stack that lies 4096 bytes or more from the program's memory, with a count and a list of \
-             strings of their own; a return from the entry point ends the run"
+            "the loader passes an aligned stack that lies 4096 bytes or more from the program's memory, with a count \
+             and a list of strings of their own; a return from the entry point ends the run"
         }
         Reliance::View => {
             "what the file stores as far from its address as the entry point is at its address from the start"
@@ -128,7 +138,8 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
             "interrupt handlers and other threads leave this code's registers and memory as it expects"
         }
         Reliance::CallersWriteFirst => {
-            "outside code loads no byte of the stack before it has stored it, not even padding, since these accesses leave bytes below the stack pointer under their alias"
+            "outside code loads no byte of the stack before it has stored it, not even padding, since these accesses \
+             leave bytes below the stack pointer under their alias"
         }
         Reliance::MemoryAnswers => {
             "the memory and devices that a handler uses take its aligned accesses without a fault"

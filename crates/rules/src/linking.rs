@@ -86,7 +86,7 @@ impl Checkable<'_> {
         self.part(number).or_else(|| Some(self.image.section(number).filter(|_| is_in_code())?.range.start))
     }
 
-    /// What start-up code has put in the register for small data. No instruction makes this form, so it agrees with no other.
+    /// What start-up code has put in the register for small data. No instruction makes this form, so no other agrees.
     pub(crate) fn global_pointer(&self, site: u32) -> Form {
         let [zero, number] =
             [Some(0), self.image.global_pointer].map(|it| it.map(|it| Form::new(Shape::Const(it), site)));

@@ -4,6 +4,7 @@
 //! touches: a calculation and the bytes that it can reach. One pass then checks that touches which overlap agree, that
 //! the solution holds all that can flow into it, and that jumps go where they are claimed to.
 
+mod base;
 mod conflict;
 mod entries;
 mod faults;
