@@ -3,7 +3,7 @@
 //! A value from outside is a root, unless it is added to an address of the input's own: it is then an index. No number
 //! may rest on the addresses that a linker chooses. Code under a contract is held to the object that it is given.
 
-use super::Pool;
+use super::{Pool, thread};
 use crate::{Access, Checkable, Form, Root, Shape, Span};
 use aliasproof_isa::Alu;
 
@@ -36,7 +36,8 @@ impl Pool<'_> {
         let is_far = |distance: i32| distance.unsigned_abs() > 0x8000;
         let is_address =
             is_far(base as i32) || (base >= 0x100 && (self.is_own_data(base) || self.is_own_data(span.offset)));
-        let is_address = is_address || self.adds_own_address(address, last);
+        let is_address =
+            is_address || (span.root != Some(thread(self.program)) && self.adds_own_address(address, last));
         if !is_address && !span.terms.iter().map(|term| term.step).chain([last as i32]).any(is_far) {
             return span;
         }
