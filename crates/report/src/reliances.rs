@@ -28,7 +28,9 @@ pub(crate) fn code(reliance: Reliance) -> &'static str {
         NullFaults | FailureFaults | ObjectsHold | WritesOnlyLent | Lent { .. } | Call { .. } | SystemCall(_) => {
             OUTSIDE
         }
-        SupportRoutines | KnownEntries | Callers | CallersWriteFirst | MemoryAnswers | Loader | View => OUTSIDE,
+        SupportRoutines | KnownEntries | Callers | CallersWriteFirst | ContextSet | MemoryAnswers | Loader | View => {
+            OUTSIDE
+        }
         NoInterference => "no-interference",
     }
 }
@@ -140,6 +142,10 @@ pub(crate) fn message(program: &Checkable, reliance: Reliance) -> String {
         Reliance::CallersWriteFirst => {
             "outside code loads no byte of the stack before it has stored it, not even padding, since these accesses \
              leave bytes below the stack pointer under their alias"
+        }
+        Reliance::ContextSet => {
+            "callers keep no pointer in the thread pointer or a floating-point register across these functions, which \
+             change one that the convention preserves"
         }
         Reliance::MemoryAnswers => {
             "the memory and devices that a handler uses take its aligned accesses without a fault"

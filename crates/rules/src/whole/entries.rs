@@ -6,6 +6,7 @@ use super::loader::{self, loaders_words};
 use super::{Placement, Pool, Touch};
 use crate::ranges::{lies_in, meets, merged, widened};
 use crate::{Callee, Checkable, Evidence, Form, Place, Root, Rule, Shape, Summary, Violation};
+use aliasproof_isa::RegSet;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 
@@ -23,6 +24,22 @@ impl Pool<'_> {
     /// Whether the function at `entry` is called, or its address gets to outside code.
     pub(super) fn is_called(&self, entry: u32) -> bool {
         self.escaped.contains(&entry) || self.functions.iter().any(|it| it.callees.contains(&entry))
+    }
+
+    /// Whether outside code can call the function at `entry` by name.
+    fn is_exported(&self, entry: u32) -> bool {
+        let (program, symbols) = (self.program, &self.program.image.symbols);
+        let mut names =
+            symbols[symbols.partition_point(|it| it.address < entry)..].iter().take_while(|it| it.address == entry);
+        program.is_open() && !is_started(program, entry) && names.any(|it| it.exported)
+    }
+
+    /// The exported functions that change a preserved register. One that restores a context may do so, if that is a
+    /// floating-point register or the thread pointer.
+    pub(super) fn context_setters(&self) -> impl Iterator<Item = u32> {
+        let changes =
+            |it: &&&Summary| !self.program.abi.preserved.minus(it.interface.preserved).is_empty() && !it.is_refused();
+        self.functions.iter().filter(changes).map(|it| it.entry).filter(|entry| self.is_exported(*entry))
     }
 
     /// Whether code outside the input may call any of the functions.
@@ -62,18 +79,20 @@ impl Pool<'_> {
 
     pub(super) fn check_entries(&self) -> Vec<Violation<'_>> {
         let program = self.program;
-        let is_exported = |entry: u32| {
-            let symbols = &program.image.symbols[program.image.symbols.partition_point(|it| it.address < entry)..];
-            program.is_open() && symbols.iter().take_while(|it| it.address == entry).any(|it| it.exported)
-        };
         let starts = [program.image.entry, program.declarations.reset];
         let may_return_to_code = !program.image.entry_returns && !program.runs_nothing_at_null();
         let entered = self.functions.iter().filter(|summary| self.entered.contains(&summary.entry));
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
             let is_started = is_started(program, entry) || self.vectors.contains(&entry);
-            let is_called_from_outside = self.escaped.contains(&entry) || (is_exported(entry) && !is_started);
-            let is_kept = !is_called_from_outside || program.abi.preserved.minus(needs.preserved).is_empty();
+            let owed = match self.escaped.contains(&entry) {
+                true => program.abi.preserved,
+                false if self.is_exported(entry) => {
+                    program.abi.preserved.intersection(RegSet::GENERAL).without(program.abi.thread)
+                }
+                false => RegSet::EMPTY,
+            };
+            let is_kept = owed.minus(needs.preserved).is_empty();
             let rules = [
                 (needs.needs_rebuilt_stack, Rule::StartsWithoutRebuiltStack),
                 (needs.needs_address && is_started, Rule::StartsWithoutAddress),

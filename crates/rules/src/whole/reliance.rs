@@ -67,6 +67,8 @@ pub enum Reliance {
     Callers,
     /// They load nothing unwritten from the stack, where these accesses leave owners below the stack pointer.
     CallersWriteFirst,
+    /// They know that these functions change the thread pointer or saved floating-point registers.
+    ContextSet,
     /// Memory and devices take the aligned accesses of a handler that resumes.
     MemoryAnswers,
     /// The loader starts the program as Linux does.
@@ -124,6 +126,7 @@ impl Pool<'_> {
             Reliance::CallersWriteFirst,
             functions().filter_map(|it| it.litter).filter(|_| program.is_open()).chain(below),
         );
+        used.at(Reliance::ContextSet, self.context_setters());
         used.everywhere(Reliance::NoInterference, true);
 
         used.everywhere(Reliance::MemoryAnswers, functions().any(|it| it.traps.resumes.is_some()));
