@@ -34,12 +34,16 @@ impl Pool<'_> {
         program.is_open() && !is_started(program, entry) && names.any(|it| it.exported)
     }
 
-    /// The exported functions that change a preserved register. One that restores a context may do so, if that is a
-    /// floating-point register or the thread pointer.
+    /// The functions that outside code may call, and that change a preserved register. One that restores a context may
+    /// do so, if that is a floating-point register or the thread pointer.
     pub(super) fn context_setters(&self) -> impl Iterator<Item = u32> {
         let changes =
             |it: &&&Summary| !self.program.abi.preserved.minus(it.interface.preserved).is_empty() && !it.is_refused();
-        self.functions.iter().filter(changes).map(|it| it.entry).filter(|entry| self.is_exported(*entry))
+        self.functions
+            .iter()
+            .filter(changes)
+            .map(|it| it.entry)
+            .filter(|it| self.is_exported(*it) || self.escaped.contains(it))
     }
 
     /// Whether code outside the input may call any of the functions.
@@ -85,11 +89,11 @@ impl Pool<'_> {
         let unmet_needs = entered.filter_map(|summary| {
             let (entry, needs) = (summary.entry, &summary.interface);
             let is_started = is_started(program, entry) || self.vectors.contains(&entry);
+            let general = program.abi.preserved.intersection(RegSet::GENERAL);
             let owed = match self.escaped.contains(&entry) {
+                true if program.is_library() => general,
                 true => program.abi.preserved,
-                false if self.is_exported(entry) => {
-                    program.abi.preserved.intersection(RegSet::GENERAL).without(program.abi.thread)
-                }
+                false if self.is_exported(entry) => general.without(program.abi.thread),
                 false => RegSet::EMPTY,
             };
             let is_kept = owed.minus(needs.preserved).is_empty();
