@@ -81,7 +81,8 @@ impl Pool<'_> {
             let number = Span::of(side).ok().and_then(|span| span.constant());
             let is_in_input = number.is_some_and(|it| self.program.image.section(it.wrapping_add(offset)).is_some());
             // The two halves of an address make one, wherever an optimiser has moved it to.
-            (is_in_input || (number.is_some() && side.size() > 1)) && matches!(side.start().shape(), Shape::Const(_))
+            (is_in_input || (number.is_some() && side.size() > 1))
+                && matches!(side.start().shape(), Shape::Const(_) | Shape::Calc(Alu::Or, ..))
         };
         let is_sum = matches!(form.shape(), Shape::Calc(Alu::Add, ..));
         form.shape().parts().any(|part| (is_sum && is_own(part)) || self.adds_own_address(part, offset))
